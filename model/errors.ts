@@ -1,0 +1,82 @@
+// The one error class that crosses the wire, and its stable codes.
+
+/** The gRPC statuses in use, by number, so that the model needs no gRPC library. */
+const STATUS = {
+  cancelled: 1,
+  invalid: 3,
+  deadline: 4,
+  notFound: 5,
+  exists: 6,
+  exhausted: 8,
+  precondition: 9,
+  aborted: 10,
+  unimplemented: 12,
+  internal: 13,
+  unavailable: 14,
+  dataLoss: 15,
+} as const;
+
+/** Each code's gRPC status, and whether the same request may succeed if it is sent again. */
+const CODES = {
+  INVALID_ARGUMENT: [STATUS.invalid, false],
+  SYNTAX_ERROR: [STATUS.invalid, false],
+  QUERY_ERROR: [STATUS.invalid, false],
+  LIMIT_EXCEEDED: [STATUS.invalid, false],
+  NOT_SUPPORTED: [STATUS.unimplemented, false],
+  TABLE_NOT_FOUND: [STATUS.notFound, false],
+  INDEX_NOT_FOUND: [STATUS.notFound, false],
+  NOT_FOUND: [STATUS.notFound, false],
+  TABLE_EXISTS: [STATUS.exists, false],
+  INDEX_EXISTS: [STATUS.exists, false],
+  ALREADY_EXISTS: [STATUS.exists, false],
+  FAILED_PRECONDITION: [STATUS.precondition, false],
+  CONTINUATION_EXPIRED: [STATUS.precondition, false],
+  TABLE_BUSY: [STATUS.aborted, true],
+  CONFLICT: [STATUS.aborted, true],
+  STALE_CATALOG: [STATUS.unavailable, true],
+  NOT_MASTER: [STATUS.unavailable, true],
+  WRONG_SHARD: [STATUS.unavailable, true],
+  UNAVAILABLE: [STATUS.unavailable, true],
+  NOT_ENOUGH_REPLICAS: [STATUS.unavailable, true],
+  CONSISTENCY_NOT_MET: [STATUS.unavailable, true],
+  OVERLOADED: [STATUS.exhausted, true],
+  THROTTLED: [STATUS.exhausted, true],
+  DISK_FULL: [STATUS.exhausted, false],
+  TIMEOUT: [STATUS.deadline, true],
+  CANCELLED: [STATUS.cancelled, false],
+  DATA_DAMAGED: [STATUS.dataLoss, true],
+  INTERNAL: [STATUS.internal, false],
+} as const;
+
+export type ErrorCode = keyof typeof CODES;
+
+export const isErrorCode = (text: string): text is ErrorCode => Object.hasOwn(CODES, text);
+
+export const grpcStatusOf = (code: ErrorCode): number => CODES[code][0];
+
+export interface ErrorDetails {
+  mayHaveApplied?: boolean;
+  position?: { line: number; column: number };
+  cause?: unknown;
+}
+
+export class KVStoreError extends Error {
+  override readonly name = 'KVStoreError';
+  readonly code: ErrorCode;
+  /** The same request may succeed if it is sent again. */
+  readonly retryable: boolean;
+  /** The write may have taken effect, or may yet. When false, it did not and will not. */
+  readonly mayHaveApplied: boolean;
+  /** The place in a statement that the error is about. Both numbers start at 1. */
+  readonly position: { line: number; column: number } | undefined;
+
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, details.cause === undefined ? undefined : { cause: details.cause });
+    this.code = code;
+    this.retryable = CODES[code][1];
+    this.mayHaveApplied = details.mayHaveApplied ?? false;
+    this.position = details.position;
+  }
+}
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));

@@ -1,0 +1,28 @@
+// Installs the dependencies if they are missing or stale, then compiles. Plain JavaScript, because it runs
+// in a fresh clone where nothing but Node exists.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, readFileSync, statSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+const modifiedMs = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+function run(command, args) {
+  const { status } = spawnSync(command, args, { stdio: 'inherit', shell: process.platform === 'win32' });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+const npmIsInstalling = process.env.npm_lifecycle_event === 'prepare';
+const missing = modifiedMs('node_modules/typescript/package.json') === 0;
+if (!npmIsInstalling && (missing || modifiedMs('package-lock.json') > modifiedMs('node_modules/.package-lock.json'))) {
+  console.error('Installing dependencies...');
+  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
+}
+
+// Types are checked by `npm run typecheck`, so that starting the store need not wait for it.
+run('node', ['node_modules/typescript/bin/tsc', '--noCheck']);
+
+for (const bin of Object.values(JSON.parse(readFileSync('package.json', 'utf8')).bin)) {
+  if (modifiedMs(bin) > 0) chmodSync(bin, 0o755);
+}

@@ -1,0 +1,48 @@
+// One node's replica of a shard, as the layers above replication see it.
+import type { Consistency } from '../../model/consistency.js';
+import type { Durability } from '../../model/durability.js';
+import type { WriteOrigin } from '../../model/version.js';
+import type { Awaitable } from '../../runtime/awaitable.js';
+import type { Cancel } from '../../runtime/clock.js';
+import type { ApplyTrigger, GroupBuilder, StoreReader } from '../engine/replicated-store.js';
+
+/** Reads see every earlier write of this master, committed or not, and the transaction's own. */
+export type ShardTransaction = Omit<GroupBuilder, 'empty' | 'encode'>;
+
+/** `origin` is the version that the transaction's writes will have. Throwing writes nothing. */
+export type WriteBody<T> = (transaction: ShardTransaction, origin: WriteOrigin) => Awaitable<T>;
+
+export interface WriteOptions {
+  /** The store's default when absent. */
+  readonly durability?: Durability | undefined;
+  /** On the monotonic clock. */
+  readonly deadlineMs: number;
+}
+
+export interface Shard {
+  readonly id: number;
+  /** The epoch in which this node is the master, if it is. */
+  readonly masterEpoch: number | undefined;
+  /** The peer address of the master that this node follows, if it follows one. */
+  readonly masterAddress: string | undefined;
+  /** What this node has applied, with no promise of how current it is. Empty while it has no usable data. */
+  readonly local: StoreReader;
+
+  /**
+   * Runs `body` and replicates its writes as one atomic group. Bodies run one at a time, so they need no locks,
+   * and must wait for nothing but the transaction's own reads: warm the cache through `local` first. The
+   * outcome, even an error or a decision to write nothing, is held until what the body saw has committed.
+   * Fails with NOT_MASTER, OVERLOADED, NOT_ENOUGH_REPLICAS, DISK_FULL or TIMEOUT; see `mayHaveApplied`.
+   */
+  write<T>(body: WriteBody<T>, options: WriteOptions): Promise<T>;
+
+  /** Waits until this node may serve the read. Fails with NOT_MASTER, CONSISTENCY_NOT_MET, UNAVAILABLE or TIMEOUT. */
+  read(consistency: Consistency, deadlineMs: number): Awaitable<StoreReader>;
+
+  /** Fires for each applied write to the database, and keeps doing so after a reload. */
+  addTrigger(database: string, trigger: ApplyTrigger): Cancel;
+  /** Fires when the data has been opened or replaced by a copy: whatever was cached from it is out of date. */
+  onReload(listener: () => void): Cancel;
+  /** Fires when `masterEpoch` or `masterAddress` changes. */
+  onRoleChange(listener: () => void): Cancel;
+}

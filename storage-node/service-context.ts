@@ -1,0 +1,32 @@
+// What a node process hands to the layers that serve requests, and what it needs back from them.
+import type { Server } from '@grpc/grpc-js';
+import type { Registry } from 'prom-client';
+import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
+import type { Cancel, Clock } from '../runtime/clock.js';
+import type { Logger } from '../runtime/logger.js';
+import type { Random } from '../runtime/random.js';
+import type { Shard } from './replication/shard.js';
+
+/** Where the store's nodes are, as the operator last said. A hint: it may be out of date. */
+export interface TopologyView {
+  readonly current: Topology;
+  onChange(listener: () => void): Cancel;
+}
+
+export interface ServiceContext {
+  readonly self: Target;
+  readonly shard: Shard;
+  readonly topology: TopologyView;
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly logger: Logger;
+  readonly metrics: Registry;
+}
+
+export interface Services {
+  /** Adds the public services to `clients`, and those for other nodes and the operator to `peers`. */
+  register(servers: { clients: Server; peers: Server }): void;
+  layoutStatus(): LayoutStatus | undefined;
+  /** Finishes the requests under way, sends clients elsewhere and stops background work. */
+  close(): Promise<void>;
+}
