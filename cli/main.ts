@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+// The `kvstore` command. Each subcommand loads its heavy modules only when it runs.
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { reportFailure } from './failure.js';
+
+const { description, version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+const program = new Command('kvstore').description(description).version(version).showSuggestionAfterError();
+
+// A reader that has seen enough, such as `head`, is not a failure.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') reportFailure(error);
+  process.exit();
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  reportFailure(error);
+  // Whatever the command had opened must not keep a failed process alive.
+  process.stdout.write('', () => process.stderr.write('', () => process.exit()));
+}
