@@ -1,0 +1,36 @@
+// Every bound and interval of replication.
+
+const MiB = 1024 * 1024;
+
+export interface ReplicationLimits {
+  /** How often a master confirms its epoch, and deadlines are checked. */
+  readonly heartbeatMs: number;
+  /** Silence after which a master refuses writes that could not be acknowledged. */
+  readonly quorumSilenceMs: number;
+  /** Silence after which either end gives up a stream. */
+  readonly linkSilenceMs: number;
+  /** How long a write that asked for no fsync may go without one. */
+  readonly backgroundSyncMs: number;
+  /** Writes waiting for their turn, their commit or their acknowledgements; and, apart from them, waiting reads. */
+  readonly maxWaiting: number;
+  /** Groups appended but not applied. Past this, writes are refused. */
+  readonly maxPendingBytes: number;
+  /** Sent to one replica but not yet written by it. A slower replica is fed from the log, not from memory. */
+  readonly windowBytes: number;
+  /** One Append or CopyChunk, unless a single group is larger. */
+  readonly messageBytes: number;
+}
+
+export const DEFAULT_LIMITS: ReplicationLimits = {
+  heartbeatMs: 250,
+  quorumSilenceMs: 1500,
+  linkSilenceMs: 3000,
+  backgroundSyncMs: 1000,
+  maxWaiting: 20_000,
+  maxPendingBytes: 64 * MiB,
+  windowBytes: 4 * MiB,
+  messageBytes: MiB / 2,
+};
+
+/** The versions of the peer protocol that this build speaks. */
+export const PROTOCOL = { min: 1, max: 1 } as const;

@@ -1,0 +1,66 @@
+// One opened store, with the bookkeeping that both roles need: moving its log to the disk and into the trees.
+import type { ReplicatedStore } from '../engine/replicated-store.js';
+import { Watermark } from './watermark.js';
+
+export class LocalLog {
+  readonly store: ReplicatedStore;
+  readonly applied: Watermark;
+  /** Called when more has been written or synced. Set by the role in charge. */
+  onPersisted: () => void = () => {};
+  readonly #onError: (error: unknown) => void;
+  #commitSeq: number;
+  #flushAskedSeq = 0;
+  #syncAskedSeq = 0;
+
+  constructor(store: ReplicatedStore, onError: (error: unknown) => void) {
+    this.store = store;
+    this.applied = new Watermark(store.appliedSeq);
+    this.#commitSeq = store.appliedSeq;
+    this.#onError = onError;
+  }
+
+  /** The last group known here to be committed. It is applied or about to be, so it can no longer be voided. */
+  get commitSeq(): number {
+    return this.#commitSeq;
+  }
+
+  /** Starts writing everything appended, with an fsync if that is needed to get `syncSeq` onto the disk. */
+  persist(syncSeq: number): void {
+    const { store } = this;
+    const lastSeq = store.last.seq;
+    if (Math.min(syncSeq, lastSeq) > Math.max(store.syncedSeq, this.#syncAskedSeq)) {
+      this.#syncAskedSeq = this.#flushAskedSeq = lastSeq;
+      store.sync().then(this.#persisted, this.#failed);
+    } else if (lastSeq > Math.max(store.writtenSeq, this.#flushAskedSeq)) {
+      this.#flushAskedSeq = lastSeq;
+      store.flush().then(this.#persisted, this.#failed);
+    }
+  }
+
+  commit(seq: number): void {
+    if (seq <= this.#commitSeq) return;
+    this.#commitSeq = seq;
+    try {
+      const applying = this.store.applyThrough(seq);
+      if (applying) applying.then(this.#announceApplied, this.#onError);
+      else this.#announceApplied();
+    } catch (error) {
+      this.#onError(error);
+    }
+  }
+
+  voidAfter(seq: number): void {
+    if (seq < this.#commitSeq) throw new Error(`Group ${this.#commitSeq} is committed and cannot be voided.`);
+    if (seq < this.store.last.seq) this.store.voidAfter(seq);
+    this.#flushAskedSeq = this.#syncAskedSeq = 0;
+  }
+
+  readonly #announceApplied = () => this.applied.raise(this.store.appliedSeq);
+
+  readonly #persisted = () => this.onPersisted();
+
+  readonly #failed = (error: unknown) => {
+    this.#flushAskedSeq = this.#syncAskedSeq = 0;
+    this.#onError(error);
+  };
+}

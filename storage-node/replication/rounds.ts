@@ -1,0 +1,49 @@
+// Heartbeat rounds. When a majority echoes a round, no later epoch had a master at the moment it began, so one
+// round proves the master's authority to every read that was waiting by then. No clock is involved in that.
+import type { Clock } from '../../runtime/clock.js';
+import { Queue } from '../../runtime/queue.js';
+import { Watermark } from './watermark.js';
+
+/** More would only split the waiting reads into smaller batches. */
+const MAX_ROUNDS_IN_FLIGHT = 2;
+/** Unanswered rounds whose start is remembered. Forgetting one only makes the master seem less fresh. */
+const MAX_REMEMBERED = 64;
+
+export class Rounds {
+  readonly confirmed = new Watermark();
+  /** The latest round begun. */
+  current = 0;
+  /** When the latest confirmed round began. */
+  confirmedAsOfMs = Number.NEGATIVE_INFINITY;
+  readonly #clock: Clock;
+  readonly #starts = new Queue<{ readonly round: number; readonly atMs: number }>();
+  #wanted = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** The number of a round that begins after this call. */
+  request(): number {
+    this.#wanted = true;
+    return this.current + 1;
+  }
+
+  get due(): boolean {
+    return this.#wanted && this.current - this.confirmed.value < MAX_ROUNDS_IN_FLIGHT;
+  }
+
+  begin(): void {
+    this.#wanted = false;
+    this.#starts.push({ round: ++this.current, atMs: this.#clock.monotonicMs() });
+    if (this.#starts.length > MAX_REMEMBERED) this.#starts.shift();
+  }
+
+  confirm(round: number): void {
+    for (let start = this.#starts.first; start && start.round <= round; start = this.#starts.first) {
+      this.confirmedAsOfMs = start.atMs;
+      this.#starts.shift();
+    }
+    this.confirmed.raise(Math.min(round, this.current));
+  }
+}
