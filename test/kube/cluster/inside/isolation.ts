@@ -1,0 +1,71 @@
+// Furnishes the new namespaces, so that the servers find a machine of their own and cannot change the real one.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { hierarchies } from '../cgroups.js';
+import { run } from '../command.js';
+import { type Layout, network, nodeName } from '../layout.js';
+
+const mount = (...args: string[]) => run(['mount', ...args]);
+
+export async function isolate(layout: Layout): Promise<void> {
+  if (process.ppid !== 1) throw new Error('the supervisor runs only in namespaces of its own: use test/kube/run.ts');
+  await run(['hostname', nodeName]);
+  await divertWrites(layout);
+  await mountOwnCgroups();
+  await protectKernelSettings();
+  // The kubelet's volume mounts must reach containers. unshare has already cut the ties to the host's mounts.
+  await mount('--make-rshared', '/');
+  await createNetwork();
+}
+
+/** Some paths of the kubelet, containerd and the CNI plugins cannot be configured. */
+async function divertWrites(layout: Layout): Promise<void> {
+  await mount('-t', 'tmpfs', 'tmpfs', '/run');
+  for (const directory of ['/var/lib', '/var/log']) {
+    const [upper, work] = ['upper', 'work'].map((part) => join(layout.root, 'overlays', directory, part));
+    for (const path of [upper!, work!]) mkdirSync(path, { recursive: true });
+    await mount('-t', 'overlay', 'overlay', '-o', `lowerdir=${directory},upperdir=${upper},workdir=${work}`, directory);
+  }
+}
+
+/** Mounted afresh in a cgroup namespace, each hierarchy has the cluster's group as its root. */
+async function mountOwnCgroups(): Promise<void> {
+  await run(['umount', '--lazy', '/sys']);
+  await mount('-t', 'sysfs', '-o', 'ro', 'sysfs', '/sys');
+  await mount('-t', 'tmpfs', 'tmpfs', '/sys/fs/cgroup');
+  for (const { controllers, mountPoint } of hierarchies()) {
+    mkdirSync(mountPoint);
+    await mount(
+      '-t',
+      'cgroup',
+      '-o',
+      controllers.startsWith('name=') ? `none,${controllers}` : controllers,
+      'cgroup',
+      mountPoint,
+    );
+  }
+}
+
+/** The kubelet would set vm.overcommit_memory and kernel.panic. What is under net/ belongs to this namespace. */
+async function protectKernelSettings(): Promise<void> {
+  await mount('--bind', '/proc/sys', '/proc/sys');
+  await mount('--bind', '/proc/sys/net', '/proc/sys/net');
+  await mount('-o', 'remount,bind,ro', '/proc/sys');
+}
+
+/** One bridge and no default route: a packet for any other address has nowhere to go. */
+async function createNetwork(): Promise<void> {
+  const { bridge, nodeAddress, podRange, serviceRange } = network;
+  const commands = [
+    'link set lo up',
+    // Without an address of its own, a bridge borrows one from a pod, and changes it when that pod goes.
+    `link add ${bridge} address 02:00:00:00:00:01 type bridge`,
+    `address add ${nodeAddress}/${podRange.split('/')[1]} dev ${bridge}`,
+    `link set ${bridge} up`,
+    `route add ${serviceRange} dev ${bridge}`,
+  ];
+  await run(['ip', '-batch', '-'], { input: commands.join('\n') });
+  writeFileSync('/proc/sys/net/ipv4/ip_forward', '1');
+  // Replies between two pods on the bridge must pass the firewall too, to get the Service's address back.
+  writeFileSync('/proc/sys/net/bridge/bridge-nf-call-iptables', '1');
+}
