@@ -172,7 +172,7 @@ export class KubeApi {
     const options = await this.#credentials.requestOptions();
     const body = call.body === undefined ? '' : JSON.stringify(call.body);
     const headers = {
-      ...options.headers,
+      ...(options.headers as http.OutgoingHttpHeaders),
       accept: 'application/json',
       'user-agent': FIELD_MANAGER,
       'content-type': call.contentType ?? 'application/json',

@@ -29,7 +29,7 @@ export interface LeaseOptions {
   /** Unique among running replicas. A replica that restarts under the same identity resumes at once. */
   identity: string;
   /** Called at the start of each term, with a signal that aborts at its end. */
-  lead(term: AbortSignal): void;
+  lead: (term: AbortSignal) => void;
 }
 
 /** Competes for the Lease until the signal aborts, then gives it up so that a standby need not wait. */

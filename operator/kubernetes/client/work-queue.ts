@@ -9,8 +9,8 @@ export interface WorkQueueOptions {
   clock: Clock;
   concurrency: number;
   /** May return a delay after which to run again. */
-  work(key: string): Promise<number | void>;
-  onError(key: string, error: Error): void;
+  work: (key: string) => Promise<number | void>;
+  onError: (key: string, error: Error) => void;
   signal: AbortSignal;
 }
 
