@@ -5,11 +5,11 @@
 // in the same group as the data.
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Clock } from '../../runtime/clock.js';
-import type { Cache } from './cache/cache.js';
-import type { CoreSettings } from './core-settings.js';
 import type { Disk } from './disk/disk.js';
 import type { EngineError } from './errors.js';
 import type { ApplyTrigger } from './replicated-store.js';
+import type { Settings } from './settings/settings.js';
+import type { SyncPolicy } from './settings/table.js';
 
 export const MAX_KEY_BYTES = 64 * 1024;
 export const MAX_GROUP_BYTES = 64 * 1024 * 1024;
@@ -18,8 +18,7 @@ export const MAX_TREE_NAME_BYTES = 1024;
 /** Negative, zero or positive. Keys that compare as zero are the same key. It must not keep its arguments. */
 export type Comparator = (a: Buffer, b: Buffer) => number;
 
-/** SYNC: on the disk. WRITE_NO_SYNC: handed to the operating system. NO_SYNC: in memory. */
-export type SyncPolicy = 'SYNC' | 'WRITE_NO_SYNC' | 'NO_SYNC';
+export type { SyncPolicy };
 
 export interface RecoveryProgress {
   readonly phase: 'find-end' | 'replay' | 'done';
@@ -29,22 +28,20 @@ export interface RecoveryProgress {
 
 export interface CoreOptions {
   readonly directory: string;
-  /** A `MemoryDisk` makes the store memory-only. */
+  /** Not used when the settings say `memoryOnly`. */
   readonly disk: Disk;
   readonly clock: Clock;
-  /** Taken as valid. */
-  readonly settings?: Partial<CoreSettings> | undefined;
+  /** Followed as they change. With `readOnly` the core takes no lock, and sees the store as it was at opening. */
+  readonly settings: Settings;
   /** Make the store if there is none, which is the default. Otherwise that is NOT_FOUND. */
   readonly create?: boolean | undefined;
-  /** Takes no lock, writes nothing, and sees the store as it was at opening. */
-  readonly readOnly?: boolean | undefined;
-  /** A cache shared with other stores. */
-  readonly cache?: Cache | undefined;
   /**
    * A tree's order, or undefined for byte order. Recovery asks before anything can be read, so the answer must follow
    * from the name alone. What this throws fails the opening.
    */
   readonly comparatorOf?: ((tree: string) => Comparator | undefined) | undefined;
+  /** Told of what an operator should know, such as a slow opening or a full disk. */
+  readonly onWarning?: ((message: string) => void) | undefined;
   readonly onProgress?: ((progress: RecoveryProgress) => void) | undefined;
   /** Called once, when damage or a failed fsync stops the store. Every later call throws the same error. */
   readonly onFailure?: ((error: EngineError) => void) | undefined;
@@ -143,7 +140,6 @@ export interface CleanOptions {
 }
 
 export interface Core extends TreeReader {
-  readonly settings: Readonly<CoreSettings>;
   /** Any number of batches may be open. One that is dropped leaves no trace. */
   begin(): Batch;
   /**
@@ -173,6 +169,5 @@ export interface Core extends TreeReader {
   /** Shrinks the cache to `targetBytes`, by default its budget. */
   evict(targetBytes?: number): Promise<void>;
   stats(): CoreStats;
-  configure(changes: Partial<CoreSettings>): void;
   close(): Promise<void>;
 }

@@ -15,6 +15,13 @@ export type EngineErrorCode =
   | 'CLOSED'
   | 'INVALID_ARGUMENT'
   | 'LIMIT_EXCEEDED'
+  | 'INVALID_SETTING'
+  | 'IN_USE'
+  | 'DEADLOCK'
+  | 'LOCK_TIMEOUT'
+  | 'LOCK_NOT_AVAILABLE'
+  | 'TRANSACTION_TIMEOUT'
+  | 'TRANSACTION_INVALID'
   | 'INTERNAL';
 
 export class EngineError extends Error {

@@ -62,23 +62,11 @@ const cache = {
     'Use one cache for all environments of the process that set this. The size given last applies.',
     'je.sharedCache',
   ),
-  runEvictor: live(
-    flag,
-    true,
-    'Evict in the background, as well as when an operation finds the cache full.',
-    'je.env.runEvictor',
-  ),
   evictBytes: live(
     size({ min: KiB }),
     512 * KiB,
     'How far below its size eviction takes the cache, up to half of it.',
     'je.evictor.evictBytes',
-  ),
-  evictLeavesFirst: live(
-    flag,
-    false,
-    'Evict by tree level and then by last use, instead of by last use alone.',
-    'je.evictor.lruOnly',
   ),
   evictDeltas: live(flag, true, 'Let eviction write a leaf as a delta.', 'je.evictor.allowBinDeltas'),
 };
@@ -89,20 +77,14 @@ const log = {
   dataDirectories: fixed(
     count({ min: 0, max: 256 }),
     0,
-    'Spread the log over this many subdirectories, `data001` and on, which may be links to other disks. Fixed at creation.',
+    'Spread the log over this many subdirectories, `data001` and on, which may be links to other disks.',
     'je.log.nDataDirectories',
   ),
   logFileBytes: live(
-    size({ min: KiB, max: GiB }),
+    size({ min: KiB, max: 128 * MiB }),
     16 * MiB,
     'The size at which a log file is closed and the next begun.',
     'je.log.fileMax',
-  ),
-  logBufferBytes: fixed(
-    size({ min: KiB, max: 256 * MiB }),
-    MiB,
-    'The size of the buffer in which entries collect before they are written.',
-    'je.log.bufferSize',
   ),
   logWriteQueueBytes: live(
     size({ min: 4 * KiB, max: GiB }),
@@ -113,7 +95,7 @@ const log = {
   logScanBytes: live(
     size({ min: 128, max: 64 * MiB }),
     256 * KiB,
-    'The size of each read when recovery or the cleaner scans a file.',
+    'The size of each read when a log file is read in order.',
     'je.log.iteratorReadSize',
   ),
   openFiles: live(
@@ -123,18 +105,22 @@ const log = {
     'je.log.fileCacheSize',
   ),
   verifyWrites: live(flag, false, 'Read back what was written and check it. For diagnosis.', 'je.log.verifyChecksums'),
-  syncWrites: fixed(
-    flag,
-    false,
-    'Make every write to a log file reach the disk before it returns.',
-    'je.log.useODSYNC',
+  freeDiskBytes: live(
+    size({ min: 0 }),
+    256 * MiB,
+    'Refuse writes that would leave less than this free, or a tenth of the disk if that is less. Deletes and the cleaner may use the reserve.',
+  ),
+  logFlushIntervalMs: live(
+    duration({ min: 1, max: DAY_MS }),
+    SECOND_MS,
+    'How soon a commit that asked for no sync is synced anyway.',
   ),
   retainLogBytes: live(size({ min: 0 }), GiB, 'How much log the cleaner keeps, at most, for replicas that are behind.'),
 };
 
 const trees = {
   nodeMaxEntries: fixed(
-    count({ min: 4, max: 32_767 }),
+    count({ min: 4, max: 4096 }),
     128,
     'The number of entries above which a tree node splits.',
     'je.nodeMaxEntries',
@@ -151,7 +137,6 @@ const trees = {
     'A leaf with a larger share of changed entries is written in full.',
     'je.tree.binDelta',
   ),
-  runCompressor: live(flag, true, 'Remove tree nodes that have become empty.', 'je.env.runINCompressor'),
 };
 
 const checkpoints = {
@@ -159,7 +144,7 @@ const checkpoints = {
   checkpointBytes: live(
     size({ min: 0 }),
     32 * MiB,
-    'Take a checkpoint each time this much is logged. With 0, `checkpointIntervalMs` decides.',
+    'Take a checkpoint each time this much is logged, or sooner if the records are very small. With 0, `checkpointIntervalMs` decides.',
     'je.checkpointer.bytesInterval',
   ),
   checkpointIntervalMs: live(
@@ -192,7 +177,7 @@ const cleaner = {
   runCleaner: live(flag, true, 'Clean log files in the background.', 'je.env.runCleaner'),
   cleanerMinUtilizationPercent: live(
     count({ min: 0, max: 90 }),
-    50,
+    60,
     'Clean while a smaller share of the log is live.',
     'je.cleaner.minUtilization',
   ),

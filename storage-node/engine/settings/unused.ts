@@ -36,8 +36,8 @@ export const UNUSED_PARAMETERS: readonly (readonly [reason: string, names: reado
     ['je.haltOnCommitAfterChecksumException'],
   ],
   [
-    'There is no pool of log buffers: `logBufferBytes` and `logWriteQueueBytes` bound their memory.',
-    ['je.log.numBuffers', 'je.log.totalBufferBytes', 'je.log.useWriteQueue'],
+    'Log buffers are made as they are needed, and `logWriteQueueBytes` bounds their memory.',
+    ['je.log.bufferSize', 'je.log.numBuffers', 'je.log.totalBufferBytes', 'je.log.useWriteQueue'],
   ],
   [
     'The size of every entry is known before it is read.',
@@ -45,7 +45,7 @@ export const UNUSED_PARAMETERS: readonly (readonly [reason: string, names: reado
   ],
   ['Commits share one fsync. Starting a second one after a timeout would not be quicker.', ['je.log.fsyncTimeout']],
   [
-    'The cleaner copies live entries at once, reading `logScanBytes` at a time, and keeps only a count of bytes for each file.',
+    'The cleaner finds live entries by walking the trees, copies them at once, and keeps only a count of bytes for each file.',
     [
       'je.cleaner.backgroundProactiveMigration',
       'je.cleaner.detailMaxMemoryPercentage',
@@ -59,7 +59,13 @@ export const UNUSED_PARAMETERS: readonly (readonly [reason: string, names: reado
   ['The whole cache is for trees and records.', ['je.tree.minMemory']],
   ['The cache keeps its nodes in order, so eviction does not sample them.', ['je.evictor.nodesPerScan']],
   ['The nodes of a closed database are evicted like any others.', ['je.env.dbEviction']],
-  ['Empty nodes are removed as they arise, not on a timer.', ['je.compressor.wakeupInterval']],
+  [
+    'Empty nodes are removed as they arise, not on a timer.',
+    ['je.compressor.wakeupInterval', 'je.env.runINCompressor'],
+  ],
+  ['Each operation evicts as much as it adds, so there is no evictor to run.', ['je.env.runEvictor']],
+  ['A node is always evicted after the nodes beneath it, and otherwise by last use.', ['je.evictor.lruOnly']],
+  ['O_DSYNC is used by itself, for each write where it saves an fsync.', ['je.log.useODSYNC']],
   [
     'There is no older format or behaviour to convert from.',
     ['je.cleaner.upgradeToLogVersion', 'je.env.dupConvertPreloadAll', 'je.lock.oldLockExceptions'],
