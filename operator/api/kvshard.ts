@@ -1,0 +1,42 @@
+// The spec of a KVShard: the one record of who votes in a shard and who leads it. Only the operator writes it, and
+// only by compare-and-swap. It has no status.
+import { z } from 'zod';
+import { identifier, MAX_REPLICAS, rules, shardId, whole } from './fields.js';
+
+const member = identifier.describe("The member's name.");
+const few = <T extends z.ZodType>(item: T) => z.array(item).max(4 * MAX_REPLICAS);
+const voters = few(z.object({ name: member, diskId: identifier.describe('The disk it votes with.') }));
+
+export const kvShardSpecSchema = z
+  .object({
+    store: identifier.describe('The name of the KVStore.'),
+    id: shardId.describe("The shard's number. Shard 0 also holds the catalog."),
+    members: whole(0, MAX_REPLICAS).describe('How many members it has, voters and learners together.'),
+    epoch: whole(0)
+      .meta(rules({ rule: 'self >= oldSelf', message: 'spec.epoch never goes back' }))
+      .describe('Rises with each election. An epoch never has two masters.'),
+    revision: whole(0).describe('Rises with each change to the epoch, the master or the voters.'),
+    master: identifier.optional().describe('Absent during an election.'),
+    masterIncarnation: identifier.optional().describe('The process that was elected. One that restarts is not it.'),
+    successor: identifier.optional().describe('During an election, the member that wins a tie.'),
+    deposed: identifier.optional().describe('During an election, the member to do without if the others suffice.'),
+    voters: voters.describe('Empty until the members have said what they hold.'),
+    nextVoters: voters.describe('While the voters change, the new set. A majority of both sets is then needed.'),
+    restarts: few(z.object({ member, instance: identifier.describe('The instance that stops.') })).describe(
+      'Restarts that are decided, and will be finished whatever else changes.',
+    ),
+    discards: few(z.object({ member, volume: identifier.describe('The volume that goes.') })).describe(
+      'Deletions of volumes that are decided, and will be finished whatever else changes.',
+    ),
+    inheritedVolumes: few(identifier).describe(
+      "Volumes that were there before their members, and may be another store's.",
+    ),
+    layoutVersion: whole(0).describe('The latest version of the partition map under which partitions were sent here.'),
+    hibernating: z.boolean().describe('Its members are stopped.'),
+    retired: z.boolean().describe('It owns no partition, and is being removed.'),
+    storeUid: identifier.describe('The UID of the KVStore when this was last written.'),
+    storeGeneration: whole(0).describe('The generation of the KVStore then. An older spec is never acted on.'),
+  })
+  .describe("One shard's members, epoch and master. Written by the operator alone.");
+
+export type ShardRecord = z.output<typeof kvShardSpecSchema>;

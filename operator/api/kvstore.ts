@@ -1,0 +1,174 @@
+// The spec of a KVStore: what the user wants. Every field has a safe default.
+import { z } from 'zod';
+import { ACK_POLICIES, DEFAULT_DURABILITY, SYNC_POLICIES } from '../../model/durability.js';
+import {
+  identifier,
+  KEEP_AS_GIVEN,
+  MAX_REPLICAS,
+  MAX_SHARDS,
+  passedOn,
+  quantity,
+  quantityText,
+  rules,
+  shardId,
+  textMap,
+  whole,
+} from './fields.js';
+
+const storage = z
+  .strictObject({
+    size: quantityText
+      .default('10Gi')
+      .meta(
+        rules({
+          rule: '!quantity(self).isLessThan(quantity(oldSelf))',
+          message: 'spec.storage.size can grow but not shrink',
+        }),
+      )
+      .describe("The size of each member's volume. It can grow, if the storage class allows that."),
+    storageClassName: identifier
+      .optional()
+      .describe("The volumes' storage class, fixed at creation. Without it, the cluster's default."),
+    whenDeleted: z
+      .enum(['Retain', 'Delete'])
+      .default('Retain')
+      .describe('What happens to the volumes when the KVStore is deleted.'),
+    adoptFrom: identifier
+      .optional()
+      .describe('The UID of a deleted KVStore of the same name, whose volumes and data this one takes over.'),
+  })
+  .meta(
+    rules({
+      rule: "(has(self.storageClassName) ? self.storageClassName : '') == (has(oldSelf.storageClassName) ? oldSelf.storageClassName : '')",
+      message: 'spec.storage.storageClassName cannot change after the store is created',
+    }),
+  );
+
+const resources = z.strictObject({
+  requests: z.record(z.string(), quantity).optional().describe('What each member is guaranteed.'),
+  limits: z.record(z.string(), quantity).optional().describe('The most each member may use.'),
+});
+
+const placement = z.strictObject({
+  nodeSelector: textMap.optional().describe("The pods' node selector."),
+  tolerations: z.array(passedOn).max(64).optional().describe("The pods' tolerations."),
+  affinity: passedOn
+    .optional()
+    .describe("The pods' affinity. Without it, the members of a shard prefer different machines."),
+  topologySpreadConstraints: z
+    .array(passedOn)
+    .max(16)
+    .optional()
+    .describe("The pods' spread constraints. Without them, the members of a shard prefer different zones."),
+  priorityClassName: identifier.optional().describe("The pods' priority class."),
+  balanceMasters: z
+    .boolean()
+    .default(true)
+    .describe('Hand masters over until they are spread over zones and machines.'),
+});
+
+const durability = z.strictObject({
+  masterSync: z
+    .enum(SYNC_POLICIES)
+    .default(DEFAULT_DURABILITY.masterSync)
+    .describe('How far the master has written a change when the client hears back.'),
+  replicaSync: z
+    .enum(SYNC_POLICIES)
+    .default(DEFAULT_DURABILITY.replicaSync)
+    .describe('How far a replica has written a change when it acknowledges it.'),
+  acks: z.enum(ACK_POLICIES).default(DEFAULT_DURABILITY.acks).describe('How many voters must hold a change.'),
+});
+
+const settingValue = z
+  .unknown()
+  .refine((value) => ['string', 'number', 'boolean'].includes(typeof value), 'Give text, a number, true or false')
+  .meta(KEEP_AS_GIVEN);
+
+const shardAtEpoch = {
+  shard: shardId.describe('The shard.'),
+  epoch: whole(0).describe('Its epoch now, from `status.shards`. The request lapses when the epoch changes.'),
+};
+const member = identifier.describe("The member's name, which is also its pod's.");
+const listOf = <T extends z.ZodRawShape>(shape: T) =>
+  z
+    .array(z.strictObject(shape))
+    .max(MAX_SHARDS * MAX_REPLICAS)
+    .optional();
+
+// Each request names the state it applies to, so it runs once and is harmless if left in place.
+const requests = z.strictObject({
+  switchover: listOf({
+    ...shardAtEpoch,
+    to: identifier.optional().describe('The member that takes over. Without it, the operator chooses.'),
+  }).describe("Hands a shard's master role to another voter."),
+  restart: listOf({
+    member,
+    instance: identifier.describe('Its `instance` now, from `status.shards`. The request lapses when that changes.'),
+  }).describe('Restarts members one at a time, each master after a handover.'),
+  replace: listOf({
+    member,
+    volume: identifier.describe('Its `volume` now, from `status.shards`. The request lapses when that changes.'),
+  }).describe("Deletes a member's volume, and rebuilds the member from the others."),
+  acceptDataLoss: listOf(shardAtEpoch).describe(
+    'Lets a shard that has lost its majority go on from its most advanced surviving member. Writes that only the lost members held are gone for good.',
+  ),
+});
+
+const TOO_MANY_SHARDS = 'spec.shards must not be more than spec.partitions';
+
+export const kvStoreSpecSchema = z
+  .strictObject({
+    shards: whole(1, MAX_SHARDS)
+      .default(1)
+      .describe('How many shards share the data. After a change, partitions move while the store serves.'),
+    replicationFactor: whole(1, MAX_REPLICAS)
+      .default(3)
+      .describe('How many members each shard has. A shard serves while a majority of them do.'),
+    partitions: whole(1, 16_384)
+      .default(256)
+      .meta(rules({ rule: 'self == oldSelf', message: 'spec.partitions cannot change after the store is created' }))
+      .describe('How many parts the keys are hashed into, and so the most shards there can be. Fixed at creation.'),
+    image: z.string().min(1).max(1024).optional().describe("The members' image. Without it, the operator's own."),
+    imagePullPolicy: z.enum(['Always', 'IfNotPresent', 'Never']).optional().describe('When the image is pulled.'),
+    imagePullSecrets: z
+      .array(z.strictObject({ name: identifier.describe("The Secret's name.") }))
+      .max(16)
+      .optional()
+      .describe('Secrets for pulling the image.'),
+    storage: storage.prefault({}).describe("The members' volumes."),
+    resources: resources.optional().describe("The members' CPU and memory."),
+    placement: placement.prefault({}).describe('Where members and masters run.'),
+    podLabels: textMap.optional().describe('More labels for the pods.'),
+    podAnnotations: textMap.optional().describe('Annotations for the pods.'),
+    engine: z
+      .record(z.string(), settingValue)
+      .optional()
+      .describe('Engine settings by name. Members restart, one at a time, only for those that need it.'),
+    durability: durability.prefault({}).describe('The durability of writes that ask for none.'),
+    rebalance: z
+      .strictObject({
+        mebibytesPerSecond: whole(0, 1_000_000).default(32).describe('The most data copied a second. 0 for no limit.'),
+      })
+      .prefault({})
+      .describe('How partitions move when `shards` changes.'),
+    paused: z.boolean().default(false).describe('Start no further change to the store. Failover goes on.'),
+    hibernate: z.boolean().default(false).describe('Stop every member, and keep the volumes.'),
+    requests: requests.prefault({}).describe('Operations that run once.'),
+  })
+  .refine((spec) => spec.shards <= spec.partitions, TOO_MANY_SHARDS)
+  .meta(rules({ rule: 'self.shards <= self.partitions', message: TOO_MANY_SHARDS }))
+  .describe('A sharded, replicated store.');
+
+/** With its defaults filled in. */
+export type KVStoreSpec = z.output<typeof kvStoreSpecSchema>;
+export type KVStoreSpecInput = z.input<typeof kvStoreSpecSchema>;
+
+/** Fills in the defaults, or throws one line that names each field at fault. */
+export function parseStoreSpec(input: unknown): KVStoreSpec {
+  const { data, error } = kvStoreSpecSchema.safeParse(input ?? {});
+  if (data) return data;
+  const faults = error.issues.map(({ path, message }) =>
+    message.startsWith('spec.') ? message : `${['spec', ...path].join('.')}: ${message}`,
+  );
+  throw new Error(`${faults.join('; ')}.`);
+}

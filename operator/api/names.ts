@@ -1,0 +1,12 @@
+// What the resources and their parts are called, on every platform.
+
+export const API_GROUP = 'kvstore.dev';
+export const API_VERSION = 'v1alpha1';
+
+export const shardName = (store: string, shard: number): string => `${store}-${shard}`;
+
+/** The members of a shard are numbered from 0, as the pods of a StatefulSet are. */
+export const memberName = (store: string, shard: number, ordinal: number): string =>
+  `${shardName(store, shard)}-${ordinal}`;
+
+export const ordinalOf = (member: string): number => Number(member.slice(member.lastIndexOf('-') + 1));

@@ -1,0 +1,39 @@
+// The network as the control loop needs it: a status stream from each storage node, and calls to it.
+import type * as control from '../../proto/gen/kvstore/internal/v1/control.js';
+import type * as layout from '../../proto/gen/kvstore/internal/v1/layout.js';
+import type { Cancel } from '../../runtime/clock.js';
+
+/** The unary methods of ControlService and LayoutService, each with its request and its response. */
+export interface NodeMethods {
+  fence: [control.FenceRequest, control.FenceResponse];
+  configure: [control.ConfigureRequest, control.ConfigureResponse];
+  drain: [control.DrainRequest, control.DrainResponse];
+  inform: [control.InformRequest, control.InformResponse];
+  initialize: [layout.InitializeRequest, layout.InitializeResponse];
+  addShard: [layout.AddShardRequest, layout.AddShardResponse];
+  removeShard: [layout.RemoveShardRequest, layout.RemoveShardResponse];
+  movePartitions: [layout.MovePartitionsRequest, layout.MovePartitionsResponse];
+}
+
+/** The node answered FAILED_PRECONDITION. After any other error, the call may or may not have had its effect. */
+export class RefusedError extends Error {
+  override readonly name = 'RefusedError';
+}
+
+export interface StatusListener {
+  status(status: control.NodeStatus): void;
+  /** The stream was refused, reset or ended. Never called from within `watch`, nor after cancelling. */
+  closed(): void;
+}
+
+export interface NodeTransport {
+  /** Connects at once, with no backoff of its own. */
+  watch(address: string, target: control.Target, listener: StatusListener): Cancel;
+  /** Rejects once `timeoutMs` has passed. */
+  call<Method extends keyof NodeMethods>(
+    address: string,
+    method: Method,
+    request: NodeMethods[Method][0],
+    timeoutMs: number,
+  ): Promise<NodeMethods[Method][1]>;
+}

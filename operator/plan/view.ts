@@ -1,0 +1,73 @@
+// What a platform knows of one store. Any part may be out of date, and parts may be of different ages.
+import type { ShardRecord } from '../api/kvshard.js';
+import type { KVStoreStatus } from '../api/kvstore-status.js';
+import type { KVStoreSpec } from '../api/kvstore.js';
+
+export interface StoredStore {
+  readonly name: string;
+  readonly uid: string;
+  /** Rises with each change to the spec. */
+  readonly generation: number;
+  readonly spec: KVStoreSpec;
+  readonly status?: KVStoreStatus | undefined;
+}
+
+export interface StoredShard {
+  /** New if the record is deleted and made again. */
+  readonly uid: string;
+  /** Rises with each change to the record. */
+  readonly generation: number;
+  /** What a compare-and-swap compares. Only the platform reads it. */
+  readonly version: string;
+  readonly record: ShardRecord;
+}
+
+/** Whatever keeps members 0 to `count` - 1 of a shard running. */
+export interface Workload {
+  readonly shard: number;
+  readonly count: number;
+  /** Changes at least whenever `count` does. Only the platform reads it. */
+  readonly version: string;
+}
+
+/** Listed if it has an instance or a volume, even one left over from an earlier store of the same name. */
+export interface Member {
+  readonly shard: number;
+  /** As `memberName` gives it. */
+  readonly name: string;
+  /** Identifies its pod or process. */
+  readonly instance?: string | undefined;
+  /** Identifies its volume, until that is quite gone. */
+  readonly volume?: string | undefined;
+  /** HOST:PORT, once it has them. */
+  readonly peerAddress?: string | undefined;
+  readonly clientAddress?: string | undefined;
+  /** The instance has been told to stop. */
+  readonly terminating?: boolean | undefined;
+  /** Why the instance is not what the spec asks for, as in "its image changed". Set only if a restart would cure it. */
+  readonly outdated?: string | undefined;
+  /** Why the instance cannot run, as in "ImagePullBackOff: ...". Not set while it is merely starting. */
+  readonly problem?: string | undefined;
+  readonly machine?: string | undefined;
+  readonly zone?: string | undefined;
+  /** Only for a process on this machine. */
+  readonly pid?: number | undefined;
+}
+
+/** Something for the store's conditions. */
+export interface Note {
+  /** `progress` passes by itself, and shows under Progressing. `trouble` shows under Degraded. */
+  readonly kind: 'progress' | 'trouble';
+  /** One word in UpperCamelCase. */
+  readonly reason: string;
+  readonly message: string;
+}
+
+export interface PlatformView {
+  readonly store: StoredStore;
+  readonly shards: readonly StoredShard[];
+  readonly workloads: readonly Workload[];
+  readonly members: readonly Member[];
+  /** About the platform's own work, such as volumes that are growing or an object that was refused. */
+  readonly notes: readonly Note[];
+}
