@@ -5,8 +5,9 @@ import { Watermark } from './watermark.js';
 export class LocalLog {
   readonly store: ReplicatedStore;
   readonly applied: Watermark;
-  /** Called when more has been written or synced. Set by the role in charge. */
+  /** Called when more has been written or synced, and applied. Set by the role in charge. */
   onPersisted: () => void = () => {};
+  onApplied: () => void = () => {};
   readonly #onError: (error: unknown) => void;
   #commitSeq: number;
   #flushAskedSeq = 0;
@@ -55,7 +56,10 @@ export class LocalLog {
     this.#flushAskedSeq = this.#syncAskedSeq = 0;
   }
 
-  readonly #announceApplied = () => this.applied.raise(this.store.appliedSeq);
+  readonly #announceApplied = () => {
+    this.applied.raise(this.store.appliedSeq);
+    this.onApplied();
+  };
 
   readonly #persisted = () => this.onPersisted();
 

@@ -20,7 +20,7 @@ import {
 
 export const NodeState = {
   UNSPECIFIED: 0,
-  /** OPENING - Recovering its data. It can say who it is, but cannot be fenced yet. */
+  /** OPENING - Recovering its data. It can say who it is, but cannot be fenced yet. With data of a format too new, it stays so. */
   OPENING: 1,
   /** IDLE - Usable, and following no master. */
   IDLE: 2,
@@ -73,6 +73,8 @@ export interface Peer {
   peerAddress: string;
   /** HOST:PORT for clients. */
   clientAddress: string;
+  /** Its process, under `kvstore up`. Otherwise 0. */
+  pid: number;
 }
 
 export interface ShardConfig {
@@ -474,7 +476,7 @@ export const Voter: MessageFns<Voter> = {
 };
 
 function createBasePeer(): Peer {
-  return { name: "", peerAddress: "", clientAddress: "" };
+  return { name: "", peerAddress: "", clientAddress: "", pid: 0 };
 }
 
 export const Peer: MessageFns<Peer> = {
@@ -487,6 +489,9 @@ export const Peer: MessageFns<Peer> = {
     }
     if (message.clientAddress !== "") {
       writer.uint32(26).string(message.clientAddress);
+    }
+    if (message.pid !== 0) {
+      writer.uint32(32).uint32(message.pid);
     }
     return writer;
   },
@@ -528,6 +533,14 @@ export const Peer: MessageFns<Peer> = {
             message.clientAddress = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.pid = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -548,6 +561,7 @@ export const Peer: MessageFns<Peer> = {
     message.name = object.name ?? "";
     message.peerAddress = object.peerAddress ?? "";
     message.clientAddress = object.clientAddress ?? "";
+    message.pid = object.pid ?? 0;
     return message;
   },
 };

@@ -93,10 +93,12 @@ export interface Progress {
 
 /** Asks what has committed, so that the replica can tell how far behind it is without comparing clocks. */
 export interface Probe {
+  id: number;
 }
 
 /** Answers a Probe, after a majority has confirmed the master's epoch. */
 export interface Freshness {
+  probeId: number;
   commitSeq: number;
 }
 
@@ -982,11 +984,14 @@ export const Progress: MessageFns<Progress> = {
 };
 
 function createBaseProbe(): Probe {
-  return {};
+  return { id: 0 };
 }
 
 export const Probe: MessageFns<Probe> = {
-  encode(_: Probe, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: Probe, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint64(message.id);
+    }
     return writer;
   },
 
@@ -1003,6 +1008,14 @@ export const Probe: MessageFns<Probe> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1018,20 +1031,24 @@ export const Probe: MessageFns<Probe> = {
   create(base?: DeepPartial<Probe>): Probe {
     return Probe.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<Probe>): Probe {
+  fromPartial(object: DeepPartial<Probe>): Probe {
     const message = createBaseProbe();
+    message.id = object.id ?? 0;
     return message;
   },
 };
 
 function createBaseFreshness(): Freshness {
-  return { commitSeq: 0 };
+  return { probeId: 0, commitSeq: 0 };
 }
 
 export const Freshness: MessageFns<Freshness> = {
   encode(message: Freshness, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.probeId !== 0) {
+      writer.uint32(8).uint64(message.probeId);
+    }
     if (message.commitSeq !== 0) {
-      writer.uint32(8).uint64(message.commitSeq);
+      writer.uint32(16).uint64(message.commitSeq);
     }
     return writer;
   },
@@ -1051,6 +1068,14 @@ export const Freshness: MessageFns<Freshness> = {
         switch (tag >>> 3) {
           case 1: {
             if (tag !== 8) {
+              break;
+            }
+
+            message.probeId = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
               break;
             }
 
@@ -1074,6 +1099,7 @@ export const Freshness: MessageFns<Freshness> = {
   },
   fromPartial(object: DeepPartial<Freshness>): Freshness {
     const message = createBaseFreshness();
+    message.probeId = object.probeId ?? 0;
     message.commitSeq = object.commitSeq ?? 0;
     return message;
   },

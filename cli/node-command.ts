@@ -1,0 +1,80 @@
+// `kvstore node`: one storage node. The operator and `kvstore up` start these; users rarely do.
+import { type Command, InvalidArgumentError } from 'commander';
+import { wholeNumber } from './options.js';
+
+interface Flags {
+  data: string;
+  storeUid: string;
+  shard: number;
+  name: string;
+  host: string;
+  port: number;
+  peerPort: number;
+  metricsPort?: number;
+  adoptFrom?: string;
+  setting?: Record<string, string>;
+  exitWithStdin?: true;
+}
+
+function addSetting(text: string, settings: Flags['setting']): Flags['setting'] {
+  const split = text.indexOf('=');
+  if (split < 1) throw new InvalidArgumentError('Write it as name=value.');
+  return { ...settings, [text.slice(0, split)]: text.slice(split + 1) };
+}
+
+export function register(program: Command): void {
+  const port = wholeNumber(0, 65_535);
+  program
+    .command('node')
+    .description('run one storage node (what the container image runs)')
+    .requiredOption('--data <dir>', 'the data directory')
+    .requiredOption('--store-uid <uid>', 'the store that this node belongs to')
+    .requiredOption('--shard <number>', 'its shard, from 0', wholeNumber(0, 65_535))
+    .requiredOption('--name <name>', 'its name within the store')
+    .option('--host <address>', 'the address to listen on', '127.0.0.1')
+    .option('--port <port>', 'the port for clients; 0 picks a free one', port, 5088)
+    .option('--peer-port <port>', 'the port for other nodes and the operator', port, 5090)
+    .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', port)
+    .option('--adopt-from <uid>', 'take over the data if it belongs to this other store')
+    .option('--setting <name=value>', 'an engine setting; may be repeated', addSetting)
+    .option('--exit-with-stdin', 'stop when standard input closes')
+    .action(run);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const [{ startNode }, { createLogger }] = await Promise.all([
+    import('../storage-node/node.js'),
+    import('../runtime/logger.js'),
+  ]);
+  const { storeUid, shard, name } = flags;
+  const logger = createLogger({ node: name, shard });
+  const onFatal = (error: unknown) => {
+    logger.fatal({ err: error }, 'Stopping at once');
+    // An orderly exit waits for the threads that do I/O, and one may be stuck on the disk that just failed.
+    process.kill(process.pid, 'SIGKILL');
+    // The first process of a container ignores its own signals.
+    process.exit(1);
+  };
+  const node = await startNode({
+    self: { storeUid, shard, name },
+    directory: flags.data,
+    host: flags.host,
+    port: flags.port,
+    peerPort: flags.peerPort,
+    metricsPort: flags.metricsPort,
+    adoptFrom: flags.adoptFrom,
+    settings: flags.setting ?? {},
+    logger,
+    onFatal,
+  });
+
+  let stopping = false;
+  const stop = (handOver: boolean) => {
+    if (stopping) return;
+    stopping = true;
+    node.stop({ handOver }).then(() => process.exit(0), onFatal);
+  };
+  process.on('SIGTERM', () => stop(true)).on('SIGINT', () => stop(false));
+  if (flags.exitWithStdin) process.stdin.on('end', () => stop(false)).resume();
+  console.log(JSON.stringify({ clientAddress: node.clientAddress, peerAddress: node.peerAddress }));
+}

@@ -1,0 +1,60 @@
+// ReplicationService over gRPC: both ends of the stream between a master and a replica.
+import { type ChannelOptions, credentials, type Server } from '@grpc/grpc-js';
+import {
+  type FeedRequest,
+  type FeedResponse,
+  ReplicationServiceClient,
+  type ReplicationServiceServer,
+  ReplicationServiceService,
+} from '../../proto/gen/kvstore/internal/v1/replication.js';
+import type { FeedTransport, Link, LinkListener } from '../replication/transport.js';
+
+export function grpcFeedTransport(options: ChannelOptions): FeedTransport {
+  return {
+    connect(address, listener) {
+      // A channel for each stream: a retry then waits on no backoff and shares no dead connection.
+      const client = new ReplicationServiceClient(address, credentials.createInsecure(), {
+        ...options,
+        'grpc.use_local_subchannel_pool': 1,
+        'grpc.enable_retries': 0,
+      });
+      const call = client.feed();
+      let open = true;
+      const close = () => {
+        if (!open) return;
+        open = false;
+        call.cancel();
+        client.close();
+      };
+      const ended = () => {
+        if (!open) return;
+        close();
+        listener.closed();
+      };
+      call.on('data', (message: FeedResponse) => open && listener.message(message));
+      call.on('error', ended).on('end', ended);
+      return { send: (message) => void (open && call.write(message)), close };
+    },
+  };
+}
+
+export function serveFeed(server: Server, accept: (link: Link<FeedResponse>) => LinkListener<FeedRequest>): void {
+  const service: ReplicationServiceServer = {
+    feed(call) {
+      let open = true;
+      const close = () => {
+        if (open) call.end();
+        open = false;
+      };
+      const listener = accept({ send: (message) => void (open && call.write(message)), close });
+      const ended = () => {
+        if (!open) return;
+        close();
+        listener.closed();
+      };
+      call.on('data', (message: FeedRequest) => open && listener.message(message));
+      call.on('error', ended).on('end', ended).on('cancelled', ended);
+    },
+  };
+  server.addService(ReplicationServiceService, service);
+}

@@ -1,0 +1,93 @@
+// Assembles a storage node on the real disk, clock and network.
+import { once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { logVerbosity, Server, ServerCredentials, setLogVerbosity } from '@grpc/grpc-js';
+import { Registry } from 'prom-client';
+import { GRPC_OPTIONS } from '../client/transport/grpc-options.js';
+import { messageOf } from '../model/errors.js';
+import type { Target } from '../proto/gen/kvstore/internal/v1/control.js';
+import { sleep, systemClock as clock } from '../runtime/clock.js';
+import type { Logger } from '../runtime/logger.js';
+import { systemRandom as random } from '../runtime/random.js';
+import { createServices } from './api/services.js';
+import { serveControl } from './control/control-service.js';
+import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
+import { ManagedNode } from './control/managed-node.js';
+import { createMonitoringServer } from './control/monitoring.js';
+import { systemDisk as disk } from './engine/disk/system-disk.js';
+import { DEFAULT_LIMITS } from './replication/limits.js';
+
+/** How long answers already given have to leave, once the node has stopped taking requests. */
+const FAREWELL_MS = 200;
+
+export interface NodeOptions {
+  readonly self: Target;
+  readonly directory: string;
+  readonly host: string;
+  readonly port: number;
+  readonly peerPort: number;
+  readonly metricsPort: number | undefined;
+  readonly adoptFrom: string | undefined;
+  readonly settings: Readonly<Record<string, string>>;
+  readonly logger: Logger;
+  readonly onFatal: (error: unknown) => void;
+}
+
+export interface RunningNode {
+  readonly clientAddress: string;
+  readonly peerAddress: string;
+  stop(options: { handOver: boolean }): Promise<void>;
+}
+
+/** Resolves once the node listens. Its data may still be recovering. */
+export async function startNode(options: NodeOptions): Promise<RunningNode> {
+  const { self, directory, host, logger } = options;
+  // The library would print its own account of a port in use beside ours.
+  if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+  const context = { self, clock, logger, transport: grpcFeedTransport(GRPC_OPTIONS), limits: DEFAULT_LIMITS };
+  const node = new ManagedNode(context, { ...options, disk, random });
+  await node.claim();
+
+  const metrics = new Registry();
+  metrics.setDefaultLabels({ shard: String(self.shard) });
+  const services = createServices({ self, shard: node.shard, topology: node.briefing, clock, random, logger, metrics });
+  node.layoutStatus = () => services.layoutStatus();
+
+  const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
+  services.register(servers);
+  serveControl(servers.peers, node);
+  serveFeed(servers.peers, (link) => node.shard.accept(link));
+  node.open().catch(options.onFatal);
+  const clientAddress = await bind(servers.clients, host, options.port);
+  const peerAddress = await bind(servers.peers, host, options.peerPort);
+
+  const { metricsPort } = options;
+  const monitoring =
+    metricsPort === undefined ? undefined : createMonitoringServer(metrics, node, () => disk.space(directory));
+  if (monitoring) await once(monitoring.listen(metricsPort, host), 'listening');
+
+  return {
+    clientAddress,
+    peerAddress,
+    async stop({ handOver }) {
+      if (handOver) await node.announceStop();
+      await services.close();
+      const drained = new Promise((resolve) => servers.clients.tryShutdown(resolve));
+      await Promise.all([Promise.race([drained, sleep(clock, FAREWELL_MS)]), node.close()]);
+      servers.clients.forceShutdown();
+      servers.peers.forceShutdown();
+      monitoring?.close();
+    },
+  };
+}
+
+function bind(server: Server, host: string, port: number): Promise<string> {
+  const addressAt = (number: number) => `${isIPv6(host) ? `[${host}]` : host}:${number}`;
+  return new Promise((resolve, reject) => {
+    server.bindAsync(addressAt(port), ServerCredentials.createInsecure(), (error, boundPort) => {
+      if (!error) return resolve(addressAt(boundPort));
+      const why = error.message.includes('EADDRINUSE') ? 'the port is in use' : messageOf(error);
+      reject(new Error(`Cannot listen on ${addressAt(port)}: ${why}.`));
+    });
+  });
+}

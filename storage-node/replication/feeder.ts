@@ -1,0 +1,304 @@
+// The master's end of the stream to one replica. It reads from the log, so a slow replica costs no memory.
+import { type ErrorCode, messageOf } from '../../model/errors.js';
+import type { FollowerStatus, ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
+import type { FeedRequest, FeedResponse, Welcome } from '../../proto/gen/kvstore/internal/v1/replication.js';
+import type { Cancel } from '../../runtime/clock.js';
+import { Queue } from '../../runtime/queue.js';
+import type { Group } from '../engine/replicated-store.js';
+import { type Holdings, NOTHING_HELD } from './commit-tracker.js';
+import type { ReplicationContext } from './context.js';
+import { CopySender } from './copy-sender.js';
+import { PROTOCOL } from './limits.js';
+import type { LocalLog } from './local-log.js';
+import type { Link } from './transport.js';
+
+const FIRST_RETRY_MS = 20;
+const LAST_RETRY_MS = 500;
+/** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
+const GROUP_OVERHEAD_BYTES = 16;
+
+export interface DiskIdentity {
+  readonly diskId: string;
+  /** Changes whenever the log files are replaced. */
+  readonly filesId: string;
+}
+
+export interface MasterEvents {
+  /** The status has changed in a way that the operator waits for. */
+  changed(): void;
+  /** This term cannot go on. */
+  resign(reason: string): void;
+  /** A write was turned down before it was appended. */
+  refused(code: ErrorCode): void;
+}
+
+/** The master, as its feeders see it. */
+export interface FeedSource {
+  readonly context: ReplicationContext;
+  readonly log: LocalLog;
+  readonly epoch: number;
+  readonly config: ShardConfig;
+  readonly address: string;
+  readonly disk: DiskIdentity;
+  readonly events: MasterEvents;
+  readonly established: boolean;
+  readonly rounds: { readonly current: number };
+  readonly syncSeq: number;
+  readonly receiptSeq: number;
+  readonly retainSeq: number;
+  confirm(deadlineMs: number): Promise<void>;
+  heard(): void;
+  progressed(): void;
+}
+
+/** Whatever starts afresh with each connection. */
+class Stream {
+  phase: 'greeting' | 'streaming' | CopySender = 'greeting';
+  nextSeq = 0;
+  reading = false;
+  readonly unwritten = new Queue<{ readonly lastSeq: number; readonly bytes: number }>();
+  unwrittenBytes = 0;
+  sent = { round: 0, commitSeq: -1, syncSeq: 0, receiptSeq: 0, revision: 0 };
+
+  constructor(
+    readonly link: Link<FeedRequest>,
+    public lastMessageMs: number,
+  ) {}
+}
+
+export class Feeder {
+  /** These describe the disk that last answered, and stay true when its stream ends. */
+  diskId = '';
+  held: Holdings = NOTHING_HELD;
+  round = 0;
+  heardMs = 0;
+
+  readonly #source: FeedSource;
+  readonly #name: string;
+  #address = '';
+  #stream: Stream | undefined;
+  #retryMs = FIRST_RETRY_MS;
+  #cancelRetry: Cancel | undefined;
+  #lastProblem = '';
+  /** What had committed one and two heartbeats ago. */
+  #earlierCommits: readonly [number, number];
+
+  constructor(source: FeedSource, name: string) {
+    this.#source = source;
+    this.#name = name;
+    this.#earlierCommits = [source.log.commitSeq, source.log.commitSeq];
+  }
+
+  moveTo(address: string): void {
+    if (address === this.#address) return;
+    this.stop();
+    this.#address = address;
+    this.#retryMs = FIRST_RETRY_MS;
+    if (address !== '') this.#connect();
+  }
+
+  stop(): void {
+    this.#cancelRetry?.();
+    const stream = this.#stream;
+    this.#stream = undefined;
+    if (stream?.phase instanceof CopySender) stream.phase.stop();
+    stream?.link.close();
+  }
+
+  tick(): void {
+    const { context, log } = this.#source;
+    this.#earlierCommits = [log.commitSeq, this.#earlierCommits[0]];
+    if (this.#stream && this.#silenceMs(this.#stream) > context.limits.linkSilenceMs) this.#drop('it went silent');
+  }
+
+  status(): FollowerStatus {
+    const stream = this.#stream;
+    const { context, log, established } = this.#source;
+    const streaming = stream?.phase === 'streaming' && this.#silenceMs(stream) < context.limits.quorumSilenceMs;
+    return {
+      name: this.#name,
+      diskId: this.diskId,
+      streaming,
+      lag: Math.max(0, log.commitSeq - this.held.NO_SYNC),
+      caughtUp: streaming && established && this.held.WRITE_NO_SYNC >= this.#earlierCommits[1],
+    };
+  }
+
+  /** Sends whatever is new. With `announce`, a new commit alone is reason enough. */
+  pump({ announce } = { announce: false }): void {
+    const stream = this.#stream;
+    if (!stream) return;
+    const source = this.#source;
+    if (stream.phase === 'streaming') {
+      this.#sendGroups(stream);
+      const { commitSeq, syncSeq, receiptSeq, revision } = stream.sent;
+      const wanted = source.syncSeq > syncSeq || source.receiptSeq > receiptSeq || source.config.revision > revision;
+      if (wanted || (announce && source.log.commitSeq > commitSeq)) this.#append(stream, []);
+    }
+    if (source.rounds.current > stream.sent.round) this.#send(stream, undefined);
+  }
+
+  #silenceMs(stream: Stream): number {
+    return this.#source.context.clock.monotonicMs() - stream.lastMessageMs;
+  }
+
+  #connect(): void {
+    const { context, log, epoch, address, established } = this.#source;
+    const link = context.transport.connect(this.#address, {
+      message: (message) => this.#receive(stream, message),
+      closed: () => this.#drop('the stream ended'),
+    });
+    const stream = new Stream(link, context.clock.monotonicMs());
+    this.#stream = stream;
+    const hello = {
+      target: { ...context.self, name: this.#name },
+      epoch,
+      master: context.self.name,
+      masterAddress: address,
+      last: log.store.last,
+      epochStarts: [...log.store.epochStarts],
+      established,
+      minProtocol: PROTOCOL.min,
+      maxProtocol: PROTOCOL.max,
+    };
+    link.send({ round: 0, body: { $case: 'hello', value: hello } });
+  }
+
+  #drop(problem: string): void {
+    const { context, events } = this.#source;
+    const wasStreaming = this.#stream?.phase === 'streaming';
+    if (problem !== this.#lastProblem)
+      context.logger.warn({ replica: this.#name }, `Cannot feed a replica: ${problem}`);
+    this.#lastProblem = problem;
+    this.stop();
+    this.#cancelRetry = context.clock.after(this.#retryMs, () => this.#connect());
+    this.#retryMs = Math.min(LAST_RETRY_MS, this.#retryMs * 2);
+    if (wasStreaming) events.changed();
+  }
+
+  #receive(stream: Stream, { round, body }: FeedResponse): void {
+    const source = this.#source;
+    stream.lastMessageMs = source.context.clock.monotonicMs();
+    if (body?.$case === 'refusal') {
+      if (body.value.epoch <= source.epoch) return this.#drop(body.value.reason);
+      return source.events.resign(`${this.#name} has promised epoch ${body.value.epoch}`);
+    }
+    if (body?.$case === 'welcome') this.#welcome(stream, body.value);
+    // Until the welcome, there is no telling which disk is answering.
+    if (stream.phase === 'greeting') return;
+    this.heardMs = stream.lastMessageMs;
+    if (round > this.round) {
+      this.round = round;
+      source.heard();
+    }
+    if (body?.$case === 'progress') {
+      const { receivedSeq, writtenSeq, syncedSeq } = body.value;
+      this.held = { NO_SYNC: receivedSeq, WRITE_NO_SYNC: writtenSeq, SYNC: syncedSeq };
+      for (let sent = stream.unwritten.first; sent && sent.lastSeq <= writtenSeq; sent = stream.unwritten.first) {
+        stream.unwrittenBytes -= sent.bytes;
+        stream.unwritten.shift();
+      }
+      this.#retryMs = FIRST_RETRY_MS;
+      this.#lastProblem = '';
+      source.progressed();
+      if (stream === this.#stream) this.#sendGroups(stream);
+    } else if (body?.$case === 'probe') {
+      void this.#answerProbe(stream, body.value.id);
+    } else if (body?.$case === 'copyProgress' && stream.phase instanceof CopySender) {
+      stream.phase.progressed(body.value);
+    }
+  }
+
+  #welcome(stream: Stream, { diskId, matchSeq, needsCopy }: Welcome): void {
+    const source = this.#source;
+    const { store } = source.log;
+    if (diskId !== this.diskId) this.round = 0;
+    this.diskId = diskId;
+    this.held = needsCopy ? NOTHING_HELD : { SYNC: matchSeq, WRITE_NO_SYNC: matchSeq, NO_SYNC: matchSeq };
+    // Any round echoed before the welcome went uncounted.
+    stream.sent.round = 0;
+    if (needsCopy || matchSeq + 1 < store.firstSeq) {
+      source.context.logger.info({ replica: this.#name }, 'Sending a replica a copy of the log files');
+      const sender = new CopySender(store, source.context.limits, (body) => this.#send(stream, body));
+      stream.phase = sender;
+      sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => this.#fail(stream, error));
+    } else {
+      stream.phase = 'streaming';
+      stream.nextSeq = matchSeq + 1;
+    }
+    this.pump({ announce: true });
+    source.progressed();
+    source.events.changed();
+  }
+
+  async #answerProbe(stream: Stream, probeId: number): Promise<void> {
+    const source = this.#source;
+    const { clock, limits } = source.context;
+    try {
+      await source.confirm(clock.monotonicMs() + limits.linkSilenceMs);
+    } catch {
+      return; // The replica asks again, and its readers have their own deadlines.
+    }
+    this.#send(stream, { $case: 'freshness', value: { probeId, commitSeq: source.log.commitSeq } });
+  }
+
+  #sendGroups(stream: Stream): void {
+    const { store } = this.#source.log;
+    const { windowBytes, messageBytes } = this.#source.context.limits;
+    try {
+      while (!stream.reading && stream.nextSeq <= store.last.seq && stream.unwrittenBytes < windowBytes) {
+        if (stream.nextSeq < store.firstSeq) throw new Error('it fell behind the log that is kept, and needs a copy');
+        const groups = store.readGroups(stream.nextSeq, messageBytes);
+        if (groups instanceof Promise) return void this.#sendWhenRead(stream, groups);
+        this.#append(stream, groups);
+      }
+    } catch (error) {
+      this.#fail(stream, error);
+    }
+  }
+
+  async #sendWhenRead(stream: Stream, reading: Promise<Group[]>): Promise<void> {
+    stream.reading = true;
+    try {
+      const groups = await reading;
+      stream.reading = false;
+      if (stream !== this.#stream) return;
+      this.#append(stream, groups);
+      this.#sendGroups(stream);
+    } catch (error) {
+      this.#fail(stream, error);
+    }
+  }
+
+  #fail(stream: Stream, error: unknown): void {
+    if (stream === this.#stream) this.#drop(messageOf(error));
+  }
+
+  /** Sends the groups of the first one's epoch. The rest are read again. */
+  #append(stream: Stream, groups: readonly Group[]): void {
+    const { log, syncSeq, receiptSeq, retainSeq, config } = this.#source;
+    const epoch = groups[0]?.epoch ?? 0;
+    const payloads: Buffer[] = [];
+    let bytes = 0;
+    for (const group of groups) {
+      if (group.epoch !== epoch) break;
+      payloads.push(group.payload);
+      bytes += group.payload.length + GROUP_OVERHEAD_BYTES;
+    }
+    const { sent, nextSeq: firstSeq } = stream;
+    const { commitSeq } = log;
+    const news = config.revision > sent.revision ? config : undefined;
+    stream.sent = { round: sent.round, commitSeq, syncSeq, receiptSeq, revision: config.revision };
+    stream.nextSeq += payloads.length;
+    stream.unwrittenBytes += bytes;
+    if (bytes > 0) stream.unwritten.push({ lastSeq: stream.nextSeq - 1, bytes });
+    const value = { epoch, firstSeq, payloads, commitSeq, syncSeq, receiptSeq, retainSeq, config: news };
+    this.#send(stream, { $case: 'append', value });
+  }
+
+  #send(stream: Stream, body: FeedRequest['body']): void {
+    const { current } = this.#source.rounds;
+    stream.link.send({ round: current > stream.sent.round ? current : 0, body });
+    stream.sent.round = current;
+  }
+}
