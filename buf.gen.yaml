@@ -16,3 +16,4 @@ plugins:
       - useExactTypes=false
       - exportCommonSymbols=false
       - annotateFilesWithVersion=false
+      - Mkvstore/v1/value.proto=../../../value-bytes.js
