@@ -1,0 +1,62 @@
+// Table and system requests, and what can be asked about tables. Every call works on any node.
+import type { TableLimits, TableSchema } from '../../../model/table.js';
+import type { KVStoreError } from '../../../model/errors.js';
+import type { RequestId } from '../exactly-once.js';
+
+export interface SchemaRequest {
+  /** DDL, SHOW or DESCRIBE. Empty to change only the limits of `table`. */
+  readonly statement: string;
+  readonly defaultNamespace?: string | undefined;
+  readonly table?: string | undefined;
+  /** With CREATE TABLE, or with `table`. */
+  readonly limits?: TableLimits | undefined;
+  readonly requestId?: RequestId | undefined;
+}
+
+export interface SchemaOperation {
+  /** Empty if there is nothing to wait for, as for SHOW or an IF EXISTS that found nothing. */
+  readonly id: string;
+  readonly statement: string;
+  readonly state: 'WORKING' | 'COMPLETE' | 'FAILED';
+  /** The full name of the table concerned, if any. */
+  readonly table: string | undefined;
+  /** The output of SHOW and DESCRIBE. */
+  readonly result: string | undefined;
+  readonly error: KVStoreError | undefined;
+}
+
+export type TableState = 'CREATING' | 'ACTIVE' | 'UPDATING' | 'DROPPING';
+
+export interface TableInfo {
+  readonly schema: TableSchema;
+  readonly state: TableState;
+  /** As DESCRIBE AS JSON gives it. */
+  readonly json: string;
+  /** A CREATE TABLE statement for the table as it is now. */
+  readonly ddl: string;
+}
+
+export interface UsageSlice {
+  readonly startMs: number;
+  readonly seconds: number;
+  readonly readUnits: number;
+  readonly writeUnits: number;
+  readonly readThrottles: number;
+  readonly writeThrottles: number;
+  readonly storageThrottles: number;
+}
+
+export interface TableUsage {
+  /** Oldest first. Minutes without any request are left out. */
+  readonly slices: UsageSlice[];
+  readonly storageBytes: number;
+}
+
+export interface SchemaRequests {
+  /** Fails at once for a statement that cannot be carried out, and with TABLE_BUSY while another has its table. */
+  submit(request: SchemaRequest, deadlineMs: number): Promise<SchemaOperation>;
+  /** Answers as soon as the operation has ended, or after `waitMs`. NOT_FOUND a day after it ended. */
+  status(id: string, waitMs: number, deadlineMs: number): Promise<SchemaOperation>;
+  getTable(name: string, defaultNamespace: string | undefined, deadlineMs: number): Promise<TableInfo>;
+  usage(table: TableSchema, span: { startMs: number; endMs: number }, deadlineMs: number): Promise<TableUsage>;
+}

@@ -1,0 +1,43 @@
+// The table layer of one node, as the request layer and the SQL executor see it.
+import type { Server } from '@grpc/grpc-js';
+import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
+import type { Awaitable } from '../../runtime/awaitable.js';
+import type { Cancel } from '../../runtime/clock.js';
+import type { Catalog } from './catalog/catalog.js';
+import type { Table } from './catalog/table.js';
+import type { LocalTables } from './interfaces/local.js';
+import type { KeyOperations, RowOperations } from './interfaces/operations.js';
+import type { SchemaRequests } from './interfaces/schema-requests.js';
+import type { Peers } from './peers/peers.js';
+
+/** Which shard has each partition, as far as this node knows. A new object for each change. */
+export interface PartitionMap {
+  readonly version: number;
+  /** By partition. Empty until the store has been laid out. */
+  readonly owners: readonly number[];
+  /** For each shard that has any, its partitions in ascending order. */
+  readonly byShard: ReadonlyMap<number, readonly number[]>;
+}
+
+export interface Tables {
+  /** What this node has applied. It may lag on a replica. */
+  readonly catalog: Catalog;
+  readonly partitionMap: PartitionMap;
+  /** Fires when either of the two has changed. */
+  onChange(listener: () => void): Cancel;
+  /** Waits until `catalog` has every change that had finished before the call. Quick on a master. */
+  syncCatalog(deadlineMs: number): Awaitable<Catalog>;
+  /** Takes `[namespace:]name`. Fails with TABLE_NOT_FOUND only after `syncCatalog`. */
+  table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<Table>;
+
+  readonly rows: RowOperations;
+  readonly keys: KeyOperations;
+  readonly schema: SchemaRequests;
+  readonly local: LocalTables;
+  readonly peers: Peers;
+
+  /** Adds the layout service and the service that nodes call on each other. */
+  register(peerServer: Server): void;
+  layoutStatus(): LayoutStatus | undefined;
+  close(): Promise<void>;
+}
