@@ -4,11 +4,13 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
+import { register as registerOperator } from './operator-command.js';
 
 const { description, version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
 const program = new Command('kvstore').description(description).version(version).showSuggestionAfterError();
 registerNode(program);
+registerOperator(program);
 
 // A reader that has seen enough, such as `head`, is not a failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

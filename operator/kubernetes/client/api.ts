@@ -33,6 +33,13 @@ export interface WatchEvent<T> {
   object: T;
 }
 
+interface DeleteOptions {
+  ifUnchanged?: boolean;
+  keepDependents?: boolean;
+  /** Without waiting for the kubelet. */
+  atOnce?: boolean;
+}
+
 interface Call {
   method: string;
   path: string;
@@ -85,13 +92,18 @@ export class KubeApi {
     return this.#write(kind, { method: 'PUT', path, body: typed(kind, object) });
   }
 
-  /** Server-side apply. It takes back any field that someone else has changed. */
-  apply<T extends Resource>(kind: Kind<T>, object: T): Promise<T> {
+  /**
+   * Server-side apply, which takes back any field that someone else has changed. It fails with 409 unless the object
+   * is still as `seen`, or, when nothing was seen, does not exist.
+   */
+  apply<T extends Resource>(kind: Kind<T>, object: T, seen: Resource | undefined): Promise<T> {
+    // A version is compared only if the object exists, and none is ever at version 1.
+    const { uid, resourceVersion = '1' } = seen?.metadata ?? {};
     return this.#write(kind, {
       method: 'PATCH',
       path: pathOf(kind, object.metadata),
       query: { force: 'true' },
-      body: typed(kind, object),
+      body: typed(kind, { ...object, metadata: { ...object.metadata, uid, resourceVersion } }),
       contentType: 'application/apply-patch+yaml',
     });
   }
@@ -102,13 +114,19 @@ export class KubeApi {
     return this.#write(kind, { method: 'PATCH', path: pathOf(kind, ref), body, contentType });
   }
 
-  /** Deletes this very object, and never a later one of the same name. */
-  async delete(kind: Kind, { metadata }: Resource, propagationPolicy = 'Background'): Promise<void> {
-    const body = { preconditions: { uid: metadata.uid }, propagationPolicy };
+  /** Deletes this very object, never a later one of the same name. Returns false if it is gone, or has changed. */
+  async delete(kind: Kind, { metadata }: Resource, options: DeleteOptions = {}): Promise<boolean> {
+    const body = {
+      preconditions: { uid: metadata.uid, resourceVersion: options.ifUnchanged ? metadata.resourceVersion : undefined },
+      propagationPolicy: options.keepDependents ? 'Orphan' : 'Background',
+      gracePeriodSeconds: options.atOnce ? 0 : undefined,
+    };
     try {
       await this.#call(kind, { method: 'DELETE', path: pathOf(kind, metadata), body });
+      return true;
     } catch (error) {
-      if (!hasStatus(error, 404, 409)) throw error;
+      if (hasStatus(error, 404, 409)) return false;
+      throw error;
     }
   }
 

@@ -1,5 +1,6 @@
 // Tells whether a live object still says what we applied, so that an unchanged one costs no write.
 import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { Resource } from '../client/resource.js';
 import { parseQuantity } from './quantity.js';
 
@@ -19,9 +20,12 @@ export function findDrift(wanted: unknown, live: unknown, path = ''): string | u
   if (wanted === undefined || wanted === null || wanted === live) return undefined;
   if (Array.isArray(wanted)) {
     const items = Array.isArray(live) ? live : [];
+    if (wanted.some((item) => typeof item === 'string')) return isDeepStrictEqual(wanted, items) ? undefined : path;
     const missing = wanted.findIndex((item) => items.every((other) => findDrift(item, other) !== undefined));
     return missing < 0 ? undefined : (findDrift(wanted[missing], items[missing], `${path}[${missing}]`) ?? path);
   }
+  // One label more makes a selector select something else.
+  if (path === '.spec.selector') return isDeepStrictEqual(wanted, live) ? undefined : path;
   if (typeof wanted === 'object') {
     for (const [name, value] of Object.entries(wanted)) {
       const drift = findDrift(value, (live as Record<string, unknown> | undefined)?.[name], `${path}.${name}`);

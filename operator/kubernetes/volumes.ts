@@ -1,0 +1,68 @@
+// Grows a store's volumes, and deletes them with the store if its spec says so.
+import type { Note } from '../plan/view.js';
+import type { Applier } from './applier.js';
+import { keyOf } from './client/resource.js';
+import type { Context } from './context.js';
+import { type Claim, claimKind, type KVStore, storeKind } from './kinds.js';
+import { memberOfClaim } from './members.js';
+import { STORE_UID_LABEL } from './objects/labels.js';
+import { parseQuantity } from './objects/quantity.js';
+
+// A finalizer rather than an owner on each claim, so that the last word of the spec decides, even with the operator down.
+const FINALIZER = 'kvstore.dev/delete-volumes';
+
+const isOwn = (store: KVStore, claim: Claim) => claim.metadata.labels?.[STORE_UID_LABEL] === store.metadata.uid;
+const isLess = (a: unknown, b: unknown) => (parseQuantity(a) ?? 0) < (parseQuantity(b) ?? 0);
+const requested = (claim: Claim) => claim.spec?.resources?.requests?.storage;
+const isBound = (claim: Claim) => claim.status?.phase === 'Bound' && !claim.metadata.deletionTimestamp;
+
+/** Asks for the size in the spec, and labels an adopted volume as this store's once its member works. */
+export async function tendClaim(context: Context, applier: Applier, store: KVStore, claim: Claim): Promise<void> {
+  const { api, cache, events } = context;
+  const { uid, resourceVersion, name } = claim.metadata;
+  const patch = async (reason: string, labels: object | undefined, spec?: object) => {
+    const call = () => api.patch(claimKind, claim.metadata, { metadata: { resourceVersion, labels }, spec });
+    cache.claims.observe(await applier.write(claimKind, claim, reason, call));
+  };
+  const { size, adoptFrom } = store.spec.storage;
+  if (!isOwn(store, claim)) {
+    const member = store.status?.shards.flatMap(({ members }) => members).find(({ volume }) => volume === uid);
+    if (adoptFrom && member && member.role !== 'down')
+      await patch('ObjectRefused', { [STORE_UID_LABEL]: store.metadata.uid });
+  } else if (isBound(claim) && isLess(requested(claim), size)) {
+    await patch('VolumeCannotGrow', undefined, { resources: { requests: { storage: size } } });
+    events.record(storeKind, store, {
+      type: 'Normal',
+      reason: 'VolumeGrowing',
+      message: `Growing ${name} to ${size}.`,
+    });
+  }
+}
+
+export function growthNotes(store: KVStore, claims: Claim[]): Note[] {
+  const { size } = store.spec.storage;
+  const target = (claim: Claim) => (store.spec.paused ? requested(claim) : size);
+  const growing = claims.filter(
+    (claim) => isOwn(store, claim) && isBound(claim) && isLess(claim.status?.capacity?.storage, target(claim)),
+  );
+  if (growing.length === 0) return [];
+  const members = growing.slice(0, 5).map(memberOfClaim).join(', ') + (growing.length > 5 ? ' and others' : '');
+  return [{ kind: 'progress', reason: 'VolumeGrowing', message: `The volumes of ${members} are growing to ${size}.` }];
+}
+
+/** Holds the finalizer while the volumes are to go with the store, and deletes them when it does. */
+export async function keepDeletionPolicy({ api, cache, term }: Context, store: KVStore): Promise<void> {
+  const { finalizers = [], deletionTimestamp, resourceVersion } = store.metadata;
+  const deletes = store.spec.storage.whenDeleted === 'Delete';
+  const needed = deletes && !deletionTimestamp;
+  if (finalizers.includes(FINALIZER) === needed) return;
+  term.throwIfAborted();
+  if (deletes && deletionTimestamp) {
+    for (const claim of cache.claims.group(keyOf(store.metadata))) {
+      if (isOwn(store, claim)) await api.delete(claimKind, claim);
+    }
+  }
+  const others = finalizers.filter((finalizer) => finalizer !== FINALIZER);
+  const metadata = { resourceVersion, finalizers: needed ? [...others, FINALIZER] : others };
+  await api.patch(storeKind, store.metadata, { metadata });
+}
