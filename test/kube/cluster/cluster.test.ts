@@ -26,7 +26,7 @@ const evaluate = (script: string) =>
     'node',
     '--input-type=module',
     '--eval',
-    `process.stdout.write(String(${script}))`,
+    `process.stdout.write(String(${script}), () => process.exit())`,
   ]);
 const fetchInPod = (url: string) => evaluate(`await (await fetch('${url}')).text()`);
 const eventually = (read: () => unknown) => expect.poll(read, { timeout: 120_000, interval: 500 });
@@ -90,7 +90,7 @@ beforeAll(async () => {
       },
       {
         restartPolicy: 'Always',
-        hostname: 'web',
+        hostname: 'first',
         subdomain: 'peers',
         volumes: [{ name: 'data', persistentVolumeClaim: { claimName: 'data' } }],
       },
@@ -112,7 +112,7 @@ test('the image runs the command line as a restricted pod, and the broken image 
 
 test('a pod reaches Services and pods by name', async () => {
   await eventually(() => fetchInPod('http://web')).toBe('hello');
-  await eventually(() => fetchInPod(`http://web.peers.${namespace}.svc:8080`)).toBe('hello');
+  await eventually(() => fetchInPod(`http://first.peers.${namespace}.svc:8080`)).toBe('hello');
 });
 
 test('a pod writes to its volume', async () => {

@@ -4,6 +4,7 @@ import { cpSync, existsSync, mkdirSync, realpathSync, symlinkSync, writeFileSync
 import { dirname, join } from 'node:path';
 import { run } from './command.js';
 import { type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
+import { overlayCommand } from './overlay.js';
 
 const baseImage = 'localhost/base:1';
 const currentImage = `${localRepository}:current`;
@@ -27,24 +28,24 @@ const archiveOf = (layout: Layout) => join(layout.images, 'oci');
 export async function buildImages(layout: Layout, signal: AbortSignal): Promise<void> {
   const scratch = join(layout.images, 'scratch');
   mkdirSync(scratch, { recursive: true, mode: 0o700 });
-  const buildah = (args: string[], input?: string) =>
-    run([...buildahCommand(layout), ...args], { input, signal, env: { TMPDIR: scratch } });
-  const build = (tag: string, args: string[], dockerfile?: string) =>
-    buildah(['build', '--isolation=chroot', '--pull-never', `--tag=${tag}`, ...args], dockerfile);
+  const buildah = (args: string[]) => run([...buildahCommand(layout), ...args], { signal, env: { TMPDIR: scratch } });
+  const build = (tag: string, args: string[]) =>
+    buildah(['build', '--isolation=chroot', '--pull-never', `--tag=${tag}`, ...args]);
+  const buildFromText = (tag: string, dockerfile: string, context: string) => {
+    writeFileSync(join(scratch, 'Dockerfile'), dockerfile);
+    return build(tag, [`--file=${scratch}/Dockerfile`, context]);
+  };
 
   const baseRoot = join(layout.images, 'base');
   if (!existsSync(baseRoot)) {
     await assembleBase(baseRoot);
-    await build(baseImage, ['--file=-', baseRoot], baseDockerfile);
+    await buildFromText(baseImage, baseDockerfile, baseRoot);
   }
   const npm = await npmMounts(join(layout.images, 'npmrc'));
   await build(currentImage, ['--layers', `--build-arg=BASE_IMAGE=${baseImage}`, ...npm, repositoryRoot]);
 
-  const context = join(layout.images, 'context');
-  mkdirSync(context, { recursive: true });
-  writeFileSync(join(context, 'broken.js'), "console.error('this image is broken on purpose');\nprocess.exit(1);\n");
-  for (const [tag, dockerfile] of Object.entries(derivedDockerfiles))
-    await build(tag, ['--file=-', context], dockerfile);
+  writeFileSync(join(scratch, 'broken.js'), "console.error('this image is broken on purpose');\nprocess.exit(1);\n");
+  for (const [tag, dockerfile] of Object.entries(derivedDockerfiles)) await buildFromText(tag, dockerfile, scratch);
 
   for (const tag of [currentImage, ...Object.keys(derivedDockerfiles)]) {
     await buildah(['push', '--disable-compression', tag, `oci:${archiveOf(layout)}:${tag}`]);
@@ -60,8 +61,7 @@ export async function importImages(layout: Layout, signal: AbortSignal): Promise
 /** buildah has the host's network, to reach the npm registry, but its mounts and its cache in /var/lib are private. */
 function buildahCommand(layout: Layout): string[] {
   const storage = [`--root=${layout.images}/storage`, `--runroot=${layout.images}/run`, '--storage-driver=overlay'];
-  const script = 'mount -t tmpfs tmpfs /var/lib/containers && exec buildah "$@"';
-  mkdirSync('/var/lib/containers', { recursive: true });
+  const script = `${overlayCommand('/var/lib', layout.images).join(' ')} && exec buildah "$@"`;
   return ['unshare', '--mount', '--pid', '--mount-proc', '--kill-child', 'sh', '-c', script, 'sh', ...storage];
 }
 

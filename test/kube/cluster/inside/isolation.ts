@@ -1,9 +1,19 @@
 // Furnishes the new namespaces, so that the servers find a machine of their own and cannot change the real one.
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hierarchies } from '../cgroups.js';
 import { run } from '../command.js';
 import { type Layout, network, nodeName } from '../layout.js';
+import { overlayCommand } from '../overlay.js';
+
+const settingsTheKubeletChanges = [
+  'vm/overcommit_memory',
+  'vm/panic_on_oom',
+  'kernel/panic',
+  'kernel/panic_on_oops',
+  'kernel/keys/root_maxkeys',
+  'kernel/keys/root_maxbytes',
+];
 
 const mount = (...args: string[]) => run(['mount', ...args]);
 
@@ -12,7 +22,7 @@ export async function isolate(layout: Layout): Promise<void> {
   await run(['hostname', nodeName]);
   await divertWrites(layout);
   await mountOwnCgroups();
-  await protectKernelSettings();
+  await protectKernelSettings(layout);
   // The kubelet's volume mounts must reach containers. unshare has already cut the ties to the host's mounts.
   await mount('--make-rshared', '/');
   await createNetwork();
@@ -22,9 +32,7 @@ export async function isolate(layout: Layout): Promise<void> {
 async function divertWrites(layout: Layout): Promise<void> {
   await mount('-t', 'tmpfs', 'tmpfs', '/run');
   for (const directory of ['/var/lib', '/var/log']) {
-    const [upper, work] = ['upper', 'work'].map((part) => join(layout.root, 'overlays', directory, part));
-    for (const path of [upper!, work!]) mkdirSync(path, { recursive: true });
-    await mount('-t', 'overlay', 'overlay', '-o', `lowerdir=${directory},upperdir=${upper},workdir=${work}`, directory);
+    await run(overlayCommand(directory, join(layout.root, 'overlays')));
   }
 }
 
@@ -46,11 +54,16 @@ async function mountOwnCgroups(): Promise<void> {
   }
 }
 
-/** The kubelet would set vm.overcommit_memory and kernel.panic. What is under net/ belongs to this namespace. */
-async function protectKernelSettings(): Promise<void> {
+/** Only net/ belongs to these namespaces. The kubelet insists on changing a few other settings, and gets copies. */
+async function protectKernelSettings(layout: Layout): Promise<void> {
   await mount('--bind', '/proc/sys', '/proc/sys');
   await mount('--bind', '/proc/sys/net', '/proc/sys/net');
   await mount('-o', 'remount,bind,ro', '/proc/sys');
+  for (const setting of settingsTheKubeletChanges) {
+    const [real, copy] = [join('/proc/sys', setting), join(layout.root, setting.replaceAll('/', '.'))];
+    writeFileSync(copy, readFileSync(real));
+    await mount('--bind', copy, real);
+  }
 }
 
 /** One bridge and no default route: a packet for any other address has nowhere to go. */

@@ -129,8 +129,6 @@ const kubeletConfiguration = (layout: Layout) => ({
   resolvConf: '',
   makeIPTablesUtilChains: false,
 
-  // This gate makes the kubelet put up with kernel settings that it cannot write.
-  featureGates: { KubeletInUserNamespace: true },
   failCgroupV1: false,
   failSwapOn: false,
   oomScoreAdj: 0,
