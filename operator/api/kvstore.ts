@@ -136,7 +136,9 @@ export const kvStoreSpecSchema = z
       .optional()
       .describe('Secrets for pulling the image.'),
     storage: storage.prefault({}).describe("The members' volumes."),
-    resources: resources.optional().describe("The members' CPU and memory."),
+    resources: resources
+      .optional()
+      .describe("The members' CPU and memory. Without it, each requests 100m and 512Mi, and is limited to 2Gi."),
     placement: placement.prefault({}).describe('Where members and masters run.'),
     podLabels: textMap.optional().describe('More labels for the pods.'),
     podAnnotations: textMap.optional().describe('Annotations for the pods.'),

@@ -1,19 +1,9 @@
 // The network as the control loop needs it: a status stream from each storage node, and calls to it.
 import type * as control from '../../proto/gen/kvstore/internal/v1/control.js';
-import type * as layout from '../../proto/gen/kvstore/internal/v1/layout.js';
 import type { Cancel } from '../../runtime/clock.js';
+import type { NodeMethods } from '../plan/node-methods.js';
 
-/** The unary methods of ControlService and LayoutService, each with its request and its response. */
-export interface NodeMethods {
-  fence: [control.FenceRequest, control.FenceResponse];
-  configure: [control.ConfigureRequest, control.ConfigureResponse];
-  drain: [control.DrainRequest, control.DrainResponse];
-  inform: [control.InformRequest, control.InformResponse];
-  initialize: [layout.InitializeRequest, layout.InitializeResponse];
-  addShard: [layout.AddShardRequest, layout.AddShardResponse];
-  removeShard: [layout.RemoveShardRequest, layout.RemoveShardResponse];
-  movePartitions: [layout.MovePartitionsRequest, layout.MovePartitionsResponse];
-}
+export type { NodeMethods };
 
 /** The node answered FAILED_PRECONDITION. After any other error, the call may or may not have had its effect. */
 export class RefusedError extends Error {

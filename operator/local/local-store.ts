@@ -1,0 +1,118 @@
+// A whole store on this machine: the control loop, the local platform and the public port, over one directory.
+import { randomUUID } from 'node:crypto';
+import { writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { pino } from 'pino';
+import { systemClock } from '../../runtime/clock.js';
+import type { KVStoreStatus } from '../api/kvstore-status.js';
+import { type KVStoreSpec, type KVStoreSpecInput, parseStoreSpec } from '../api/kvstore.js';
+import { ControlLoop } from '../control/control-loop.js';
+import { GrpcNodeTransport } from '../control/grpc-transport.js';
+import type { PlatformView } from '../plan/view.js';
+import { LocalPlatform, type LocalPlatformOptions } from './local-platform.js';
+import { PublicPort } from './public-port.js';
+import { decodeState, encodeState, type LocalState, STATE_FILE } from './state-file.js';
+
+const DEFAULT_SHARDS = 2;
+
+/** Durable files and a lock, which the engine already knows how to make. */
+export interface LocalFiles {
+  /** Makes the directory if need be. The lock dies with the process. */
+  lock(directory: string): Promise<{ release(): Promise<void> }>;
+  read(path: string): Promise<Buffer | undefined>;
+  replace(path: string, contents: Buffer): Promise<void>;
+}
+
+export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory' | 'program' | 'onEvent'> {
+  readonly port: number;
+  readonly files: LocalFiles;
+  /** Takes the place of the spec that the directory holds. */
+  readonly spec?: KVStoreSpecInput | undefined;
+  /** Each takes the place of one field, unless it is undefined. */
+  readonly shards?: number | undefined;
+  readonly replicationFactor?: number | undefined;
+  readonly onStatus: (status: KVStoreStatus) => void;
+}
+
+export interface LocalStore {
+  readonly endpoint: string;
+  readonly spec: KVStoreSpec;
+  stop(): Promise<void>;
+}
+
+export async function startLocalStore(options: LocalStoreOptions): Promise<LocalStore> {
+  const { directory, files, onStatus } = options;
+  const path = join(directory, STATE_FILE);
+  const save = (state: LocalState) => files.replace(path, encodeState(state));
+  const port = await PublicPort.listen(options.port);
+  let lock: Awaited<ReturnType<LocalFiles['lock']>> | undefined;
+  try {
+    lock = await files.lock(directory);
+    const contents = await files.read(path);
+    const before = contents && decodeState(contents, path);
+    const state = nextState(before, options);
+    if (state !== before) await save(state);
+
+    const platform = new LocalPlatform({ ...options, state, save });
+    let reported: KVStoreStatus | undefined;
+    platform.onChange(() => {
+      const view = platform.view();
+      port.route(addressesUp(view));
+      if (view.store.status && view.store.status !== reported) onStatus(view.store.status);
+      reported = view.store.status;
+    });
+    let running = true;
+    const { descriptor } = platform.logOf('operator');
+    const write = (line: string) => running && append(descriptor, line);
+    const logger = pino({ level: process.env.KVSTORE_LOG_LEVEL ?? 'info', base: null }, { write });
+    const loop = new ControlLoop({ platform, transport: new GrpcNodeTransport(), clock: systemClock, logger });
+    const stop = async () => {
+      running = false;
+      loop.stop();
+      port.close();
+      await platform.close();
+      await lock?.release();
+    };
+    return { endpoint: port.endpoint, spec: state.spec, stop };
+  } catch (error) {
+    port.close();
+    await lock?.release();
+    throw error;
+  }
+}
+
+function append(descriptor: number, line: string): void {
+  try {
+    writeSync(descriptor, line);
+  } catch {
+    // A full disk must not stop failover.
+  }
+}
+
+/** What is not given stays as it was, so that a plain `kvstore up` never resizes a store. */
+function nextState(before: LocalState | undefined, options: LocalStoreOptions): LocalState {
+  const base = options.spec ?? before?.spec ?? { shards: DEFAULT_SHARDS };
+  const spec = parseStoreSpec({
+    ...base,
+    partitions: base.partitions ?? before?.spec.partitions,
+    shards: options.shards ?? base.shards,
+    replicationFactor: options.replicationFactor ?? base.replicationFactor,
+  });
+  if (!before) return { uid: randomUUID(), generation: 1, spec, shards: [] };
+  if (spec.partitions !== before.spec.partitions) {
+    throw new Error(
+      `spec.partitions cannot change after the store is created: ${options.directory} has ${before.spec.partitions}.`,
+    );
+  }
+  return isDeepStrictEqual(spec, before.spec) ? before : { ...before, generation: before.generation + 1, spec };
+}
+
+function addressesUp({ store, members }: PlatformView): string[] {
+  const up = new Set(
+    store.status?.shards.flatMap((shard) => shard.members.flatMap(({ name, role }) => (role === 'down' ? [] : name))),
+  );
+  return members.flatMap(({ name, clientAddress, terminating }) =>
+    clientAddress && !terminating && up.has(name) ? clientAddress : [],
+  );
+}

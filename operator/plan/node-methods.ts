@@ -1,0 +1,14 @@
+// The unary methods of ControlService and LayoutService, each with its request and its response.
+import type * as control from '../../proto/gen/kvstore/internal/v1/control.js';
+import type * as layout from '../../proto/gen/kvstore/internal/v1/layout.js';
+
+export interface NodeMethods {
+  fence: [control.FenceRequest, control.FenceResponse];
+  configure: [control.ConfigureRequest, control.ConfigureResponse];
+  drain: [control.DrainRequest, control.DrainResponse];
+  inform: [control.InformRequest, control.InformResponse];
+  initialize: [layout.InitializeRequest, layout.InitializeResponse];
+  addShard: [layout.AddShardRequest, layout.AddShardResponse];
+  removeShard: [layout.RemoveShardRequest, layout.RemoveShardResponse];
+  movePartitions: [layout.MovePartitionsRequest, layout.MovePartitionsResponse];
+}

@@ -1,0 +1,139 @@
+// The KVStore's status, from what is observed and what the plan makes of it.
+import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
+import type { Condition } from '../api/fields.js';
+import type { KVStoreStatus, MemberStatus, ShardStatus } from '../api/kvstore-status.js';
+import { allVoters, feedOf, isNamed, isServing, isStalled, isUsable, isVoting, leadership } from './health.js';
+import type { Node, Observed, Shard } from './observed.js';
+import { partitionsToMove } from './rebalance.js';
+import { PATIENCE_MS, whyRestart } from './rollout.js';
+import { type Outcome, progress, trouble } from './step.js';
+import type { Note } from './view.js';
+
+const MAX_SENTENCES = 5;
+
+type Verdict = Pick<Condition, 'reason' | 'message'> & { holds: boolean };
+
+/** `before` gives the times of conditions that have not changed. Members that are undefined are left out. */
+export function describeStore(
+  observed: Observed,
+  outcomes: readonly Outcome[],
+  before: KVStoreStatus | undefined,
+  nowMs: number,
+): KVStoreStatus {
+  const { store, layout, view } = observed;
+  const live = observed.shards.filter(({ record }) => !record.retired);
+  const notes = [
+    ...outcomes.map((outcome) => (outcome.kind === 'step' ? progress(outcome.reason, outcome.message) : outcome)),
+    ...live.flatMap((shard) =>
+      shard.record.hibernating ? [] : shard.nodes.flatMap((node) => noteOn(shard, node) ?? []),
+    ),
+    ...view.notes,
+  ];
+  const underWay = notes.filter(({ kind }) => kind === 'progress');
+  const troubles = notes.filter(({ kind }) => kind === 'trouble');
+  const verdicts: Record<string, Verdict> = {
+    Ready: readiness(observed, live, troubles),
+    Progressing: store.spec.paused
+      ? { holds: false, reason: 'Paused', message: 'No change is started while spec.paused is true.' }
+      : summarize(underWay, 'Settled', 'No change is under way.'),
+    Degraded: summarize(troubles, 'Healthy', 'Nothing needs attention.'),
+  };
+  const conditions = Object.entries(verdicts).map(([type, { holds, reason, message }]): Condition => {
+    const status = holds ? 'True' : 'False';
+    const same = before?.conditions.find((condition) => condition.type === type && condition.status === status);
+    const lastTransitionTime = same?.lastTransitionTime ?? new Date(nowMs).toISOString().replace(/\.\d+Z$/, 'Z');
+    return { type, status, reason, message, observedGeneration: store.generation, lastTransitionTime };
+  });
+
+  const shards = live.map((shard) => describeShard(shard, layout?.owned[shard.id]));
+  const members = shards.flatMap((shard) => shard.members);
+  const toMove = layout ? partitionsToMove(layout, Math.min(store.spec.shards, layout.partitions)) : 0;
+  return {
+    observedGeneration: store.generation,
+    conditions,
+    readyShards: `${shards.filter(({ master }) => master).length}/${shards.length}`,
+    readyMembers: `${members.filter(({ role }) => role === 'master' || role === 'replica').length}/${members.length}`,
+    shards,
+    rebalance: toMove > 0 || layout?.move ? { partitionsToMove: toMove, move: layout?.move } : undefined,
+  };
+}
+
+function summarize(notes: readonly Note[], reason: string, message: string): Verdict {
+  const [first] = notes;
+  if (!first) return { holds: false, reason, message };
+  const sentences = [...new Set(notes.map((note) => note.message))];
+  const more = sentences.length > MAX_SENTENCES ? [`And ${sentences.length - MAX_SENTENCES} more.`] : [];
+  return { holds: true, reason: first.reason, message: [...sentences.slice(0, MAX_SENTENCES), ...more].join(' ') };
+}
+
+/** A shard that owns no partition, as while it joins or leaves, is not needed. */
+function readiness({ layout }: Observed, shards: readonly Shard[], troubles: readonly Note[]): Verdict {
+  if (shards.some(({ record }) => record.hibernating)) {
+    return { holds: false, reason: 'Hibernating', message: 'The members are stopped while spec.hibernate is true.' };
+  }
+  const works = (id: number) =>
+    shards.some((shard) => shard.id === id && isServing(shard) && shard.nodes.some(hasLayout(shard)));
+  const needed = Object.entries(layout?.owned ?? {}).flatMap(([id, count]) => (count > 0 ? [Number(id)] : []));
+  const failing = needed.filter((id) => !works(id));
+  if (layout && failing.length === 0)
+    return { holds: true, reason: 'Serving', message: 'Every shard takes reads and writes.' };
+  const [cause] = troubles;
+  if (cause) return { holds: false, reason: cause.reason, message: cause.message };
+  return layout
+    ? { holds: false, reason: 'NoMaster', message: `No master serves shard ${failing.join(', ')} yet.` }
+    : { holds: false, reason: 'Starting', message: 'The store is starting.' };
+}
+
+/** The master's word counts if it can be had. */
+const hasLayout =
+  ({ master }: Shard) =>
+  (node: Node): boolean =>
+    node.status?.layout !== undefined && (node === master || !master?.status);
+
+function describeShard(shard: Shard, partitions: number | undefined): ShardStatus {
+  const { id, record, nodes } = shard;
+  const members = nodes.map((node): MemberStatus => {
+    const { name, instance, volume } = node;
+    return { name, role: roleOf(shard, node), instance, volume, upToDate: whyRestart(shard, node) === undefined };
+  });
+  return { id, epoch: record.epoch, master: isServing(shard) ? record.master : undefined, partitions, members };
+}
+
+function roleOf(shard: Shard, node: Node): MemberStatus['role'] {
+  if (!isUsable(node)) return 'down';
+  if (node === shard.master && leadership(shard)) return 'master';
+  return isVoting(shard, node) ? 'replica' : 'learner';
+}
+
+function noteOn(shard: Shard, node: Node): Note | undefined {
+  const { name, status, problem, informed } = node;
+  const isVoter = isNamed(allVoters(shard.record), name);
+  if (!status) {
+    if (problem) return trouble('MemberCannotRun', `${name} cannot run: ${problem}.`);
+    if (node.awaited || (!isVoter && node.steadyMs < PATIENCE_MS)) return progress('Starting', `${name} is starting.`);
+    return trouble('MemberDown', `${name} does not answer. If its machine or volume is gone for good, replace it.`);
+  }
+  if (status.state === NodeState.FOREIGN) {
+    const isOtherStore = status.foreignStoreUid !== '' && status.foreignStoreUid !== shard.store.uid;
+    const cure = isOtherStore ? `To take its data over, set spec.storage.adoptFrom to ${status.foreignStoreUid}. ` : '';
+    return trouble(
+      'ForeignVolume',
+      `The volume of ${name} belongs to another ${isOtherStore ? 'store' : 'shard'}. ${cure}To start empty, delete it.`,
+    );
+  }
+  if (status.problem) {
+    return trouble(
+      status.state === NodeState.DAMAGED ? 'MemberDamaged' : 'MemberFailing',
+      `${name}: ${status.problem}`,
+    );
+  }
+  if (isStalled(node)) return trouble('DiskStalled', `The disk of ${name} has stalled.`);
+  if (informed?.refusedSettings.length)
+    return trouble('SettingRefused', `spec.engine: ${informed.refusedSettings.join(' ')}`);
+  if (node === shard.master || !leadership(shard)) return undefined;
+  if (isVoting(shard, node) && feedOf(shard, name)?.streaming) return undefined;
+  const isCutOff = status.state === NodeState.IDLE && node.steadyMs >= PATIENCE_MS;
+  return isCutOff
+    ? trouble('MemberCutOff', `${name} is up, but its master does not reach it.`)
+    : progress('CatchingUp', `${name} is catching up.`);
+}
