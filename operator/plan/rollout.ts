@@ -76,10 +76,14 @@ function isBroken({ shard, node: { name, status, problem, awaited, steadyMs } }:
   return problem !== undefined || isLearner || (record.voters.length === 0 && steadyMs > PATIENCE_MS);
 }
 
-function whyIncompatible({ shard, node: { name, status } }: Seat): string | undefined {
+/** Judged against its own disk and the members that work, which leaves out one that a failed rollout has broken. */
+function whyIncompatible({ shard, node }: Seat): string | undefined {
+  const { name, status } = node;
   if (!status) return undefined;
-  for (const { name: otherName, status: other } of shard.nodes) {
-    if (!other || other.state === NodeState.FOREIGN) continue;
+  for (const { name: otherName, status: other } of shard.nodes.filter(
+    (peer) => peer === node || isHealthy(shard, peer),
+  )) {
+    if (!other) continue;
     if (other.dataFormat > status.maxDataFormat) {
       return `${name} now reads data up to format ${status.maxDataFormat}, and the shard's is in format ${other.dataFormat}`;
     }
