@@ -1,61 +1,68 @@
-// Builds the real Dockerfile with buildah and hands the result to the cluster's containerd. No image can be
-// pulled, so the base image is put together from this machine's Node and BusyBox.
-import { cpSync, existsSync, mkdirSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+// Builds the real Dockerfile, and the few images that the tests need besides, for the cluster's containerd.
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { assembleNode, assembleShell } from './base-image.js';
 import { run } from './command.js';
-import { type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
+import { imagesIn, type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
 import { overlayCommand } from './overlay.js';
 
+const images = imagesIn(localRepository);
 const baseImage = 'localhost/base:1';
-const currentImage = `${localRepository}:current`;
 
-const baseDockerfile = `FROM scratch
-COPY . /
-ENV PATH=/usr/local/bin:/bin`;
+const shellImage = `FROM scratch
+ENV PATH=/usr/local/bin:/bin
+COPY shell /
+`;
 
-const derivedDockerfiles = {
-  [sandboxImage]: `FROM ${baseImage}
-ENTRYPOINT ["sleep", "infinity"]`,
-  [`${localRepository}:next`]: `FROM ${currentImage}
-LABEL dev.kvstore.test=next`,
-  [`${localRepository}:broken`]: `FROM ${currentImage}
-COPY broken.js dist/cli/main.js`,
+/** What does not depend on the work tree. */
+const fixedDockerfiles = {
+  [baseImage]: `${shellImage}COPY node /`,
+  [sandboxImage]: `${shellImage}ENTRYPOINT ["sleep", "infinity"]`,
+  [images.broken]: `${shellImage}COPY --chmod=755 fail.sh /usr/local/bin/node\nUSER 1000:1000\nENTRYPOINT ["node"]`,
 };
-
-const archiveOf = (layout: Layout) => join(layout.images, 'oci');
 
 /** Layers are cached for as long as the cluster lives, so a second build redoes only what changed. */
 export async function buildImages(layout: Layout, signal: AbortSignal): Promise<void> {
-  const scratch = join(layout.images, 'scratch');
-  mkdirSync(scratch, { recursive: true, mode: 0o700 });
-  const buildah = (args: string[]) => run([...buildahCommand(layout), ...args], { signal, env: { TMPDIR: scratch } });
-  const build = (tag: string, args: string[]) =>
-    buildah(['build', '--isolation=chroot', '--pull-never', `--tag=${tag}`, ...args]);
-  const buildFromText = (tag: string, dockerfile: string, context: string) => {
-    writeFileSync(join(scratch, 'Dockerfile'), dockerfile);
-    return build(tag, [`--file=${scratch}/Dockerfile`, context]);
+  const temporary = directory(layout, 'temporary');
+  const buildah = (args: string[]) => run([...buildahCommand(layout), ...args], { signal, env: { TMPDIR: temporary } });
+  const build = async (image: string, args: string[]) => {
+    await buildah(['build', '--isolation=chroot', '--pull-never', `--tag=${image}`, ...args]);
+    if (image === baseImage) return;
+    // The one format that buildah writes without spending time on compression.
+    const archive = join(directory(layout, 'archives'), image.replace(/\W/g, '-'));
+    rmSync(archive, { force: true });
+    await buildah(['push', image, `docker-archive:${archive}:${image}`]);
+  };
+  const context = directory(layout, 'context');
+  const buildFromText = (image: string, dockerfile: string) => {
+    writeFileSync(join(context, 'Dockerfile'), dockerfile);
+    return build(image, [context]);
   };
 
-  const baseRoot = join(layout.images, 'base');
-  if (!existsSync(baseRoot)) {
-    await assembleBase(baseRoot);
-    await buildFromText(baseImage, baseDockerfile, baseRoot);
+  if (!existsSync(join(context, 'shell'))) {
+    await assembleShell(join(context, 'shell'));
+    await assembleNode(join(context, 'node'));
+    writeFileSync(join(context, 'fail.sh'), '#!/bin/sh\necho this image is broken on purpose >&2\nexit 1\n');
+    for (const [image, dockerfile] of Object.entries(fixedDockerfiles)) await buildFromText(image, dockerfile);
   }
   const npm = await npmMounts(join(layout.images, 'npmrc'));
-  await build(currentImage, ['--layers', `--build-arg=BASE_IMAGE=${baseImage}`, ...npm, repositoryRoot]);
+  await build(images.current, ['--layers', `--build-arg=BASE_IMAGE=${baseImage}`, ...npm, repositoryRoot]);
+  await buildFromText(images.next, `FROM ${images.current}\nLABEL dev.kvstore.test=next`);
+}
 
-  writeFileSync(join(scratch, 'broken.js'), "console.error('this image is broken on purpose');\nprocess.exit(1);\n");
-  for (const [tag, dockerfile] of Object.entries(derivedDockerfiles)) await buildFromText(tag, dockerfile, scratch);
-
-  for (const tag of [currentImage, ...Object.keys(derivedDockerfiles)]) {
-    await buildah(['push', '--disable-compression', tag, `oci:${archiveOf(layout)}:${tag}`]);
+/** Hands what was just built to containerd. Running containers keep the image they started with. */
+export async function importImages(layout: Layout, signal: AbortSignal): Promise<void> {
+  const archives = directory(layout, 'archives');
+  for (const name of readdirSync(archives)) {
+    await run([...layout.ctr, 'images', 'import', join(archives, name)], { signal });
+    rmSync(join(archives, name));
   }
 }
 
-/** Pods that are running keep the image they started with. */
-export async function importImages(layout: Layout, signal: AbortSignal): Promise<void> {
-  const script = 'tar --create --directory="$1" . | ctr --address="$2" --namespace=k8s.io images import -';
-  await run(['sh', '-c', script, 'sh', archiveOf(layout), layout.containerdSocket], { signal });
+function directory(layout: Layout, name: string): string {
+  const path = join(layout.images, name);
+  mkdirSync(path, { recursive: true });
+  return path;
 }
 
 /** buildah has the host's network, to reach the npm registry, but its mounts and its cache in /var/lib are private. */
@@ -65,36 +72,19 @@ function buildahCommand(layout: Layout): string[] {
   return ['unshare', '--mount', '--pid', '--mount-proc', '--kill-child', 'sh', '-c', script, 'sh', ...storage];
 }
 
-async function assembleBase(root: string): Promise<void> {
-  const copy = (from: string, to = from) => cpSync(realpathSync(from), join(root, to), { recursive: true });
-  const link = (target: string, path: string) => {
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    symlinkSync(target, join(root, path));
-  };
-
-  copy(process.execPath, '/usr/local/bin/node');
-  copy(join(dirname(process.execPath), '../lib/node_modules/npm'), '/usr/local/lib/node_modules/npm');
-  link('../lib/node_modules/npm/bin/npm-cli.js', '/usr/local/bin/npm');
-
-  copy('/bin/busybox');
-  const applets = (await run(['/bin/busybox', '--list'])).trim().split('\n');
-  for (const applet of applets.filter((name) => name !== 'busybox')) link('busybox', `/bin/${applet}`);
-  link('/bin/busybox', '/usr/bin/env');
-
-  const libraries = await run(['ldd', process.execPath]);
-  for (const [library] of libraries.matchAll(/\/\S+(?= \(0x)/g)) copy(library);
-  await run(['install', '--directory', '--mode=1777', join(root, 'tmp')]);
-}
-
 /** Lends the build this machine's npm cache, registry and certificate authorities. None of them enters a layer. */
 async function npmMounts(npmrc: string): Promise<string[]> {
   const setting = async (name: string) => (await run(['npm', 'config', 'get', name])).trim();
   const [cache, registry] = await Promise.all([setting('cache'), setting('registry')]);
   mkdirSync(cache, { recursive: true });
-  writeFileSync(
-    npmrc,
-    `cache=/mnt/cache\nregistry=${registry}\ncafile=/mnt/ca.crt\nprefer-offline=true\nupdate-notifier=false\n`,
-  );
+  const settings = [
+    'cache=/mnt/cache',
+    `registry=${registry}`,
+    'cafile=/mnt/ca.crt',
+    'prefer-offline=true',
+    'update-notifier=false',
+  ];
+  writeFileSync(npmrc, settings.join('\n'), { mode: 0o600 });
   return [
     `--volume=${npmrc}:/usr/local/etc/npmrc:ro`,
     `--volume=${cache}:/mnt/cache`,

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { type CommandOptions, run } from './command.js';
 import { sendOrder } from './control.js';
-import { type Layout, layoutOf, localRepository, repositoryRoot } from './layout.js';
+import { imagesIn, type Layout, layoutOf, localRepository, repositoryRoot } from './layout.js';
 
 export { CommandFailed, type CommandOptions } from './command.js';
 
@@ -17,14 +17,7 @@ export const ownsCluster = clusterName !== 'external';
 
 export const imageRepository = ownsCluster ? localRepository : process.env.KVSTORE_TEST_REPOSITORY!;
 
-export const images = {
-  /** The Dockerfile, built from the work tree. */
-  current: `${imageRepository}:current`,
-  /** The same program under another tag and image id, to upgrade to. */
-  next: `${imageRepository}:next`,
-  /** Exits with status 1 as soon as it starts. */
-  broken: `${imageRepository}:broken`,
-};
+export const images = imagesIn(imageRepository);
 
 /** Runs in the repository's root. Returns the standard output, or throws CommandFailed. */
 export const kubectl = (args: string[], options?: CommandOptions) =>
@@ -83,7 +76,7 @@ export const startApiServer = () => sendOrder(ownLayout(), 'start-api-server');
 
 /** Signals a pod's first container from outside, as the kernel would: a container cannot kill its own process 1. */
 export async function signalPod(namespace: string, pod: string, signal: NodeJS.Signals): Promise<void> {
-  const ctr = ['ctr', `--address=${ownLayout().containerdSocket}`, '--namespace=k8s.io'];
+  const { ctr } = ownLayout();
   const id = await kubectl([
     'get',
     'pod',

@@ -22,11 +22,21 @@ export const network = {
 export const localRepository = 'localhost/kvstore';
 export const sandboxImage = 'localhost/sandbox:1';
 
+export const imagesIn = (repository: string) => ({
+  /** The Dockerfile, built from the work tree. */
+  current: `${repository}:current`,
+  /** The same program under another tag and image id, to upgrade to. */
+  next: `${repository}:next`,
+  /** Exits with status 1 as soon as it starts. */
+  broken: `${repository}:broken`,
+});
+
 export type Layout = ReturnType<typeof layoutOf>;
 
 export function layoutOf(name: string) {
   if (!/^[a-z0-9-]{1,24}$/.test(name)) throw new Error(`a cluster's name is up to 24 of a-z, 0-9 and -, not "${name}"`);
   const root = join(clustersDirectory, name);
+  const containerdSocket = join(root, 'containerd.sock');
   return {
     name,
     root,
@@ -39,6 +49,8 @@ export function layoutOf(name: string) {
     pidFile: join(root, 'pid'),
     cgroupList: join(root, 'cgroups'),
     controlSocket: join(root, 'control.sock'),
-    containerdSocket: join(root, 'containerd.sock'),
+    containerdSocket,
+    /** containerd's command line, set to see the kubelet's containers and images. */
+    ctr: ['ctr', `--address=${containerdSocket}`, '--namespace=k8s.io'],
   };
 }

@@ -9,10 +9,11 @@ import { run } from './command.js';
 
 const cacheDirectory = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'kvstore');
 
-/** Debian's packages, each with a program that shows it, or an equivalent, to be there. */
+/** Debian's packages, each with a file that shows it, or an equivalent, to be there. */
 const packages = {
   buildah: '/usr/bin/buildah',
-  'busybox-static': '/bin/busybox',
+  // Its documentation, because the dynamically linked BusyBox, which would not do, has the same path.
+  'busybox-static': '/usr/share/doc/busybox-static',
   containerd: '/usr/bin/containerd',
   'containernetworking-plugins': '/usr/lib/cni/bridge',
   'dnsmasq-base': '/usr/sbin/dnsmasq',
@@ -55,7 +56,7 @@ export async function installTools(signal: AbortSignal): Promise<void> {
 }
 
 async function installPackages(signal: AbortSignal): Promise<void> {
-  const missing = Object.entries(packages).flatMap(([name, program]) => (existsSync(program) ? [] : [name]));
+  const missing = Object.entries(packages).flatMap(([name, file]) => (existsSync(file) ? [] : [name]));
   if (missing.length === 0) return;
   console.error(`Installing ${missing.join(', ')}...`);
   const aptGet = ['apt-get', '--yes', '--option=DPkg::Lock::Timeout=300'];

@@ -136,7 +136,6 @@ const kubeletConfiguration = (layout: Layout) => ({
   // The disk is the host's, and however full it is, no pod or image should go. Images cannot be pulled again.
   evictionHard: { 'memory.available': '100Mi' },
   imageGCHighThresholdPercent: 100,
-  localStorageCapacityIsolation: false,
 
   syncFrequency: '15s',
   crashLoopBackOff: { maxContainerRestartPeriod: '5s' },
