@@ -36,7 +36,7 @@ describe('a rollout', () => {
     ],
     ['RolloutStalled', 'it does not answer', { down: true, seen: { steadyMs: 200_000 } }],
     ['VersionRefused', 'reads data up to format 0', { says: { state: NodeState.OPENING, dataFormat: 1 } }],
-    ['VersionRefused', 'speaks no protocol version', { says: { minProtocol: 2, maxProtocol: 2 } }],
+    ['VersionRefused', 'speaks no protocol version', { cutOff: true, says: { minProtocol: 2, maxProtocol: 2 } }],
   ])('stops after one member (%s: %s), and reverts by itself', (reason, why, fault) => {
     const scene = withImage(Scene.settled({ shards: 2, image: 'good' }), 'bad', fault);
     expect(scene.run()).toEqual(['Restarting s-0-1: its image changed.']);
