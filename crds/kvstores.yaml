@@ -52,7 +52,7 @@ spec:
               default: {}
               type: object
               x-kubernetes-validations:
-                - rule: self.shards <= self.partitions
+                - rule: "!has(self.shards) || self.shards <= self.partitions"
                   message: spec.shards must not be more than spec.partitions
               description: A sharded, replicated store.
               properties:
@@ -138,7 +138,7 @@ spec:
                       minLength: 1
                       maxLength: 253
                 resources:
-                  description: The members' CPU and memory.
+                  description: The members' CPU and memory. Without it, each requests 100m and 512Mi, and is limited to 2Gi.
                   type: object
                   properties:
                     requests:

@@ -158,7 +158,8 @@ export const kvStoreSpecSchema = z
     requests: requests.prefault({}).describe('Operations that run once.'),
   })
   .refine((spec) => spec.shards <= spec.partitions, TOO_MANY_SHARDS)
-  .meta(rules({ rule: 'self.shards <= self.partitions', message: TOO_MANY_SHARDS }))
+  // The API server also tries this on the empty spec, before filling in its defaults.
+  .meta(rules({ rule: '!has(self.shards) || self.shards <= self.partitions', message: TOO_MANY_SHARDS }))
   .describe('A sharded, replicated store.');
 
 /** With its defaults filled in. */

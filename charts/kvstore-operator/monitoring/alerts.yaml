@@ -66,7 +66,7 @@
   annotations:
     summary: No operator replica is leading, so no shard can fail over.
 - alert: KVStoreOperatorCallsFailing
-  expr: sum by (kind, code) (rate(kvstore_operator_api_requests_total{code!~"2..|404|409"}[5m])) > 0
+  expr: sum by (kind, code) (rate(kvstore_operator_api_requests_total{code!~"2..|404|409", kind!="Node"}[5m])) > 0
   for: 15m
   labels: { severity: warning }
   annotations:
