@@ -1,0 +1,71 @@
+// SELECT, INSERT, UPSERT, UPDATE and DELETE, as the request layer calls them. Every call works on any node.
+import type { Server } from '@grpc/grpc-js';
+import type { MapValue, Value } from '../../model/value.js';
+import type { ReadContext, WriteContext } from '../tables/interfaces/operations.js';
+
+export interface StatementSource {
+  readonly statement: string;
+  /** For table names that have none. */
+  readonly namespace?: string | undefined;
+}
+
+export interface PreparedStatement {
+  /** The statement and its namespace, and nothing else: it is compiled again wherever and whenever it runs. */
+  readonly prepared: Buffer;
+  readonly plan: string;
+  /** 0 if the query cannot be split. */
+  readonly maxParts: number;
+  /** In order: `$name`, or `?` for a positional one. */
+  readonly variables: readonly string[];
+  readonly operation: 'SELECT' | 'INSERT' | 'UPSERT' | 'UPDATE' | 'DELETE';
+  /** The full names of the tables it reads or writes, its target first. */
+  readonly tables: readonly string[];
+}
+
+export type Rounding = 'HALF_EVEN' | 'HALF_UP' | 'HALF_DOWN' | 'UP' | 'DOWN' | 'CEILING' | 'FLOOR' | 'UNNECESSARY';
+
+/** How arithmetic on NUMBER values rounds. */
+export interface MathContext {
+  /** Significant digits, or 0 for exact results. */
+  readonly precision: number;
+  readonly rounding: Rounding;
+}
+
+/** A limit that is absent or 0 is left to the store. */
+export interface Query {
+  /** A Buffer is the `prepared` of a prepared statement. */
+  readonly source: StatementSource | Buffer;
+  /** By name, with or without the `$`. Each is converted to its declared type. */
+  readonly variables?: ReadonlyMap<string, Value> | undefined;
+  readonly positional?: readonly Value[] | undefined;
+  readonly continuation?: Buffer | undefined;
+  /** The most rows in one page, or the most that an UPDATE may change. */
+  readonly limit?: number | undefined;
+  readonly maxReadBytes?: number | undefined;
+  readonly maxWriteBytes?: number | undefined;
+  readonly maxMemoryBytes?: number | undefined;
+  readonly mathContext?: MathContext | undefined;
+  /** Run only this part of the query. `number` starts at 1. */
+  readonly part?: { readonly number: number; readonly of: number } | undefined;
+  /** Stored with each row that the statement writes. */
+  readonly metadata?: Value | undefined;
+}
+
+/** Each page of a statement that writes needs a request id of its own, and the same one when it is sent again. */
+export type QueryContext = ReadContext & WriteContext;
+
+export interface QueryPage {
+  readonly rows: MapValue[];
+  /** Absent on the last page. Any page may be short or empty. */
+  readonly continuation: Buffer | undefined;
+  readonly readBytes: number;
+  readonly writtenBytes: number;
+}
+
+export interface Sql {
+  prepare(source: StatementSource, deadlineMs: number): Promise<PreparedStatement>;
+  execute(query: Query, context: QueryContext): Promise<QueryPage>;
+  /** Adds the service that nodes call on each other. */
+  register(peerServer: Server): void;
+  close(): void;
+}
