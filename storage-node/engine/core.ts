@@ -11,7 +11,7 @@ import type { ApplyTrigger } from './replicated-store.js';
 import type { Settings } from './settings/settings.js';
 import type { SyncPolicy } from './settings/table.js';
 
-export const MAX_KEY_BYTES = 64 * 1024;
+export const MAX_KEY_BYTES = 65_535;
 export const MAX_GROUP_BYTES = 64 * 1024 * 1024;
 export const MAX_TREE_NAME_BYTES = 1024;
 
@@ -139,6 +139,25 @@ export interface CleanOptions {
   readonly files?: readonly number[] | undefined;
 }
 
+export interface AppliedWrite {
+  readonly tree: string;
+  readonly kind: 'put' | 'delete' | 'remove';
+  readonly key: Buffer;
+  /** Undefined unless it is a put. */
+  readonly value: Buffer | undefined;
+  /** The value that was replaced, if there was one and an observer wanted it. */
+  readonly previous: Buffer | undefined;
+}
+
+/** Hears of each group once it is in the trees, but not in recovery. If it throws, the store stops. */
+export interface ApplyObserver {
+  /** Which trees it hears of. By default, all. */
+  watches?(tree: string): boolean;
+  /** A previous value may cost a read from the disk. */
+  wantsPrevious?(tree: string): boolean;
+  applied(writes: readonly AppliedWrite[]): void;
+}
+
 export interface Core extends TreeReader {
   /** Any number of batches may be open. One that is dropped leaves no trace. */
   begin(): Batch;
@@ -163,6 +182,8 @@ export interface Core extends TreeReader {
   verify(tree?: string): Promise<VerifyReport>;
   /** Called for each write to the tree once its group is applied, but not in recovery. It must not throw. */
   addTrigger(tree: string, trigger: ApplyTrigger): () => void;
+  /** Returns the function that removes the observer. */
+  observe(observer: ApplyObserver): () => void;
   checkpoint(): Promise<void>;
   /** Cleans, checkpoints and deletes. Resolves to the number of files deleted. */
   clean(options?: CleanOptions): Promise<number>;

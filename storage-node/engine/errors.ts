@@ -40,6 +40,9 @@ export class EngineError extends Error {
 export const isEngineError = (error: unknown, code: EngineErrorCode): error is EngineError =>
   error instanceof EngineError && error.code === code;
 
+export const lockedError = (directory: string): EngineError =>
+  new EngineError('LOCKED', `The directory ${directory} is in use by another writer.`);
+
 /** The operating system's name for a failure, such as ENOENT. */
 export const systemCodeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
 

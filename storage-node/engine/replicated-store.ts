@@ -1,6 +1,8 @@
 // The engine as replication drives it. Groups of writes are appended to the log first and enter the trees only
 // when replication says they are committed; until then they form the pending tail, which can be voided.
 import type { Awaitable } from '../../runtime/awaitable.js';
+import type { ApplyObserver, CoreStats } from './core.js';
+import type { Settings } from './settings/settings.js';
 
 /** Names a group. Sequence numbers start at 1 and have no gaps; an empty log is at (0, 0). */
 export interface LogPoint {
@@ -104,5 +106,9 @@ export interface ReplicatedStore extends StoreReader {
   snapshotFiles(): Promise<FileSnapshot>;
   /** Returns the function that removes the trigger. */
   addTrigger(database: string, trigger: ApplyTrigger): () => void;
+  observe(observer: ApplyObserver): () => void;
+  /** Changes made through `update` take effect at once. */
+  readonly settings: Settings;
+  stats(): CoreStats;
   close(): Promise<void>;
 }

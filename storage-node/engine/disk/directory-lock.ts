@@ -10,7 +10,7 @@ import { open, readdir, rm, symlink } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { EngineError, systemCodeOf } from '../errors.js';
+import { lockedError, systemCodeOf } from '../errors.js';
 import type { DirectoryLock } from './disk.js';
 
 const LOCK_NAME = /^\.lock-[0-9a-f]{16}$/;
@@ -27,7 +27,7 @@ export async function lockDirectory(directory: string): Promise<DirectoryLock> {
     const lock = await withShortPath(path, (shortPath) => contend(path, shortPath));
     if (lock) return lock;
     if (attempt === ATTEMPTS)
-      throw new EngineError('LOCKED', `The directory ${directory} is in use by another writer.`);
+      throw lockedError(directory);
     await delay(randomInt(5, 50));
   }
 }

@@ -1,0 +1,185 @@
+// Moves groups into the trees, in order. It finishes within the call unless a leaf has to be read, or there is so much
+// to do that it must take turns with other work.
+import type { Awaitable } from '../../../runtime/awaitable.js';
+import { yieldTurn } from '../../../runtime/clock.js';
+import type { AppliedWrite, ApplyObserver } from '../core.js';
+import type { Forest } from '../tree/forest.js';
+import { Node } from '../tree/node.js';
+import type { LoggedGroup } from './group-entry.js';
+import type { History } from './history.js';
+import { PayloadReader } from './payload.js';
+
+const WRITES_PER_SLICE = 1024;
+const WRITES_PER_TRIM = 64;
+
+/** A group that is being applied. Its reader is the place of the next write. */
+class Cursor extends PayloadReader {
+  position = 0;
+  /** The current write has been read but not made. */
+  waiting = false;
+  /** Some of its writes are in the trees. */
+  started = false;
+  previous: { readonly value: Buffer | undefined } | undefined = undefined;
+  heard: Map<ApplyObserver, AppliedWrite[]> | undefined = undefined;
+
+  constructor(readonly group: LoggedGroup) {
+    super(group.payload);
+  }
+}
+
+export class Applier {
+  /** The highest group that has been asked for. */
+  targetSeq: number;
+  /** What recovery would have to do again: writes, and the leaves that they were first to change. */
+  writes = 0;
+  dirtiedLeaves = 0;
+  private readonly observers = new Set<ApplyObserver>();
+  private cursor: Cursor | undefined;
+  private busy = false;
+  private waiters: { seq: number; resolve: () => void; reject: (error: Error) => void }[] = [];
+
+  constructor(
+    private readonly forest: Forest,
+    private readonly history: History,
+  ) {
+    this.targetSeq = history.appliedSeq;
+    forest.context.health.onFailure((error) => {
+      for (const { reject } of this.waiters.splice(0)) reject(error);
+      forest.gate.open();
+    });
+  }
+
+  observe(observer: ApplyObserver): () => void {
+    this.observers.add(observer);
+    return () => void this.observers.delete(observer);
+  }
+
+  applyThrough(seq: number): Awaitable<void> {
+    this.targetSeq = Math.max(this.targetSeq, seq);
+    if (!this.busy) this.run();
+    const { failure } = this.forest.context.health;
+    if (failure) throw failure;
+    if (seq > this.history.appliedSeq) return new Promise((resolve, reject) => this.waiters.push({ seq, resolve, reject }));
+  }
+
+  /** The groups are in the log, so there is no going on without them: any error stops the store. */
+  private readonly run = (): void => {
+    const { health, cache } = this.forest.context;
+    if (health.failure) return;
+    this.busy = true;
+    try {
+      const pause = this.work();
+      cache.trim();
+      if (pause) pause.then(this.run, (error) => health.fail(error));
+      else this.busy = false;
+    } catch (error) {
+      health.fail(error);
+    }
+    if (this.waiters.length > 0) this.wakeWaiters();
+  };
+
+  private wakeWaiters(): void {
+    const { appliedSeq } = this.history;
+    for (const { seq, resolve } of this.waiters) if (seq <= appliedSeq) resolve();
+    this.waiters = this.waiters.filter(({ seq }) => seq > appliedSeq);
+  }
+
+  /** Applies all it can now. Returns what to wait for, if there is more. */
+  private work(): Promise<unknown> | undefined {
+    const { history } = this;
+    const { gate, context } = this.forest;
+    for (let writes = 0; history.appliedSeq < this.targetSeq; ) {
+      const resumed = this.cursor?.started;
+      if (!resumed && gate.held) return gate.closeAfterHolders();
+      this.cursor ??= new Cursor(history.at(history.appliedSeq + 1) as LoggedGroup);
+      const { cursor } = this;
+      while (cursor.waiting || cursor.next()) {
+        const pause = ++writes > WRITES_PER_SLICE ? yieldTurn(context.clock) : this.write(cursor);
+        cursor.waiting = pause !== undefined;
+        if (pause && cursor.started) gate.close();
+        else if (pause) gate.open();
+        if (pause) return pause;
+        cursor.started = true;
+        if (writes % WRITES_PER_TRIM === 0) context.cache.trim();
+      }
+      this.cursor = undefined;
+      history.markApplied(cursor.group);
+      gate.open();
+      for (const [observer, heard] of cursor.heard ?? []) observer.applied(heard);
+      // Those who waited at the gate go first, before the next group can close it again.
+      if (resumed) return Promise.resolve();
+    }
+    return undefined;
+  }
+
+  private write(cursor: Cursor): Promise<unknown> | undefined {
+    const { forest } = this;
+    const pause = this.observers.size > 0 ? this.readPrevious(cursor) : undefined;
+    if (pause) return pause;
+    let tree = forest.trees.get(cursor.tree);
+    if (cursor.kind === 'drop') {
+      if (tree) forest.drop(tree);
+    } else if (tree || cursor.kind === 'put') {
+      tree ??= forest.add(cursor.tree, cursor.customOrder);
+      const leaf = tree.leafFor(cursor.bytes, cursor.keyStart, cursor.keyEnd);
+      if (leaf instanceof Promise) return Promise.all([leaf, ...this.readAhead(cursor)]);
+      if (leaf || cursor.kind === 'put') this.change(leaf ?? tree.plant(), cursor);
+    }
+    this.writes++;
+    if (this.observers.size > 0) this.tell(cursor);
+    return undefined;
+  }
+
+  private change(leaf: Node, cursor: Cursor): void {
+    const { tree } = leaf;
+    const { bytes, keyStart, keyEnd } = cursor;
+    tree.version++;
+    if (!leaf.dirty) this.dirtiedLeaves++;
+    if (cursor.kind === 'put') {
+      cursor.position = cursor.group.payloadPosition + cursor.start;
+      const address = this.forest.context.cache.values.add(bytes, keyEnd, keyEnd + cursor.valueBytes);
+      tree.put(leaf, bytes, keyStart, keyEnd, cursor, address);
+    } else {
+      const index = tree.indexIn(leaf, bytes, keyStart, keyEnd);
+      if (index >= 0) tree.delete(leaf, index);
+    }
+  }
+
+  /** Starts loading the leaves of the writes that come next, so that their misses overlap. */
+  private readAhead(cursor: Cursor): Promise<void>[] {
+    const loads: Promise<void>[] = [];
+    let left = this.forest.context.cache.readAheadNodes - 1;
+    for (let group: LoggedGroup | undefined = cursor.group; group && left > 0; group = this.history.at(group.seq + 1)) {
+      const reader = new PayloadReader(group.payload);
+      if (group === cursor.group) [reader.at, reader.tree] = [cursor.at, cursor.tree];
+      for (; left > 0 && reader.next(); left--) {
+        const tree = reader.kind === 'drop' ? undefined : this.forest.trees.get(reader.tree);
+        const leaf = tree?.leafFor(reader.bytes, reader.keyStart, reader.keyEnd);
+        if (leaf && !(leaf instanceof Node)) loads.push(leaf);
+      }
+    }
+    return loads;
+  }
+
+  private readPrevious(cursor: Cursor): Promise<unknown> | undefined {
+    if (cursor.previous || cursor.kind === 'drop') return undefined;
+    if (![...this.observers].some((observer) => observer.wantsPrevious?.(cursor.tree))) return undefined;
+    const found = this.forest.peek(cursor.tree, cursor.key);
+    if (found instanceof Promise) return found.then((value) => (cursor.previous = { value }));
+    cursor.previous = { value: found };
+    return undefined;
+  }
+
+  private tell(cursor: Cursor): void {
+    const { tree, kind, previous } = cursor;
+    cursor.previous = undefined;
+    for (const observer of this.observers) {
+      if (observer.watches?.(tree) === false) continue;
+      cursor.heard ??= new Map();
+      const heard = cursor.heard.get(observer) ?? [];
+      const value = kind === 'put' ? cursor.value : undefined;
+      heard.push({ tree, kind: kind === 'drop' ? 'remove' : kind, key: cursor.key, value, previous: previous?.value });
+      cursor.heard.set(observer, heard);
+    }
+  }
+}

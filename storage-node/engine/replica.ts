@@ -1,0 +1,160 @@
+// The store as replication drives it. See replicated-store.ts for the contract.
+import type { Awaitable } from '../../runtime/awaitable.js';
+import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES } from './core.js';
+import { EngineError } from './errors.js';
+import { checkPayload } from './group/payload.js';
+import { PendingView } from './group/pending-view.js';
+import { scanPage } from './group/scan-page.js';
+import { WriteBatch } from './group/write-batch.js';
+import { ByteWriter } from './log/bytes.js';
+import { snapshotFiles } from './log/file-snapshot.js';
+import { ENTRY } from './log/format.js';
+import type * as contract from './replicated-store.js';
+import type { Settings } from './settings/settings.js';
+import type { Store } from './store.js';
+import type { StoreParts } from './store-parts.js';
+
+/** Applied groups stay in memory up to this, for replicas that are only a little behind. */
+const RECENT_BYTES = 4 * 1024 * 1024;
+
+const misuse = (message: string) => new EngineError('INVALID_ARGUMENT', message);
+
+export class Replica implements contract.ReplicatedStore {
+  private readonly parts: StoreParts;
+  private readonly pending: PendingView;
+
+  constructor(private readonly store: Store) {
+    const { parts } = store;
+    this.parts = parts;
+    this.pending = new PendingView(parts, parts.history, parts.forest);
+    parts.history.recentBytes = Math.min(RECENT_BYTES, parts.cache.budgetBytes / 4);
+  }
+
+  get last(): contract.LogPoint {
+    return this.parts.history.last;
+  }
+
+  get appliedSeq(): number {
+    return this.parts.history.appliedSeq;
+  }
+
+  get writtenSeq(): number {
+    return this.parts.log.writtenSeq;
+  }
+
+  get syncedSeq(): number {
+    return this.parts.log.syncedSeq;
+  }
+
+  get firstSeq(): number {
+    return this.parts.history.firstSeq;
+  }
+
+  get epochStarts(): readonly contract.LogPoint[] {
+    return this.parts.history.epochStarts;
+  }
+
+  get pendingBytes(): number {
+    return this.parts.history.pendingBytes;
+  }
+
+  get settings(): Settings {
+    return this.parts.settings;
+  }
+
+  get(database: string, key: Buffer): Awaitable<Buffer | undefined> {
+    return this.parts.forest.get(database, key);
+  }
+
+  scan(database: string, options: contract.ScanOptions): Awaitable<contract.ScanPage> {
+    return scanPage(this.parts.forest, database, options);
+  }
+
+  begin(): contract.GroupBuilder {
+    this.parts.health.check();
+    return new WriteBatch(this.parts, this.pending);
+  }
+
+  append(group: contract.Group): void {
+    const { history, applier } = this.parts;
+    if (!history.follows(group)) {
+      throw misuse(`Group (${group.epoch}, ${group.seq}) cannot follow (${this.last.epoch}, ${this.last.seq}).`);
+    }
+    if (group.payload.length > MAX_GROUP_BYTES) {
+      throw new EngineError('LIMIT_EXCEEDED', `A group may take at most ${MAX_GROUP_BYTES} bytes.`);
+    }
+    checkPayload(group.payload);
+    this.store.append(group, applier.targetSeq);
+  }
+
+  flush(): Promise<void> {
+    return this.store.flush();
+  }
+
+  sync(): Promise<void> {
+    return this.store.sync();
+  }
+
+  applyThrough(seq: number): Awaitable<void> {
+    this.parts.health.check();
+    if (seq > this.last.seq) throw misuse(`Group ${seq} cannot be applied, because the log ends at ${this.last.seq}.`);
+    const applied = this.parts.applier.applyThrough(seq);
+    this.pending.retire();
+    return applied;
+  }
+
+  voidAfter(seq: number): void {
+    const { applier, history, log } = this.parts;
+    this.store.checkWritable();
+    if (seq < applier.targetSeq) throw misuse(`Group ${seq + 1} is committed, and cannot be voided.`);
+    if (seq >= this.last.seq) return;
+    history.voidAfter(seq, log.append(ENTRY.void, new ByteWriter().varint(seq)));
+    log.noteSeq(seq);
+    this.pending.reset();
+  }
+
+  readGroups(fromSeq: number, maxBytes: number): Awaitable<contract.Group[]> {
+    const { history, health } = this.parts;
+    health.check();
+    if (fromSeq > this.last.seq) throw misuse(`There is no group ${fromSeq} yet.`);
+    if (fromSeq >= history.firstHeldSeq) return history.recent(fromSeq, maxBytes);
+    if (fromSeq < this.firstSeq) throw new EngineError('NOT_FOUND', `Group ${fromSeq} is no longer in the log.`);
+    return this.readOldGroups(fromSeq, maxBytes);
+  }
+
+  retainFrom(seq: number): void {
+    this.store.cleaner.retainFrom(seq);
+  }
+
+  snapshotFiles(): Promise<contract.FileSnapshot> {
+    return snapshotFiles(this.parts, this.parts.log, this.last);
+  }
+
+  addTrigger(database: string, trigger: contract.ApplyTrigger): () => void {
+    return this.store.addTrigger(database, trigger);
+  }
+
+  observe(observer: ApplyObserver): () => void {
+    return this.store.observe(observer);
+  }
+
+  stats(): CoreStats {
+    return this.store.stats();
+  }
+
+  close(): Promise<void> {
+    return this.store.close();
+  }
+
+  private async readOldGroups(fromSeq: number, maxBytes: number): Promise<contract.Group[]> {
+    const { history, files, log, health } = this.parts;
+    const unpin = files.pin(history.fileOfSeq(fromSeq));
+    try {
+      return await history.index.read(log, fromSeq, history.firstHeldSeq - 1, log.end, maxBytes);
+    } catch (error) {
+      throw health.failRead(error);
+    } finally {
+      unpin();
+    }
+  }
+}

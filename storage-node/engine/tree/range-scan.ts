@@ -1,0 +1,155 @@
+// One page of a range, as it stood at one moment. The scan goes leaf by leaf, each time down from the root, so it holds
+// no node while it waits. If a write overtakes it then, it starts again, and this time keeps writes out.
+import type { Awaitable } from '../../../runtime/awaitable.js';
+import { yieldTurn } from '../../../runtime/clock.js';
+import type { RangeOptions, RangePage } from '../core.js';
+import { compareBytes, NO_BYTES } from '../log/bytes.js';
+import type { Forest } from './forest.js';
+import { Node } from './node.js';
+import type { Page } from './page.js';
+import { type RecordRef, refAt } from './record-reader.js';
+import type { Tree } from './tree.js';
+
+const SLOTS_PER_SLICE = 16_384;
+
+interface FoundRecord {
+  readonly key: Buffer;
+  value: Buffer;
+  readonly expiresAtMs: number | undefined;
+}
+
+interface Unread {
+  readonly record: FoundRecord;
+  readonly ref: RecordRef;
+  readonly page: Page;
+  readonly index: number;
+}
+
+export function scanRange(forest: Forest, name: string, options: RangeOptions): Awaitable<RangePage> {
+  const { cache, files } = forest.context;
+  const scan = new RangeScan(forest, name, options);
+  const pause = scan.advance();
+  if (pause && !scan.started) return pause.then(() => forest.range(name, options));
+  cache.trim();
+  if (!pause && scan.complete) return scan.page;
+  return files.holding(async () => {
+    if (await scan.finishKeys(pause)) return scan.withValues();
+    const again = await forest.gate.holding(async () => {
+      const held = new RangeScan(forest, name, options);
+      await held.finishKeys(held.advance());
+      return held;
+    });
+    return again.withValues();
+  });
+}
+
+class RangeScan {
+  /** Whether a leaf has been looked at. */
+  started = false;
+  readonly page = { records: [] as FoundRecord[], more: false };
+  private readonly unread: Unread[] = [];
+  private readonly tree: Tree | undefined;
+  private readonly version: number | undefined;
+  private bytes = 0;
+  /** The end of the range that the scan works from, which moves, and whether a key equal to it is in the range. */
+  private near: Buffer | undefined;
+  private nearIncluded: boolean;
+
+  constructor(
+    private readonly forest: Forest,
+    private readonly name: string,
+    private readonly options: RangeOptions,
+  ) {
+    this.tree = forest.trees.get(name);
+    this.version = this.tree?.version;
+    this.near = options.reverse ? options.to : options.from;
+    this.nearIncluded = options.reverse ? options.toInclusive === true : !options.fromExclusive;
+  }
+
+  get complete(): boolean {
+    return this.unread.length === 0;
+  }
+
+  /** Collects keys until there are no more to collect, or else returns what to wait for. */
+  advance(): Promise<void> | undefined {
+    const { tree } = this;
+    const reverse = this.options.reverse === true;
+    for (let slots = 0; tree; ) {
+      const { near } = this;
+      const leaf = near ? tree.leafFor(near, 0, near.length, reverse && !this.nearIncluded) : tree.edgeLeaf(reverse);
+      if (!(leaf instanceof Node)) return leaf;
+      this.started = true;
+      if (!this.collect(leaf)) break;
+      this.near = tree.fence(leaf, reverse);
+      this.nearIncluded = !reverse;
+      if (!this.near || this.isPastRange(tree, this.near)) break;
+      slots += leaf.page.count;
+      if (slots > SLOTS_PER_SLICE) return yieldTurn(this.forest.context.clock);
+    }
+    return undefined;
+  }
+
+  /** Resolves to false if a write got in the way. */
+  async finishKeys(first: Promise<void> | undefined): Promise<boolean> {
+    const { forest } = this;
+    for (let pause = first; pause; ) {
+      await pause;
+      forest.context.health.check();
+      if (forest.trees.get(this.name) !== this.tree || this.tree?.version !== this.version) return false;
+      pause = this.advance();
+      forest.context.cache.trim();
+    }
+    return true;
+  }
+
+  async withValues(): Promise<RangePage> {
+    await this.forest.readValues(this.unread.map(({ ref }) => ref));
+    for (const { record, ref, page, index } of this.unread) {
+      record.value = ref.value as Buffer;
+      this.forest.remember(page, index, ref);
+    }
+    this.forest.context.cache.trim();
+    return this.page;
+  }
+
+  private isPastRange(tree: Tree, fence: Buffer): boolean {
+    const { from, to, toInclusive, reverse } = this.options;
+    const compare = tree.comparator ?? compareBytes;
+    if (reverse) return from !== undefined && compare(fence, from) <= 0;
+    return to !== undefined && (toInclusive ? compare(fence, to) > 0 : compare(fence, to) >= 0);
+  }
+
+  /** Takes the leaf's share of the range. Returns whether the range may go on in the next leaf. */
+  private collect(leaf: Node): boolean {
+    const { page } = leaf;
+    const { from, fromExclusive, to, toInclusive, reverse, maxRecords, maxBytes } = this.options;
+    const { records } = this.page;
+    const low = reverse ? cutAt(leaf, from, fromExclusive, 0) : cutAt(leaf, this.near, !this.nearIncluded, 0);
+    const high = reverse ? cutAt(leaf, this.near, this.nearIncluded, page.count) : cutAt(leaf, to, toInclusive, page.count);
+    for (let step = 0; step < high - low; step++) {
+      const index = reverse ? high - 1 - step : low + step;
+      if (this.forest.isExpired(page, index)) continue;
+      this.page.more = records.length > 0 && (records.length >= maxRecords || this.bytes >= maxBytes);
+      if (this.page.more) return false;
+      this.take(page, index);
+    }
+    return reverse ? low === 0 : high === page.count;
+  }
+
+  private take(page: Page, index: number): void {
+    const { keysOnly } = this.options;
+    const key = page.keyAt(index);
+    const value = keysOnly ? NO_BYTES : this.forest.cachedValue(page, index);
+    const record = { key, value: value ?? NO_BYTES, expiresAtMs: page.expiryAt(index) || undefined };
+    if (!value) this.unread.push({ record, ref: refAt(page, index, key), page, index });
+    this.page.records.push(record);
+    this.bytes += key.length + (keysOnly ? 0 : page.sizeAt(index));
+  }
+}
+
+/** The index of the first slot at the key or, with `after`, beyond it. */
+function cutAt(leaf: Node, key: Buffer | undefined, after: boolean | undefined, otherwise: number): number {
+  if (!key) return otherwise;
+  const found = leaf.tree.indexIn(leaf, key, 0, key.length);
+  return found < 0 ? ~found : after ? found + 1 : found;
+}
