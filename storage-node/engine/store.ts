@@ -78,7 +78,10 @@ export class Store implements core.Core {
     const { epoch, seq, payload } = group;
     this.checkWritable();
     const bytes = payload.length;
-    if (!space.fits(bytes, 'adds') && !space.fits(bytes, bytes === 0 ? 'marker' : freesSpace(payload) ? 'frees' : 'adds')) {
+    if (
+      !space.fits(bytes, 'adds') &&
+      !space.fits(bytes, bytes === 0 ? 'marker' : freesSpace(payload) ? 'frees' : 'adds')
+    ) {
       const firstRefusal = !space.watching;
       const refusal = space.refuse(bytes);
       if (firstRefusal) this.cleaner.wake();

@@ -62,7 +62,8 @@ export class Cleaner {
       this.enqueue(() => this.cleanWhileItPays(true)).catch((error) => this.report(error));
     } else if (this.cleaning) {
       const leastUtilization = settings.current.cleanerMinUtilizationPercent / 100;
-      this.behind = utilizationOf(this.candidates(settings.current.cleanerMinAgeFiles)) < leastUtilization * BEHIND_FACTOR;
+      this.behind =
+        utilizationOf(this.candidates(settings.current.cleanerMinAgeFiles)) < leastUtilization * BEHIND_FACTOR;
     }
   }
 

@@ -92,7 +92,11 @@ export class Evacuation {
     while (refs.length > 0) {
       // One leaf of very large values may hold more than a window's worth.
       const part: RecordRef[] = [];
-      for (let bytes = 0; refs.length > 0 && bytes < 2 * WINDOW_BYTES; bytes += sizeOfRecord(part.at(-1) as RecordRef)) {
+      for (
+        let bytes = 0;
+        refs.length > 0 && bytes < 2 * WINDOW_BYTES;
+        bytes += sizeOfRecord(part.at(-1) as RecordRef)
+      ) {
         part.push(refs.pop() as RecordRef);
       }
       const unread = part.filter(({ value }) => !value);

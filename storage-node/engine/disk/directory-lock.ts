@@ -26,8 +26,7 @@ export async function lockDirectory(directory: string): Promise<DirectoryLock> {
   for (let attempt = 1; ; attempt++) {
     const lock = await withShortPath(path, (shortPath) => contend(path, shortPath));
     if (lock) return lock;
-    if (attempt === ATTEMPTS)
-      throw lockedError(directory);
+    if (attempt === ATTEMPTS) throw lockedError(directory);
     await delay(randomInt(5, 50));
   }
 }

@@ -3,7 +3,8 @@ import { basename, dirname, resolve } from 'node:path';
 import { lockedError } from '../errors.js';
 import type { DirectoryLock, Disk, DiskFile, DiskSpace, OpenMode } from './disk.js';
 
-export const systemError = (code: string, path: string): Error => Object.assign(new Error(`${code}: ${path}`), { code });
+export const systemError = (code: string, path: string): Error =>
+  Object.assign(new Error(`${code}: ${path}`), { code });
 
 export class MemoryFile {
   size = 0;
@@ -64,6 +65,10 @@ export class MemoryDisk implements Disk {
   async syncDirectory(): Promise<void> {}
 
   async rename(from: string, to: string): Promise<void> {
+    this.move(from, to);
+  }
+
+  move(from: string, to: string): void {
     const [source, target] = [this.directoryAt(dirname(from)), this.directoryAt(dirname(to))];
     const moved = source.entries.get(basename(from));
     const replaced = target.entries.get(basename(to));

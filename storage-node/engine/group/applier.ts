@@ -59,7 +59,8 @@ export class Applier {
     if (!this.busy) this.run();
     const { failure } = this.forest.context.health;
     if (failure) throw failure;
-    if (seq > this.history.appliedSeq) return new Promise((resolve, reject) => this.waiters.push({ seq, resolve, reject }));
+    if (seq > this.history.appliedSeq)
+      return new Promise((resolve, reject) => this.waiters.push({ seq, resolve, reject }));
   }
 
   /** The groups are in the log, so there is no going on without them: any error stops the store. */

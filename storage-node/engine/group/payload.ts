@@ -59,7 +59,13 @@ export function checkPayload(payload: Buffer): void {
 }
 
 /** The value of the put at `bytes[start..end)`, if that is intact and has this key. */
-export function valueIn(bytes: Buffer, start: number, end: number, key: Buffer, valueBytes: number): Buffer | undefined {
+export function valueIn(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  key: Buffer,
+  valueBytes: number,
+): Buffer | undefined {
   if (!endsInChecksum(bytes, start, end)) return undefined;
   const valueStart = end - CHECKSUM_BYTES - valueBytes;
   for (let index = 0; index < key.length; index++) {

@@ -57,7 +57,9 @@ export async function* readForward(source: LogSource, from: number, to: number):
 }
 
 const whyNoEntry = (source: LogSource, position: number): string =>
-  offsetOf(position) >= source.sizeOf(fileOf(position)) ? 'the file has been cut short' : 'the entry fails its checksum';
+  offsetOf(position) >= source.sizeOf(fileOf(position))
+    ? 'the file has been cut short'
+    : 'the entry fails its checksum';
 
 /** Bytes of a file that are not intact entries. */
 export interface Gap {

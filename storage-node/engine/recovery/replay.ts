@@ -14,7 +14,10 @@ import type { StoreParts } from '../store-parts.js';
 export function lostFiles(files: LogFiles, checkpoint: CheckpointRecord): EngineError[] {
   const missing = [...filesInUse(checkpoint)].filter((file) => !files.all.has(file)).map(missingFile);
   const cut = [...files.all.values()].filter(({ number, bytes }) => bytes < (checkpoint.fileBytes.get(number) ?? 0));
-  return [...missing, ...cut.map(({ number, bytes }) => damageAt(positionOf(number, bytes), 'the file has been cut short'))];
+  return [
+    ...missing,
+    ...cut.map(({ number, bytes }) => damageAt(positionOf(number, bytes), 'the file has been cut short')),
+  ];
 }
 
 export async function replay(

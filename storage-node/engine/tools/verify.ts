@@ -78,7 +78,8 @@ export async function verifyDirectory(
   const files = await LogFiles.discover(disk, directory, new Settings());
   try {
     if (!found && problems.list.length === 0) problems.add(`The file ${ANCHOR_FILE} is missing.`);
-    if (found && found.spoiledCopy !== undefined) problems.add(`One copy in the file ${ANCHOR_FILE} fails its checksum.`);
+    if (found && found.spoiledCopy !== undefined)
+      problems.add(`One copy in the file ${ANCHOR_FILE} fails its checksum.`);
     const context = { files, clock };
     let [end, tornBytes, records] = [Infinity, 0, 0];
     let checkpoint: CheckpointRecord | undefined;

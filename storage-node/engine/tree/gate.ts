@@ -43,11 +43,14 @@ export class Gate {
     try {
       return await read();
     } finally {
-      if (--this.holders === 0 && this.handOver) {
-        this.close();
-        this.handOver.fire();
-        this.handOver = undefined;
-      }
+      this.letGo();
     }
+  }
+
+  private letGo(): void {
+    if (--this.holders > 0 || !this.handOver) return;
+    this.close();
+    this.handOver.fire();
+    this.handOver = undefined;
   }
 }

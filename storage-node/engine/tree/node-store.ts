@@ -178,7 +178,8 @@ export class NodeStore {
 
   /** The slot may have moved or gone by the time the read ends. Then neither the image nor a failure matters. */
   private async attachLater(parent: Node, extent: Extent, reading: Promise<NodeImage>): Promise<void> {
-    const slot = () => parent.children.findIndex((child, at) => !child && parent.page.positionAt(at) === extent.position);
+    const slot = () =>
+      parent.children.findIndex((child, at) => !child && parent.page.positionAt(at) === extent.position);
     parent.pins++;
     try {
       const image = await reading;

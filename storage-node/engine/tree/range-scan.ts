@@ -125,7 +125,9 @@ class RangeScan {
     const { from, fromExclusive, to, toInclusive, reverse, maxRecords, maxBytes } = this.options;
     const { records } = this.page;
     const low = reverse ? cutAt(leaf, from, fromExclusive, 0) : cutAt(leaf, this.near, !this.nearIncluded, 0);
-    const high = reverse ? cutAt(leaf, this.near, this.nearIncluded, page.count) : cutAt(leaf, to, toInclusive, page.count);
+    const high = reverse
+      ? cutAt(leaf, this.near, this.nearIncluded, page.count)
+      : cutAt(leaf, to, toInclusive, page.count);
     for (let step = 0; step < high - low; step++) {
       const index = reverse ? high - 1 - step : low + step;
       if (this.forest.isExpired(page, index)) continue;

@@ -22,7 +22,7 @@ export type TreeCounts = {
   height: number;
   leaves: number;
   branches: number;
-}
+};
 
 /** A tree as a checkpoint records it. */
 export interface TreeRecord {

@@ -54,14 +54,22 @@ export async function preload(forest: Forest, name: string, options: PreloadOpti
   return { status: 'done', ...loaded };
 }
 
-export async function* scanInDiskOrder(forest: Forest, name: string, keysOnly: boolean): AsyncGenerator<StoredRecord[]> {
+export async function* scanInDiskOrder(
+  forest: Forest,
+  name: string,
+  keysOnly: boolean,
+): AsyncGenerator<StoredRecord[]> {
   for (const walk = new LeafWalk(forest, name); !walk.done; ) {
     const unpin = forest.context.files.pin(0);
     try {
       for (const refs of pagesOf(await nextBatch(forest, walk))) {
         forest.context.health.check();
         if (!keysOnly) await forest.readValues(refs);
-        yield refs.map((ref) => ({ key: ref.key, value: ref.value ?? NO_BYTES, expiresAtMs: ref.expiresAtMs || undefined }));
+        yield refs.map((ref) => ({
+          key: ref.key,
+          value: ref.value ?? NO_BYTES,
+          expiresAtMs: ref.expiresAtMs || undefined,
+        }));
         for (const ref of refs) ref.value = undefined;
       }
     } finally {
