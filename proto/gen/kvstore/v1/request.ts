@@ -86,6 +86,38 @@ export namespace ConsistencyKind {
   export type UNRECOGNIZED = typeof ConsistencyKind.UNRECOGNIZED;
 }
 
+/** What a write reports about the row or value that was there before it. */
+export const ReturnPrevious = {
+  /** UNSPECIFIED - Nothing. */
+  UNSPECIFIED: 0,
+  VERSION: 1,
+  ALL: 2,
+  /** ALL_ON_FAILURE - All of it, but only when the write's condition did not hold. */
+  ALL_ON_FAILURE: 3,
+  UNRECOGNIZED: -1,
+} as const;
+
+export type ReturnPrevious = typeof ReturnPrevious[keyof typeof ReturnPrevious];
+
+export namespace ReturnPrevious {
+  export type UNSPECIFIED = typeof ReturnPrevious.UNSPECIFIED;
+  export type VERSION = typeof ReturnPrevious.VERSION;
+  export type ALL = typeof ReturnPrevious.ALL;
+  export type ALL_ON_FAILURE = typeof ReturnPrevious.ALL_ON_FAILURE;
+  export type UNRECOGNIZED = typeof ReturnPrevious.UNRECOGNIZED;
+}
+
+export const TtlUnit = { UNSPECIFIED: 0, HOURS: 1, DAYS: 2, UNRECOGNIZED: -1 } as const;
+
+export type TtlUnit = typeof TtlUnit[keyof typeof TtlUnit];
+
+export namespace TtlUnit {
+  export type UNSPECIFIED = typeof TtlUnit.UNSPECIFIED;
+  export type HOURS = typeof TtlUnit.HOURS;
+  export type DAYS = typeof TtlUnit.DAYS;
+  export type UNRECOGNIZED = typeof TtlUnit.UNRECOGNIZED;
+}
+
 /** When a writer hears back. Leave the message out for the store's default; otherwise set all three. */
 export interface Durability {
   masterSync: SyncPolicy;
@@ -131,6 +163,12 @@ export interface Failure {
   /** The place in a statement that the failure is about, counted from 1. Both are 0 when there is none. */
   line: number;
   column: number;
+}
+
+/** Time to live, counted from the next whole UTC hour or day. A count of 0 means never to expire. */
+export interface Ttl {
+  count: number;
+  unit: TtlUnit;
 }
 
 function createBaseDurability(): Durability {
@@ -493,6 +531,73 @@ export const Failure: MessageFns<Failure> = {
     message.mayHaveApplied = object.mayHaveApplied ?? false;
     message.line = object.line ?? 0;
     message.column = object.column ?? 0;
+    return message;
+  },
+};
+
+function createBaseTtl(): Ttl {
+  return { count: 0, unit: 0 };
+}
+
+export const Ttl: MessageFns<Ttl> = {
+  encode(message: Ttl, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.count !== 0) {
+      writer.uint32(8).uint32(message.count);
+    }
+    if (message.unit !== 0) {
+      writer.uint32(16).int32(message.unit);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Ttl {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTtl();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.count = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.unit = reader.int32() as any;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Ttl>): Ttl {
+    return Ttl.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Ttl>): Ttl {
+    const message = createBaseTtl();
+    message.count = object.count ?? 0;
+    message.unit = object.unit ?? 0;
     return message;
   },
 };

@@ -1,0 +1,25 @@
+// The client library. Whatever is exported here is promised for good.
+export type { Consistency } from '../model/consistency.js';
+export { Decimal } from '../model/decimal.js';
+export type { AckPolicy, Durability, SyncPolicy } from '../model/durability.js';
+export { type ErrorCode, KVStoreError } from '../model/errors.js';
+export { formatKeyPath, type KeyPath, parseKeyPath } from '../model/key-path.js';
+export {
+  formatKeyRange,
+  inKeyRange,
+  isPrefixRange,
+  type KeyRange,
+  parseKeyRange,
+  prefixRange,
+} from '../model/key-range.js';
+export type { TableLimits, Ttl } from '../model/table.js';
+export type { Version } from '../model/version.js';
+export type { Entry, Key, KeyPutOptions, KeyScanOptions, Keys, KeyWrite } from './keys.js';
+export type { ClientOptions, ReadOptions, RequestOptions, RetryPolicy, WriteOptions } from './options.js';
+export type { MathContext, PreparedStatement, QueryOptions, QueryPage } from './query.js';
+export type { BatchResult, Page, Results, WriteResult } from './results.js';
+export type { Operation, StatementOptions, TableDescription, TableUsage } from './schema.js';
+export type { OperationStatistics } from './statistics.js';
+export { connect, type Store, type StoreStatus } from './store.js';
+export type { FieldRange, PutOptions, Row, RowWrite, ScanOptions, StoredRow, Table } from './table.js';
+export { Timestamp } from './timestamp.js';

@@ -1,0 +1,35 @@
+// An instant to the nanosecond, which a Date cannot hold.
+import { Timestamp as Instant } from '../model/timestamp.js';
+import { readTimestamp } from '../model/wire-value.js';
+
+export class Timestamp {
+  /** Whole seconds since 1970. */
+  readonly seconds: number;
+  /** From 0 to 999,999,999, forward from that second. */
+  readonly nanos: number;
+
+  /** Text is ISO 8601, in UTC unless it has a zone. */
+  constructor(time: string | Date | { readonly seconds: number; readonly nanos: number }) {
+    const instant =
+      typeof time === 'string' ? readTimestamp(time) : time instanceof Date ? Instant.fromMs(+time) : time;
+    this.seconds = instant.seconds;
+    this.nanos = instant.nanos;
+  }
+
+  /** Drops what is finer than a millisecond. */
+  toDate(): Date {
+    return new Date(instantOf(this).epochMs);
+  }
+
+  /** ISO 8601 in UTC, with 3, 6 or 9 digits of a second. */
+  toString(): string {
+    return `${instantOf(this).toString()}Z`;
+  }
+
+  toJSON(): string {
+    return this.toString();
+  }
+}
+
+export const instantOf = ({ seconds, nanos }: Timestamp): Instant =>
+  new Instant(seconds, nanos, nanos % 1e6 === 0 ? 3 : nanos % 1e3 === 0 ? 6 : 9);

@@ -1,0 +1,212 @@
+// One multiplexed stream to one node, used by the client and by nodes that forward. It is never reopened: a fresh
+// one has none of gRPC's reconnection backoff. One slow tick does all timing, so that a call needs no timer
+// and no listener on its signal.
+import { Client, type ClientDuplexStream, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { KVStoreError, messageOf } from '../../model/errors.js';
+import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
+import type { Cancel, Clock } from '../../runtime/clock.js';
+import { asIs, decodeFrame, encodeItem, FrameWriter } from './frames.js';
+import { GRPC_OPTIONS, MAX_MESSAGE_BYTES } from './grpc-options.js';
+import type { Request } from './methods.js';
+
+const TICK_MS = 25;
+/** How long past its deadline a call waits for the node's own account of the delay. */
+const GRACE_MS = 100;
+/** A call this old has stalled, and a node this quiet is asked for a sign of life. */
+const STALL_MS = 200;
+/** A node that has been quiet this long is given up on. Each KiB on its way there adds a millisecond. */
+const SILENCE_MS = 1500;
+const DISTRUST_MS = 2000;
+const MAX_CALL_BYTES = MAX_MESSAGE_BYTES - 1024 * 1024;
+const MAX_ID = 2 ** 30;
+
+const CHANNEL_OPTIONS = {
+  ...GRPC_OPTIONS,
+  'grpc.use_local_subchannel_pool': 1,
+  'grpc.enable_retries': 0,
+  'grpc.enable_http_proxy': 0,
+  'grpc.service_config_disable_resolution': 1,
+};
+
+export interface ConnectionOptions {
+  readonly clock: Clock;
+  readonly headers: Readonly<Record<string, string>>;
+  /** Multiplies the time that a silent node is given. */
+  readonly patience?: number;
+  onReady?(): void;
+  /** Fires on each tick while some call has stalled. */
+  onStall?(): void;
+  onClose(error: KVStoreError): void;
+}
+
+export interface CallOptions {
+  /** On the monotonic clock. */
+  readonly deadlineMs: number;
+  readonly signal?: AbortSignal | undefined;
+}
+
+interface Pending extends CallOptions {
+  readonly sentMs: number;
+  readonly sizeBytes: number;
+  resolve(reply: Reply): void;
+  reject(error: KVStoreError): void;
+}
+
+export class Connection {
+  readonly address: string;
+  readonly #options: ConnectionOptions;
+  readonly #client: Client;
+  readonly #stream: ClientDuplexStream<Buffer, Buffer>;
+  readonly #frames: FrameWriter;
+  readonly #pending = new Map<number, Pending>();
+  /** Calls wait here until the node has answered, so that those lost before then are known not to have applied. */
+  readonly #unsent = new Map<number, Uint8Array>();
+  #state: 'connecting' | 'ready' | 'closed' = 'connecting';
+  #nextId = 1;
+  /** Counted in ticks, so that a pause of this process is not blamed on the node. */
+  #quietMs = 0;
+  #distrustedUntilMs = 0;
+  #cancelTick: Cancel | undefined;
+
+  constructor(address: string, options: ConnectionOptions) {
+    this.address = address;
+    this.#options = options;
+    const metadata = new Metadata();
+    for (const [name, value] of Object.entries(options.headers)) metadata.set(name, value);
+    // Without the scheme, a host named "unix" or "dns" would be taken for one.
+    this.#client = new Client(`dns:${address}`, credentials.createInsecure(), CHANNEL_OPTIONS);
+    this.#stream = this.#client.makeBidiStreamRequest(StoreServiceService.multiplex.path, asIs, asIs, metadata);
+    this.#frames = new FrameWriter(options.clock, (frame) => this.ready && this.#stream.write(frame));
+    this.#stream.on('metadata', () => this.#opened());
+    this.#stream.on('data', (frame: Buffer) => this.#received(frame));
+    this.#stream.on('error', (error: ServiceError) => this.close(reasonOf(error)));
+    this.#stream.on('end', () => this.close('the node is stopping'));
+    this.#watch();
+  }
+
+  get ready(): boolean {
+    return this.#state === 'ready';
+  }
+
+  /** Whether a call sent now is likely to be answered soon. */
+  get responsive(): boolean {
+    return this.#state === 'ready' && this.#quietMs < 2 * STALL_MS;
+  }
+
+  /** Rejects only when no reply came. `mayHaveApplied` then says whether the call had left. */
+  call(request: Request, { deadlineMs, signal }: CallOptions, routed = false): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      if (this.#state === 'closed') throw this.#lost('the connection is closed', false);
+      const id = this.#nextId;
+      this.#nextId = (id % MAX_ID) + 1;
+      const sentMs = this.#options.clock.monotonicMs();
+      const item = encodeCall({ id, timeoutMs: Math.max(1, Math.ceil(deadlineMs - sentMs)), routed, request });
+      this.#pending.set(id, { sentMs, deadlineMs, signal, sizeBytes: item.length, resolve, reject });
+      if (this.ready) this.#frames.add(item);
+      else this.#unsent.set(id, item);
+      if (!this.#cancelTick) this.#watch();
+    });
+  }
+
+  /** The node was a master and is no longer. It may be cut off, so for a while calls that stall on it are failed. */
+  distrust(): void {
+    this.#distrustedUntilMs = this.#options.clock.monotonicMs() + DISTRUST_MS;
+  }
+
+  close(reason: string): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    this.#cancelTick?.();
+    this.#stream.cancel();
+    this.#client.close();
+    this.#options.onClose(this.#lost(reason, false));
+    for (const id of this.#pending.keys()) this.#fail(id, (sent) => this.#lost(reason, sent));
+  }
+
+  #opened(): void {
+    if (this.#state !== 'connecting') return;
+    this.#state = 'ready';
+    this.#quietMs = 0;
+    for (const item of this.#unsent.values()) this.#frames.add(item);
+    this.#unsent.clear();
+    this.#options.onReady?.();
+  }
+
+  #received(frame: Buffer): void {
+    this.#quietMs = 0;
+    try {
+      decodeFrame(Reply, frame, this.#settle);
+    } catch (error) {
+      this.close(`its reply cannot be read (${messageOf(error)})`);
+    }
+  }
+
+  readonly #settle = (reply: Reply): void => {
+    this.#pending.get(reply.id)?.resolve(reply);
+    this.#pending.delete(reply.id);
+  };
+
+  #fail(id: number, errorFor: (sent: boolean) => KVStoreError): void {
+    this.#pending.get(id)?.reject(errorFor(!this.#unsent.delete(id)));
+    this.#pending.delete(id);
+  }
+
+  #lost(reason: string, mayHaveApplied: boolean): KVStoreError {
+    return new KVStoreError('UNAVAILABLE', `Cannot reach ${this.address}: ${reason}.`, { mayHaveApplied });
+  }
+
+  #timedOut(mayHaveApplied: boolean): KVStoreError {
+    return new KVStoreError('TIMEOUT', `${this.address} did not answer in time.`, { mayHaveApplied });
+  }
+
+  #watch(): void {
+    this.#cancelTick = this.#options.clock.after(TICK_MS, this.#tick);
+  }
+
+  readonly #tick = (): void => {
+    this.#cancelTick = undefined;
+    // A quiet node stays under watch with no call pending, until it answers or is given up on.
+    if (this.ready && this.#pending.size === 0 && this.#quietMs < STALL_MS) {
+      this.#quietMs = 0;
+      return;
+    }
+    this.#watch();
+    const nowMs = this.#options.clock.monotonicMs();
+    let pendingBytes = 0;
+    let stalled = false;
+    for (const [id, { sentMs, deadlineMs, signal, sizeBytes }] of this.#pending) {
+      pendingBytes += sizeBytes;
+      const late = nowMs - sentMs >= STALL_MS;
+      stalled ||= late;
+      if (signal?.aborted) this.#fail(id, (sent) => cancelled(signal, sent));
+      else if (nowMs >= deadlineMs + GRACE_MS) this.#fail(id, (sent) => this.#timedOut(sent));
+      else if (late && sentMs < this.#distrustedUntilMs) this.#fail(id, (sent) => this.#lost('it was deposed', sent));
+    }
+    this.#quietMs += TICK_MS;
+    if (this.#quietMs === STALL_MS && this.ready) this.#stream.write(Buffer.alloc(0));
+    if (this.#quietMs > SILENCE_MS * (this.#options.patience ?? 1) + pendingBytes / 1024) this.close('it is silent');
+    else if (stalled) this.#options.onStall?.();
+  };
+}
+
+export function cancelled(signal: AbortSignal, mayHaveApplied: boolean): KVStoreError {
+  return new KVStoreError('CANCELLED', 'The request was cancelled.', { mayHaveApplied, cause: signal.reason });
+}
+
+function encodeCall(call: Call): Uint8Array {
+  let item: Uint8Array;
+  try {
+    item = encodeItem(Call, call);
+  } catch (cause) {
+    throw new KVStoreError('INVALID_ARGUMENT', `An option is out of range: ${messageOf(cause)}.`, { cause });
+  }
+  if (item.length <= MAX_CALL_BYTES) return item;
+  const message = `The request is ${item.length} bytes, and the limit is ${MAX_CALL_BYTES}. Send less at a time.`;
+  throw new KVStoreError('LIMIT_EXCEEDED', message);
+}
+
+function reasonOf({ details }: ServiceError): string {
+  if (details.includes('ECONNREFUSED')) return 'nothing is listening there';
+  if (details.includes('Name resolution failed')) return 'the host name is unknown';
+  return details.replace(/\.?\s*(Resolution note:.*)?$/s, '') || 'the connection was lost';
+}

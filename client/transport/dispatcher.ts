@@ -1,0 +1,127 @@
+// Carries one request to its answer: picks a node, and tries again while the error and the deadline allow.
+import { type ErrorCode, KVStoreError } from '../../model/errors.js';
+import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
+import { sleep, systemClock as clock } from '../../runtime/clock.js';
+import type { RequestOptions, RetryPolicy } from '../options.js';
+import { type OperationStatistics, Tally } from '../statistics.js';
+import { cancelled } from './connection.js';
+import { errorOf, withMayHaveApplied } from './failures.js';
+import type { Method, Request, RequestOf, ResponseOf } from './methods.js';
+import { RequestIds } from './request-ids.js';
+import { type Route, Router } from './router.js';
+
+const DEFAULT_TIMEOUT_MS = 5000;
+/** Well within the time for which the store remembers a write. */
+const MAX_TIMEOUT_MS = 30 * 60 * 1000;
+const DEFAULT_RETRY = { maxAttempts: Number.POSITIVE_INFINITY, initialDelayMs: 5, maxDelayMs: 100 };
+const FAULTS_OF_ONE_NODE = new Set<ErrorCode>(['UNAVAILABLE', 'CONSISTENCY_NOT_MET', 'DATA_DAMAGED']);
+
+export class Dispatcher {
+  readonly #router: Router;
+  readonly #defaults: RequestOptions;
+  readonly #ids = new RequestIds();
+  readonly #tallies = new Map<Method, Tally>();
+  #closed = false;
+
+  constructor(endpoints: readonly string[], defaults: RequestOptions) {
+    this.#router = new Router(clock, endpoints);
+    this.#defaults = defaults;
+  }
+
+  /** A request with a `requestId` field may write, and is lent an id, unless it has one, for as long as it is being sent. */
+  async send<M extends Method>(
+    method: M,
+    value: RequestOf<M>,
+    route: Route,
+    options: RequestOptions,
+  ): Promise<ResponseOf<M>> {
+    const startMs = clock.monotonicMs();
+    const call = { deadlineMs: startMs + this.#timeoutMs(options), signal: options.signal };
+    const request = { $case: method, value } as Request;
+    const write = 'requestId' in value ? (value as { requestId: RequestId | undefined }) : undefined;
+    const borrowedId = write && !write.requestId ? (write.requestId = this.#ids.borrow()) : undefined;
+    const tally = this.#tally(method);
+    let mayHaveApplied = false;
+    let lastError: KVStoreError | undefined;
+    let address: string | undefined;
+    try {
+      for (let attempt = 1; ; attempt++) {
+        let error: KVStoreError;
+        try {
+          const direct = this.#router.direct(route, attempt, address);
+          const connection = direct ?? this.#router.any(address) ?? (await this.#router.whenAny(call));
+          if (call.signal?.aborted) throw cancelled(call.signal, false);
+          if (!connection) throw closed();
+          address = connection.address;
+          const { result, forwarded } = await connection.call(request, call, direct !== undefined);
+          if (forwarded) tally.forwarded++;
+          if (forwarded && direct) this.#router.refresh(address);
+          if (result?.$case === method) {
+            tally.finish(clock.monotonicMs() - startMs);
+            return result.value as ResponseOf<M>;
+          }
+          error = result?.$case === 'failure' ? errorOf(result.value) : unreadable();
+        } catch (thrown) {
+          if (!(thrown instanceof KVStoreError)) throw thrown;
+          error = thrown;
+        }
+        mayHaveApplied ||= write !== undefined && error.mayHaveApplied;
+        if (this.#closed) error = closed();
+        const delayMs = delayMsAfter(error, attempt, options.retry ?? this.#defaults.retry);
+        if (delayMs === undefined || clock.monotonicMs() + delayMs >= call.deadlineMs) {
+          // What kept the request from succeeding says more than that its last attempt ran out of time.
+          const final = error.code === 'TIMEOUT' ? (lastError ?? error) : error;
+          tally.finish(clock.monotonicMs() - startMs, final.code);
+          throw withMayHaveApplied(final, mayHaveApplied);
+        }
+        lastError = error;
+        tally.retries++;
+        if (error.code !== 'OVERLOADED' && error.code !== 'THROTTLED') this.#router.refresh(address);
+        // After any other failure, another node would pass the request on to the same one.
+        if (!FAULTS_OF_ONE_NODE.has(error.code)) address = undefined;
+        // Node warns of a leak when many calls listen to one signal, and a short wait has no need to.
+        if (delayMs > 0) await sleep(clock, delayMs, delayMs > DEFAULT_RETRY.maxDelayMs ? call.signal : undefined);
+      }
+    } finally {
+      if (borrowedId) this.#ids.giveBack(borrowedId);
+    }
+  }
+
+  statistics(reset: boolean): Record<string, OperationStatistics> {
+    const summaries = [...this.#tallies].map(([method, tally]) => [method, tally.summary()]);
+    if (reset) this.#tallies.clear();
+    return Object.fromEntries(summaries);
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#router.close();
+  }
+
+  #timeoutMs({ timeoutMs = this.#defaults.timeoutMs ?? DEFAULT_TIMEOUT_MS }: RequestOptions): number {
+    if (timeoutMs > 0) return Math.min(timeoutMs, MAX_TIMEOUT_MS);
+    throw new KVStoreError('INVALID_ARGUMENT', `timeoutMs must be more than 0, not ${timeoutMs}.`);
+  }
+
+  #tally(method: Method): Tally {
+    let tally = this.#tallies.get(method);
+    if (!tally) this.#tallies.set(method, (tally = new Tally()));
+    return tally;
+  }
+}
+
+/** Nothing if the request is not to be sent again. */
+function delayMsAfter(error: KVStoreError, attempt: number, policy: RetryPolicy | undefined): number | undefined {
+  if (!error.retryable) return undefined;
+  if (typeof policy === 'function') return policy(error, attempt);
+  if (attempt >= (policy?.maxAttempts ?? DEFAULT_RETRY.maxAttempts)) return undefined;
+  // Another node can take the request at once.
+  if (attempt === 1 && FAULTS_OF_ONE_NODE.has(error.code)) return 0;
+  const { initialDelayMs = DEFAULT_RETRY.initialDelayMs, maxDelayMs = DEFAULT_RETRY.maxDelayMs } = policy ?? {};
+  return Math.min(maxDelayMs, initialDelayMs * 2 ** Math.min(attempt - 1, 30)) * (0.5 + Math.random() / 2);
+}
+
+const closed = () => new KVStoreError('INVALID_ARGUMENT', 'This client is closed. Make another with connect().');
+
+const unreadable = () =>
+  new KVStoreError('INTERNAL', 'The store sent a reply that this client cannot read.', { mayHaveApplied: true });

@@ -1,0 +1,139 @@
+// The client's connections. No call ever waits for one particular node: any node forwards, so a call takes a
+// connection that is open while the better one is opened behind it. Behind a port-forward that is the given address.
+import { KVStoreError } from '../../model/errors.js';
+import type { Clock } from '../../runtime/clock.js';
+import { type CallOptions, Connection } from './connection.js';
+import { STORE_UID_HEADER } from './grpc-options.js';
+import { SharedPause } from './shared-pause.js';
+
+const FIRST_REDIAL_MS = 25;
+const MAX_REDIAL_MS = 5000;
+/** How often every address is dialled while none answers. */
+const OUTAGE_REDIAL_MS = 200;
+
+export interface NodePoolOptions {
+  readonly clock: Clock;
+  /** The addresses that the user gave. */
+  readonly endpoints: readonly string[];
+  onReady(): void;
+  onStall(address: string): void;
+}
+
+interface Failure {
+  readonly error: KVStoreError;
+  readonly count: number;
+  readonly atMs: number;
+}
+
+export class NodePool {
+  readonly #options: NodePoolOptions;
+  readonly #connections = new Map<string, Connection>();
+  readonly #failures = new Map<string, Failure>();
+  #nodes: readonly string[] = [];
+  #storeUid = '';
+  #turn = 0;
+  #closed = false;
+  readonly #outage: SharedPause;
+
+  constructor(options: NodePoolOptions) {
+    this.#options = options;
+    this.#outage = new SharedPause(options.clock, FIRST_REDIAL_MS);
+  }
+
+  /** Takes in the store's current nodes, and lets go of the others. */
+  setNodes(storeUid: string, addresses: readonly string[]): void {
+    const sameStore = storeUid === this.#storeUid;
+    this.#storeUid = storeUid;
+    this.#nodes = addresses;
+    const stale = (address: string) =>
+      !this.#options.endpoints.includes(address) && !(sameStore && addresses.includes(address));
+    for (const [address, connection] of this.#connections) if (stale(address)) connection.close('it left the store');
+    for (const address of this.#failures.keys()) if (stale(address)) this.#failures.delete(address);
+  }
+
+  noteMasterChange(from: string | undefined, to: string | undefined): void {
+    if (from) this.#connections.get(from)?.distrust();
+    if (to) this.#failures.delete(to);
+  }
+
+  /** The connection to the address, if it is answering. Otherwise one is opened for later calls. */
+  to(address: string, maxRedialMs = MAX_REDIAL_MS): Connection | undefined {
+    const connection = this.#connections.get(address);
+    if (connection) return connection.responsive ? connection : undefined;
+    const failure = this.#failures.get(address);
+    const dueMs = failure ? failure.atMs + Math.min(maxRedialMs, FIRST_REDIAL_MS * 2 ** (failure.count - 1)) : 0;
+    if (!this.#closed && this.#options.clock.monotonicMs() >= dueMs) this.#open(address);
+    return undefined;
+  }
+
+  /** The first of the addresses that is answering, starting from a different one each time. */
+  among(addresses: readonly string[], avoid?: string): Connection | undefined {
+    const first = this.#turn++;
+    for (let i = 0; i < addresses.length; i++) {
+      const address = addresses[(first + i) % addresses.length] as string;
+      const connection = address === avoid ? undefined : this.to(address);
+      if (connection) return connection;
+    }
+    return undefined;
+  }
+
+  /** Some node that is answering. `avoid` is taken only as a last resort. */
+  any(avoid?: string): Connection | undefined {
+    return (
+      this.among(this.#nodes, avoid) ??
+      this.among(this.#options.endpoints, avoid) ??
+      (avoid === undefined ? undefined : this.to(avoid))
+    );
+  }
+
+  /** Waits for some node to answer. Gives nothing if the signal aborts or the pool closes. */
+  async whenAny({ deadlineMs, signal }: CallOptions): Promise<Connection | undefined> {
+    while (!this.#closed && !signal?.aborted) {
+      const connection = this.any();
+      if (connection) return connection;
+      if (this.#options.clock.monotonicMs() >= deadlineMs) throw this.#unreachable();
+      await this.#outage.wait(this.#redial);
+    }
+    return undefined;
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const connection of this.#connections.values()) connection.close('the client is closed');
+    this.#outage.end();
+  }
+
+  readonly #redial = (): void => {
+    for (const address of [...this.#options.endpoints, ...this.#nodes]) this.to(address, OUTAGE_REDIAL_MS);
+  };
+
+  #open(address: string): void {
+    const { clock, endpoints } = this.#options;
+    const given = endpoints.includes(address);
+    const connection = new Connection(address, {
+      clock,
+      headers: given ? {} : { [STORE_UID_HEADER]: this.#storeUid },
+      // A slow link or name server must not shut the client out for good.
+      patience: given ? Math.min(8, 1 + (this.#failures.get(address)?.count ?? 0)) : 1,
+      onReady: () => {
+        this.#failures.delete(address);
+        this.#outage.end();
+        this.#options.onReady();
+      },
+      onStall: () => this.#options.onStall(address),
+      onClose: (error) => {
+        this.#connections.delete(address);
+        const count = (this.#failures.get(address)?.count ?? 0) + 1;
+        this.#failures.set(address, { error, count, atMs: clock.monotonicMs() });
+      },
+    });
+    this.#connections.set(address, connection);
+  }
+
+  #unreachable(): KVStoreError {
+    const reasons = this.#options.endpoints.map(
+      (address) => this.#failures.get(address)?.error.message ?? `Cannot reach ${address}: it is silent.`,
+    );
+    return new KVStoreError('UNAVAILABLE', `${reasons.join(' ')} Check the endpoint, and that the store is running.`);
+  }
+}

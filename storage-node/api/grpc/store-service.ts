@@ -1,0 +1,104 @@
+// kvstore.v1.StoreService, as a thin translation onto the request layer.
+import {
+  type handleUnaryCall,
+  Metadata,
+  type MethodDefinition,
+  type Server,
+  type ServerDuplexStream,
+  type StatusObject,
+} from '@grpc/grpc-js';
+import { failureOf } from '../../../client/transport/failures.js';
+import { asIs } from '../../../client/transport/frames.js';
+import { STORE_UID_HEADER } from '../../../client/transport/grpc-options.js';
+import type { Method, Request } from '../../../client/transport/methods.js';
+import { KVStoreError } from '../../../model/errors.js';
+import type { Failure } from '../../../proto/gen/kvstore/v1/request.js';
+import { StoreServiceService } from '../../../proto/gen/kvstore/v1/store.js';
+import type { ServiceContext } from '../../service-context.js';
+import { RELAY_HEADER } from '../forwarder.js';
+import type { RequestLayer } from '../request-layer.js';
+import { MultiplexedStream } from './multiplexed-stream.js';
+
+/** A call is given up this long before its deadline, so that the reason reaches the caller in time. */
+const MAX_REPLY_MARGIN_MS = 50;
+
+const { multiplex, ...UNARY } = StoreServiceService;
+
+export class StoreService {
+  readonly #context: ServiceContext;
+  readonly #requests: RequestLayer;
+  readonly #streams = new Set<MultiplexedStream>();
+  #closed = false;
+
+  constructor(context: ServiceContext, requests: RequestLayer) {
+    this.#context = context;
+    this.#requests = requests;
+  }
+
+  serveUnary(server: Server): void {
+    for (const method of Object.keys(UNARY) as Method[]) {
+      const { path, requestDeserialize, responseSerialize } = UNARY[method] as MethodDefinition<unknown, unknown>;
+      const decode = (bytes: Buffer) => ({ value: requestDeserialize(bytes), sizeBytes: bytes.length });
+      server.register(path, this.#unary(method), responseSerialize, decode, 'unary');
+    }
+  }
+
+  serveStream(server: Server, port: 'client' | 'peer'): void {
+    const accept = (call: ServerDuplexStream<Buffer, Buffer>) => {
+      const refusal = this.#refusal(call.metadata);
+      if (refusal) return void call.emit('error', statusOf(refusal));
+      const entry = port === 'peer' && call.metadata.get(RELAY_HEADER).length > 0 ? 'relay' : port;
+      const stream = new MultiplexedStream(call, this.#requests, entry, this.#context.clock);
+      this.#streams.add(stream);
+      call.on('close', () => this.#streams.delete(stream));
+      if (this.#closed) stream.end();
+    };
+    server.register(multiplex.path, accept, asIs, asIs, 'bidi');
+  }
+
+  /** Ends every stream as soon as its calls are answered. Unary calls are still served. */
+  close(): void {
+    this.#closed = true;
+    for (const stream of this.#streams) stream.end();
+  }
+
+  #unary(method: Method): handleUnaryCall<{ value: unknown; sizeBytes: number }, unknown> {
+    return (call, respond) => {
+      const refusal = this.#refusal(call.metadata);
+      if (refusal) return respond(statusOf(refusal));
+      const { value, sizeBytes } = call.request;
+      const leftMs = Number(call.getDeadline()) - this.#context.clock.nowMs();
+      const timeoutMs = Number.isFinite(leftMs) ? Math.max(1, leftMs - Math.min(MAX_REPLY_MARGIN_MS, leftMs / 10)) : 0;
+      void this.#requests
+        .handle({ $case: method, value } as Request, {
+          entry: 'client',
+          timeoutMs,
+          routed: false,
+          sizeBytes,
+          caller: call,
+        })
+        .then(({ result }) =>
+          result.$case === 'failure' ? respond(statusOf(result.value)) : respond(null, result.value),
+        );
+    };
+  }
+
+  #refusal(metadata: Metadata): Failure | undefined {
+    const [meant] = metadata.get(STORE_UID_HEADER);
+    if (meant === undefined || meant === this.#context.self.storeUid) return undefined;
+    return failureOf(new KVStoreError('UNAVAILABLE', 'This node belongs to another store.'));
+  }
+}
+
+/** Trailers are limited to a few kilobytes, and escaping can triple a message. */
+const MAX_DETAILS_LENGTH = 800;
+
+function statusOf({ status, code, message, retryable, mayHaveApplied, line, column }: Failure): StatusObject {
+  const metadata = new Metadata();
+  metadata.set('kvstore-code', code);
+  metadata.set('kvstore-retryable', String(retryable));
+  metadata.set('kvstore-may-have-applied', String(mayHaveApplied));
+  if (line > 0) metadata.set('kvstore-position', `${line}:${column}`);
+  // Through bytes, because gRPC cannot escape half of a surrogate pair.
+  return { code: status, details: Buffer.from(message.slice(0, MAX_DETAILS_LENGTH)).toString(), metadata };
+}

@@ -1,0 +1,55 @@
+// Queries, and statements that write rows.
+import { consistencyFromWire, ROUNDING } from '../../client/wire/policies.js';
+import { KVStoreError } from '../../model/errors.js';
+import type { Value } from '../../model/value.js';
+import { decodeValue } from '../../model/wire-value.js';
+import type * as wire from '../../proto/gen/kvstore/v1/query.js';
+import { isDdl } from '../sql/ddl/parse-ddl.js';
+import type { Query, Sql, StatementSource } from '../sql/sql.js';
+import { anywhere, type Handlers } from './handler.js';
+import { NO_BYTES, required, valueToWire, writeContextOf } from './translation.js';
+
+const KIB = 1024;
+
+export function queryHandlers(sql: Sql): Handlers<'query' | 'prepare'> {
+  return {
+    prepare: anywhere(async ({ statement, namespace }: wire.PrepareRequest, deadlineMs) => {
+      const { prepared, plan, maxParts, variables } = await sql.prepare(sourceOf(statement, namespace), deadlineMs);
+      return { prepared, plan, maxParts, variables: [...variables] };
+    }),
+    query: anywhere(async (request: wire.QueryRequest, deadlineMs) => {
+      const context = { ...writeContextOf(request, deadlineMs), consistency: consistencyFromWire(request.consistency) };
+      const { rows, continuation = NO_BYTES, readBytes, writtenBytes } = await sql.execute(queryOf(request), context);
+      return { rows: rows.map((row) => valueToWire(row, request.format)), continuation, readBytes, writtenBytes };
+    }),
+  };
+}
+
+function sourceOf(statement: string, namespace: string): StatementSource {
+  if (!isDdl(statement)) return { statement, namespace: namespace || undefined };
+  const message = 'This is a table or system statement, not a query. Send it with execute(), or the Submit call.';
+  throw new KVStoreError('INVALID_ARGUMENT', message);
+}
+
+function queryOf(request: wire.QueryRequest): Query {
+  const { namespace, variables, positional, continuation, mathContext, part, parts, metadata } = request;
+  const source = required(request.source, 'statement');
+  return {
+    source: source.$case === 'prepared' ? source.value : sourceOf(source.value, namespace),
+    variables: new Map<string, Value>(
+      variables.map(({ name, value }) => [name, decodeValue(required(value, 'value'))]),
+    ),
+    positional: positional.map(decodeValue),
+    continuation: continuation.length > 0 ? continuation : undefined,
+    limit: request.limit,
+    maxReadBytes: request.maxReadKb * KIB,
+    maxWriteBytes: request.maxWriteKb * KIB,
+    maxMemoryBytes: request.maxMemoryBytes,
+    mathContext: mathContext && {
+      precision: mathContext.precision,
+      rounding: mathContext.rounding ? ROUNDING.name(mathContext.rounding) : 'HALF_EVEN',
+    },
+    part: part > 0 || parts > 0 ? { number: part, of: parts } : undefined,
+    metadata: metadata && decodeValue(metadata),
+  };
+}

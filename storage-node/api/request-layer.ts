@@ -1,0 +1,95 @@
+// Every request passes through here, whichever way it came in: it is admitted, given a deadline, carried to the
+// node that can serve it, and counted. Whatever must hold for all requests belongs in `handle`.
+import { failureOf } from '../../client/transport/failures.js';
+import type { Method, Request } from '../../client/transport/methods.js';
+import { RequestIds } from '../../client/transport/request-ids.js';
+import { KVStoreError, messageOf } from '../../model/errors.js';
+import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
+import { sleep } from '../../runtime/clock.js';
+import type { ServiceContext } from '../service-context.js';
+import type { Tables } from '../tables/tables.js';
+import { Admission } from './admission.js';
+import { type Answer, Courier, type Inbound } from './courier.js';
+import type { Handlers } from './handler.js';
+import { RequestMetrics } from './request-metrics.js';
+
+const DEFAULT_TIMEOUT_MS = 5000;
+const MAX_TIMEOUT_MS = 10 * 60 * 1000;
+const MAX_CLIENT_ID_LENGTH = 64;
+const MAX_DRAIN_MS = 2000;
+
+const MIB = 1024 * 1024;
+const CAPACITY = { requests: 8192, bytes: 128 * MIB };
+/** Each of these may hold a page of results, so fewer are let in. */
+const PAGED_CAPACITY = { requests: 512, bytes: 128 * MIB };
+const PAGED = new Set<Method>(['scan', 'keyScan', 'keyMultiGet', 'query']);
+
+export class RequestLayer {
+  readonly #context: ServiceContext;
+  readonly #courier: Courier;
+  readonly #metrics: RequestMetrics;
+  readonly #points = new Admission(CAPACITY, 'requests');
+  readonly #pages = new Admission(PAGED_CAPACITY, 'queries and scans');
+  readonly #ids = new RequestIds();
+
+  constructor(context: ServiceContext, tables: Tables, handlers: Handlers) {
+    this.#context = context;
+    this.#courier = new Courier(context, tables, handlers);
+    this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight);
+  }
+
+  /** Never rejects: a failure is an answer. */
+  async handle(request: Request | undefined, inbound: Inbound): Promise<Answer> {
+    const { clock } = this.#context;
+    const startMs = clock.monotonicMs();
+    let answer: Answer;
+    try {
+      if (!request) throw new KVStoreError('NOT_SUPPORTED', 'This store does not know the operation. Upgrade it.');
+      const admission = PAGED.has(request.$case) ? this.#pages : this.#points;
+      const deadlineMs = startMs + Math.min(inbound.timeoutMs || DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
+      let lentId: RequestId | undefined;
+      admission.enter(inbound.sizeBytes);
+      try {
+        lentId = this.#identify(request.value);
+        answer = await this.#courier.deliver(request, inbound, deadlineMs);
+      } finally {
+        admission.leave(inbound.sizeBytes);
+        if (lentId) this.#ids.giveBack(lentId);
+      }
+    } catch (error) {
+      answer = { result: { $case: 'failure', value: failureOf(this.#explain(error, request)) }, forwarded: false };
+    }
+    const code = answer.result.$case === 'failure' ? answer.result.value.code : 'OK';
+    this.#metrics.record(request?.$case ?? 'unknown', code, clock.monotonicMs() - startMs, answer.forwarded);
+    return answer;
+  }
+
+  /** Gives the requests under way a moment to finish. */
+  async close(): Promise<void> {
+    const { clock } = this.#context;
+    const deadlineMs = clock.monotonicMs() + MAX_DRAIN_MS;
+    while (this.#inFlight > 0 && clock.monotonicMs() < deadlineMs) await sleep(clock, 5);
+    this.#courier.close();
+  }
+
+  get #inFlight(): number {
+    return this.#points.requests + this.#pages.requests;
+  }
+
+  /** Lends an id to a write that has none, so that it can be sent again after a failover. */
+  #identify(value: Request['value']): RequestId | undefined {
+    if (!('requestId' in value)) return undefined;
+    const write = value as { requestId: RequestId | undefined };
+    if (!write.requestId) return (write.requestId = this.#ids.borrow());
+    const { length } = write.requestId.clientId;
+    if (length > 0 && length <= MAX_CLIENT_ID_LENGTH) return undefined;
+    throw new KVStoreError('INVALID_ARGUMENT', `A request's client id has 1 to ${MAX_CLIENT_ID_LENGTH} characters.`);
+  }
+
+  #explain(error: unknown, request: Request | undefined): KVStoreError {
+    if (error instanceof KVStoreError) return error;
+    this.#context.logger.error({ err: error, method: request?.$case }, 'A request failed unexpectedly');
+    const message = `Node ${this.#context.self.name} failed unexpectedly, and its log says more: ${messageOf(error)}`;
+    return new KVStoreError('INTERNAL', message, { mayHaveApplied: !!request && 'requestId' in request.value });
+  }
+}

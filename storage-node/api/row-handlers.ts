@@ -1,0 +1,121 @@
+// Operations on the rows of tables.
+import { consistencyFromWire, ttlFromWire } from '../../client/wire/policies.js';
+import { decodeValue } from '../../model/wire-value.js';
+import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
+import * as wire from '../../proto/gen/kvstore/v1/rows.js';
+import { andThen } from '../../runtime/awaitable.js';
+import type { Table } from '../tables/catalog/table.js';
+import type { FieldRange, RowDelete, RowPut, RowSelection, WriteResult } from '../tables/interfaces/operations.js';
+import type { StoredRow } from '../tables/stored/stored-row.js';
+import type { Tables } from '../tables/tables.js';
+import { anywhere, type Handlers, planOf } from './handler.js';
+import {
+  batchResponseOf,
+  conditionOf,
+  NO_BYTES,
+  optionalValueToWire,
+  pagingOf,
+  previousOf,
+  required,
+  returnPreviousOf,
+  valueToWire,
+  writeContextOf,
+} from './translation.js';
+
+type WriteRequest = wire.PutRequest | wire.DeleteRequest;
+
+export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' | 'batch' | 'multiDelete' | 'scan'> {
+  const { rows } = tables;
+  const tableOf = ({ table }: { table: string }, deadlineMs: number) => tables.table(table, undefined, deadlineMs);
+
+  const write = (request: WriteRequest, deadlineMs: number) =>
+    andThen(tableOf(request, deadlineMs), (table) =>
+      andThen(rows.write(writeOf(table, request, false), writeContextOf(request, deadlineMs)), (routed) =>
+        planOf(routed, (result) => resultOf(result, request, request.format)),
+      ),
+    );
+
+  return {
+    get: (request, deadlineMs) =>
+      andThen(tableOf(request, deadlineMs), (table) => {
+        const consistency = consistencyFromWire(request.consistency);
+        const routed = rows.get(table, decodeValue(required(request.key, 'key')), { consistency, deadlineMs });
+        return planOf(routed, (found) => ({ row: found && rowOf(found, request.format) }), consistency);
+      }),
+    put: write,
+    delete: write,
+    async batch(request, deadlineMs) {
+      const requests = request.writes.map(({ operation }) => required(operation, 'put" or "delete').value);
+      const writes: (RowPut | RowDelete)[] = [];
+      for (const [i, each] of requests.entries()) {
+        writes.push(writeOf(await tableOf(each, deadlineMs), each, request.writes[i]?.abortIfUnsuccessful ?? false));
+      }
+      return planOf(await rows.batch(writes, writeContextOf(request, deadlineMs)), (outcome) =>
+        batchResponseOf(outcome, (result, i) => resultOf(result, requests[i] as WriteRequest, request.format)),
+      );
+    },
+    async multiDelete(request, deadlineMs) {
+      const table = await tableOf(request, deadlineMs);
+      const selection: RowSelection = {
+        table,
+        key: decodeValue(required(request.key, 'key')),
+        range: rangeOf(request.range),
+      };
+      return planOf(rows.multiDelete(selection, writeContextOf(request, deadlineMs)), (deleted) => ({ deleted }));
+    },
+    scan: anywhere(async (request: wire.ScanRequest, deadlineMs) => {
+      const scan: RowSelection & { index: string | undefined } = {
+        table: await tableOf(request, deadlineMs),
+        index: request.index || undefined,
+        key: request.key && decodeValue(request.key),
+        range: rangeOf(request.range),
+        ...pagingOf(request),
+      };
+      const page = await rows.scan(scan, { consistency: consistencyFromWire(request.consistency), deadlineMs });
+      return { rows: page.items.map((row) => rowOf(row, request.format)), continuation: page.continuation ?? NO_BYTES };
+    }),
+  };
+}
+
+function writeOf(table: Table, request: WriteRequest, abortIfUnsuccessful: boolean): RowPut | RowDelete {
+  const condition = conditionOf(request);
+  const returnPrevious = returnPreviousOf(request);
+  if ('key' in request) {
+    const key = decodeValue(required(request.key, 'key'));
+    return { kind: 'delete', table, key, condition, returnPrevious, abortIfUnsuccessful };
+  }
+  const { expiry, exactMatch } = request;
+  const row = decodeValue(required(request.row, 'row'));
+  const ttl = expiry?.$case === 'ttl' ? ttlFromWire(expiry.value) : expiry?.value ? 'table' : undefined;
+  const metadata = request.metadata && decodeValue(request.metadata);
+  return { kind: 'put', table, row, exactMatch, ttl, metadata, condition, returnPrevious, abortIfUnsuccessful };
+}
+
+function resultOf(result: WriteResult<StoredRow>, request: WriteRequest, format: ValueFormat): wire.WriteResult {
+  return {
+    success: result.success,
+    version: result.version ?? '',
+    generated: optionalValueToWire(result.generated, format),
+    previous: previousOf(result, request, wire.Row, (row) => rowOf(row, format)),
+  };
+}
+
+function rowOf(
+  { row, version, createdMs, modifiedMs, expiresAtMs, metadata }: StoredRow,
+  format: ValueFormat,
+): wire.Row {
+  return {
+    value: valueToWire(row, format),
+    version,
+    createdMs,
+    modifiedMs,
+    expiresMs: expiresAtMs,
+    metadata: optionalValueToWire(metadata, format),
+  };
+}
+
+function rangeOf(range: wire.FieldRange | undefined): FieldRange | undefined {
+  const boundOf = (bound: wire.FieldBound | undefined): FieldRange['start'] =>
+    bound && { value: decodeValue(required(bound.value, 'value')), inclusive: bound.inclusive };
+  return range && { field: range.field, start: boundOf(range.start), end: boundOf(range.end) };
+}

@@ -1,0 +1,55 @@
+// Puts a node's table layer, SQL and request layer together, and serves them.
+import type { ServiceContext, Services } from '../service-context.js';
+import { parseDdl } from '../sql/ddl/parse-ddl.js';
+import { createSql } from '../sql/create-sql.js';
+import { compileIndex } from '../sql/indexes/compile-index.js';
+import { createTables } from '../tables/create-tables.js';
+import { serveHealth, serveReflection } from './grpc/standard-services.js';
+import { StoreService } from './grpc/store-service.js';
+import { keyHandlers } from './key-handlers.js';
+import { queryHandlers } from './query-handlers.js';
+import { RequestLayer } from './request-layer.js';
+import { rowHandlers } from './row-handlers.js';
+import { schemaHandlers } from './schema-handlers.js';
+import { storeHandlers } from './store-handlers.js';
+
+export function createServices(context: ServiceContext): Services {
+  const tables = createTables(context, { compileIndex, parseDdl });
+  const sql = createSql(context, tables);
+  const requests = new RequestLayer(context, tables, {
+    ...rowHandlers(tables),
+    ...keyHandlers(tables),
+    ...queryHandlers(sql),
+    ...schemaHandlers(tables, context.clock),
+    ...storeHandlers(context, tables),
+  });
+  const service = new StoreService(context, requests);
+  let stopTakingCalls = () => {};
+
+  return {
+    register({ clients, peers }) {
+      service.serveUnary(clients);
+      service.serveStream(clients, 'client');
+      service.serveStream(peers, 'peer');
+      tables.register(peers);
+      sql.register(peers);
+      serveReflection(clients);
+      const setServing = serveHealth(clients);
+      const stopWatching = tables.onChange(() => setServing(tables.partitionMap.owners.length > 0));
+      stopTakingCalls = () => {
+        stopWatching();
+        setServing(false);
+        // Clients are told to connect elsewhere, and calls that were already on their way are still served.
+        clients.tryShutdown(() => {});
+      };
+    },
+    layoutStatus: () => tables.layoutStatus(),
+    async close() {
+      stopTakingCalls();
+      service.close();
+      await requests.close();
+      sql.close();
+      await tables.close();
+    },
+  };
+}

@@ -1,0 +1,132 @@
+// A real `kvstore up` on free ports and a temporary directory, for tests that start processes. It runs dist/.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { type ClientOptions, connect, type Store } from '../../client/index.js';
+
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+
+/** Only ends a request that hangs: tests must pass on a heavily loaded machine. */
+export const PATIENT_MS = 60_000;
+
+export interface StoreShape {
+  readonly shards?: number;
+  readonly replicas?: number;
+  /** More arguments for `kvstore up`. */
+  readonly args?: readonly string[];
+}
+
+export interface Finished {
+  readonly code: number | null;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+/** Runs the command line. `finished` never rejects. */
+export function spawnKvstore(args: readonly string[], options: { input?: string | Buffer; env?: object } = {}) {
+  const child = spawn(process.execPath, [MAIN, ...args], { env: { ...process.env, ...options.env } });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr'] as const) {
+    child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+  }
+  // A command may well exit without reading its input.
+  child.stdin.on('error', () => {}).end(options.input);
+  const finished = once(child, 'close').then(([code]): Finished => ({ code, ...output }));
+  return { child, finished };
+}
+
+/** Polls until `probe` gives something truthy. */
+export async function eventually<T>(what: string, probe: () => Promise<T | undefined | false>): Promise<T> {
+  const deadlineMs = Date.now() + 2 * PATIENT_MS;
+  while (Date.now() < deadlineMs) {
+    const found = await probe();
+    if (found) return found;
+    await sleep(50);
+  }
+  throw new Error(`Gave up waiting until ${what}.`);
+}
+
+export class TestStore {
+  /** These two change with each start. */
+  endpoint = '';
+  client!: Store;
+  /** Removed with the store. The store's data is in `data` beneath it, and a test may put files beside that. */
+  readonly directory: string;
+  #up: { child: ChildProcess; finished: Promise<Finished> } | undefined;
+  #clients: Store[] = [];
+
+  constructor(directory: string) {
+    this.directory = directory;
+  }
+
+  /** Resolves at the `ready` line. On a directory that has been used, counts that are left out stay as they were. */
+  async start({ shards, replicas, args = [] }: StoreShape = {}): Promise<void> {
+    const counts = [...(shards ? ['--shards', `${shards}`] : []), ...(replicas ? ['--replicas', `${replicas}`] : [])];
+    const up = spawnKvstore(['up', '--port', '0', '--data', join(this.directory, 'data'), ...counts, ...args]);
+    this.#up = up;
+    const kill = () => up.child.kill();
+    process.once('exit', kill);
+    void up.finished.then(() => process.off('exit', kill));
+    this.endpoint = await new Promise((resolve, reject) => {
+      createInterface({ input: up.child.stdout }).on('line', (line) => {
+        if (line.startsWith('ready ')) resolve(line.split(' ')[1] as string);
+      });
+      void up.finished.then(({ code, stderr }) => reject(new Error(`kvstore up exited with ${code}: ${stderr}`)));
+    });
+    this.client = this.connect();
+  }
+
+  /** Another client, which is closed when the store stops. */
+  connect(options: ClientOptions = {}): Store {
+    const client = connect({ endpoint: this.endpoint, timeoutMs: PATIENT_MS, ...options });
+    this.#clients.push(client);
+    return client;
+  }
+
+  /** Runs the command line against this store. */
+  cli(args: readonly string[], input?: string | Buffer): Promise<Finished> {
+    return spawnKvstore(args, { input, env: { KVSTORE_ENDPOINT: this.endpoint } }).finished;
+  }
+
+  /** A shard's nodes, once it has a master and all the others are replicas that have caught up. */
+  settled(shard = 0) {
+    return eventually(`shard ${shard} has settled`, async () => {
+      const { epoch, replicas: nodes = [] } = (await this.client.status()).shards[shard] ?? {};
+      const withPids = nodes.map((node) => ({ ...node, pid: node.pid as number }));
+      const master = withPids.find(({ role }) => role === 'master');
+      const replicas = withPids.filter(({ role, lag }) => role === 'replica' && lag === 0);
+      const complete = replicas.length === nodes.length - 1 && nodes.every(({ pid }) => pid);
+      return master && complete && { epoch, master, replicas };
+    });
+  }
+
+  /** Stops every process, and keeps the data for another `start`. */
+  async stop(): Promise<void> {
+    for (const client of this.#clients.splice(0)) client.close();
+    this.#up?.child.kill('SIGINT');
+    await this.#up?.finished;
+    this.#up = undefined;
+  }
+
+  async remove(): Promise<void> {
+    await this.stop();
+    await rm(this.directory, { recursive: true, force: true });
+  }
+}
+
+/** One node unless told otherwise. Call `remove` when done. */
+export async function startStore({ shards = 1, replicas = 1, args }: StoreShape = {}): Promise<TestStore> {
+  const store = new TestStore(await mkdtemp(join(tmpdir(), 'kvstore-test-')));
+  try {
+    await store.start({ shards, replicas, args });
+    return store;
+  } catch (error) {
+    await store.remove();
+    throw error;
+  }
+}
