@@ -5,12 +5,14 @@ import { Command } from 'commander';
 import { reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOperator } from './operator-command.js';
+import { register as registerStatus } from './status-command.js';
 import { register as registerUp } from './up-command.js';
 
 const { description, version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
 const program = new Command('kvstore').description(description).version(version).showSuggestionAfterError();
 registerUp(program);
+registerStatus(program);
 registerNode(program);
 registerOperator(program);
 

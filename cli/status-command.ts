@@ -1,0 +1,35 @@
+// `kvstore status`: each shard's members, their roles and how far they lag.
+import type { Command } from 'commander';
+import type { StoreStatus } from '../client/index.js';
+import { alignColumns } from './columns.js';
+import { endpointOption } from './options.js';
+
+export function register(program: Command): void {
+  program
+    .command('status')
+    .description("show each shard's replicas, their roles and their lag")
+    .addOption(endpointOption())
+    .option('--json', 'print one JSON object')
+    .action(run);
+}
+
+async function run({ endpoint, json }: { endpoint: string; json?: true }): Promise<void> {
+  const { connect } = await import('../client/index.js');
+  const store = connect({ endpoint });
+  try {
+    const status = await store.status();
+    console.log(json ? JSON.stringify(status) : alignColumns(rowsOf(status)));
+  } finally {
+    store.close();
+  }
+}
+
+function rowsOf({ shards }: StoreStatus): string[][] {
+  const rows = shards.flatMap(({ id, epoch, replicas }) =>
+    replicas.map(({ name, role, lag, endpoint, pid }) =>
+      [id, epoch, name, role, role === 'down' ? '-' : lag, endpoint || '-', pid ?? ''].map(String),
+    ),
+  );
+  const isLocal = shards.some(({ replicas }) => replicas.some(({ pid }) => pid));
+  return [['SHARD', 'EPOCH', 'NAME', 'ROLE', 'LAG', 'ENDPOINT', isLocal ? 'PID' : ''], ...rows];
+}
