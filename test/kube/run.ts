@@ -1,19 +1,17 @@
 // `npm run test:kube`: runs the kube project against a real Kubernetes made for this run alone. The
 // subcommands keep one cluster running between runs instead. See docs/testing-kubernetes.md.
 import { join } from 'node:path';
-import { interactive } from './cluster/command.js';
+import { endsWithCaller, interactive } from './cluster/command.js';
 import { buildImages, importImages } from './cluster/image-builder.js';
 import { type Layout, layoutOf, repositoryRoot } from './cluster/layout.js';
 import {
   checkMachine,
   isRunning,
-  type Lifetime,
-  layoutOfThisRun,
   networkNamespaceOf,
-  removeAbandonedClusters,
   removeCluster,
   serverLogTails,
   startCluster,
+  withTemporaryCluster,
 } from './cluster/lifecycle.js';
 import { installTools, toolsDirectory } from './cluster/tools.js';
 
@@ -43,15 +41,14 @@ async function timed(what: string, work: Promise<void>): Promise<void> {
   console.error(`${what} in ${((performance.now() - startedMs) / 1000).toFixed(1)} s`);
 }
 
-async function start(layout: Layout, lifetime: Lifetime): Promise<void> {
+async function start(layout: Layout): Promise<void> {
   await installTools(signal);
-  await removeAbandonedClusters();
   const failure = new AbortController();
   const either = AbortSignal.any([signal, failure.signal]);
   // Both halves must have ended before anything is cleaned up.
   await Promise.all(
     [
-      timed('Started Kubernetes', startCluster(layout, lifetime, either)),
+      timed('Started Kubernetes', startCluster(layout, either)),
       timed('Built the images', buildImages(layout, either)),
     ].map((half) => half.catch((error) => failure.abort(error))),
   );
@@ -66,20 +63,20 @@ async function execute(layout: Layout, command: string[]): Promise<number> {
     KUBECONFIG: layout.kubeconfig,
     KUBECACHEDIR: join(layout.root, 'kubectl-cache'),
   };
-  return interactive(['nsenter', `--net=${networkNamespaceOf(layout)}`, '--', ...command], { env, signal });
+  return interactive([...endsWithCaller('TERM'), 'nsenter', `--net=${networkNamespaceOf(layout)}`, '--', ...command], {
+    env,
+    signal,
+  });
 }
 
 async function testOnce(args: string[]): Promise<number> {
   checkMachine();
-  const layout = layoutOfThisRun();
-  try {
-    await start(layout, 'this-process');
+  return withTemporaryCluster(async (layout) => {
+    await start(layout);
     const status = await execute(layout, vitest(args));
     if (!signal.aborted && !(await isRunning(layout))) console.error(`The cluster died.\n${serverLogTails(layout)}`);
     return status;
-  } finally {
-    await removeCluster(layout);
-  }
+  });
 }
 
 async function testExternal(args: string[]): Promise<number> {
@@ -94,7 +91,7 @@ async function startKept(layout: Layout): Promise<void> {
   if (await isRunning(layout)) throw new Error(`the cluster "${layout.name}" is already running`);
   await removeCluster(layout);
   try {
-    await start(layout, 'until-stopped');
+    await start(layout);
   } catch (error) {
     await removeCluster(layout);
     throw error;

@@ -50,6 +50,9 @@ export async function interactive(command: string[], { env, signal }: CommandOpt
   return status ?? 1;
 }
 
+/** Put before a command, has the kernel signal it when this process dies. */
+export const endsWithCaller = (signal: 'TERM' | 'KILL') => ['setpriv', `--pdeathsig=${signal}`];
+
 export function killIfAlive(pid: number): void {
   try {
     process.kill(pid, 'SIGKILL');

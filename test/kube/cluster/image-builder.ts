@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { assembleNode, assembleShell } from './base-image.js';
-import { run } from './command.js';
+import { endsWithCaller, run } from './command.js';
 import { imagesIn, type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
 import { overlayCommand } from './overlay.js';
 
@@ -26,7 +26,14 @@ export async function buildImages(layout: Layout, signal: AbortSignal): Promise<
   const temporary = directory(layout, 'temporary');
   const buildah = (args: string[]) => run([...buildahCommand(layout), ...args], { signal, env: { TMPDIR: temporary } });
   const build = async (image: string, args: string[]) => {
-    await buildah(['build', '--isolation=chroot', '--pull-never', `--tag=${image}`, ...args]);
+    await buildah([
+      'build',
+      '--isolation=chroot',
+      `--cni-config-dir=${temporary}`,
+      '--pull-never',
+      `--tag=${image}`,
+      ...args,
+    ]);
     if (image === baseImage) return;
     // The one format that buildah writes without spending time on compression.
     const archive = join(directory(layout, 'archives'), image.replace(/\W/g, '-'));
@@ -69,7 +76,8 @@ function directory(layout: Layout, name: string): string {
 function buildahCommand(layout: Layout): string[] {
   const storage = [`--root=${layout.images}/storage`, `--runroot=${layout.images}/run`, '--storage-driver=overlay'];
   const script = `${overlayCommand('/var/lib', layout.images).join(' ')} && exec buildah "$@"`;
-  return ['unshare', '--mount', '--pid', '--mount-proc', '--kill-child', 'sh', '-c', script, 'sh', ...storage];
+  const unshare = ['unshare', '--mount', '--pid', '--mount-proc', '--kill-child'];
+  return [...endsWithCaller('KILL'), ...unshare, 'sh', '-c', script, 'sh', ...storage];
 }
 
 /** Lends the build this machine's npm cache, registry and certificate authorities. None of them enters a layer. */

@@ -1,7 +1,8 @@
 // Starts and removes a cluster, from outside. Everything in it descends from one process that has namespaces
 // of its own, so when that process dies the kernel takes the pods, mounts, links and firewall rules with it.
 import { spawn } from 'node:child_process';
-import { closeSync, existsSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createCgroups, hierarchies, removeCgroups } from './cgroups.js';
@@ -9,9 +10,11 @@ import { sendOrder } from './control.js';
 import { clustersDirectory, type Layout, layoutOf, repositoryRoot } from './layout.js';
 import { poll } from './poll.js';
 
-export type Lifetime = 'this-process' | 'until-stopped';
-
-const supervisor = fileURLToPath(new URL('inside/main.ts', import.meta.url));
+const program = (file: string, layout: Layout) => [
+  '--import=tsx',
+  fileURLToPath(new URL(file, import.meta.url)),
+  layout.name,
+];
 
 export function checkMachine(): void {
   const otherwise = 'docs/testing-kubernetes.md tells how to use a cluster of your own instead';
@@ -24,7 +27,7 @@ export function checkMachine(): void {
 }
 
 /** Returns once pods can run. */
-export async function startCluster(layout: Layout, lifetime: Lifetime, signal: AbortSignal): Promise<void> {
+export async function startCluster(layout: Layout, signal: AbortSignal): Promise<void> {
   mkdirSync(layout.logs, { recursive: true, mode: 0o700 });
   const joinCgroups = 'for group in $CGROUPS; do echo $$ > "$group/cgroup.procs"; done; exec "$@"';
   const unshare = [
@@ -39,13 +42,12 @@ export async function startCluster(layout: Layout, lifetime: Lifetime, signal: A
     '--kill-child',
   ];
   // Container shims outlive their parents, and tini reaps them.
-  const init = ['tini', '--', process.execPath, '--import=tsx', supervisor, layout.name, lifetime];
+  const init = ['tini', '--', process.execPath, ...program('inside/main.ts', layout)];
   const log = openSync(join(layout.logs, 'supervisor.log'), 'a');
   const child = spawn('sh', ['-ec', joinCgroups, 'sh', ...unshare, ...init], {
     cwd: repositoryRoot,
     env: { PATH: '/usr/sbin:/usr/bin:/sbin:/bin', CGROUPS: createCgroups(layout).join(' ') },
-    // The supervisor of a cluster that lives as long as this process exits when this pipe closes.
-    stdio: [lifetime === 'this-process' ? 'pipe' : 'ignore', log, log],
+    stdio: ['ignore', log, log],
     detached: true,
   });
   closeSync(log);
@@ -76,14 +78,28 @@ export function serverLogTails(layout: Layout): string {
 
 export async function removeCluster(layout: Layout): Promise<void> {
   await removeCgroups(layout);
-  rmSync(layout.root, { recursive: true, force: true });
+  // The kernel may still be taking down an image build that was killed a moment ago.
+  await rm(layout.root, { recursive: true, force: true, maxRetries: 5 });
 }
 
-/** The layout of a cluster that lives as long as this process. */
-export const layoutOfThisRun = () => layoutOf(`run-${process.pid}`);
+/** Lends `use` the layout of a cluster that is removed afterwards, however this process ends. */
+export async function withTemporaryCluster<T>(use: (layout: Layout) => Promise<T>): Promise<T> {
+  await removeAbandonedClusters();
+  const layout = layoutOf(`run-${process.pid}`);
+  const janitor = spawn(process.execPath, program('janitor.ts', layout), {
+    cwd: repositoryRoot,
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+  });
+  try {
+    return await use(layout);
+  } finally {
+    await removeCluster(layout).finally(() => janitor.kill());
+  }
+}
 
-/** A run that was killed outright took its processes with it, but could not remove its files. */
-export async function removeAbandonedClusters(): Promise<void> {
+/** What a power cut left, or a kill that took the janitor too. */
+async function removeAbandonedClusters(): Promise<void> {
   for (const name of existsSync(clustersDirectory) ? readdirSync(clustersDirectory) : []) {
     const [, pid] = /^run-(\d+)$/.exec(name) ?? [];
     if (pid && (Number(pid) === process.pid || !existsSync(`/proc/${pid}`))) await removeCluster(layoutOf(name));

@@ -8,6 +8,7 @@ export function overlayCommand(directory: string, store: string): string[] {
   for (const path of [upper, work]) mkdirSync(path, { recursive: true });
   return [
     'mount',
+    '-n',
     '-t',
     'overlay',
     '-o',

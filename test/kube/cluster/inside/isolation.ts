@@ -15,7 +15,7 @@ const settingsTheKubeletChanges = [
   'kernel/keys/root_maxbytes',
 ];
 
-const mount = (...args: string[]) => run(['mount', ...args]);
+const mount = (...args: string[]) => run(['mount', '-n', ...args]);
 
 export async function isolate(layout: Layout): Promise<void> {
   if (process.ppid !== 1) throw new Error('the supervisor runs only in namespaces of its own: use test/kube/run.ts');

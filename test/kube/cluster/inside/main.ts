@@ -13,9 +13,7 @@ import { defineServers } from './servers.js';
 /** Generous, because the machine may be compiling something else. */
 const startTimeoutMs = 240_000;
 
-const [name, lifetime] = process.argv.slice(2);
-const layout = layoutOf(name!);
-if (lifetime === 'this-process') process.stdin.on('end', () => process.exit()).resume();
+const layout = layoutOf(process.argv[2]!);
 
 await isolate(layout);
 const credentials = await createCredentials(layout);
