@@ -1,0 +1,21 @@
+// Keys and values as users give and get them. Both ways they are copied, so that a caller who reuses or changes a
+// buffer cannot change what is locked or cached.
+import { EngineError } from '../errors.js';
+
+/** Text is stored as UTF-8. */
+export type Bytes = Uint8Array | string;
+
+export function copyOf(bytes: Uint8Array): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length);
+  copy.set(bytes);
+  return copy;
+}
+
+export function toBuffer(input: Bytes, what: string): Buffer {
+  if (typeof input === 'string') return Buffer.from(input);
+  if (input instanceof Uint8Array) return copyOf(input);
+  throw new EngineError(
+    'INVALID_ARGUMENT',
+    `The ${what} must be a string or a Uint8Array, not ${input === null ? 'null' : typeof input}.`,
+  );
+}

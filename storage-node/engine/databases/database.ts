@@ -1,0 +1,219 @@
+// A named, ordered collection of records, as users see it.
+import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
+import { EngineError } from '../errors.js';
+import { Locker } from '../locks/lock-manager.js';
+import { spanOfKey } from '../locks/lock-space.js';
+import { type Steps, wait } from '../txn/steps.js';
+import type { Txn } from '../txn/txn.js';
+import { BaseDatabase } from './base-database.js';
+import { type Bytes, copyOf, toBuffer } from './bytes.js';
+import type { Catalog } from './catalog.js';
+import type { DatabaseRecord, DatabaseState } from './database-state.js';
+import type { Handle, WriteOptions } from './handle.js';
+import { type JoinCondition, join } from './join.js';
+import { policyOf, type ReadOptions, runRead } from './reads.js';
+import type { ReadPolicy } from './scanner.js';
+import { openSecondary, type SecondaryDatabase, type SecondaryOptions } from './secondary.js';
+import { openSequence, removeSequence, type Sequence, type SequenceOptions } from './sequence.js';
+import { deleteOne, type ExpiryOptions, expiryOf, put, treeKeyOf, treeValueOf } from './writes.js';
+
+export interface PutOptions extends WriteOptions, ExpiryOptions {
+  /** `no-overwrite` writes only if the key has no record. `no-duplicate` writes only if it lacks this value. */
+  readonly mode?: 'overwrite' | 'no-overwrite' | 'no-duplicate' | undefined;
+}
+
+const copyIfFound = (value: Buffer | undefined) => value && copyOf(value);
+
+export class Database extends BaseDatabase<DatabaseRecord> {
+  readonly #handle: Handle;
+  readonly #catalog: Catalog;
+  readonly #secondaries = new Map<SecondaryDatabase, Handle>();
+
+  constructor(handle: Handle, catalog: Catalog) {
+    super(handle);
+    this.#handle = handle;
+    this.#catalog = catalog;
+  }
+
+  /** As stored with the database, and as this handle was opened. */
+  get options(): {
+    duplicates: boolean;
+    comparator: string | undefined;
+    duplicateComparator: string | undefined;
+    readOnly: boolean;
+    deferredWrite: boolean;
+  } {
+    const { state, readOnly, deferredWrite } = this.#handle;
+    const { duplicates, comparator, duplicateComparator } = state.descriptor;
+    return { duplicates, comparator, duplicateComparator, readOnly, deferredWrite };
+  }
+
+  /** Those that were opened through this handle and are still open. */
+  get secondaries(): SecondaryDatabase[] {
+    for (const secondary of this.#secondaries.keys()) if (secondary.closed) this.#secondaries.delete(secondary);
+    return [...this.#secondaries.keys()];
+  }
+
+  override get(key: Bytes, options?: ReadOptions): Awaitable<Buffer | undefined> {
+    const { state, context } = this.#handle;
+    if (state.duplicates) return super.get(key, options);
+    const policy = policyOf(this.#handle, options);
+    const ownKey = toBuffer(key, 'key');
+    if (policy.txn) return runRead(policy, getLocked(policy.txn, policy, state, ownKey));
+    return andThen(context.core.get(state.tree, ownKey), copyIfFound);
+  }
+
+  /** Whether the key has a record or, given a value, a record with that value. */
+  has(key: Bytes, options: ReadOptions & { readonly value?: Bytes | undefined } = {}): Awaitable<boolean> {
+    const { value } = options;
+    if (value === undefined || this.#handle.state.duplicates) {
+      return andThen(this.cursor({ ...options, keysOnly: true }).find(key, value), (record) => record !== undefined);
+    }
+    const wanted = toBuffer(value, 'value');
+    return andThen(this.get(key, options), (found) => found?.equals(wanted) ?? false);
+  }
+
+  /** False if `mode` kept it from writing. A record that is replaced takes the new expiry, or none. */
+  put(key: Bytes, value: Bytes, options?: PutOptions): Awaitable<boolean> {
+    const { state, context } = this.#handle;
+    const condition = options?.mode ?? 'overwrite';
+    if (
+      condition !== 'overwrite' &&
+      condition !== 'no-overwrite' &&
+      !(condition === 'no-duplicate' && state.duplicates)
+    ) {
+      throw new EngineError(
+        'INVALID_ARGUMENT',
+        'The mode must be overwrite, no-overwrite or, in a database with duplicates, no-duplicate.',
+      );
+    }
+    const ownKey = toBuffer(key, 'key');
+    const expiresAtMs = expiryOf(context.clock, options);
+    const alone = options?.transaction === undefined;
+    if (alone && condition === 'overwrite' && !state.watched && context.locks.isIdle(state.space)) {
+      return this.#putUncontested(
+        ownKey,
+        Buffer.isBuffer(value) ? value : toBuffer(value, 'value'),
+        expiresAtMs,
+        options,
+      );
+    }
+    const request = { key: ownKey, value: toBuffer(value, 'value'), expiresAtMs, condition, alone };
+    return this.#handle.write(options, (txn, afterwards) => put(txn, afterwards, state, request));
+  }
+
+  /** Deletes every record of the key or, among duplicates, the one with `value`. False if there was none. */
+  override delete(key: Bytes, options?: WriteOptions & { readonly value?: Bytes | undefined }): Awaitable<boolean> {
+    if (options?.value === undefined) return super.delete(key, options);
+    const { state } = this.#handle;
+    if (!state.duplicates)
+      throw new EngineError('INVALID_ARGUMENT', `The ${state.toString()} has no duplicates to choose among.`);
+    const treeKey = treeKeyOf(state, toBuffer(key, 'key'), toBuffer(options.value, 'value'));
+    return this.#handle.write(options, (txn, afterwards) => deleteOne(txn, afterwards, state, treeKey));
+  }
+
+  /** Every record, in the order that is quickest to read. It takes no locks, and may miss changes made meanwhile. */
+  async *scanInDiskOrder(options: { readonly keysOnly?: boolean | undefined } = {}): AsyncIterable<DatabaseRecord> {
+    const { state, context } = this.#handle;
+    this.#handle.checkOpen();
+    for await (const page of context.core.scanInDiskOrder(state.tree, {
+      keysOnly: options.keysOnly || state.duplicates,
+    })) {
+      for (const record of page) {
+        this.#handle.checkOpen();
+        yield state.decode(record);
+      }
+    }
+  }
+
+  /** -1, 0 or 1, in the order of the values of one key. */
+  compareDuplicates(a: Bytes, b: Bytes): number {
+    this.#handle.checkOpen();
+    return Math.sign(this.#handle.state.compareValues(toBuffer(a, 'value'), toBuffer(b, 'value')));
+  }
+
+  /** An index of this database, kept in the transaction of each write. A new one is filled before this resolves. */
+  async openSecondary(name: string, options: SecondaryOptions): Promise<SecondaryDatabase> {
+    const { secondary, handle } = await openSecondary(this.#handle, this.#catalog, name, options);
+    this.#secondaries.set(secondary, handle);
+    return secondary;
+  }
+
+  /** The records that meet every condition, in order of key. */
+  join(conditions: readonly JoinCondition[], options: ReadOptions = {}): AsyncIterable<DatabaseRecord> {
+    const indexes = conditions.map(({ secondary }) => this.#secondaries.get(secondary)?.state);
+    if (indexes.length === 0 || indexes.includes(undefined)) {
+      throw new EngineError(
+        'INVALID_ARGUMENT',
+        'A join needs one or more secondary databases, opened through this handle.',
+      );
+    }
+    const terms = conditions.map(({ secondary, key }, at) => ({
+      secondary,
+      index: indexes[at] as DatabaseState,
+      key: toBuffer(key, 'key'),
+    }));
+    return join(this, terms, options, policyOf(this.#handle, options).isolation);
+  }
+
+  /** A counter, stored as the record of `key`. */
+  async openSequence(key: Bytes, options: SequenceOptions = {}): Promise<Sequence> {
+    return openSequence(this.#handle, toBuffer(key, 'key'), options);
+  }
+
+  /** False if there was none. */
+  async removeSequence(key: Bytes, options?: WriteOptions): Promise<boolean> {
+    return removeSequence(this.#handle, toBuffer(key, 'key'), options);
+  }
+
+  /** Makes the deferred writes so far durable. */
+  async sync(): Promise<void> {
+    this.#handle.checkWritable();
+    if (!this.#handle.deferredWrite) {
+      throw new EngineError(
+        'INVALID_ARGUMENT',
+        `The ${this.#handle.state.toString()} was not opened with deferredWrite.`,
+      );
+    }
+    await this.#handle.context.core.sync();
+  }
+
+  /** With no lock in the database there is nobody to wait for, and a lock is needed only if the commit takes time. */
+  #putUncontested(
+    key: Buffer,
+    value: Buffer,
+    expiresAtMs: number | undefined,
+    options: WriteOptions | undefined,
+  ): Awaitable<true> {
+    const { state, context } = this.#handle;
+    this.#handle.checkWritable();
+    context.checkOpen();
+    const treeKey = treeKeyOf(state, key, value);
+    const batch = context.core.begin();
+    batch.put(state.tree, treeKey, treeValueOf(state, value), expiresAtMs);
+    const pending = context.core.commit(batch, this.#handle.syncOf(options));
+    context.counts.begun++;
+    if (!(pending instanceof Promise)) {
+      state.changes.version++;
+      context.counts.committed++;
+      return true;
+    }
+    const locker = new Locker(context.nextId(), undefined, 'no-wait');
+    void context.locks.acquire(locker, state.space, spanOfKey(treeKey), 'blind');
+    state.changes.committing++;
+    const done = pending.then((): true => {
+      context.counts.committed++;
+      return true;
+    });
+    return done.finally(() => {
+      state.changes.committing--;
+      state.changes.version++;
+      context.locks.releaseAll(locker);
+    });
+  }
+}
+
+function* getLocked(txn: Txn, { mode }: ReadPolicy, state: DatabaseState, key: Buffer): Steps<Buffer | undefined> {
+  if (mode) yield* state.lock(txn, spanOfKey(key), txn.readsForUpdate ? 'exclusive' : mode);
+  return copyIfFound(yield* wait(txn.reader.get(state.tree, key)));
+}

@@ -1,0 +1,231 @@
+// An environment: a directory of log files, with the databases in it and the transactions that span them.
+import type { Awaitable } from '../../runtime/awaitable.js';
+import { type Clock, systemClock } from '../../runtime/clock.js';
+import type { CleanOptions, CoreStats, RecoveryProgress, VerifyReport } from './core.js';
+import { Catalog } from './databases/catalog.js';
+import { Database } from './databases/database.js';
+import { type Comparators, comparatorOfTree } from './databases/descriptor.js';
+import { type DatabaseOptions, openHandle } from './databases/opening.js';
+import type { Disk } from './disk/disk.js';
+import { systemDisk } from './disk/system-disk.js';
+import { EngineError } from './errors.js';
+import type { LockStats } from './locks/lock-manager.js';
+import { loadSettings, openCore } from './open.js';
+import type { SettingsInput } from './settings/settings.js';
+import type { EngineSettings } from './settings/table.js';
+import { attempt, begin, perform } from './txn/attempts.js';
+import { Context } from './txn/context.js';
+import { run, wait } from './txn/steps.js';
+import type { InTransaction, Transaction, TransactionOptions } from './txn/transaction.js';
+
+export interface EnvironmentOptions {
+  /** Make the directory and the environment if they do not exist. */
+  readonly create?: boolean | undefined;
+  readonly settings?: SettingsInput | undefined;
+  /** Orders that databases refer to by name. Give the same ones at every opening. */
+  readonly comparators?: Comparators | undefined;
+  readonly onProgress?: ((progress: RecoveryProgress) => void) | undefined;
+  /** By default, warnings go to `process.emitWarning`. */
+  readonly onWarning?: ((message: string) => void) | undefined;
+  /** Called once, if damage or a failed fsync stops the environment. It must then be closed and opened again. */
+  readonly onFailure?: ((error: EngineError) => void) | undefined;
+}
+
+export interface EnvironmentStats extends CoreStats {
+  readonly locks: LockStats;
+  readonly transactions: {
+    readonly active: number;
+    readonly begun: number;
+    readonly committed: number;
+    readonly aborted: number;
+  };
+}
+
+/** `Environment.open` on any disk and clock. */
+export async function openEnvironment(
+  disk: Disk,
+  clock: Clock,
+  directory: string,
+  options: EnvironmentOptions,
+): Promise<Environment> {
+  if (typeof directory !== 'string' || directory === '') {
+    throw new EngineError('INVALID_ARGUMENT', 'An environment needs the path of a directory.');
+  }
+  const {
+    comparators = {},
+    onProgress,
+    onFailure,
+    onWarning = (message) => process.emitWarning(message, 'EngineWarning'),
+  } = options;
+  const settings = await loadSettings(disk, directory, options.settings ?? {});
+  const create = options.create === true || settings.current.memoryOnly;
+  const comparatorOf = (tree: string) => comparatorOfTree(comparators, tree);
+  const core = await openCore({
+    directory,
+    disk,
+    clock,
+    settings,
+    create,
+    comparatorOf,
+    onProgress,
+    onFailure,
+    onWarning,
+  });
+  const context = new Context(core, clock, settings, onWarning);
+  try {
+    return new Environment(directory, context, await Catalog.load(context, comparators));
+  } catch (error) {
+    await core.close().catch(() => {});
+    throw error;
+  }
+}
+
+export class Environment implements AsyncDisposable {
+  readonly directory: string;
+  readonly #context: Context;
+  readonly #catalog: Catalog;
+  #closed: Promise<void> | undefined;
+
+  /** Not for users, who call `Environment.open`. */
+  constructor(directory: string, context: Context, catalog: Catalog) {
+    if (!(context instanceof Context))
+      throw new EngineError('INVALID_ARGUMENT', 'Use "await Environment.open(directory)".');
+    this.directory = directory;
+    this.#context = context;
+    this.#catalog = catalog;
+  }
+
+  /** Recovers it first. Only one environment, in any process, can have a directory open for writing. */
+  static open(directory: string, options: EnvironmentOptions = {}): Promise<Environment> {
+    return openEnvironment(systemDisk, systemClock, directory, options);
+  }
+
+  get settings(): EngineSettings {
+    return this.#context.settings.current;
+  }
+
+  /** Changes live settings. One that the settings file has keeps its value. */
+  configure(changes: SettingsInput): void {
+    this.#context.checkOpen();
+    this.#context.settings.update(changes);
+  }
+
+  /** If its transaction aborts, the handle is closed. */
+  async openDatabase(name: string, options: DatabaseOptions = {}): Promise<Database> {
+    const catalog = this.#catalog;
+    const handle = await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+      openHandle(txn, afterwards, catalog, name, options),
+    );
+    return new Database(handle, catalog);
+  }
+
+  /** In order, secondary databases included. */
+  async databaseNames(): Promise<string[]> {
+    this.#context.checkOpen();
+    return (await this.#catalog.entries()).map(({ name }) => name);
+  }
+
+  /** The database must have no open handle. */
+  async renameDatabase(name: string, newName: string, options: InTransaction = {}): Promise<void> {
+    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+      this.#catalog.rename(txn, afterwards, name, newName),
+    );
+  }
+
+  /** Empties it and its secondary databases, in a time that does not depend on their size. */
+  async truncateDatabase(name: string, options: InTransaction = {}): Promise<void> {
+    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+      this.#catalog.truncate(txn, afterwards, name),
+    );
+  }
+
+  /** The database must have no open handle and no secondary database. */
+  async removeDatabase(name: string, options: InTransaction = {}): Promise<void> {
+    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+      this.#catalog.remove(txn, afterwards, name),
+    );
+  }
+
+  begin(options: TransactionOptions = {}): Transaction {
+    return begin(this.#context, options, false);
+  }
+
+  /** Commits if `work` returns and aborts if it throws. After a deadlock it runs `work` again, `attempts` times in all. */
+  async transaction<T>(
+    work: (transaction: Transaction) => Awaitable<T>,
+    options: TransactionOptions & { readonly attempts?: number | undefined } = {},
+  ): Promise<T> {
+    if (options.attempts !== undefined && !(options.attempts >= 1))
+      throw new EngineError('INVALID_ARGUMENT', '"attempts" must be at least 1.');
+    return run(attempt(this.#context, options, false, (txn) => wait(work(txn))));
+  }
+
+  /** Resolves once everything committed so far is on the disk. */
+  async sync(): Promise<void> {
+    await this.#core.sync();
+  }
+
+  async checkpoint(): Promise<void> {
+    await this.#core.checkpoint();
+  }
+
+  /** Runs the cleaner now. Resolves to the number of log files deleted. */
+  async clean(options?: CleanOptions): Promise<number> {
+    return this.#core.clean(options);
+  }
+
+  /** Shrinks the cache to `targetBytes`, by default its size. */
+  async evict(options: { readonly targetBytes?: number | undefined } = {}): Promise<void> {
+    await this.#core.evict(options.targetBytes);
+  }
+
+  /** Reads and checks every database and every log file. */
+  async verify(): Promise<VerifyReport> {
+    return this.#core.verify();
+  }
+
+  stats(): EnvironmentStats {
+    const { locks, active, counts } = this.#context;
+    return { ...this.#core.stats(), locks: locks.stats(), transactions: { active: active.size, ...counts } };
+  }
+
+  /** Who holds and who wants each lock, a line for each. */
+  dumpLocks(): string {
+    return this.#context.locks.dump();
+  }
+
+  /** Finishes the commits under way, aborts other transactions, closes every database and syncs. */
+  close(): Promise<void> {
+    if (this.#closed) return this.#closed.catch(() => {});
+    this.#closed = this.#shutDown();
+    return this.#closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  get #core() {
+    this.#context.checkOpen();
+    return this.#context.core;
+  }
+
+  async #shutDown(): Promise<void> {
+    const context = this.#context;
+    context.closing = true;
+    const leaked = [...context.active].filter((txn) => !txn.finishing);
+    await Promise.all(leaked.map(async (txn) => txn.abort()));
+    await Promise.all([...context.active].map((txn) => txn.ended()));
+    const handles = [...this.#catalog.states.values()].flatMap((state) => [...state.handles]);
+    const closings = await Promise.allSettled(handles.map((handle) => handle.close()));
+    await context.core.close();
+    for (const closing of closings) if (closing.status === 'rejected') throw closing.reason;
+    if (leaked.length > 0 && context.settings.current.checkLeaks) {
+      const names = leaked.slice(0, 10).join(', ');
+      throw new EngineError(
+        'IN_USE',
+        `The environment is closed, but ${leaked.length} still open had to be aborted: ${names}.`,
+      );
+    }
+  }
+}
