@@ -11,6 +11,15 @@ import type { World } from './world.js';
 
 export const CALL_TIMEOUT_MS = 1000;
 
+export interface Habits {
+  thinkMs: number;
+  readShare: number;
+  /** Also writes with every other durability, to keys of its own. */
+  weak: boolean;
+  /** How long it goes on retrying one operation. */
+  patienceMs: number;
+}
+
 export class Client {
   /** Operations that it gave up on. */
   failures = 0;
@@ -21,7 +30,7 @@ export class Client {
   constructor(
     private readonly world: World,
     name: string,
-    private readonly habits: { thinkMs: number; weak: boolean; patienceMs: number; readShare: number },
+    private readonly habits: Habits,
   ) {
     this.process = new SimulatedProcess(world.scheduler, name);
   }
