@@ -20,8 +20,8 @@ test.each([
   [Buffer.from(MANIFEST, 'latin1'), 'Line 4 is not UTF-8'],
   [Buffer.from(`${HEAD}shards: 4\n`), '"shards" is not a field of a KVStore'],
   [Buffer.from(`${MANIFEST}  shards: 5\n`), 'line 7'],
-  [Buffer.from(`${MANIFEST}---\n${MANIFEST}`), 'holds 2'],
-  [Buffer.from(''), 'holds 0'],
+  [Buffer.from(`${MANIFEST}---\n${MANIFEST}`), 'holds "KVStore", "KVStore"'],
+  [Buffer.from(''), 'holds none'],
   [Buffer.from(MANIFEST.replace('v1alpha1', 'v9')), 'apiVersion must be kvstore.dev/v1alpha1'],
 ])('a manifest that could be misread is refused (%#)', (bytes, message) => {
   expect(() => parseManifest(bytes)).toThrow(message);

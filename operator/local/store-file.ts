@@ -29,12 +29,13 @@ export function parseManifest(bytes: Buffer): KVStoreSpecInput {
     // As for the API server, a field with no value is a field that was left out.
     return document.toJS({ reviver: (_, value) => value ?? undefined });
   });
-  const stores = documents
-    .flatMap((document) => (document?.kind === 'List' ? document.items : document))
-    .filter((document) => document?.kind === 'KVStore');
+  const resources = documents.flatMap((document) => (document?.kind === 'List' ? document.items : document));
+  const stores = resources.filter((resource) => resource?.kind === 'KVStore');
   const [store] = stores;
-  if (stores.length !== 1)
-    throw new Error(`It must hold one document with "kind: KVStore", and holds ${stores.length}.`);
+  if (stores.length !== 1) {
+    const kinds = resources.flatMap((resource) => resource?.kind ?? []).map((kind) => JSON.stringify(kind));
+    throw new Error(`It must hold one document with "kind: KVStore", and holds ${kinds.join(', ') || 'none'}.`);
+  }
   const apiVersion = `${API_GROUP}/${API_VERSION}`;
   if (store.apiVersion !== apiVersion) throw new Error(`Its apiVersion must be ${apiVersion}.`);
   const stray = Object.keys(store).find((field) => !FIELDS.includes(field));

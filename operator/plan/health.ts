@@ -58,10 +58,14 @@ export const isUsable = (node: Node): boolean =>
   !isStalled(node);
 
 /** It has been told to stop, or is about to be. */
-export const isLeaving = ({ record }: Shard, { name, status, terminating }: Node): boolean =>
-  status?.stopping === true ||
-  terminating === true ||
-  [...record.restarts, ...record.discards].some(({ member }) => member === name);
+export const isLeaving = (shard: Shard, node: Node): boolean =>
+  node.status?.stopping === true ||
+  node.terminating === true ||
+  shard.record.restarts.some(({ instance }) => instance === node.instance) ||
+  isDiscarded(shard, node);
+
+export const isDiscarded = ({ record }: Shard, { name }: Node): boolean =>
+  record.discards.some(({ member }) => member === name);
 
 /** The master's own account, if the process that was elected reports that it leads the record's epoch. */
 export function leadership({ record, master }: Shard): MasterStatus | undefined {

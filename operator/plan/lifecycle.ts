@@ -4,8 +4,8 @@ import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import { MAX_REPLICAS } from '../api/fields.js';
 import { ordinalOf } from '../api/names.js';
-import { allVoters, isNamed } from './health.js';
-import type { Node, Observed, Shard } from './observed.js';
+import { allVoters, isDiscarded, isNamed } from './health.js';
+import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js';
 import { type Action, confirm, counted, type Outcome, progress, routineStep, type Step, step, write } from './step.js';
 import type { Member } from './view.js';
 
@@ -52,9 +52,6 @@ export function withMembers(shard: Shard, members: number): Partial<ShardRecord>
   const going = nodes.slice(members).filter((node) => isOurs(shard, node) && !isDiscarded(shard, node));
   return { members, inheritedVolumes, discards: withDiscards(shard, going) };
 }
-
-export const isDiscarded = ({ record }: Shard, { name }: Node): boolean =>
-  record.discards.some(({ member }) => member === name);
 
 export const withDiscards = ({ record }: Shard, nodes: readonly Node[]): ShardRecord['discards'] => [
   ...record.discards,
@@ -105,42 +102,39 @@ export function planDecided(shard: Shard): Step[] {
       ),
     ];
   }
-  const listed = (name: string) => [...shard.nodes, ...shard.leftovers].find((member) => member.name === name);
-  // The action is repeated before its decision is cleared, in case the view is too old to show what it is about.
-  const finish = (member: string, reason: string, message: string, action: Action, cleared?: Partial<ShardRecord>) =>
-    cleared
-      ? routineStep(`decided/${member}`, reason, `${message} Done.`, action, write(shard, cleared))
-      : routineStep(`decided/${member}`, reason, message, action);
   const steps = [
-    ...record.discards.map((discard) => {
-      const { member, volume } = discard;
-      const cleared =
-        listed(member)?.volume === volume
-          ? undefined
-          : { discards: record.discards.filter((other) => other !== discard) };
-      return finish(
-        member,
-        'DeletingVolume',
-        `Deleting volume ${volume} of ${member}.`,
-        { kind: 'discard', ...discard },
-        cleared,
-      );
-    }),
-    ...record.restarts.map((restart) => {
-      const { member, instance } = restart;
-      const cleared =
-        listed(member)?.instance === instance
-          ? undefined
-          : { restarts: record.restarts.filter((other) => other !== restart) };
-      return finish(
-        member,
-        'Restarting',
-        `Stopping instance ${instance} of ${member}.`,
-        { kind: 'restart', ...restart },
-        cleared,
-      );
-    }),
+    ...record.discards.map((discard) => finishDiscard(shard, discard)),
+    ...record.restarts.flatMap((restart) => finishRestart(shard, restart) ?? []),
   ];
   if (steps.length > 0 || !record.retired) return steps;
   return [step(`decided/${id}`, 'ShardRemoved', `Shard ${id} is removed.`, { kind: 'delete', seen: stored })];
+}
+
+const listed = ({ nodes, leftovers }: Shard, name: string): Member | undefined =>
+  [...nodes, ...leftovers].find((member) => member.name === name);
+
+// Each action is repeated before its decision is cleared, in case the view is too old to show what it is about.
+
+function finishDiscard(shard: Shard, discard: ShardRecord['discards'][number]): Step {
+  const { member, volume } = discard;
+  const action: Action = { kind: 'discard', member, volume };
+  if (listed(shard, member)?.volume === volume) {
+    return routineStep(`decided/${member}`, 'DeletingVolume', `Deleting the volume of ${member}.`, action);
+  }
+  const clear = write(shard, { discards: shard.record.discards.filter((other) => other !== discard) });
+  return routineStep(`decided/${member}`, 'DeletingVolume', `The volume of ${member} is deleted.`, action, clear);
+}
+
+/** The decision stands until the next instance has had its chance, so that its silence meanwhile is no alarm. */
+function finishRestart(shard: Shard, restart: ShardRecord['restarts'][number]): Step | undefined {
+  const { record, nodes } = shard;
+  const { member, instance } = restart;
+  const action: Action = { kind: 'restart', member, instance };
+  if (listed(shard, member)?.instance === instance) {
+    return routineStep(`decided/${member}`, 'Restarting', `Stopping ${member}.`, action);
+  }
+  const node = record.hibernating ? undefined : nodes.find(({ name }) => name === member);
+  if (node && !node.status && !node.problem && node.steadyMs < PATIENCE_MS) return undefined;
+  const clear = write(shard, { restarts: record.restarts.filter((other) => other !== restart) });
+  return routineStep(`decided/${member}`, 'Restarting', `${member} has been restarted.`, action, clear);
 }

@@ -6,6 +6,7 @@ import {
   byNode,
   feedOf,
   isCommitted,
+  isDiscarded,
   isHealthy,
   isMajority,
   isNamed,
@@ -15,7 +16,7 @@ import {
   leadership,
   voterOf,
 } from './health.js';
-import { isDiscarded, resize, withDiscards } from './lifecycle.js';
+import { resize, withDiscards } from './lifecycle.js';
 import type { Node, Shard } from './observed.js';
 import { namesOf, type Outcome, progress, reconfigure, step, trouble, warningStep, write } from './step.js';
 

@@ -6,6 +6,8 @@ import type { Member, PlatformView, StoredShard, StoredStore, Workload } from '.
 
 /** How long a node, a disk or a quorum may say nothing before it counts as failed. */
 export const SILENCE_MS = 1500;
+/** How long a member may take to start before that counts as trouble. */
+export const PATIENCE_MS = 120_000;
 
 /** What has come from one node. Its times leave out any while in which the operator itself stood still. */
 export interface Report {

@@ -28,6 +28,12 @@ describe('a rollout', () => {
     );
   });
 
+  test('does not call a member degraded while it restarts', () => {
+    const scene = withImage(Scene.settled(), 'new', { down: true });
+    expect(scene.run()).toHaveLength(1);
+    expect(scene.status().conditions.map(({ reason }) => reason)).toEqual(['Serving', 'RollingOut', 'Healthy']);
+  });
+
   test.each([
     [
       'RolloutStalled',

@@ -3,11 +3,8 @@
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { handOver, successors } from './election.js';
 import { allVoters, cannotReadDisk, isHealthy, isLeaving, isNamed } from './health.js';
-import type { Node, Shard } from './observed.js';
+import { type Node, PATIENCE_MS, type Shard } from './observed.js';
 import { counted, type Outcome, progress, type Step, step, trouble, write } from './step.js';
-
-/** How long a member may take to start before that counts as trouble. */
-export const PATIENCE_MS = 120_000;
 
 interface Seat {
   readonly shard: Shard;
@@ -110,6 +107,6 @@ function pickNext(due: readonly Seat[], unhealthy: readonly Seat[]): Step | unde
 }
 
 function restart({ shard, node: { name, instance = '' }, due }: Seat): Step {
-  const restarts = [...shard.record.restarts, { member: name, instance }];
+  const restarts = [...shard.record.restarts.filter(({ member }) => member !== name), { member: name, instance }];
   return step(`change/${shard.id}`, 'Restarting', `Restarting ${name}: ${due}.`, write(shard, { restarts }));
 }

@@ -3,9 +3,9 @@ import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { Condition } from '../api/fields.js';
 import type { KVStoreStatus, MemberStatus, ShardStatus } from '../api/kvstore-status.js';
 import { allVoters, feedOf, isNamed, isServing, isStalled, isUsable, isVoting, leadership } from './health.js';
-import type { Node, Observed, Shard } from './observed.js';
+import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js';
 import { partitionsToMove } from './rebalance.js';
-import { PATIENCE_MS, whyRestart } from './rollout.js';
+import { whyRestart } from './rollout.js';
 import { type Outcome, progress, trouble } from './step.js';
 import type { Note } from './view.js';
 
@@ -13,7 +13,7 @@ const MAX_SENTENCES = 5;
 
 type Verdict = Pick<Condition, 'reason' | 'message'> & { holds: boolean };
 
-/** `before` gives the times of conditions that have not changed. Members that are undefined are left out. */
+/** `before` gives the times of conditions that have not changed. */
 export function describeStore(
   observed: Observed,
   outcomes: readonly Outcome[],
@@ -107,11 +107,14 @@ function roleOf(shard: Shard, node: Node): MemberStatus['role'] {
 
 function noteOn(shard: Shard, node: Node): Note | undefined {
   const { name, status, problem, informed } = node;
-  const isVoter = isNamed(allVoters(shard.record), name);
   if (!status) {
+    const { record } = shard;
+    const isExpected = !isNamed(allVoters(record), name) || record.restarts.some(({ member }) => member === name);
     if (problem) return trouble('MemberCannotRun', `${name} cannot run: ${problem}.`);
-    if (node.awaited || (!isVoter && node.steadyMs < PATIENCE_MS)) return progress('Starting', `${name} is starting.`);
-    return trouble('MemberDown', `${name} does not answer. If its machine or volume is gone for good, replace it.`);
+    if (node.awaited || (isExpected && node.steadyMs < PATIENCE_MS))
+      return progress('Starting', `${name} is starting.`);
+    const hint = node.steadyMs < PATIENCE_MS ? '' : ' If its machine or volume is gone for good, replace it.';
+    return trouble('MemberDown', `${name} does not answer.${hint}`);
   }
   if (status.state === NodeState.FOREIGN) {
     const isOtherStore = status.foreignStoreUid !== '' && status.foreignStoreUid !== shard.store.uid;
