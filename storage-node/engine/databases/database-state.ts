@@ -100,7 +100,14 @@ export class DatabaseState {
     return { key: pair.key, value: pair.value, expiresAtMs };
   }
 
+  /** A comparator that cannot read a key must throw here. Once the key was in the log, it would throw in recovery. */
+  checkComparable(treeKey: Buffer | undefined): void {
+    if (treeKey && this.compareTreeKeys !== compareBytes) this.compareTreeKeys(treeKey, treeKey);
+  }
+
   *lock(txn: Txn, span: Span, mode: LockMode): Steps<void> {
+    this.checkComparable(span.low);
+    this.checkComparable(span.high);
     yield* txn.lock(this.space, span, mode);
     if (this.gone) throw new EngineError('NOT_FOUND', `The ${this.toString()} no longer exists.`);
   }

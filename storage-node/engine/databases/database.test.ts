@@ -126,6 +126,18 @@ test('comparators order keys and duplicates, and are needed at every opening', a
   expect(await environment.databaseNames()).toEqual(['d']);
 });
 
+test('a key that its comparator cannot read is refused before it reaches the log', async () => {
+  const int32 = (a, b) => a.readInt32BE() - b.readInt32BE();
+  const { environment, database, reopen } = await testDatabase('', { comparator: 'int32' }, { comparators: { int32 } });
+  const writes = [
+    () => database.put('a', '1'),
+    () => environment.transaction((transaction) => database.put('a', '1', { transaction })),
+  ];
+  for (const write of writes) await expect(async () => write()).rejects.toThrow(RangeError);
+  await database.put('abcd', '1');
+  expect(await listed((await (await reopen()).environment.openDatabase('d')).cursor())).toBe('abcd=1');
+});
+
 test('a read-only handle refuses writes, and a closed one everything but its name, its options and close', async () => {
   const { environment, database } = await testDatabase('a=1');
   const reader = await environment.openDatabase('d', { readOnly: true });

@@ -189,6 +189,7 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     this.#handle.checkWritable();
     context.checkOpen();
     const treeKey = treeKeyOf(state, key, value);
+    state.checkComparable(treeKey);
     const batch = context.core.begin();
     batch.put(state.tree, treeKey, treeValueOf(state, value), expiresAtMs);
     const pending = context.core.commit(batch, this.#handle.syncOf(options));

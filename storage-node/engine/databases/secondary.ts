@@ -19,6 +19,8 @@ import { reindex } from './writes.js';
 
 const FILL_RECORDS = 250;
 const FILL_BYTES = 1024 * 1024;
+/** One slow writer should not cost all the filling done so far. */
+const FILL_PATIENCE_MS = 60_000;
 const MAX_PROBLEMS = 100;
 
 export interface SecondaryOptions extends CreateOptions {
@@ -140,11 +142,15 @@ function* openIndex(
 async function fill(handle: Handle, catalog: Catalog): Promise<void> {
   const { context, state } = handle;
   handle.checkWritable();
+  const options = {
+    name: `filling ${state.name}`,
+    sync: 'NO_SYNC',
+    lockTimeoutMs: FILL_PATIENCE_MS,
+    timeoutMs: 0,
+  } as const;
   let after: Buffer | undefined;
   do {
-    after = await perform(context, undefined, { name: `filling ${state.name}`, sync: 'NO_SYNC' }, (txn) =>
-      fillSome(txn, state, after),
-    );
+    after = await perform(context, undefined, options, (txn) => fillSome(txn, state, after));
     await yieldTurn(context.clock);
     handle.checkOpen();
   } while (after);
