@@ -5,7 +5,9 @@ import { Command } from 'commander';
 import { reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOperator } from './operator-command.js';
+import { register as registerSql } from './sql-command.js';
 import { register as registerStatus } from './status-command.js';
+import { register as registerTransfer } from './transfer-commands.js';
 import { register as registerUp } from './up-command.js';
 
 const { description, version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
@@ -13,6 +15,8 @@ const { description, version } = JSON.parse(readFileSync(new URL('../../package.
 const program = new Command('kvstore').description(description).version(version).showSuggestionAfterError();
 registerUp(program);
 registerStatus(program);
+registerSql(program);
+registerTransfer(program);
 registerNode(program);
 registerOperator(program);
 

@@ -39,5 +39,5 @@ export function namesOf<Enum extends Record<string, number>>(
   generated: Enum,
 ): WireNames<Choice<Enum>, Enum[Choice<Enum>]> {
   const choices = Object.fromEntries(Object.entries(generated).filter(([, number]) => number > 0));
-  return new WireNames(what, choices as Record<Choice<Enum>, Enum[Choice<Enum>]>);
+  return new WireNames<Choice<Enum>, Enum[Choice<Enum>]>(what, choices as Record<Choice<Enum>, Enum[Choice<Enum>]>);
 }

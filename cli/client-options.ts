@@ -1,0 +1,60 @@
+// The options of the commands that read and write data.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { ClientOptions } from '../client/options.js';
+import type { Consistency } from '../model/consistency.js';
+import { ACK_POLICIES, type Durability, SYNC_POLICIES } from '../model/durability.js';
+import { endpointOption, wholeNumber } from './options.js';
+
+/** How long a replica may take to come within the lag that was asked for, before another is tried. */
+const CATCH_UP_MS = 1000;
+
+export interface ClientFlags {
+  readonly endpoint: string;
+  readonly namespace?: string;
+  readonly timeoutMs?: number;
+  readonly consistency?: Consistency;
+  readonly durability?: Durability;
+}
+
+export const withClientOptions = (command: Command): Command =>
+  command
+    .addOption(endpointOption())
+    .option('--namespace <name>', 'for table names that have none')
+    .option('--timeout-ms <ms>', 'the longest that one request may take', wholeNumber(1));
+
+export const consistencyOption = (): Option =>
+  new Option(
+    '--consistency <policy>',
+    'absolute (the default), none-required, none-required-no-master or time:LAG_MS',
+  ).argParser(parseConsistency);
+
+export const durabilityOption = (): Option =>
+  new Option(
+    '--durability <policy>',
+    "MASTER_SYNC,REPLICA_SYNC,ACKS, as in SYNC,NO_SYNC,MAJORITY; by default, the store's",
+  ).argParser(parseDurability);
+
+export function clientOptionsOf({
+  endpoint,
+  namespace,
+  timeoutMs,
+  consistency,
+  durability,
+}: ClientFlags): ClientOptions {
+  return { endpoint, namespace, timeoutMs, consistency, durability };
+}
+
+function parseConsistency(text: string): Consistency {
+  const kind = text.toLowerCase().replaceAll('_', '-');
+  if (kind === 'absolute' || kind === 'none-required' || kind === 'none-required-no-master') return { kind };
+  if (/^time:\d{1,9}$/.test(kind)) return { kind: 'time', lagMs: Number(kind.slice(5)), timeoutMs: CATCH_UP_MS };
+  throw new InvalidArgumentError('Choose absolute, none-required, none-required-no-master or time:LAG_MS.');
+}
+
+function parseDurability(text: string): Durability {
+  const parts = text.toUpperCase().split(/\s*,\s*/);
+  const [masterSync, replicaSync] = parts.map((part) => SYNC_POLICIES.find((policy) => policy === part));
+  const acks = ACK_POLICIES.find((policy) => policy === parts[2]);
+  if (masterSync && replicaSync && acks && parts.length === 3) return { masterSync, replicaSync, acks };
+  throw new InvalidArgumentError(`Give two of ${SYNC_POLICIES.join(', ')} and then one of ${ACK_POLICIES.join(', ')}.`);
+}

@@ -1,0 +1,119 @@
+// One run of `kvstore export`.
+import { createWriteStream } from 'node:fs';
+import { rename, rm, stat } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import type { ClientOptions } from '../../client/options.js';
+import { describeTable, type TableDescription } from '../../client/schema.js';
+import { Session } from '../../client/session.js';
+import { consistencyToWire } from '../../client/wire/policies.js';
+import { formatJson } from '../../model/json.js';
+import type { MapValue } from '../../model/value.js';
+import { decodeValue } from '../../model/wire-value.js';
+import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
+import { ScanRequest } from '../../proto/gen/kvstore/v1/rows.js';
+import { counted, Progress } from '../progress.js';
+import { type CsvColumn, CsvWriter } from './csv-writer.js';
+
+/** A page waits this long for a shard to come back, unless told otherwise. */
+const PATIENCE_MS = 60_000;
+/** As many as a spreadsheet holds. */
+const MAX_CSV_COLUMNS = 16_384;
+
+export interface ExportOptions {
+  readonly format?: 'jsonl' | 'json' | 'csv' | undefined;
+  readonly output?: string | undefined;
+  readonly exact?: boolean | undefined;
+  readonly bom?: boolean | undefined;
+}
+
+type Pages = () => AsyncIterable<MapValue[]>;
+
+export async function exportTable(name: string, client: ClientOptions, options: ExportOptions): Promise<void> {
+  const session = new Session(client);
+  const { output, format = /\.(csv|json)$/i.exec(output ?? '')?.[1]?.toLowerCase() ?? 'jsonl' } = options;
+  let count = 0;
+  const progress = new Progress(
+    () => ({ label: counted(count, 'row') }),
+    output !== undefined || !process.stdout.isTTY,
+  );
+  async function* pages() {
+    count = 0;
+    for await (const rows of scan(session, session.qualify(name), client.timeoutMs ?? PATIENCE_MS)) {
+      count += rows.length;
+      if (rows.length > 0) yield rows;
+    }
+  }
+  try {
+    const table = await describeTable(session, session.qualify(name), {});
+    const note = (message: string) => progress.say(`note: ${message}`);
+    const text =
+      format === 'csv' ? asCsv(table, pages, options, note) : format === 'json' ? asArray(pages) : asLines(pages);
+    await (output === undefined ? pipeline(text, process.stdout, { end: false }) : writeWhole(output, text));
+  } finally {
+    progress.stop();
+    session.close();
+  }
+  if (output !== undefined) process.stderr.write(`Exported ${counted(count, 'row')} to ${output}.\n`);
+}
+
+/** In the store's own values, which keep apart what JavaScript's do not, such as 1 and 1.0 inside JSON. */
+async function* scan(session: Session, table: string, timeoutMs: number): AsyncGenerator<MapValue[], void> {
+  const consistency = consistencyToWire(session.consistency({}));
+  const request = ScanRequest.fromPartial({ table, consistency, format: ValueFormat.TYPED });
+  do {
+    const { rows, continuation } = await session.send('scan', request, {}, { timeoutMs });
+    request.continuation = continuation;
+    yield rows.map(({ value }) => decodeValue(value as Buffer) as MapValue);
+  } while (request.continuation.length > 0);
+}
+
+async function* asLines(pages: Pages): AsyncGenerator<string, void> {
+  for await (const rows of pages()) yield `${rows.map(formatJson).join('\n')}\n`;
+}
+
+async function* asArray(pages: Pages): AsyncGenerator<string, void> {
+  let before = '[\n';
+  for await (const rows of pages()) {
+    yield before + rows.map(formatJson).join(',\n');
+    before = ',\n';
+  }
+  yield before === ',\n' ? '\n]\n' : '[]\n';
+}
+
+async function* asCsv(table: TableDescription, pages: Pages, options: ExportOptions, note: (message: string) => void) {
+  const columns = new Map<string, CsvColumn>(
+    table.columns.map(({ name, type }) => [name, { name, json: type === 'JSON' }]),
+  );
+  const unknownIn = (rows: MapValue[]) => rows.flatMap((row) => [...row.keys()].filter((name) => !columns.has(name)));
+  // A header comes first, so the fields of a collection are found in a pass of their own.
+  for await (const rows of table.jsonCollection ? pages() : []) {
+    for (const name of unknownIn(rows)) columns.set(name, { name, json: true });
+    if (columns.size > MAX_CSV_COLUMNS)
+      throw new Error(`The rows have over ${MAX_CSV_COLUMNS} different fields. Use --format jsonl.`);
+  }
+  const writer = new CsvWriter([...columns.values()], options.exact ?? false);
+  yield `${options.bom ? '\uFEFF' : ''}${writer.header()}`;
+  for await (const rows of pages()) {
+    const [added] = unknownIn(rows);
+    if (added !== undefined)
+      throw new Error(`The field "${added}" appeared after the header was written. Export again.`);
+    yield writer.rows(rows);
+  }
+  if (writer.guarded === 0) return;
+  note(
+    `${counted(writer.guarded, 'cell')} got a leading ', so that a spreadsheet shows text, not a formula. --exact leaves it out.`,
+  );
+}
+
+/** An export that fails leaves no partial file, and an earlier one stays as it was. */
+async function writeWhole(path: string, text: AsyncIterable<string>): Promise<void> {
+  const existing = await stat(path).catch(() => undefined);
+  if (existing && !existing.isFile()) return pipeline(text, createWriteStream(path));
+  const partial = `${path}.${process.pid}.partial`;
+  try {
+    await pipeline(text, createWriteStream(partial, { flush: true, mode: existing?.mode }));
+    await rename(partial, path);
+  } finally {
+    await rm(partial, { force: true });
+  }
+}

@@ -1,0 +1,44 @@
+// `kvstore import` and `kvstore export`.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { clientOptionsOf, consistencyOption, durabilityOption, withClientOptions } from './client-options.js';
+import { wholeNumber } from './options.js';
+
+const FORMATS = ['jsonl', 'json', 'csv'];
+
+export function register(program: Command): void {
+  withClientOptions(program.command('import'))
+    .description('load rows from a CSV, JSON or JSON Lines file')
+    .argument('<table>')
+    .argument('<file>', '- for standard input')
+    .addOption(new Option('--format <format>', 'by default, what the file looks like').choices(FORMATS))
+    .option('--encoding <name>', 'the code page of a file that is not Unicode, such as windows-1252')
+    .option('--separator <character>', 'what separates the cells of CSV; by default, what the header uses', separator)
+    .addOption(new Option('--decimal <mark>', 'whether 1.234 or 1,234 is the fraction').choices(['point', 'comma']))
+    .addOption(new Option('--date-order <order>', 'whether 01/02/2024 starts with the day').choices(['dmy', 'mdy']))
+    .option('--keep-existing', 'skip a row whose key is in the table, instead of replacing it')
+    .option('--max-errors <count>', 'stop after more bad rows than this', wholeNumber(0), 100)
+    .addOption(durabilityOption())
+    .action(async (table: string, file: string, flags) => {
+      const { importFile } = await import('./import/import-file.js');
+      await importFile(table, file, clientOptionsOf(flags), flags);
+    });
+
+  withClientOptions(program.command('export'))
+    .description("write a table's rows, in key order")
+    .argument('<table>')
+    .addOption(new Option('--format <format>', "by default, the output's extension, or jsonl").choices(FORMATS))
+    .option('-o, --output <file>', 'write to a file instead of standard output')
+    .option('--exact', 'in CSV, leave text that a spreadsheet would run as a formula as it is')
+    .option('--bom', 'start CSV with a byte-order mark, by which Excel knows UTF-8')
+    .addOption(consistencyOption())
+    .action(async (table: string, flags) => {
+      const { exportTable } = await import('./export/export-table.js');
+      await exportTable(table, clientOptionsOf(flags), flags);
+    });
+}
+
+function separator(text: string): string {
+  if (text === 'tab' || text === '\\t') return '\t';
+  if (text.length === 1 && !/["\r\n]/.test(text)) return text;
+  throw new InvalidArgumentError('Give one character, or "tab".');
+}
