@@ -28,6 +28,8 @@ export interface MasterEvents {
   changed(): void;
   /** This term cannot go on. */
   resign(reason: string): void;
+  /** A replica found damage in the files that it was sent. */
+  suspectDamage(): void;
   /** A write was turned down before it was appended. */
   refused(code: ErrorCode): void;
 }
@@ -180,6 +182,7 @@ export class Feeder {
     const source = this.#source;
     stream.lastMessageMs = source.context.clock.monotonicMs();
     if (body?.$case === 'refusal') {
+      if (body.value.copyDamaged) source.events.suspectDamage();
       if (body.value.epoch <= source.epoch) return this.#drop(body.value.reason);
       return source.events.resign(`${this.#name} has promised epoch ${body.value.epoch}`);
     }

@@ -3,6 +3,7 @@ import { messageOf } from '../../model/errors.js';
 import type { Append, FeedRequest, FeedResponse, Hello } from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import { Queue } from '../../runtime/queue.js';
+import { EngineError } from '../engine/errors.js';
 import type { ReplicationContext } from './context.js';
 import type { CopyReceiver } from './copy-receiver.js';
 import { PROTOCOL } from './limits.js';
@@ -130,8 +131,9 @@ export class Follower {
 
   #fail(error: unknown): void {
     if (this.#ended) return;
+    const copyDamaged = this.#copy !== undefined && error instanceof EngineError && error.code === 'DAMAGED';
     this.#context.logger.warn({ master: this.hello.master }, `Cannot follow the master: ${messageOf(error)}`);
-    this.#send({ $case: 'refusal', value: { epoch: 0, reason: messageOf(error) } });
+    this.#send({ $case: 'refusal', value: { epoch: 0, reason: messageOf(error), copyDamaged } });
     void this.stop();
   }
 

@@ -75,6 +75,13 @@ export class Master implements FeedSource {
     return seq + 1;
   }
 
+  /** The other voters are a majority by themselves, and hold what has committed. */
+  get isDispensable(): boolean {
+    const keepsUp = (feeder: Feeder) => Number(feeder.status().caughtUp);
+    const { name } = this.context.self;
+    return reachedByMajority(this.config, (voter) => (voter.name === name ? 0 : this.#reach(voter, keepsUp))) > 0;
+  }
+
   get waitingWrites(): number {
     return this.queue.length + this.tracker.uncommitted;
   }

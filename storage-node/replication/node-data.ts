@@ -61,6 +61,7 @@ export class NodeData {
   #lock: DirectoryLock | undefined;
   /** Opening, closing and replacing the store take turns. */
   #turn: Promise<unknown> = Promise.resolve();
+  #examining = false;
   #nextSyncMs = 0;
 
   constructor(context: ReplicationContext, options: NodeDataOptions) {
@@ -177,6 +178,26 @@ export class NodeData {
     });
     installing.catch(this.#options.onFatal);
     return installing;
+  }
+
+  /**
+   * Checks every file. Damage that no request has met yet takes the node out only when the shard can spare it:
+   * until then, most of the data is better than none.
+   */
+  async examine(canBeSpared: () => boolean): Promise<void> {
+    const { log } = this;
+    if (!log || this.#examining) return;
+    this.#examining = true;
+    try {
+      const problem = this.problem || (await log.store.verify()).problems[0];
+      if (problem === undefined || log !== this.log) return;
+      this.problem = problem;
+      if (canBeSpared()) this.#onError(new EngineError('DAMAGED', problem));
+    } catch (error) {
+      if (log === this.log) this.#onError(error);
+    } finally {
+      this.#examining = false;
+    }
   }
 
   /** Called every heartbeat interval. */

@@ -158,6 +158,7 @@ export class ShardNode implements Shard, ReadSource {
     const events: MasterEvents = {
       changed: () => this.statusListeners.notify(),
       resign: (reason) => this.#vacate(reason),
+      suspectDamage: () => void data.examine(() => this.master?.isDispensable === true),
       refused: (code) => void (code in this.refusals && this.refusals[code as keyof Refusals]++),
     };
     this.master = new Master(this.context, log, config, { diskId: data.diskId, filesId: data.filesId }, events);
@@ -236,7 +237,7 @@ export class ShardNode implements Shard, ReadSource {
     if (reason) {
       const epoch =
         isSameNode(this.context.self, hello.target) && this.#data.state !== 'foreign' ? this.#data.epoch : 0;
-      link.send({ round: 0, body: { $case: 'refusal', value: { epoch, reason } } });
+      link.send({ round: 0, body: { $case: 'refusal', value: { epoch, reason, copyDamaged: false } } });
       link.close();
       return undefined;
     }

@@ -40,6 +40,15 @@ function pause(process: SimulatedNode['process']) {
   return () => process?.resume();
 }
 
+/** Gives a master writes to keys that no check looks at, whether or not it can commit them. */
+export function flood({ scheduler }: World, { node, process }: SimulatedNode, count: number) {
+  const write = (transaction) => transaction.put('ballast', Buffer.from('key'), Buffer.from(`${scheduler.nowMs}`));
+  const writes = Array.from({ length: count }, () =>
+    node?.shard.write(write, { deadlineMs: (process?.monotonicMs() ?? 0) + 1000 }),
+  );
+  return Promise.allSettled(writes);
+}
+
 const someOf = <T>({ random }: World, all: T[]) => all.filter(() => random.fraction() < 0.5);
 
 export const FAULTS = {
@@ -70,6 +79,23 @@ export const FAULTS = {
     const ends = [victim.pod.name, pick(world.random, hostsOf(world))];
     if (world.random.fraction() < 0.5) ends.reverse();
     return world.network.cut(ends[0], ends[1]);
+  },
+  'depose a busy master, then its successor': (world: World) => {
+    const old = world.master();
+    if (!old) return;
+    const { network, scheduler } = world;
+    const rejoin = FAULTS['cut from all but clients'](world, old);
+    void flood(world, old, 150);
+    const heals = [rejoin];
+    const cancel = scheduler.after(2300, () => {
+      // The old master comes back with the longer log, of the older epoch.
+      const successor = world.master();
+      if (!successor || successor === old) return;
+      heals[0] = stayDown(successor, 'process');
+      if (old.process) network.reset(old.process);
+      rejoin();
+    });
+    return () => together([cancel, ...heals])();
   },
   split: (world) => partition(world, someOf(world, hostsOf(world))),
   'slow network': ({ network, random }, { pod }) => {

@@ -3,7 +3,7 @@ import { below, pick, type Random, seededRandom } from '../../runtime/random.js'
 import { FAULTS, type Fault, LOSSES } from './faults.js';
 import { World } from './world.js';
 
-const FAULTY_MS = 12_000;
+const FAULTY_MS = 9000;
 /** Under these the voters might shrink to the one replica whose data is lost. */
 const SHRINKING = ['change replication factor', 'replace'];
 

@@ -67,6 +67,8 @@ export interface Refusal {
   /** The latest epoch the replica has promised, or 0 if that is not the reason. */
   epoch: number;
   reason: string;
+  /** The copy it was sent failed its checks, so the damage may be the master's. */
+  copyDamaged: boolean;
 }
 
 /** Consecutive groups of one epoch. */
@@ -688,7 +690,7 @@ export const Welcome: MessageFns<Welcome> = {
 };
 
 function createBaseRefusal(): Refusal {
-  return { epoch: 0, reason: "" };
+  return { epoch: 0, reason: "", copyDamaged: false };
 }
 
 export const Refusal: MessageFns<Refusal> = {
@@ -698,6 +700,9 @@ export const Refusal: MessageFns<Refusal> = {
     }
     if (message.reason !== "") {
       writer.uint32(18).string(message.reason);
+    }
+    if (message.copyDamaged !== false) {
+      writer.uint32(24).bool(message.copyDamaged);
     }
     return writer;
   },
@@ -731,6 +736,14 @@ export const Refusal: MessageFns<Refusal> = {
             message.reason = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.copyDamaged = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -750,6 +763,7 @@ export const Refusal: MessageFns<Refusal> = {
     const message = createBaseRefusal();
     message.epoch = object.epoch ?? 0;
     message.reason = object.reason ?? "";
+    message.copyDamaged = object.copyDamaged ?? false;
     return message;
   },
 };
