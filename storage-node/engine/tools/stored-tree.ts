@@ -1,8 +1,9 @@
 // Walks a tree as it lies in the log, in key order, with no cache and no comparator, stepping over what is damaged.
-import { type EngineError, isEngineError } from '../errors.js';
+import type { EngineError } from '../errors.js';
 import type { LogSource } from '../log/log-reader.js';
 import { type Extent, type NodeHeader, readNode } from '../tree/node-codec.js';
 import { type RecordRef, readRun, readValues, refAt } from '../tree/record-reader.js';
+import { damageIn } from './problems.js';
 
 /** From a key, included, up to another. Undefined is no bound. */
 export interface KeyRange {
@@ -15,17 +16,6 @@ export type TreeStep =
   | { kind: 'node'; extent: Extent; header: NodeHeader; range: KeyRange; records: RecordRef[] }
   | { kind: 'lost-node'; range: KeyRange; error: EngineError }
   | { kind: 'lost-record'; key: Buffer; error: EngineError };
-
-/** Resolves to the damage that stopped the work, if any did. */
-export async function damageIn(work: () => unknown): Promise<EngineError | undefined> {
-  try {
-    await work();
-    return undefined;
-  } catch (error) {
-    if (isEngineError(error, 'DAMAGED')) return error;
-    throw error;
-  }
-}
 
 export async function* walkStoredTree(
   source: LogSource,

@@ -5,18 +5,16 @@ import { type CheckpointRecord, readCheckpoint } from '../checkpoint/checkpoint-
 import type { Comparator, VerifyReport } from '../core.js';
 import type { Disk } from '../disk/disk.js';
 import { EngineError } from '../errors.js';
-import { ANCHOR_FILE, readAnchor } from '../log/anchor.js';
-import { damageAt, ENTRY, endOf, fileOf, missingFile, offsetOf, positionOf } from '../log/format.js';
+import { ANCHOR_FILE, type AnchorState, readAnchor } from '../log/anchor.js';
+import { damageAt, fileOf, missingFile, offsetOf } from '../log/format.js';
 import { LogFiles } from '../log/log-files.js';
-import { readPastDamage } from '../log/log-reader.js';
 import { Slicer } from '../pacer.js';
 import { findLogEnd } from '../recovery/log-end.js';
 import { lostFiles } from '../recovery/replay.js';
 import { Settings } from '../settings/settings.js';
-import { damageIn } from './stored-tree.js';
+import { surveyLog } from './log-survey.js';
+import { Problems } from './problems.js';
 import { verifyTree } from './verify-tree.js';
-
-const MAX_PROBLEMS = 100;
 
 interface VerifyContext {
   readonly files: LogFiles;
@@ -31,25 +29,6 @@ export interface DirectoryReport extends VerifyReport {
   readonly tornBytes: number;
 }
 
-class Problems {
-  private readonly found = new Set<string>();
-  private more = false;
-
-  readonly add = (problem: string | undefined): void => {
-    if (problem === undefined || this.found.has(problem)) return;
-    if (this.found.size < MAX_PROBLEMS) this.found.add(problem);
-    else this.more = true;
-  };
-
-  async catching(work: () => unknown): Promise<void> {
-    this.add((await damageIn(work))?.message);
-  }
-
-  get list(): string[] {
-    return this.more ? [...this.found, `There are more problems than these ${MAX_PROBLEMS}.`] : [...this.found];
-  }
-}
-
 /** Checks one tree, or else all of them and the log up to `end`. */
 export async function verifyCheckpoint(
   context: VerifyContext,
@@ -58,7 +37,7 @@ export async function verifyCheckpoint(
   tree?: string,
 ): Promise<VerifyReport> {
   const problems = new Problems();
-  if (tree === undefined) await checkEntries(context, end, problems);
+  if (tree === undefined) await checkEntries(context.files, end, problems);
   const records = await checkTrees(context, checkpoint, problems, tree);
   return { records, problems: problems.list };
 }
@@ -71,25 +50,21 @@ export async function verifyDirectory(
   { trees } = { trees: true },
 ): Promise<DirectoryReport> {
   const problems = new Problems();
-  const found = await readAnchor(disk, directory).catch((error: EngineError) => {
-    if (error.code !== 'DAMAGED') throw error;
-    problems.add(error.message);
-  });
+  const anchor = await checkAnchor(disk, directory, problems);
   const files = await LogFiles.discover(disk, directory, new Settings());
   try {
-    if (!found && problems.list.length === 0) problems.add(`The file ${ANCHOR_FILE} is missing.`);
-    if (found && found.spoiledCopy !== undefined)
-      problems.add(`One copy in the file ${ANCHOR_FILE} fails its checksum.`);
-    const context = { files, clock };
     let [end, tornBytes, records] = [Infinity, 0, 0];
     let checkpoint: CheckpointRecord | undefined;
-    if (found) {
-      await problems.catching(async () => ({ intact: end, tornBytes } = await findLogEnd(files, found.state)));
-      await problems.catching(async () => (checkpoint = await readCheckpoint(files, found.state)));
+    if (anchor) {
+      await problems.catching(async () => ({ intact: end, tornBytes } = await findLogEnd(files, anchor)));
+      await problems.catching(async () => (checkpoint = await readCheckpoint(files, anchor)));
     }
-    await checkEntries(context, end, problems);
+    await checkEntries(files, end, problems);
     if (checkpoint) checkPresence(files, checkpoint, end, problems);
-    if (checkpoint && trees) records = await checkTrees(context, checkpoint, problems);
+    if (checkpoint && trees) records = await checkTrees({ files, clock }, checkpoint, problems);
+    if (problems.list.length > 0 && anchor?.synced !== (await checkAnchor(disk, directory, problems))?.synced) {
+      throw new EngineError('LOCKED', `${directory} changed while it was being checked. Stop its writer first.`);
+    }
     return { records, problems: problems.list, files: files.all.size, bytes: files.totalBytes, tornBytes };
   } finally {
     await files.close();
@@ -102,6 +77,17 @@ export async function verifyLogFiles(disk: Disk, clock: Clock, directory: string
   if (problem) throw new EngineError('DAMAGED', problem);
 }
 
+async function checkAnchor(disk: Disk, directory: string, problems: Problems): Promise<AnchorState | undefined> {
+  let state: AnchorState | undefined;
+  await problems.catching(async () => {
+    const found = await readAnchor(disk, directory);
+    if (!found) problems.add(`The file ${ANCHOR_FILE} is missing.`);
+    else if (found.spoiledCopy !== undefined) problems.add(`One copy in the file ${ANCHOR_FILE} fails its checksum.`);
+    state = found?.state;
+  });
+  return state;
+}
+
 function checkPresence(files: LogFiles, checkpoint: CheckpointRecord, end: number, problems: Problems): void {
   for (const { message } of lostFiles(files, checkpoint)) problems.add(message);
   const last = Math.max(files.last?.number ?? 0, end === Infinity ? 0 : fileOf(end - 1));
@@ -110,28 +96,14 @@ function checkPresence(files: LogFiles, checkpoint: CheckpointRecord, end: numbe
   }
 }
 
-async function checkEntries({ files, clock }: VerifyContext, end: number, problems: Problems): Promise<void> {
-  const slicer = new Slicer(clock);
-  const lastFile = Math.min(fileOf(end), files.last?.number ?? 0);
-  for (const file of [...files.all.keys()].filter((number) => number <= lastFile)) {
-    await problems.catching(async () => {
-      let [position, complete] = [positionOf(file, 0), false];
-      for await (const items of readPastDamage(files, position, end)) {
-        for (const item of items) {
-          const isPadding = item.type === 'gap' && item.blank && (complete || (file === lastFile && end === Infinity));
-          if (item.type === 'gap' && !isPadding) problems.add(damageAt(item.position, describeGap(item)).message);
-          complete ||= item.type === ENTRY.end;
-          position = item.type === 'gap' ? item.end : endOf(item);
-        }
-        await slicer.step();
-      }
-      if (!complete && file < lastFile) throw damageAt(position, 'the file does not end as a complete one does');
-    });
-  }
+async function checkEntries(files: LogFiles, end: number, problems: Problems): Promise<void> {
+  await problems.catching(async () => {
+    for (const stretch of (await surveyLog(files, end)).damage) {
+      const what = stretch.end ? `nothing is intact up to byte ${offsetOf(stretch.end)}` : 'the file has been cut short';
+      problems.add(damageAt(stretch.position, what).message);
+    }
+  });
 }
-
-const describeGap = ({ position, end }: { position: number; end: number }): string =>
-  `no intact entry starts before byte ${offsetOf(end - 1) + 1}, ${end - position} bytes on`;
 
 async function checkTrees(
   { files, clock, comparatorOf }: VerifyContext,
