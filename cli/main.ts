@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
+import { register as registerOffline } from './offline-commands.js';
 import { register as registerOperator } from './operator-command.js';
 import { register as registerSql } from './sql-command.js';
 import { register as registerStatus } from './status-command.js';
@@ -17,6 +18,7 @@ registerUp(program);
 registerStatus(program);
 registerSql(program);
 registerTransfer(program);
+registerOffline(program);
 registerNode(program);
 registerOperator(program);
 

@@ -74,5 +74,7 @@ async function salvage(path: string, out: string): Promise<void> {
   const { records, losses } = await tool.salvage(disk, systemClock, await findOneStore(disk, path), out);
   for (const loss of losses) await print(loss);
   const saved = records === undefined ? 'what could be read' : counted(records, 'record');
-  await print(`Saved ${saved} in ${out}. ${losses.length === 0 ? 'Nothing was damaged.' : 'The damage is listed above.'}`);
+  await print(
+    `Saved ${saved} in ${out}. ${losses.length === 0 ? 'Nothing was damaged.' : 'The damage is listed above.'}`,
+  );
 }

@@ -60,10 +60,16 @@ export async function runKills(kills, seed) {
       const settings = await loadSettings(systemDisk, directory, { readOnly: true });
       const core = await openCore({ directory, disk: systemDisk, clock: systemClock, settings, comparatorOf });
       const last = await lastGroupOf(core);
-      assert(last >= Math.max(promised, groups), `seed ${seed}: group ${promised} was promised, and ${last} is the last`);
+      assert(
+        last >= Math.max(promised, groups),
+        `seed ${seed}: group ${promised} was promised, and ${last} is the last`,
+      );
       while (groups < last) state = state.with(writesOf(++groups));
       for (const tree of TREES) {
-        assert(samePage(await core.range(tree, EVERYTHING), state.range(tree, EVERYTHING, 0)), `seed ${seed}: ${tree} differs`);
+        assert(
+          samePage(await core.range(tree, EVERYTHING), state.range(tree, EVERYTHING, 0)),
+          `seed ${seed}: ${tree} differs`,
+        );
       }
       await core.close();
     }

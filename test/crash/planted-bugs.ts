@@ -18,8 +18,16 @@ export const PLANTED_BUGS = {
     'const inUse = filesInUse({ trees: [...this.parts.forest.trees.values()] });',
   ],
   'delete files that recovery must replay': ['cleaner/cleaner.ts', 'fileOf(checkpoint.history.replayFrom)', 'Infinity'],
-  'name a checkpoint before it is synced': ['log/log.ts', 'await this.sync();\n    await this.context.anchor', 'await this.context.anchor'],
-  'let a checkpoint see later writes': ['tree/node-store.ts', 'if (node.debt) this.collect(node.debt);\n    node.dirty', 'node.dirty'],
+  'name a checkpoint before it is synced': [
+    'log/log.ts',
+    'await this.sync();\n    await this.context.anchor',
+    'await this.context.anchor',
+  ],
+  'let a checkpoint see later writes': [
+    'tree/node-store.ts',
+    'if (node.debt) this.collect(node.debt);\n    node.dirty',
+    'node.dirty',
+  ],
   'leave a torn tail in place': ['recovery/log-end.ts', 'await file.truncate(last.bytes);', ''],
   'ignore voids in recovery': ['recovery/replay.ts', 'entry.type === ENTRY.void', 'false'],
   'let readers see half a group': ['group/applier.ts', 'if (pause && cursor.started) gate.close();', 'if (false);'],
@@ -35,7 +43,15 @@ export async function runWithBug(name, points) {
     const source = await readFile(path, 'utf8');
     if (source.split(original).length !== 2) throw new Error(`The place for "${name}" is no longer in ${file}.`);
     await writeFile(path, source.replace(original, planted));
-    const args = ['--import', 'tsx', join(copy, 'test/crash/run.ts'), '--points', String(points), '--only', 'simulated'];
+    const args = [
+      '--import',
+      'tsx',
+      join(copy, 'test/crash/run.ts'),
+      '--points',
+      String(points),
+      '--only',
+      'simulated',
+    ];
     const stderr = await new Promise((done) =>
       execFile(process.execPath, args, { cwd: ROOT }, (error, _, output) => done(error ? output : undefined)),
     );

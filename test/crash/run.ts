@@ -5,7 +5,9 @@ import { PLANTED_BUGS, runWithBug } from './planted-bugs.js';
 import { newTally, runScenario } from './scenario.js';
 
 const text = (initial) => ({ type: 'string', default: initial });
-const { values } = parseArgs({ options: { points: text('10000'), kills: text('50'), seed: text('1'), only: text('') } });
+const { values } = parseArgs({
+  options: { points: text('10000'), kills: text('50'), seed: text('1'), only: text('') },
+});
 const [points, kills, firstSeed] = [values.points, values.kills, values.seed].map(Number);
 
 const parts = {

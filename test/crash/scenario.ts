@@ -8,13 +8,25 @@ import { Ledger, Workload } from './workload.js';
 const LIFE_MS = 3_600_000;
 const CHANGES = new Set(['write', 'sync', 'syncDirectory', 'truncate', 'rename', 'remove', 'open']);
 
-export const newTally = () => ({ crashes: 0, recovery: 0, checkpoint: 0, cleaning: 0, closing: 0, deletedFiles: 0, evictions: 0 });
+export const newTally = () => ({
+  crashes: 0,
+  recovery: 0,
+  checkpoint: 0,
+  cleaning: 0,
+  closing: 0,
+  deletedFiles: 0,
+  evictions: 0,
+});
 
 /** Without `crashes`, each life ends in a clean close. */
 export async function runScenario(seed, { lives, steps, crashes }, tally = newTally()) {
   const random = seededRandom(seed);
   const scheduler = new Scheduler();
-  const machine = new SimulatedDisk({ clock: new SimulatedProcess(scheduler, 'disk'), random, maxLatencyMs: pick(random, [0, 0.2, 3]) });
+  const machine = new SimulatedDisk({
+    clock: new SimulatedProcess(scheduler, 'disk'),
+    random,
+    maxLatencyMs: pick(random, [0, 0.2, 3]),
+  });
   const ledger = new Ledger();
   const shape = { keySpace: pick(random, [20, 150, 400]), deleteShare: 0.2 };
   const shared = { random, ledger, shape, replicated: seed % 2 === 1 };

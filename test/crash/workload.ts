@@ -161,14 +161,23 @@ export class Workload {
   #startRead() {
     const { random, ledger, shape, fail } = this.world;
     const { history } = this.core.parts;
-    const [tree, key, range] = [pick(random, TREES), randomKey(random, shape.keySpace), randomRange(random, shape.keySpace)];
+    const [tree, key, range] = [
+      pick(random, TREES),
+      randomKey(random, shape.keySpace),
+      randomRange(random, shape.keySpace),
+    ];
     const isGet = random.fraction() < 0.5;
     const firstSeq = history.appliedSeq;
     const read = async () => {
       const found = await (isGet ? this.core.get(tree, key) : this.core.range(tree, range));
       for (let group = ledger.at(history.appliedSeq); group?.seq >= firstSeq; group = group.parent) {
         const { state } = group;
-        if (isGet ? sameValue(found, state.get(tree, key, ledger.nowMs)) : samePage(found, state.range(tree, range, ledger.nowMs))) return;
+        if (
+          isGet
+            ? sameValue(found, state.get(tree, key, ledger.nowMs))
+            : samePage(found, state.range(tree, range, ledger.nowMs))
+        )
+          return;
       }
       assert.fail(`a ${isGet ? 'get' : 'range'} in ${tree} matches no state since group ${firstSeq}`);
     };

@@ -6,7 +6,17 @@ import type { Disk } from '../disk/disk.js';
 import { readGroup, readMoved, readVoid } from '../group/group-entry.js';
 import { PayloadReader } from '../group/payload.js';
 import { ByteReader } from '../log/bytes.js';
-import { ENTRY, type Entry, endOf, fileName, fileOf, offsetOf, placeOf, positionOf, readWatermark } from '../log/format.js';
+import {
+  ENTRY,
+  type Entry,
+  endOf,
+  fileName,
+  fileOf,
+  offsetOf,
+  placeOf,
+  positionOf,
+  readWatermark,
+} from '../log/format.js';
 import { LogFiles } from '../log/log-files.js';
 import { type Gap, readBackward, readPastDamage } from '../log/log-reader.js';
 import { openCore } from '../open.js';
@@ -98,7 +108,12 @@ export async function* dumpRecords(
   directory: string,
   { reverse, database: only }: DumpOptions,
 ): AsyncGenerator<object> {
-  const core = await openCore({ directory, disk, clock, settings: new Settings({ readOnly: true, cacheBytes: '64 MiB' }) });
+  const core = await openCore({
+    directory,
+    disk,
+    clock,
+    settings: new Settings({ readOnly: true, cacheBytes: '64 MiB' }),
+  });
   try {
     for (const database of only === undefined ? core.treeNames().sort() : [only]) {
       for (let [last, more] = [undefined as Buffer | undefined, true]; more; ) {

@@ -41,7 +41,8 @@ export async function surveyLog(files: LogFiles, end: number): Promise<Survey> {
       for (const item of items) {
         position = item.type === 'gap' ? item.end : endOf(item);
         const isLast = position === positionOf(file, files.sizeOf(file));
-        if (item.type === 'gap' && !(item.blank && isLast && (complete || file === lastFile))) note(item.position, item.end);
+        if (item.type === 'gap' && !(item.blank && isLast && (complete || file === lastFile)))
+          note(item.position, item.end);
         complete ||= item.type === ENTRY.end || (item.type === 'gap' && isLast);
         if (item.type === ENTRY.checkpoint) lastCheckpoint = item;
         if (item.type !== ENTRY.group) continue;

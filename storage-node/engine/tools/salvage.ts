@@ -3,7 +3,12 @@
 // The last checkpoint is the best source, because the log alone no longer holds every delete. Only for keys under a
 // node that is lost does the older log stand in. The groups after the checkpoint then go on top.
 import type { Clock } from '../../../runtime/clock.js';
-import { type CheckpointRecord, decodeCheckpoint, EMPTY_CHECKPOINT, readCheckpoint } from '../checkpoint/checkpoint-record.js';
+import {
+  type CheckpointRecord,
+  decodeCheckpoint,
+  EMPTY_CHECKPOINT,
+  readCheckpoint,
+} from '../checkpoint/checkpoint-record.js';
 import type { Disk } from '../disk/disk.js';
 import { PayloadReader } from '../group/payload.js';
 import { type AnchorState, readAnchor } from '../log/anchor.js';
@@ -43,7 +48,8 @@ export async function salvage(disk: Disk, clock: Clock, from: string, to: string
     noteMissingFiles(files, replayFrom, losses);
     const lostRanges = await findLosses(files, checkpoint, losses);
 
-    const last = lastGroup && lastGroup.seq > appliedSeq ? lastGroup : { epoch: epochStarts.at(-1)?.epoch ?? 0, seq: appliedSeq };
+    const last =
+      lastGroup && lastGroup.seq > appliedSeq ? lastGroup : { epoch: epochStarts.at(-1)?.epoch ?? 0, seq: appliedSeq };
     const { hasCustomOrder } = await LogCopy.write({ disk, clock, directory: to }, last, async (copy) => {
       for await (const { order, payload } of lostRanges.size > 0 ? writesInOrder(files, LOG_START, end) : []) {
         if (order <= appliedSeq) await copyWrites(copy, payload, (write) => isLost(write, lostRanges));
@@ -76,13 +82,18 @@ function noteMissingFiles(files: LogFiles, replayFrom: number, losses: Problems)
 }
 
 /** Reports what the checkpoint's trees have lost. Returns the key ranges to look for in the older log. */
-async function findLosses(files: LogFiles, { trees }: CheckpointRecord, losses: Problems): Promise<Map<string, KeyRange[]>> {
+async function findLosses(
+  files: LogFiles,
+  { trees }: CheckpointRecord,
+  losses: Problems,
+): Promise<Map<string, KeyRange[]>> {
   const lostRanges = new Map<string, KeyRange[]>();
   const show = (key: Buffer | undefined, otherwise: string) => (key ? JSON.stringify(printable(key)) : otherwise);
   for (const { name, root, customOrder } of trees) {
     const ranges: KeyRange[] = [];
     for await (const step of walkStoredTree(files, root)) {
-      if (step.kind === 'lost-record') losses.add(`${name}: the record ${show(step.key, '')} is lost, unless it was written again.`);
+      if (step.kind === 'lost-record')
+        losses.add(`${name}: the record ${show(step.key, '')} is lost, unless it was written again.`);
       if (step.kind !== 'lost-node') continue;
       const { from, to } = step.range;
       // Without the comparator there is no telling which keys a range holds, unless it holds them all.
@@ -97,7 +108,8 @@ async function findLosses(files: LogFiles, { trees }: CheckpointRecord, losses: 
 }
 
 function isLost({ tree, kind, key }: PayloadReader, lostRanges: ReadonlyMap<string, KeyRange[]>): boolean {
-  const holds = ({ from, to }: KeyRange) => (!from || compareBytes(from, key) <= 0) && (!to || compareBytes(key, to) < 0);
+  const holds = ({ from, to }: KeyRange) =>
+    (!from || compareBytes(from, key) <= 0) && (!to || compareBytes(key, to) < 0);
   return lostRanges.get(tree)?.some((range) => kind === 'drop' || holds(range)) ?? false;
 }
 

@@ -99,7 +99,9 @@ function checkPresence(files: LogFiles, checkpoint: CheckpointRecord, end: numbe
 async function checkEntries(files: LogFiles, end: number, problems: Problems): Promise<void> {
   await problems.catching(async () => {
     for (const stretch of (await surveyLog(files, end)).damage) {
-      const what = stretch.end ? `nothing is intact up to byte ${offsetOf(stretch.end)}` : 'the file has been cut short';
+      const what = stretch.end
+        ? `nothing is intact up to byte ${offsetOf(stretch.end)}`
+        : 'the file has been cut short';
       problems.add(damageAt(stretch.position, what).message);
     }
   });
