@@ -1,0 +1,40 @@
+// The bounds on tables and their data. docs/limits.md lists them for users.
+import { KVStoreError } from './errors.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+export const LIMITS = {
+  /** An encoded primary key, raw key or index key. */
+  keyBytes: 8 * KIB,
+  /** An encoded row with its metadata, or a raw value. */
+  rowBytes: 16 * MIB,
+  batchOperations: 1000,
+  /** The rows or values of one batch; and, apart from them, the earlier ones that it returns. */
+  batchBytes: 32 * MIB,
+  /** All that one atomic write adds to the log, index entries included. */
+  transactionBytes: 48 * MIB,
+  multiDeleteRecords: 100_000,
+  indexEntriesPerRow: 10_000,
+  pageRecords: 10_000,
+  /** A page ends with the record that reaches this. */
+  pageBytes: 4 * MIB,
+  tableNameLength: 256,
+  fieldNameLength: 64,
+  namespaceLength: 128,
+  schemaVersions: 255,
+  keyColumns: 64,
+  indexFields: 64,
+  indexesPerTable: 256,
+  statementLength: MIB,
+  /** The schemas of all tables together, as JSON text. */
+  catalogLength: 16 * MIB,
+  activeOperations: 1000,
+  partitions: 16_384,
+  shards: 256,
+} as const;
+
+export function checkLimit(actual: number, limit: number, what: string, unit: string): void {
+  if (actual <= limit) return;
+  throw new KVStoreError('LIMIT_EXCEEDED', `${what} has ${actual} ${unit}, and the limit is ${limit}.`);
+}

@@ -1,0 +1,81 @@
+// Writes each committed version of the catalog into the other shards' logs. One that is behind skips to the latest.
+import { type ApplyCatalogRequest, StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import { type Catalog, changesBetween } from '../catalog/catalog.js';
+import type { TableContext } from '../table-context.js';
+import type { Term } from './term.js';
+
+export class Publisher {
+  readonly #context: TableContext;
+  readonly #term: Term;
+  /** A shard may have lost data in an election, so what it had counts only for the epoch in which it said so. */
+  readonly #delivered = new Map<number, { catalog: Catalog; epoch: number | undefined }>();
+  readonly #busy = new Set<number>();
+
+  constructor(context: TableContext, term: Term) {
+    this.#context = context;
+    this.#term = term;
+  }
+
+  get #catalog(): Catalog {
+    return this.#context.states.applied.catalog;
+  }
+
+  /** Call it when the catalog or the topology has changed. */
+  publish(): void {
+    const { shards } = this.#catalog.layout;
+    for (const shard of this.#delivered.keys()) if (!shards.includes(shard)) this.#delivered.delete(shard);
+    for (const shard of shards) if (!this.#busy.has(shard) && this.#lacks(shard)) this.#term.spawn(this.#feed(shard));
+  }
+
+  /** Waits until the given shards, or all of them, have the version. */
+  reach(version: number, shards?: readonly number[]): Promise<void> {
+    const has = (shard: number) => shard === 0 || (this.#delivered.get(shard)?.catalog.version ?? 0) >= version;
+    return this.#term.until(() => this.#catalog.version >= version && (shards ?? this.#catalog.layout.shards).every(has));
+  }
+
+  #lacks(shard: number): boolean {
+    if (shard === 0 || !this.#catalog.layout.shards.includes(shard)) return false;
+    const delivered = this.#delivered.get(shard);
+    return delivered?.catalog.version !== this.#catalog.version || delivered.epoch !== this.#epochOf(shard);
+  }
+
+  #epochOf(shard: number): number | undefined {
+    return this.#context.topology.current.shards.find((route) => route.shard === shard)?.epoch;
+  }
+
+  async #feed(shard: number): Promise<void> {
+    this.#busy.add(shard);
+    while (this.#lacks(shard)) {
+      await this.#term.persist(`give shard ${shard} the catalog`, async (deadlineMs) => {
+        if (this.#lacks(shard)) await this.#deliver(shard, deadlineMs);
+      });
+      this.#term.wake();
+    }
+    this.#busy.delete(shard);
+  }
+
+  async #deliver(shard: number, deadlineMs: number): Promise<void> {
+    const catalog = this.#catalog;
+    const epoch = this.#epochOf(shard);
+    const send = async (base: Catalog | undefined) => {
+      const request = requestFor(base, catalog);
+      return (await this.#context.peers.call(shard, StepServiceService.applyCatalog, request, { deadlineMs })).version;
+    };
+    // With nothing known, the first call only asks: most likely the shard is up to date.
+    let version = await send(this.#delivered.get(shard)?.catalog ?? catalog);
+    if (version < catalog.version) version = await send(undefined);
+    if (version > catalog.version) {
+      throw new Error(`Shard ${shard} has catalog version ${version}, and shard 0 only ${catalog.version}.`);
+    }
+    this.#delivered.set(shard, { catalog, epoch });
+  }
+}
+
+function requestFor(base: Catalog | undefined, { version, entries }: Catalog): ApplyCatalogRequest {
+  const changes = base ? changesBetween(base.entries, entries) : entries;
+  return {
+    version,
+    baseVersion: base?.version ?? 0,
+    entries: [...changes].map(([key, value = '']) => ({ key, value })),
+  };
+}

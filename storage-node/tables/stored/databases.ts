@@ -1,0 +1,22 @@
+// The engine databases of a shard. Every group repeats the names that it writes to, so they are short.
+
+/** This shard's copy of the catalog. */
+export const CATALOG = 'catalog';
+/** Raw keys and their values. */
+export const RAW_KEYS = 'keys';
+/** The keys written to partitions that are being copied away. */
+export const JOURNAL = 'journal';
+/** How far index builds and moves have come, and the next value of each identity sequence. */
+export const PROGRESS = 'progress';
+/** Table and system requests, on the first shard. */
+export const OPERATIONS = 'operations';
+
+export const tableDatabase = (tableId: number): string => `t${tableId}`;
+export const indexDatabase = (indexId: number): string => `i${indexId}`;
+export const tableIdOf = (database: string): number | undefined =>
+  /^t\d+$/.test(database) ? Number(database.slice(1)) : undefined;
+
+export const buildKey = (indexId: number): Buffer => Buffer.from(`build/${indexId}`);
+export const sequenceKey = (sequenceId: number): Buffer => Buffer.from(`sequence/${sequenceId}`);
+
+export const NO_BYTES: Buffer = Buffer.alloc(0);

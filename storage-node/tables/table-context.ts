@@ -1,0 +1,9 @@
+// What the parts of the table layer share.
+import type { ServiceContext } from '../service-context.js';
+import type { Peers } from './peers/peers.js';
+import type { StateKeeper } from './state-keeper.js';
+
+export interface TableContext extends ServiceContext {
+  readonly states: StateKeeper;
+  readonly peers: Peers;
+}
