@@ -1,0 +1,88 @@
+// Writes rows and raw keys in one transaction, with their index entries.
+import { KVStoreError } from '../../model/errors.js';
+import { checkLimit, LIMITS } from '../../model/limits.js';
+import type { ShardTransaction } from '../replication/shard.js';
+import type { Index } from './catalog/table.js';
+import { NO_BYTES, RAW_KEYS } from './stored/databases.js';
+import type { StoredRecord } from './stored/stored-record.js';
+import type { StoredRow } from './stored/stored-row.js';
+
+/** What the log adds to each record, roughly. */
+const OVERHEAD_BYTES = 16;
+const NO_KEYS: readonly Buffer[] = [];
+
+export class RecordWriter {
+  writtenBytes = 0;
+  readonly #transaction: ShardTransaction;
+  readonly #maxBytes: number;
+
+  constructor(transaction: ShardTransaction, maxBytes: number = LIMITS.transactionBytes) {
+    this.#transaction = transaction;
+    this.#maxBytes = maxBytes;
+  }
+
+  /** Both rows are of the shard's current version of the table. Refuses a row that does not suit an index. */
+  putRow(row: StoredRow, previous: StoredRow | undefined): void {
+    for (const index of row.table.indexes) this.#reindex(index, previous, row, index.keysOf(row));
+    this.put(row.table.database, row.key, row.bytes, row.expiresAtMs);
+  }
+
+  /** A moved row cannot be refused. If it does not suit an index, that index's build fails on the shard it came from. */
+  putMovedRow(row: StoredRow, previous: StoredRow | undefined): void {
+    for (const index of row.table.indexes) this.#reindex(index, previous, row, keysOrNone(index, row));
+    this.put(row.table.database, row.key, row.bytes, row.expiresAtMs);
+  }
+
+  deleteRow(row: StoredRow): void {
+    for (const index of row.table.indexes) for (const key of keysOrNone(index, row)) this.delete(index.database, key);
+    this.delete(row.table.database, row.key);
+  }
+
+  indexRow(index: Index, row: StoredRow): void {
+    this.#reindex(index, undefined, row, index.keysOf(row));
+  }
+
+  putKey(key: Buffer, record: StoredRecord): void {
+    this.put(RAW_KEYS, key, record.bytes, record.expiresAtMs);
+  }
+
+  put(database: string, key: Buffer, value: Buffer, expiresAtMs: number): void {
+    this.#count(key.length + value.length);
+    this.#transaction.put(database, key, value, expiresAtMs || undefined);
+  }
+
+  delete(database: string, key: Buffer): void {
+    this.#count(key.length);
+    this.#transaction.delete(database, key);
+  }
+
+  /** Entries expire with their row. While the index is being built, the old row's entries may not be there yet. */
+  #reindex(index: Index, previous: StoredRow | undefined, row: StoredRow, keys: readonly Buffer[]): void {
+    const oldKeys = previous ? keysOrNone(index, previous) : NO_KEYS;
+    const keepsEntries = index.schema.ready && previous?.expiresAtMs === row.expiresAtMs;
+    for (const key of without(oldKeys, keys)) this.delete(index.database, key);
+    for (const key of keepsEntries ? without(keys, oldKeys) : keys) this.put(index.database, key, NO_BYTES, row.expiresAtMs);
+  }
+
+  #count(bytes: number): void {
+    this.writtenBytes += bytes + OVERHEAD_BYTES;
+    checkLimit(this.writtenBytes, this.#maxBytes, 'With its index entries, this atomic write', 'bytes or more');
+  }
+}
+
+/** A row from before the index was created may not suit it, and then has no entries. */
+export function keysOrNone(index: Index, row: StoredRow): readonly Buffer[] {
+  try {
+    return index.keysOf(row);
+  } catch (error) {
+    if (error instanceof KVStoreError) return NO_KEYS;
+    throw error;
+  }
+}
+
+function without(keys: readonly Buffer[], others: readonly Buffer[]): readonly Buffer[] {
+  if (keys.length === 0 || others.length === 0) return keys;
+  if (others.length <= 8) return keys.filter((key) => !others.some((other) => other.equals(key)));
+  const excluded = new Set(others.map((key) => key.toString('latin1')));
+  return keys.filter((key) => !excluded.has(key.toString('latin1')));
+}

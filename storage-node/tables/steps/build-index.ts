@@ -1,0 +1,75 @@
+// Indexes the rows that a shard had before an index was created; writes look after the others. It takes in the rows of
+// partitions that are arriving or leaving too, so an index always matches its table's database.
+import { KVStoreError } from '../../../model/errors.js';
+import type { BuildIndexRequest, BuildIndexResponse } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import type { ShardTransaction } from '../../replication/shard.js';
+import type { Index } from '../catalog/table.js';
+import { durably } from '../coordinator/term.js';
+import { RecordWriter } from '../record-writer.js';
+import { staleCatalog } from '../shard-state.js';
+import { buildKey, NO_BYTES, PROGRESS, tableDatabase } from '../stored/databases.js';
+import { packJson, unpackJson } from '../stored/json-record.js';
+import { StoredRow } from '../stored/stored-row.js';
+import type { TableContext } from '../table-context.js';
+import { SliceTimer } from './slice-timer.js';
+
+const PAGE = { maxRecords: 512, maxBytes: 512 * 1024 };
+const STEP_MS = 500;
+const WRITE_BYTES = 4 * 1024 * 1024;
+
+export async function buildIndex(
+  { states, shard, clock }: TableContext,
+  { tableId, indexId }: BuildIndexRequest,
+  deadlineMs: number,
+): Promise<BuildIndexResponse> {
+  const endMs = clock.monotonicMs() + STEP_MS;
+  let from: Buffer | undefined = await cursorOf(shard.local, indexId);
+  try {
+    do {
+      await shard.local.scan(tableDatabase(tableId), { from, ...PAGE });
+      from = await states.write((transaction, state) => {
+        const index = state.catalog.byId(tableId)?.indexes.find(({ schema }) => schema.id === indexId);
+        if (!index) throw staleCatalog('The index');
+        return index.schema.ready ? undefined : buildSlice(transaction, index, new SliceTimer(clock));
+      }, durably(deadlineMs));
+    } while (from && clock.monotonicMs() < endMs);
+  } catch (error) {
+    if (error instanceof Violation) return { done: true, violation: error.message };
+    throw error;
+  }
+  return { done: !from, violation: '' };
+}
+
+class Violation extends Error {}
+
+/** Undefined when the build is complete. */
+async function cursorOf(reader: Pick<ShardTransaction, 'get'>, indexId: number): Promise<Buffer | undefined> {
+  const saved = unpackJson<{ from?: string }>(await reader.get(PROGRESS, buildKey(indexId)));
+  if (!saved) return NO_BYTES;
+  return saved.from === undefined ? undefined : Buffer.from(saved.from, 'base64');
+}
+
+async function buildSlice(transaction: ShardTransaction, index: Index, timer: SliceTimer): Promise<Buffer | undefined> {
+  const from = await cursorOf(transaction, index.schema.id);
+  if (!from) return undefined;
+  const page = await transaction.scan(index.table.database, { from, ...PAGE });
+  // An empty table needs no write at all.
+  if (from.length === 0 && page.records.length === 0 && !page.next) return undefined;
+  const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
+  let next = page.next;
+  for (const { key, value } of page.records) {
+    if (writer.writtenBytes >= WRITE_BYTES || !timer.allowsMore()) {
+      next = key;
+      break;
+    }
+    const row = new StoredRow(index.table, key, value);
+    try {
+      writer.indexRow(index, row);
+    } catch (error) {
+      if (!(error instanceof KVStoreError)) throw error;
+      throw new Violation(`The row with the key ${index.table.describeKey(key)} cannot be indexed. ${error.message}`);
+    }
+  }
+  transaction.put(PROGRESS, buildKey(index.schema.id), packJson({ from: next?.toString('base64') }));
+  return next;
+}
