@@ -2,6 +2,7 @@
 // the last number and its answer are all there is to remember. They are written in the same group as the write.
 import { KVStoreError } from '../../model/errors.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
+import type { StoreReader } from '../engine/replicated-store.js';
 import type { ShardTransaction } from '../replication/shard.js';
 
 export interface RequestId {
@@ -38,6 +39,12 @@ export function exactlyOnce(
       return answer;
     });
   });
+}
+
+/** The answer of a request that has run, if it is still the last under its client id. */
+export async function rememberedAnswer(reader: StoreReader, id: RequestId): Promise<Buffer | undefined> {
+  const last = await reader.get(REQUESTS, Buffer.from(id.clientId));
+  return last && requestNumberOf(last) === id.number ? last.subarray(HEADER_BYTES) : undefined;
 }
 
 const superseded = (id: RequestId, last: number) =>

@@ -10,6 +10,7 @@ export class Publisher {
   /** A shard may have lost data in an election, so what it had counts only for the epoch in which it said so. */
   readonly #delivered = new Map<number, { catalog: Catalog; epoch: number | undefined }>();
   readonly #busy = new Set<number>();
+  #started = false;
 
   constructor(context: TableContext, term: Term) {
     this.#context = context;
@@ -20,8 +21,15 @@ export class Publisher {
     return this.#context.states.applied.catalog;
   }
 
+  /** Call it once this node has applied all that earlier masters committed. */
+  start(): void {
+    this.#started = true;
+    this.publish();
+  }
+
   /** Call it when the catalog or the topology has changed. */
   publish(): void {
+    if (!this.#started) return;
     const { shards } = this.#catalog.layout;
     for (const shard of this.#delivered.keys()) if (!shards.includes(shard)) this.#delivered.delete(shard);
     for (const shard of shards) if (!this.#busy.has(shard) && this.#lacks(shard)) this.#term.spawn(this.#feed(shard));

@@ -1,0 +1,107 @@
+// What other nodes ask of the first shard's master: statements, their outcome, and identity values.
+import { ABSOLUTE } from '../../../model/consistency.js';
+import { KVStoreError } from '../../../model/errors.js';
+import { checkLimit, LIMITS } from '../../../model/limits.js';
+import type { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import type { ShardTransaction } from '../../replication/shard.js';
+import { tableNameKey } from '../catalog/catalog.js';
+import { Draft } from '../catalog/draft.js';
+import { exactlyOnce } from '../exactly-once.js';
+import type { DdlParser, NamespaceChange, TableChange } from '../interfaces/ddl.js';
+import type { SchemaRequest, TableInfo } from '../interfaces/schema-requests.js';
+import type { PeerHandlers } from '../peers/peers.js';
+import { applyStatement } from '../schema/apply-statement.js';
+import { tableDdl } from '../schema/table-ddl.js';
+import { tableJson } from '../schema/table-json.js';
+import type { ShardState } from '../shard-state.js';
+import { packJson, unpackText } from '../stored/json-record.js';
+import type { TableContext } from '../table-context.js';
+import type { Coordinator } from './coordinator.js';
+import { activeOperations, type OperationRecord, saveOperation } from './operation-record.js';
+import { durably } from './term.js';
+
+/** Leaves time for the answer to arrive. */
+const ANSWER_MS = 100;
+const MAX_OPERATION_ID_LENGTH = 64;
+
+export function catalogHandlers(
+  context: TableContext,
+  coordinator: Coordinator,
+  parseDdl: DdlParser,
+): PeerHandlers<typeof CatalogServiceService> {
+  const { states, clock } = context;
+  return {
+    async submitOperation({ request: text }, deadlineMs) {
+      const request = JSON.parse(text) as SchemaRequest;
+      const ddl = request.statement === '' ? limitsOnly(request) : parseDdl(request.statement);
+      if (ddl.kind === 'inspect') throw new KVStoreError('INTERNAL', 'SHOW and DESCRIBE are answered by any node.');
+      const answer = await states.write((transaction, state) => {
+        const run = async () => packJson(await submit(context, transaction, state, ddl, request));
+        return request.requestId ? exactlyOnce(transaction, request.requestId, clock.nowMs(), run) : run();
+      }, durably(deadlineMs));
+      return { operation: unpackText(answer) };
+    },
+
+    async awaitOperation({ id, waitMs }, deadlineMs) {
+      await states.read(ABSOLUTE, deadlineMs);
+      const mayWaitMs = Math.min(waitMs, deadlineMs - clock.monotonicMs() - ANSWER_MS);
+      const record = id.length > MAX_OPERATION_ID_LENGTH ? undefined : await coordinator.duties.operations.await(id, mayWaitMs);
+      if (!record) throw new KVStoreError('NOT_FOUND', 'There is no such operation. One is kept for a day after its end.');
+      return { operation: JSON.stringify(record) };
+    },
+
+    async lookUpTable({ name, defaultNamespace }, deadlineMs) {
+      const active = await activeOperations(await states.read(ABSOLUTE, deadlineMs));
+      const operation = operationOn(active, tableNameKey(name, defaultNamespace));
+      const { catalog } = states.applied;
+      const schema = operation?.dropped ?? catalog.table(name, defaultNamespace).schema;
+      const state = operation?.tableState ?? 'ACTIVE';
+      const info: TableInfo = { schema, state, json: JSON.stringify(tableJson(catalog, schema)), ddl: tableDdl(catalog, schema) };
+      return { info: JSON.stringify(info) };
+    },
+
+    nextIdentities: async (request, deadlineMs) => ({ values: await coordinator.duties.sequences.next(request, deadlineMs) }),
+  };
+}
+
+function limitsOnly({ table, limits }: SchemaRequest): TableChange {
+  if (!table || !limits) throw new KVStoreError('INVALID_ARGUMENT', 'Give a statement, or a table and its new limits.');
+  return { kind: 'alter-options', table, options: {} };
+}
+
+const operationOn = (active: readonly OperationRecord[], key: string) =>
+  active.find(({ table }) => table?.toLowerCase() === key);
+
+async function submit(
+  { states, clock }: TableContext,
+  transaction: ShardTransaction,
+  state: ShardState,
+  ddl: TableChange | NamespaceChange,
+  request: SchemaRequest,
+): Promise<OperationRecord> {
+  state.ownerOf(0);
+  const active = await activeOperations(transaction);
+  const { statement, defaultNamespace } = request;
+  const draft = new Draft(state.catalog);
+  const rival =
+    'table' in ddl
+      ? operationOn(active, tableNameKey(ddl.table, defaultNamespace))
+      : active.find(({ table }) => ddl.kind === 'drop-namespace' && table?.toLowerCase().startsWith(`${ddl.namespace.toLowerCase()}:`));
+  // Several instances of an application often start together, each with the same IF NOT EXISTS.
+  if (rival?.statement === statement && 'ifNotExists' in ddl && ddl.ifNotExists) return rival;
+  if (rival) {
+    throw new KVStoreError('TABLE_BUSY', `Table ${rival.table} is busy with operation ${rival.id}. Retry when that has ended.`);
+  }
+  if (active.length >= LIMITS.activeOperations) {
+    throw new KVStoreError('OVERLOADED', `${active.length} operations are under way. Retry when some have ended.`);
+  }
+  checkLimit(statement.length, LIMITS.statementLength, 'The statement', 'characters');
+  const effect = applyStatement(draft, ddl, request);
+  if (!draft.changed) return { id: '', statement, ended: true, table: effect.table };
+  draft.checkSize();
+  const catalog = draft.finish();
+  const record: OperationRecord = { id: `op-${catalog.version}`, statement, ended: false, ...effect };
+  saveOperation(transaction, record, clock.nowMs());
+  states.change(transaction, state, catalog);
+  return record;
+}
