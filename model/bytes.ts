@@ -47,6 +47,11 @@ export class ByteWriter {
     this.length += source.length;
   }
 
+  ascii(text: string): void {
+    const bytes = this.reserve(text.length);
+    for (let i = 0; i < text.length; i++) bytes[this.length++] = text.charCodeAt(i);
+  }
+
   /** With its length in front. */
   sized(source: Uint8Array): void {
     this.varint(source.length);

@@ -7,7 +7,7 @@ import type { ShardState } from '../shard-state.js';
 
 export const SLICE_MS = 60_000;
 const KEPT_SLICES = 24 * 60;
-const UNIT_BYTES = 1024;
+export const UNIT_BYTES = 1024;
 
 /** A request's cost is known only afterwards, so one is let in whenever there is no debt. */
 class Budget {

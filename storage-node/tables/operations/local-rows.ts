@@ -1,0 +1,102 @@
+// This shard's rows, for the SQL executor.
+import { KVStoreError } from '../../../model/errors.js';
+import { partitionOfKey } from '../../../model/partitioning.js';
+import type { Value } from '../../../model/value.js';
+import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
+import type { ShardTransaction } from '../../replication/shard.js';
+import type { Table } from '../catalog/table.js';
+import type { RequestId } from '../exactly-once.js';
+import type { CompletedRow, LocalTables, PutSettings, RowReader, RowTransaction } from '../interfaces/local.js';
+import type { ReadContext, WriteContext } from '../interfaces/operations.js';
+import { RecordWriter } from '../record-writer.js';
+import type { StoredRow } from '../stored/stored-row.js';
+import type { Usage } from '../usage/usage.js';
+import { generateValues } from './generated-values.js';
+import { GivenRow } from './given-row.js';
+import type { OperationContext } from './operation-context.js';
+import { PartitionReader } from './partition-reader.js';
+import { writePartitions } from './partition-write.js';
+import { reusedId, type WriteScope } from './point-writes.js';
+import { EncodedRow } from './row-write.js';
+
+const STATEMENT_ANSWER = Buffer.from([3]);
+
+export class LocalRows implements LocalTables {
+  readonly #context: OperationContext;
+
+  constructor(context: OperationContext) {
+    this.#context = context;
+  }
+
+  read(partitions: readonly number[], { consistency, deadlineMs }: ReadContext): Awaitable<RowReader> {
+    const { states, usage } = this.#context;
+    return andThen(states.read(consistency, deadlineMs), (store) => new PartitionReader(store, () => states.applied, partitions, usage));
+  }
+
+  write(partitions: readonly number[], options: WriteContext, body: (transaction: RowTransaction) => Awaitable<Buffer>): Promise<Buffer> {
+    const { usage } = this.#context;
+    return writePartitions(this.#context, partitions, options, {
+      run(transaction, state, origin, nowMs) {
+        const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
+        return body(new PartitionTransaction(transaction, scope, partitions, usage));
+      },
+      pack: (answer) => Buffer.concat([STATEMENT_ANSWER, answer]),
+      unpack(answer) {
+        if (answer[0] !== STATEMENT_ANSWER[0]) throw reusedId();
+        return answer.subarray(1);
+      },
+    });
+  }
+
+  completeRow(table: Table, value: Value, deadlineMs: number, requestId?: RequestId): Awaitable<CompletedRow> {
+    const given = new GivenRow(table, value);
+    return andThen(generateValues(this.#context, [given], { deadlineMs, requestId }), () => ({ row: given.row, generated: given.generated }));
+  }
+
+  partitionOf(table: Table, key: Buffer): number {
+    return partitionOfKey(key, table.schema.shardKeyLength, this.#context.states.applied.partitions);
+  }
+}
+
+class PartitionTransaction extends PartitionReader implements RowTransaction {
+  readonly #scope: WriteScope;
+  readonly #admitted = new Set<number>();
+
+  constructor(transaction: ShardTransaction, scope: WriteScope, partitions: readonly number[], usage: Usage) {
+    super(transaction, () => scope.state, partitions, usage);
+    this.#scope = scope;
+  }
+
+  get writtenBytes(): number {
+    return this.#scope.writer.writtenBytes;
+  }
+
+  put(given: Table, row: Value, previous: StoredRow | undefined, { ttl, metadata }: PutSettings = {}): StoredRow {
+    const table = this.state.withSameColumns(given);
+    const encoded = new EncodedRow(table, row, metadata);
+    if (previous && !previous.key.equals(encoded.key)) {
+      throw new KVStoreError('INVALID_ARGUMENT', `The primary key of a row of ${table.fullName} cannot be changed.`);
+    }
+    this.usage.checkStorage(table);
+    return this.#metered(table, encoded.key, () => encoded.put(this.#scope, table, previous?.as(table), ttl));
+  }
+
+  delete(row: StoredRow): void {
+    const table = this.state.current(row.table);
+    this.#metered(table, row.key, () => this.#scope.writer.deleteRow(row.as(table)));
+  }
+
+  #metered<T>(table: Table, key: Buffer, write: () => T): T {
+    if (!this.covers(partitionOfKey(key, table.schema.shardKeyLength, this.state.partitions))) {
+      throw new KVStoreError('INTERNAL', `A row of ${table.fullName} lies outside the partitions of its transaction.`);
+    }
+    const meter = this.usage.meterOf(table);
+    const first = !this.#admitted.has(table.id);
+    if (first) meter.admitWrite(table, this.state);
+    this.#admitted.add(table.id);
+    const beforeBytes = this.writtenBytes;
+    const result = write();
+    meter.chargeWrite(table, this.writtenBytes - beforeBytes, Number(first));
+    return result;
+  }
+}
