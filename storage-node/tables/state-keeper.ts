@@ -62,6 +62,12 @@ export class StateKeeper {
     return this.#loading ? Promise.all([reader, this.#loading]).then(([store]) => store) : reader;
   }
 
+  /** Waits until `applied` has every change that had finished before the call. */
+  sync(deadlineMs: number): Awaitable<ShardState> {
+    const timeoutMs = deadlineMs - this.#context.clock.monotonicMs();
+    return andThen(this.read({ kind: 'time', lagMs: 0, timeoutMs }, deadlineMs), () => this.applied);
+  }
+
   write<T>(body: StateWrite<T>, options: WriteOptions): Promise<T> {
     return this.#shard.write((transaction, origin) => {
       const latest = this.#latest;

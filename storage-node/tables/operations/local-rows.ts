@@ -73,7 +73,7 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
 
   put(given: Table, row: Value, previous: StoredRow | undefined, { ttl, metadata }: PutSettings = {}): StoredRow {
     const table = this.state.withSameColumns(given);
-    const encoded = new EncodedRow(table, row, metadata);
+    const encoded = new EncodedRow(new GivenRow(table, row, { replaces: true }), metadata);
     if (previous && !previous.key.equals(encoded.key)) {
       throw new KVStoreError('INVALID_ARGUMENT', `The primary key of a row of ${table.fullName} cannot be changed.`);
     }
@@ -91,12 +91,11 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
       throw new KVStoreError('INTERNAL', `A row of ${table.fullName} lies outside the partitions of its transaction.`);
     }
     const meter = this.usage.meterOf(table);
-    const first = !this.#admitted.has(table.id);
-    if (first) meter.admitWrite(table, this.state);
+    if (!this.#admitted.has(table.id)) meter.admitWrite(table, this.state);
     this.#admitted.add(table.id);
     const beforeBytes = this.writtenBytes;
     const result = write();
-    meter.chargeWrite(table, this.writtenBytes - beforeBytes, Number(first));
+    meter.chargeWrite(table, this.writtenBytes - beforeBytes);
     return result;
   }
 }

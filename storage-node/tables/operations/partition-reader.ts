@@ -10,7 +10,7 @@ import { type ShardState, staleCatalog } from '../shard-state.js';
 import { RAW_KEYS } from '../stored/databases.js';
 import { spanAfter } from '../stored/key-span.js';
 import { StoredRow } from '../stored/stored-row.js';
-import { UNIT_BYTES } from '../usage/meter.js';
+import { unitsOf } from '../usage/meter.js';
 import type { Usage } from '../usage/usage.js';
 
 type KeyValue = ScanPage['records'][number];
@@ -24,7 +24,7 @@ export class PartitionReader implements RowReader {
   #partitionSet: Set<number> | undefined;
   #checked: ShardState | undefined;
   /** A reader is one request: it is admitted to each table once, and pays by the bytes it has read of it. */
-  readonly #unpaidBytes = new Map<number, number>();
+  readonly #bytesByTable = new Map<number, number>();
 
   constructor(store: StoreReader, currentState: () => ShardState, partitions: readonly number[], usage: Usage) {
     this.#store = store;
@@ -133,20 +133,16 @@ export class PartitionReader implements RowReader {
   }
 
   #admit(table: Table): void {
-    if (this.#unpaidBytes.has(table.id)) return;
-    const { state } = this;
-    const meter = this.usage.meterOf(table);
-    meter.admitRead(state.current(table), state);
-    meter.chargeRead(table, 0, 1);
-    this.#unpaidBytes.set(table.id, -UNIT_BYTES);
+    if (this.#bytesByTable.has(table.id)) return;
+    this.usage.meterOf(table).admitRead(this.state.current(table), this.state);
+    this.#bytesByTable.set(table.id, 0);
   }
 
   #charge(table: Table, bytes: number): void {
     this.readBytes += bytes;
-    const unpaidBytes = (this.#unpaidBytes.get(table.id) ?? 0) + bytes;
-    const paidBytes = Math.max(0, Math.ceil(unpaidBytes / UNIT_BYTES)) * UNIT_BYTES;
-    if (paidBytes > 0) this.usage.meterOf(table).chargeRead(table, paidBytes, 0);
-    this.#unpaidBytes.set(table.id, unpaidBytes - paidBytes);
+    const beforeBytes = this.#bytesByTable.get(table.id) ?? 0;
+    this.#bytesByTable.set(table.id, beforeBytes + bytes);
+    this.usage.meterOf(table).chargeRead(table, unitsOf(beforeBytes + bytes) - unitsOf(beforeBytes));
   }
 }
 

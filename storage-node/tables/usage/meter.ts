@@ -7,7 +7,9 @@ import type { ShardState } from '../shard-state.js';
 
 export const SLICE_MS = 60_000;
 const KEPT_SLICES = 24 * 60;
-export const UNIT_BYTES = 1024;
+
+/** A unit is a started KiB. */
+export const unitsOf = (bytes: number): number => Math.max(1, Math.ceil(bytes / 1024));
 
 /** A request's cost is known only afterwards, so one is let in whenever there is no debt. */
 class Budget {
@@ -36,14 +38,14 @@ export class Meter {
     this.#clock = clock;
   }
 
-  /** Takes the first unit at once, so that requests that arrive together cannot all slip through. */
+  /** Takes a request's first unit at once, so that those that arrive together cannot all slip through. */
   admitRead(table: Table, state: ShardState): void {
     const limit = table.schema.limits?.readUnitsPerSecond;
     if (limit && !this.#reads.admits(shareOf(limit, state), this.#clock.monotonicMs())) {
       this.slice.readThrottles++;
       throw throttled(table, limit, 'read');
     }
-    if (limit) this.#reads.charge(1);
+    this.chargeRead(table, 1);
   }
 
   admitWrite(table: Table, state: ShardState): void {
@@ -52,20 +54,18 @@ export class Meter {
       this.slice.writeThrottles++;
       throw throttled(table, limit, 'write');
     }
-    if (limit) this.#writes.charge(1);
   }
 
-  /** `prepaid` is the number of admissions that these bytes belong to. */
-  chargeRead(table: Table, bytes: number, prepaid: number): void {
-    const units = Math.max(prepaid, Math.ceil(bytes / UNIT_BYTES));
+  chargeRead(table: Table, units: number): void {
+    if (units <= 0) return;
     this.slice.readUnits += units;
-    if (table.schema.limits?.readUnitsPerSecond) this.#reads.charge(units - prepaid);
+    if (table.schema.limits?.readUnitsPerSecond) this.#reads.charge(units);
   }
 
-  chargeWrite(table: Table, bytes: number, prepaid: number): void {
-    const units = Math.max(prepaid, Math.ceil(bytes / UNIT_BYTES));
-    this.slice.writeUnits += units;
-    if (table.schema.limits?.writeUnitsPerSecond) this.#writes.charge(units - prepaid);
+  /** Writes run one at a time, so each is charged before the next is admitted. */
+  chargeWrite(table: Table, bytes: number): void {
+    this.slice.writeUnits += unitsOf(bytes);
+    if (table.schema.limits?.writeUnitsPerSecond) this.#writes.charge(unitsOf(bytes));
   }
 
   /** This minute's. */

@@ -1,0 +1,127 @@
+// Makes a row of what a writer gave: converts each value to its column's type, fills in defaults, and upholds the
+// rules of keys, identities, UUIDs and counters.
+import { coerce, coerceField, toJsonValue } from '../../../model/coerce.js';
+import { KVStoreError } from '../../../model/errors.js';
+import { excerpt } from '../../../model/json.js';
+import type { Counter } from '../../../model/table.js';
+import { type Field, fieldIndex } from '../../../model/type.js';
+import { isNull, isObject, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
+import type { Table } from '../catalog/table.js';
+import type { Row } from '../stored/stored-row.js';
+
+export interface RowRules {
+  /** Refuse unknown fields and missing columns. */
+  readonly exact?: boolean | undefined;
+  /** It can only replace a row, so it may carry the values that were generated for that. */
+  readonly replaces?: boolean | undefined;
+}
+
+const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
+
+export class GivenRow {
+  readonly table: Table;
+  /** The position of the column that waits for a generated value, or -1. */
+  awaited = -1;
+  generated: Value | undefined;
+  readonly #values: Value[];
+  /** The rest of a JSON collection's row. */
+  readonly #others: MapValue | undefined;
+
+  constructor(table: Table, given: Value, { exact = false, replaces = false }: RowRules = {}) {
+    const { rowType, jsonCollection, counters } = table.schema;
+    if (!isObject(given)) throw invalid(`A row of ${table.fullName} is an object, not ${excerpt(given)}.`);
+    this.table = table;
+    this.#others = jsonCollection ? new Map() : undefined;
+    const found = new Array<Value | undefined>(rowType.fields.length);
+    for (const [name, value] of membersOf(given)) {
+      const position = fieldIndex(rowType, name);
+      if (position >= 0) found[position] = value;
+      else if (this.#others) this.#others.set(name, toJsonValue(value, 1));
+      else if (exact) throw invalid(`Table ${table.fullName} has no column ${name}.`);
+    }
+    this.awaited = awaitedColumn(table, found, replaces);
+    this.#values = rowType.fields.map((field, i) => {
+      if (i === this.awaited) return null;
+      if (exact && found[i] === undefined) throw invalid(`The row lacks column ${field.name} of ${table.fullName}.`);
+      return coerceField(found[i], field, field.name, exact);
+    });
+    this.#checkColumns();
+    for (const counter of counters) this.#startCounter(counter);
+  }
+
+  get awaitsShardKey(): boolean {
+    const place = this.table.keyPositions.indexOf(this.awaited);
+    return place >= 0 && place < this.table.schema.shardKeyLength;
+  }
+
+  get row(): Row {
+    const row = new RecordValue(this.table.schema.rowType, this.#values);
+    return this.#others ? new Map([...membersOf(row), ...this.#others]) : row;
+  }
+
+  /** The first `length` components of the primary key. */
+  key(length = this.table.keyPositions.length): Buffer {
+    const values: Value[] = [];
+    for (let i = 0; i < length; i++) values.push(this.#values[this.table.keyPositions[i] as number] as Value);
+    return this.table.encodeKey(values);
+  }
+
+  fill(text: string): void {
+    const { type, name } = this.table.schema.rowType.fields[this.awaited] as Field;
+    this.generated = this.#values[this.awaited] = coerce(text, type, name);
+    this.awaited = -1;
+    this.#checkColumns();
+  }
+
+  #checkColumns(): void {
+    const { table } = this;
+    const { primaryKey, keySizes, uuidColumns, rowType } = table.schema;
+    for (let i = 0; i < primaryKey.length; i++) {
+      const position = table.keyPositions[i] as number;
+      const value = this.#values[position];
+      if (value === null && position !== this.awaited) throw table.missingKey(primaryKey[i] as string);
+      const size = keySizes[i];
+      if (size && typeof value === 'number' && Math.abs(value) >= 2 ** (7 * size - 1)) {
+        throw invalid(`Key column ${primaryKey[i]}(${size}) holds numbers within ±${2 ** (7 * size - 1) - 1}, not ${value}.`);
+      }
+    }
+    for (const column of uuidColumns) {
+      const value = this.#values[fieldIndex(rowType, column)];
+      if (typeof value === 'string' && !UUID.test(value)) {
+        throw invalid(`${column} must be a UUID such as 123e4567-e89b-42d3-a456-426614174000, not ${excerpt(value)}.`);
+      }
+    }
+  }
+
+  /** A counter inside JSON is always there, and starts at zero. The maps are this row's own copies. */
+  #startCounter({ path, type }: Counter): void {
+    const position = fieldIndex(this.table.schema.rowType, path[0] as string);
+    if (position >= 0 && path.length === 1) return;
+    const started = (value: Value | undefined, depth: number): Value => {
+      const absent = value === undefined || isNull(value);
+      const name = path[depth];
+      if (name === undefined) return coerce(absent ? 0 : value, { kind: type }, `Counter ${path.join('.')}`);
+      const holder = absent ? new Map<string, Value>() : value;
+      if (!(holder instanceof Map)) throw invalid(`${path.slice(0, depth).join('.')} holds a counter, so it must be an object.`);
+      return holder.set(name, started(holder.get(name), depth + 1));
+    };
+    if (this.#others) started(this.#others, 0);
+    else this.#values[position] = started(this.#values[position], 1);
+  }
+}
+
+function awaitedColumn(table: Table, found: readonly (Value | undefined)[], replaces: boolean): number {
+  const { identity, generatedUuid, rowType } = table.schema;
+  const column = identity?.column ?? generatedUuid;
+  if (column === undefined) return -1;
+  const position = fieldIndex(rowType, column);
+  const value = found[position];
+  if (value === undefined) return position;
+  if (identity?.when === 'ALWAYS' && !replaces) {
+    throw invalid(`Column ${column} of ${table.fullName} is GENERATED ALWAYS. Leave it out of a new row.`);
+  }
+  const onNull = !identity || identity.when === 'BY DEFAULT ON NULL';
+  return isNull(value) && onNull && !replaces ? position : -1;
+}
