@@ -26,7 +26,6 @@ export const LIMITS = {
   keyColumns: 64,
   indexFields: 64,
   indexesPerTable: 256,
-  statementLength: MIB,
   /** The schemas of all tables together, as JSON text. */
   catalogLength: 16 * MIB,
   activeOperations: 1000,

@@ -38,8 +38,12 @@ export class ShardState {
     this.leaving = move?.phase === 'copying' && move.from === shard && !ahead ? new Set(move.partitions) : undefined;
   }
 
-  get partitions(): number {
+  checkLaidOut(): void {
     if (this.map.owners.length === 0) throw notLaidOut();
+  }
+
+  get partitions(): number {
+    this.checkLaidOut();
     return this.map.owners.length;
   }
 

@@ -1,18 +1,17 @@
 // What other nodes ask of the first shard's master: statements, their outcome, and identity values.
 import { ABSOLUTE } from '../../../model/consistency.js';
 import { KVStoreError } from '../../../model/errors.js';
-import { checkLimit, LIMITS } from '../../../model/limits.js';
+import { LIMITS } from '../../../model/limits.js';
 import type { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { tableNameKey } from '../catalog/catalog.js';
 import { Draft } from '../catalog/draft.js';
 import { exactlyOnce } from '../exactly-once.js';
 import type { DdlParser, NamespaceChange, TableChange } from '../interfaces/ddl.js';
-import type { SchemaRequest, TableInfo } from '../interfaces/schema-requests.js';
+import type { SchemaRequest } from '../interfaces/schema-requests.js';
 import type { PeerHandlers } from '../peers/peers.js';
 import { applyStatement } from '../schema/apply-statement.js';
-import { tableDdl } from '../schema/table-ddl.js';
-import { tableJson } from '../schema/table-json.js';
+import { tableInfoOf } from '../schema/schema-requests.js';
 import type { ShardState } from '../shard-state.js';
 import { packJson, unpackText } from '../stored/json-record.js';
 import type { TableContext } from '../table-context.js';
@@ -55,9 +54,7 @@ export function catalogHandlers(
       const operation = operationOn(active, tableNameKey(name, defaultNamespace));
       const { catalog } = states.applied;
       const schema = operation?.dropped ?? catalog.table(name, defaultNamespace).schema;
-      const state = operation?.tableState ?? 'ACTIVE';
-      const info: TableInfo = { schema, state, json: JSON.stringify(tableJson(catalog, schema)), ddl: tableDdl(catalog, schema) };
-      return { info: JSON.stringify(info) };
+      return { info: JSON.stringify(tableInfoOf(catalog, schema, operation?.tableState ?? 'ACTIVE')) };
     },
 
     nextIdentities: async (request, deadlineMs) => ({ values: await coordinator.duties.sequences.next(request, deadlineMs) }),
@@ -79,7 +76,7 @@ async function submit(
   ddl: TableChange | NamespaceChange,
   request: SchemaRequest,
 ): Promise<OperationRecord> {
-  state.ownerOf(0);
+  state.checkLaidOut();
   const active = await activeOperations(transaction);
   const { statement, defaultNamespace } = request;
   const draft = new Draft(state.catalog);
@@ -95,7 +92,6 @@ async function submit(
   if (active.length >= LIMITS.activeOperations) {
     throw new KVStoreError('OVERLOADED', `${active.length} operations are under way. Retry when some have ended.`);
   }
-  checkLimit(statement.length, LIMITS.statementLength, 'The statement', 'characters');
   const effect = applyStatement(draft, ddl, request);
   if (!draft.changed) return { id: '', statement, ended: true, table: effect.table };
   draft.checkSize();
