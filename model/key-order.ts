@@ -178,7 +178,11 @@ function readComponent(reader: ByteReader, type: Type): Value | undefined {
     case TAG.real:
       return type.kind === 'FLOAT' ? new Float(readReal(reader)) : new Double(readReal(reader));
     case TAG.timestamp:
-      return new Timestamp(reader.unsigned(5) - SECONDS_BIAS, reader.unsigned(4), type.kind === 'TIMESTAMP' ? type.precision : 9);
+      return new Timestamp(
+        reader.unsigned(5) - SECONDS_BIAS,
+        reader.unsigned(4),
+        type.kind === 'TIMESTAMP' ? type.precision : 9,
+      );
     case TAG.enum:
       if (type.kind !== 'ENUM') throw new RangeError('The key has an enum where its type has none.');
       return new EnumValue(type, reader.unsigned(2));
@@ -220,7 +224,8 @@ function readDecimal(reader: ByteReader, tag: number, type: Type): Value {
     const mask = tag === TAG.negative ? 0xff : 0;
     const exponent = (mask ? 2 ** 32 - 1 - reader.unsigned(4) : reader.unsigned(4)) - EXPONENT_BIAS;
     let digits = '';
-    for (let pair = reader.byte() ^ mask; pair !== 0; pair = reader.byte() ^ mask) digits += String(pair - 1).padStart(2, '0');
+    for (let pair = reader.byte() ^ mask; pair !== 0; pair = reader.byte() ^ mask)
+      digits += String(pair - 1).padStart(2, '0');
     value = new Decimal(`${mask ? '-' : ''}0.${digits}e${exponent + 1}`);
   }
   return type.kind === 'NUMBER' ? value : (parseNumeric(value.toString()) ?? value);

@@ -1,4 +1,5 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
+import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
 import type { ServiceContext, Services } from '../service-context.js';
 import { parseDdl } from '../sql/ddl/parse-ddl.js';
 import { createSql } from '../sql/create-sql.js';
@@ -14,7 +15,7 @@ import { schemaHandlers } from './schema-handlers.js';
 import { storeHandlers } from './store-handlers.js';
 
 export function createServices(context: ServiceContext): Services {
-  const tables = createTables(context, { compileIndex, parseDdl });
+  const tables = createTables(context, { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS });
   const sql = createSql(context, tables);
   const requests = new RequestLayer(context, tables, {
     ...rowHandlers(tables),

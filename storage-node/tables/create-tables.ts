@@ -40,7 +40,10 @@ export interface TableDependencies {
   readonly channelOptions: ChannelOptions;
 }
 
-export function createTables(services: ServiceContext, { compileIndex, parseDdl, channelOptions }: TableDependencies): Tables {
+export function createTables(
+  services: ServiceContext,
+  { compileIndex, parseDdl, channelOptions }: TableDependencies,
+): Tables {
   const states = new StateKeeper(services, compileIndex);
   const peers = new Peers(services, channelOptions);
   const base = { ...services, states, peers };
@@ -75,7 +78,9 @@ export function createTables(services: ServiceContext, { compileIndex, parseDdl,
     register(server) {
       peers.serve(server, LayoutServiceService, layoutHandlers(context));
       peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl));
-      peers.serve(server, RangeServiceService, { readRange: (request, deadlineMs) => readRange(context, request, deadlineMs) });
+      peers.serve(server, RangeServiceService, {
+        readRange: (request, deadlineMs) => readRange(context, request, deadlineMs),
+      });
       peers.serve(server, UsageServiceService, { reportUsage: (request) => usage.report(request) });
       peers.serve(server, StepServiceService, {
         applyCatalog: (request, deadlineMs) => applyCatalog(context, request, deadlineMs),

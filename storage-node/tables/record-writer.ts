@@ -61,7 +61,8 @@ export class RecordWriter {
     const oldKeys = previous ? keysOrNone(index, previous) : NO_KEYS;
     const keepsEntries = index.schema.ready && previous?.expiresAtMs === row.expiresAtMs;
     for (const key of without(oldKeys, keys)) this.delete(index.database, key);
-    for (const key of keepsEntries ? without(keys, oldKeys) : keys) this.put(index.database, key, NO_BYTES, row.expiresAtMs);
+    for (const key of keepsEntries ? without(keys, oldKeys) : keys)
+      this.put(index.database, key, NO_BYTES, row.expiresAtMs);
   }
 
   #count(bytes: number): void {

@@ -83,4 +83,5 @@ export class ShardState {
 export const staleCatalog = (what: string): KVStoreError =>
   new KVStoreError('STALE_CATALOG', `${what} has just changed. Retry.`);
 
-const notLaidOut = () => new KVStoreError('UNAVAILABLE', "This node does not have the store's catalog yet. Retry soon.");
+const notLaidOut = () =>
+  new KVStoreError('UNAVAILABLE', "This node does not have the store's catalog yet. Retry soon.");

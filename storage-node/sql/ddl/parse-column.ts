@@ -15,7 +15,11 @@ export function parseColumn(cursor: Cursor, name: string): ColumnDefinition {
   const type = parseType(cursor, 'column');
   const modifier = acceptGeneration(cursor) ?? acceptCounters(cursor, type);
   const isCounter = modifier?.kind === 'counters' && type.kind !== 'JSON';
-  const nulls = isCounter ? { nullable: false, default: '0' } : modifier ? { nullable: true } : parseDefault(cursor, name, type);
+  const nulls = isCounter
+    ? { nullable: false, default: '0' }
+    : modifier
+      ? { nullable: true }
+      : parseDefault(cursor, name, type);
   return { field: { name, type, ...nulls, comment: parseComment(cursor) }, modifier };
 }
 
@@ -34,7 +38,8 @@ export function acceptGeneration(cursor: Cursor): Modifier | undefined {
     do {
       const at = cursor.peek();
       const option = parseSequenceOption(cursor);
-      if (Object.keys(option).some((key) => key in identity)) cursor.fail('This option of the identity is given twice.', at);
+      if (Object.keys(option).some((key) => key in identity))
+        cursor.fail('This option of the identity is given twice.', at);
       Object.assign(identity, option);
     } while (!cursor.accept(')'));
   }
@@ -55,7 +60,8 @@ function parseSequenceOption(cursor: Cursor): Omit<IdentityClause, 'when'> {
 function parseSigned(cursor: Cursor): bigint {
   const sign = cursor.acceptOneOf('-', '+') === '-' ? -1n : 1n;
   const { kind, text } = cursor.peek();
-  if (kind !== 'number' || !/^\d+n?$/i.test(text) || text.length > MAX_SEQUENCE_DIGITS) cursor.expected('a whole number');
+  if (kind !== 'number' || !/^\d+n?$/i.test(text) || text.length > MAX_SEQUENCE_DIGITS)
+    cursor.expected('a whole number');
   return sign * BigInt(cursor.next().text.replace(/n$/i, ''));
 }
 
@@ -73,7 +79,10 @@ function acceptCounters(cursor: Cursor, type: Type): Modifier | undefined {
 /** `path AS type MR_COUNTER`. */
 export function parseCounter(cursor: Cursor): Counter {
   const at = cursor.peek();
-  const path = cursor.list(() => (cursor.peek().kind === 'string' ? cursor.next().text : cursor.name('a field name')), '.');
+  const path = cursor.list(
+    () => (cursor.peek().kind === 'string' ? cursor.next().text : cursor.name('a field name')),
+    '.',
+  );
   if (path.length > MAX_NESTING) cursor.fail(`The path of a counter has at most ${MAX_NESTING} steps.`, at);
   cursor.expect('AS');
   const type = cursor.expectOneOf(...COUNTER_TYPES);

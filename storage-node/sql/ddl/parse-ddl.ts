@@ -9,7 +9,9 @@ import { notYet, parseAlterTable, parseCreateTable } from './parse-table.js';
 const FIRST_WORDS = ['CREATE', 'ALTER', 'DROP', 'SHOW', 'DESCRIBE', 'DESC', 'GRANT', 'REVOKE', 'SET'] as const;
 
 const NOT_YET = new Map([
-  ...['USER', 'USERS', 'ROLE', 'ROLES', 'GRANT', 'REVOKE'].map((word) => [word, 'Users, roles and privileges'] as const),
+  ...['USER', 'USERS', 'ROLE', 'ROLES', 'GRANT', 'REVOKE'].map(
+    (word) => [word, 'Users, roles and privileges'] as const,
+  ),
   ...['REGION', 'REGIONS', 'LOCAL'].map((word) => [word, 'Regions'] as const),
   ['FULLTEXT', 'Full-text indexes'],
 ]);
@@ -63,13 +65,19 @@ function parseCreate(cursor: Cursor): Ddl {
   const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE');
   if (subject === 'TABLE') return parseCreateTable(cursor);
   const ifNotExists = cursor.accept('IF', 'NOT', 'EXISTS');
-  if (subject === 'NAMESPACE') return { kind: 'create-namespace', namespace: cursor.dottedName('a namespace'), ifNotExists };
+  if (subject === 'NAMESPACE')
+    return { kind: 'create-namespace', namespace: cursor.dottedName('a namespace'), ifNotExists };
   const { index: name, table } = parseIndexName(cursor);
   const fields = cursor.parenthesized(() => cursor.list(() => parseIndexField(cursor)));
   const uniqueFirst = acceptUniqueKeys(cursor);
   const noNulls = !cursor.accept('WITH', 'NULLS') && cursor.accept('WITH', 'NO', 'NULLS');
   const uniqueKeysPerRow = uniqueFirst || acceptUniqueKeys(cursor);
-  return { kind: 'create-index', table, ifNotExists, index: { name, fields, noNulls, uniqueKeysPerRow, comment: parseComment(cursor) } };
+  return {
+    kind: 'create-index',
+    table,
+    ifNotExists,
+    index: { name, fields, noNulls, uniqueKeysPerRow, comment: parseComment(cursor) },
+  };
 }
 
 const acceptUniqueKeys = (cursor: Cursor) => cursor.accept('WITH', 'UNIQUE', 'KEYS', 'PER', 'ROW');
@@ -79,7 +87,12 @@ function parseDrop(cursor: Cursor): Ddl {
   const ifExists = cursor.accept('IF', 'EXISTS');
   if (subject === 'TABLE') return { kind: 'drop-table', table: cursor.tableName(), ifExists };
   if (subject === 'NAMESPACE') {
-    return { kind: 'drop-namespace', namespace: cursor.dottedName('a namespace'), ifExists, cascade: cursor.accept('CASCADE') };
+    return {
+      kind: 'drop-namespace',
+      namespace: cursor.dottedName('a namespace'),
+      ifExists,
+      cascade: cursor.accept('CASCADE'),
+    };
   }
   const names = parseIndexName(cursor);
   cursor.accept('OVERRIDE');
@@ -94,13 +107,15 @@ function parseIndexName(cursor: Cursor): { index: string; table: string } {
 
 function parseShow(cursor: Cursor, asJson: boolean): Inspection {
   const word = cursor.expectOneOf('TABLES', 'TABLE', 'INDEXES', 'NAMESPACES');
-  if (word === 'TABLES' || word === 'NAMESPACES') return { kind: 'inspect', asJson, subject: word === 'TABLES' ? 'tables' : 'namespaces' };
+  if (word === 'TABLES' || word === 'NAMESPACES')
+    return { kind: 'inspect', asJson, subject: word === 'TABLES' ? 'tables' : 'namespaces' };
   if (word === 'INDEXES') cursor.expect('ON');
   return { kind: 'inspect', asJson, subject: word === 'TABLE' ? 'hierarchy' : 'indexes', table: cursor.tableName() };
 }
 
 function parseDescribe(cursor: Cursor, asJson: boolean): Inspection {
-  if (cursor.expectOneOf('TABLE', 'INDEX') === 'INDEX') return { kind: 'inspect', asJson, subject: 'index', ...parseIndexName(cursor) };
+  if (cursor.expectOneOf('TABLE', 'INDEX') === 'INDEX')
+    return { kind: 'inspect', asJson, subject: 'index', ...parseIndexName(cursor) };
   const table = cursor.tableName();
   const paths = cursor.sees('(') ? cursor.parenthesized(() => cursor.list(() => parseFieldPath(cursor))) : [];
   return { kind: 'inspect', asJson, subject: 'table', table, paths };

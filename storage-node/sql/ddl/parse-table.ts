@@ -1,6 +1,12 @@
 // CREATE TABLE and ALTER TABLE, after those two words.
 import type { Counter, Ttl } from '../../../model/table.js';
-import type { ColumnChange, ColumnDefinition, CreateTable, TableChange, TableOptions } from '../../tables/interfaces/ddl.js';
+import type {
+  ColumnChange,
+  ColumnDefinition,
+  CreateTable,
+  TableChange,
+  TableOptions,
+} from '../../tables/interfaces/ddl.js';
 import { checkTtl } from '../../tables/stored/expiry.js';
 import { errorAt, located } from '../errors.js';
 import type { Cursor } from '../syntax/cursor.js';
@@ -46,7 +52,8 @@ function parseKey(cursor: Cursor): Key {
     column: cursor.name('a column name'),
     size: cursor.sees('(') ? cursor.parenthesized(() => cursor.wholeNumber('a size in bytes', 1, 5)) : 0,
   });
-  if (!cursor.sees('SHARD', '(') || cursor.peek(2).kind === 'number') return { primaryKey: cursor.list(column), shardKeyLength: undefined };
+  if (!cursor.sees('SHARD', '(') || cursor.peek(2).kind === 'number')
+    return { primaryKey: cursor.list(column), shardKeyLength: undefined };
   cursor.next();
   const shardKey = cursor.parenthesized(() => cursor.list(column));
   const rest = cursor.accept(',') || !cursor.sees(')') ? cursor.list(column) : [];
@@ -58,7 +65,9 @@ function parseOptions(cursor: Cursor): TableOptions & { jsonCollection?: boolean
   for (;;) {
     const at = cursor.peek();
     if (cursor.sees('IN', 'REGIONS')) notYet(cursor, 'Multi-region tables');
-    const option = cursor.accept('AS', 'JSON', 'COLLECTION') ? { jsonCollection: true } : acceptOption(cursor, ['WITH', 'SCHEMA', 'FROZEN']);
+    const option = cursor.accept('AS', 'JSON', 'COLLECTION')
+      ? { jsonCollection: true }
+      : acceptOption(cursor, ['WITH', 'SCHEMA', 'FROZEN']);
     if (!option) return options;
     if (Object.keys(option).some((key) => key in options)) cursor.fail('This option is given twice.', at);
     Object.assign(options, option);
@@ -84,12 +93,22 @@ function parseTtl(cursor: Cursor, least: number): Ttl {
 
 export function parseAlterTable(cursor: Cursor): TableChange {
   const table = cursor.tableName();
-  if (cursor.sees('(')) return { kind: 'alter-columns', table, changes: cursor.parenthesized(() => cursor.list(() => parseChange(cursor))) };
+  if (cursor.sees('('))
+    return {
+      kind: 'alter-columns',
+      table,
+      changes: cursor.parenthesized(() => cursor.list(() => parseChange(cursor))),
+    };
   if (cursor.sees('ADD', 'REGIONS') || cursor.sees('DROP', 'REGIONS')) notYet(cursor, 'Multi-region tables');
   let options = acceptOption(cursor, ['FREEZE', 'SCHEMA']);
   if (!options && cursor.accept('DISABLE', 'BEFORE', 'IMAGE')) options = { beforeImageTtl: undefined };
   if (!options && cursor.accept('UNFREEZE', 'SCHEMA')) options = { frozen: false };
-  return { kind: 'alter-options', table, options: options ?? cursor.expected('changes in parentheses, as in (ADD name STRING), or an option such as USING TTL') };
+  return {
+    kind: 'alter-options',
+    table,
+    options:
+      options ?? cursor.expected('changes in parentheses, as in (ADD name STRING), or an option such as USING TTL'),
+  };
 }
 
 function parseChange(cursor: Cursor): ColumnChange {
@@ -104,5 +123,9 @@ function parseChange(cursor: Cursor): ColumnChange {
   if (modifier) return { kind: 'modify', path, modifier };
   const at = cursor.peek();
   parseType(cursor, 'column');
-  throw errorAt('INVALID_ARGUMENT', at, `The type and the default of ${name} cannot be changed. Add a new column instead.`);
+  throw errorAt(
+    'INVALID_ARGUMENT',
+    at,
+    `The type and the default of ${name} cannot be changed. Add a new column instead.`,
+  );
 }

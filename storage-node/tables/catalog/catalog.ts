@@ -38,7 +38,8 @@ export class Catalog {
     else this.layout = layout === undefined ? NO_LAYOUT : (JSON.parse(layout) as Layout);
     for (const [key, text] of entries) {
       if (!key.startsWith(TABLE_PREFIX)) continue;
-      const same = earlier?.entries.get(key) === text ? earlier.byId(Number(key.slice(TABLE_PREFIX.length))) : undefined;
+      const same =
+        earlier?.entries.get(key) === text ? earlier.byId(Number(key.slice(TABLE_PREFIX.length))) : undefined;
       const table = same ?? new Table(JSON.parse(text) as TableSchema, compileIndex);
       this.#byId.set(table.id, table);
       this.#byName.set(table.fullName, table).set(table.fullName.toLowerCase(), table);

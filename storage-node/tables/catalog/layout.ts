@@ -59,8 +59,10 @@ export function withoutShard(layout: Layout, shard: number): Layout {
 export function withMove(layout: Layout, from: number, to: number, count: number, bytesPerSecond: number): Layout {
   const owned = layout.owners.flatMap((owner, partition) => (owner === from ? [partition] : []));
   if (layout.move) throw refuse('Another move is under way.');
-  if (from === to || !layout.shards.includes(to)) throw refuse(`Shard ${to} cannot take partitions from shard ${from}.`);
-  if (count < 1 || count > owned.length) throw refuse(`Cannot move ${count} of shard ${from}'s ${owned.length} partitions.`);
+  if (from === to || !layout.shards.includes(to))
+    throw refuse(`Shard ${to} cannot take partitions from shard ${from}.`);
+  if (count < 1 || count > owned.length)
+    throw refuse(`Cannot move ${count} of shard ${from}'s ${owned.length} partitions.`);
   const version = layout.version + 1;
   const partitions = owned.slice(-count);
   return { ...layout, version, move: { id: version, from, to, partitions, bytesPerSecond, phase: 'copying' } };

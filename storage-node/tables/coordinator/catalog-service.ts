@@ -44,8 +44,10 @@ export function catalogHandlers(
     async awaitOperation({ id, waitMs }, deadlineMs) {
       await states.read(ABSOLUTE, deadlineMs);
       const mayWaitMs = Math.min(waitMs, deadlineMs - clock.monotonicMs() - ANSWER_MS);
-      const record = id.length > MAX_OPERATION_ID_LENGTH ? undefined : await coordinator.duties.operations.await(id, mayWaitMs);
-      if (!record) throw new KVStoreError('NOT_FOUND', 'There is no such operation. One is kept for a day after its end.');
+      const record =
+        id.length > MAX_OPERATION_ID_LENGTH ? undefined : await coordinator.duties.operations.await(id, mayWaitMs);
+      if (!record)
+        throw new KVStoreError('NOT_FOUND', 'There is no such operation. One is kept for a day after its end.');
       return { operation: JSON.stringify(record) };
     },
 
@@ -57,7 +59,9 @@ export function catalogHandlers(
       return { info: JSON.stringify(tableInfoOf(catalog, schema, operation?.tableState ?? 'ACTIVE')) };
     },
 
-    nextIdentities: async (request, deadlineMs) => ({ values: await coordinator.duties.sequences.next(request, deadlineMs) }),
+    nextIdentities: async (request, deadlineMs) => ({
+      values: await coordinator.duties.sequences.next(request, deadlineMs),
+    }),
   };
 }
 
@@ -83,11 +87,17 @@ async function submit(
   const rival =
     'table' in ddl
       ? operationOn(active, tableNameKey(ddl.table, defaultNamespace))
-      : active.find(({ table }) => ddl.kind === 'drop-namespace' && table?.toLowerCase().startsWith(`${ddl.namespace.toLowerCase()}:`));
+      : active.find(
+          ({ table }) =>
+            ddl.kind === 'drop-namespace' && table?.toLowerCase().startsWith(`${ddl.namespace.toLowerCase()}:`),
+        );
   // Several instances of an application often start together, each with the same IF NOT EXISTS.
   if (rival?.statement === statement && 'ifNotExists' in ddl && ddl.ifNotExists) return rival;
   if (rival) {
-    throw new KVStoreError('TABLE_BUSY', `Table ${rival.table} is busy with operation ${rival.id}. Retry when that has ended.`);
+    throw new KVStoreError(
+      'TABLE_BUSY',
+      `Table ${rival.table} is busy with operation ${rival.id}. Retry when that has ended.`,
+    );
   }
   if (active.length >= LIMITS.activeOperations) {
     throw new KVStoreError('OVERLOADED', `${active.length} operations are under way. Retry when some have ended.`);

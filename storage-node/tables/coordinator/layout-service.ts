@@ -3,7 +3,14 @@ import { KVStoreError } from '../../../model/errors.js';
 import type { Target } from '../../../proto/gen/kvstore/internal/v1/control.js';
 import type { LayoutServiceService } from '../../../proto/gen/kvstore/internal/v1/layout.js';
 import { Draft } from '../catalog/draft.js';
-import { checkLayoutVersion, initialLayout, type Layout, withMove, withoutShard, withShard } from '../catalog/layout.js';
+import {
+  checkLayoutVersion,
+  initialLayout,
+  type Layout,
+  withMove,
+  withoutShard,
+  withShard,
+} from '../catalog/layout.js';
 import type { PeerHandlers } from '../peers/peers.js';
 import type { TableContext } from '../table-context.js';
 import { durably } from './term.js';
@@ -12,7 +19,10 @@ export function layoutHandlers({ self, states }: TableContext): PeerHandlers<typ
   /** `edit` gives undefined when there is nothing to do. */
   function change(target: Target | undefined, deadlineMs: number, edit: (layout: Layout) => Layout | undefined) {
     if (target?.storeUid !== self.storeUid || target.shard !== 0 || self.shard !== 0 || target.name !== self.name) {
-      throw new KVStoreError('FAILED_PRECONDITION', `This is ${self.name} of shard ${self.shard}; the call is for another.`);
+      throw new KVStoreError(
+        'FAILED_PRECONDITION',
+        `This is ${self.name} of shard ${self.shard}; the call is for another.`,
+      );
     }
     return states.write((transaction, state) => {
       const layout = edit(state.catalog.layout);

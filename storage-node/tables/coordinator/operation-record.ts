@@ -39,7 +39,12 @@ export function operationOf({ id, statement, ended, table, result, failure }: Op
 export function saveOperation(transaction: ShardTransaction, record: OperationRecord, nowMs: number): void {
   if (!record.ended) return transaction.put(OPERATIONS, Buffer.from(ACTIVE + record.id), packJson(record));
   transaction.delete(OPERATIONS, Buffer.from(ACTIVE + record.id));
-  transaction.put(OPERATIONS, Buffer.from(ENDED + record.id), packJson({ ...record, dropped: undefined }), nowMs + KEPT_MS);
+  transaction.put(
+    OPERATIONS,
+    Buffer.from(ENDED + record.id),
+    packJson({ ...record, dropped: undefined }),
+    nowMs + KEPT_MS,
+  );
 }
 
 export async function activeOperations(reader: StoreReader): Promise<OperationRecord[]> {
@@ -53,4 +58,3 @@ export async function findOperation(reader: StoreReader, id: string): Promise<Op
   // In this order, so that an operation that ends in between is not missed.
   return unpackJson<OperationRecord>((await get(ACTIVE)) ?? (await get(ENDED)));
 }
-

@@ -38,7 +38,9 @@ export class Publisher {
   /** Waits until the given shards, or all of them, have the version. */
   reach(version: number, shards?: readonly number[]): Promise<void> {
     const has = (shard: number) => shard === 0 || (this.#delivered.get(shard)?.catalog.version ?? 0) >= version;
-    return this.#term.until(() => this.#catalog.version >= version && (shards ?? this.#catalog.layout.shards).every(has));
+    return this.#term.until(
+      () => this.#catalog.version >= version && (shards ?? this.#catalog.layout.shards).every(has),
+    );
   }
 
   #lacks(shard: number): boolean {

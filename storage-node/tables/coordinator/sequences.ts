@@ -36,7 +36,10 @@ export class Sequences {
     let answer = await rememberedAnswer(shard.local, id);
     if (!answer) {
       const values = packJson(await this.#take(tableId, count, deadlineMs));
-      answer = await states.write((transaction) => exactlyOnce(transaction, id, clock.nowMs(), () => values), durably(deadlineMs));
+      answer = await states.write(
+        (transaction) => exactlyOnce(transaction, id, clock.nowMs(), () => values),
+        durably(deadlineMs),
+      );
     }
     return unpackJson<string[]>(answer) ?? [];
   }
@@ -93,7 +96,10 @@ function blockFrom(table: Table, identity: Identity, stored: string | undefined)
   if (last !== undefined && isBefore(BigInt(last), next)) {
     if (!identity.cycle) {
       const advice = 'Change its bounds with ALTER TABLE, or let it CYCLE.';
-      throw new KVStoreError('FAILED_PRECONDITION', `Identity column ${identity.column} of ${table.fullName} has reached ${last}. ${advice}`);
+      throw new KVStoreError(
+        'FAILED_PRECONDITION',
+        `Identity column ${identity.column} of ${table.fullName} has reached ${last}. ${advice}`,
+      );
     }
     next = BigInt(first ?? identity.start);
   }

@@ -66,7 +66,8 @@ export class Term {
         return await attempt(this.#clock.monotonicMs() + ATTEMPT_MS);
       } catch (error) {
         const unexpected = failures === 1 && !this.#ended && !(error instanceof KVStoreError && error.retryable);
-        if (unexpected || failures % LOG_EVERY === 0) this.#logger.warn({ err: error, failures }, `Still trying to ${what}`);
+        if (unexpected || failures % LOG_EVERY === 0)
+          this.#logger.warn({ err: error, failures }, `Still trying to ${what}`);
         await this.sleep(Math.min(2 ** failures, MAX_BACKOFF_MS));
       }
     }

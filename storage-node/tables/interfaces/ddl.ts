@@ -61,12 +61,22 @@ export type TableChange =
   /** An option that is present and undefined is turned off. */
   | { readonly kind: 'alter-options'; readonly table: string; readonly options: TableOptions }
   | { readonly kind: 'drop-table'; readonly table: string; readonly ifExists: boolean }
-  | { readonly kind: 'create-index'; readonly table: string; readonly index: IndexDefinition; readonly ifNotExists: boolean }
+  | {
+      readonly kind: 'create-index';
+      readonly table: string;
+      readonly index: IndexDefinition;
+      readonly ifNotExists: boolean;
+    }
   | { readonly kind: 'drop-index'; readonly table: string; readonly index: string; readonly ifExists: boolean };
 
 export type NamespaceChange =
   | { readonly kind: 'create-namespace'; readonly namespace: string; readonly ifNotExists: boolean }
-  | { readonly kind: 'drop-namespace'; readonly namespace: string; readonly ifExists: boolean; readonly cascade: boolean };
+  | {
+      readonly kind: 'drop-namespace';
+      readonly namespace: string;
+      readonly ifExists: boolean;
+      readonly cascade: boolean;
+    };
 
 export type Inspection = { readonly kind: 'inspect'; readonly asJson: boolean } & (
   | { readonly subject: 'tables' | 'namespaces' }

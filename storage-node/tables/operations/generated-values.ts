@@ -11,7 +11,11 @@ import type { GivenRow } from './given-row.js';
  * A retry with a new shard key would reach a shard that has never heard of the request, and write a second row. So a
  * generated shard key is tied to the request id. Any other value may differ, as only the first write takes effect.
  */
-export function generateValues(context: TableContext, rows: readonly GivenRow[], options: WriteContext): Awaitable<unknown> {
+export function generateValues(
+  context: TableContext,
+  rows: readonly GivenRow[],
+  options: WriteContext,
+): Awaitable<unknown> {
   const identities = new Map<Table, GivenRow[]>();
   for (const [position, row] of rows.entries()) {
     if (row.awaited < 0) continue;
@@ -27,7 +31,9 @@ export function generateValues(context: TableContext, rows: readonly GivenRow[],
 async function fillIdentities({ peers }: TableContext, table: Table, rows: readonly GivenRow[], options: WriteContext) {
   const id = rows[0]?.awaitsShardKey ? options.requestId : undefined;
   const request = { tableId: table.id, count: rows.length, clientId: id?.clientId ?? '', number: id?.number ?? 0 };
-  const { values } = await peers.call(0, CatalogServiceService.nextIdentities, request, { deadlineMs: options.deadlineMs });
+  const { values } = await peers.call(0, CatalogServiceService.nextIdentities, request, {
+    deadlineMs: options.deadlineMs,
+  });
   for (const [i, row] of rows.entries()) row.fill(values[i] ?? '');
 }
 

@@ -84,7 +84,9 @@ export class GivenRow {
       if (value === null && position !== this.awaited) throw table.missingKey(primaryKey[i] as string);
       const size = keySizes[i];
       if (size && typeof value === 'number' && Math.abs(value) >= 2 ** (7 * size - 1)) {
-        throw invalid(`Key column ${primaryKey[i]}(${size}) holds numbers within ±${2 ** (7 * size - 1) - 1}, not ${value}.`);
+        throw invalid(
+          `Key column ${primaryKey[i]}(${size}) holds numbers within ±${2 ** (7 * size - 1) - 1}, not ${value}.`,
+        );
       }
     }
     for (const column of uuidColumns) {
@@ -104,7 +106,8 @@ export class GivenRow {
       const name = path[depth];
       if (name === undefined) return coerce(absent ? 0 : value, { kind: type }, `Counter ${path.join('.')}`);
       const holder = absent ? new Map<string, Value>() : value;
-      if (!(holder instanceof Map)) throw invalid(`${path.slice(0, depth).join('.')} holds a counter, so it must be an object.`);
+      if (!(holder instanceof Map))
+        throw invalid(`${path.slice(0, depth).join('.')} holds a counter, so it must be an object.`);
       return holder.set(name, started(holder.get(name), depth + 1));
     };
     if (this.#others) started(this.#others, 0);

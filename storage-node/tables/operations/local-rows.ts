@@ -30,10 +30,17 @@ export class LocalRows implements LocalTables {
 
   read(partitions: readonly number[], { consistency, deadlineMs }: ReadContext): Awaitable<RowReader> {
     const { states, usage } = this.#context;
-    return andThen(states.read(consistency, deadlineMs), (store) => new PartitionReader(store, () => states.applied, partitions, usage));
+    return andThen(
+      states.read(consistency, deadlineMs),
+      (store) => new PartitionReader(store, () => states.applied, partitions, usage),
+    );
   }
 
-  write(partitions: readonly number[], options: WriteContext, body: (transaction: RowTransaction) => Awaitable<Buffer>): Promise<Buffer> {
+  write(
+    partitions: readonly number[],
+    options: WriteContext,
+    body: (transaction: RowTransaction) => Awaitable<Buffer>,
+  ): Promise<Buffer> {
     const { usage } = this.#context;
     return writePartitions(this.#context, partitions, options, {
       run(transaction, state, origin, nowMs) {
@@ -50,7 +57,10 @@ export class LocalRows implements LocalTables {
 
   completeRow(table: Table, value: Value, deadlineMs: number, requestId?: RequestId): Awaitable<CompletedRow> {
     const given = new GivenRow(table, value);
-    return andThen(generateValues(this.#context, [given], { deadlineMs, requestId }), () => ({ row: given.row, generated: given.generated }));
+    return andThen(generateValues(this.#context, [given], { deadlineMs, requestId }), () => ({
+      row: given.row,
+      generated: given.generated,
+    }));
   }
 
   partitionOf(table: Table, key: Buffer): number {

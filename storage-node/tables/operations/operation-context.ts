@@ -79,7 +79,12 @@ export async function deleteSpan(
       const writer = new RecordWriter(transaction);
       let count = 0;
       for (let from: Buffer | undefined = span.from; from; ) {
-        const page: ScanPage = await transaction.scan(database, { from, to: span.to, keysOnly: keysOnly(state), ...DELETE_PAGE });
+        const page: ScanPage = await transaction.scan(database, {
+          from,
+          to: span.to,
+          keysOnly: keysOnly(state),
+          ...DELETE_PAGE,
+        });
         for (const { key, value } of page.records) if (remove(state, writer, key, value)) count++;
         if (count > LIMITS.multiDeleteRecords) throw tooManyToDelete();
         // Far longer than other writes, so heartbeats get their turn.

@@ -61,13 +61,18 @@ export class PartitionReader implements RowReader {
     const { table } = index;
     this.#admit(table);
     this.#checkReady(index);
-    const partitionOf = (key: Buffer, count: number) => partitionOfKey(index.primaryKeyOf(key), table.schema.shardKeyLength, count);
+    const partitionOf = (key: Buffer, count: number) =>
+      partitionOfKey(index.primaryKeyOf(key), table.schema.shardKeyLength, count);
     const scanned = this.#scan(index.database, scan, true, partitionOf);
     return andThen(scanned, (page) => {
       this.#checkReady(index);
       this.#charge(table, sizeOf(page.items));
       if (withRows) return this.#withRows(index, page, scan.maxBytes, scanned instanceof Promise);
-      const items = page.items.map(({ key }) => ({ position: key, primaryKey: index.primaryKeyOf(key), row: undefined }));
+      const items = page.items.map(({ key }) => ({
+        position: key,
+        primaryKey: index.primaryKeyOf(key),
+        row: undefined,
+      }));
       return { items, resume: page.resume };
     });
   }
@@ -93,19 +98,27 @@ export class PartitionReader implements RowReader {
     const before = this.state;
     const { from, to } = spanAfter(span, after, reverse);
     if (to && from.compare(to) >= 0) return { items: [], resume: undefined };
-    return andThen(this.#store.scan(database, { from, to, reverse, keysOnly, maxRecords, maxBytes }), ({ records, next }) => {
-      const state = this.state;
-      const whole = state === before && !state.hasStrays && state.ownedCount === this.#partitions.length;
-      const items = whole ? records : records.filter(({ key }) => this.covers(partitionOf(key, state.partitions)));
-      if (!next || records.length > 0) return { items, resume: next && records[records.length - 1]?.key };
-      // The engine passed over nothing but expired records, which gives no position to resume after.
-      const rest = reverse ? { from, to: next } : { from: next, to };
-      return this.#scan(database, { span: rest, reverse, maxRecords, maxBytes }, keysOnly, partitionOf);
-    });
+    return andThen(
+      this.#store.scan(database, { from, to, reverse, keysOnly, maxRecords, maxBytes }),
+      ({ records, next }) => {
+        const state = this.state;
+        const whole = state === before && !state.hasStrays && state.ownedCount === this.#partitions.length;
+        const items = whole ? records : records.filter(({ key }) => this.covers(partitionOf(key, state.partitions)));
+        if (!next || records.length > 0) return { items, resume: next && records[records.length - 1]?.key };
+        // The engine passed over nothing but expired records, which gives no position to resume after.
+        const rest = reverse ? { from, to: next } : { from: next, to };
+        return this.#scan(database, { span: rest, reverse, maxRecords, maxBytes }, keysOnly, partitionOf);
+      },
+    );
   }
 
   /** After any wait a row may have changed since its entry was read, and is then given only if it still has that entry. */
-  async #withRows(index: Index, page: Scanned<KeyValue>, maxBytes: number, waited: boolean): Promise<Scanned<IndexEntry>> {
+  async #withRows(
+    index: Index,
+    page: Scanned<KeyValue>,
+    maxBytes: number,
+    waited: boolean,
+  ): Promise<Scanned<IndexEntry>> {
     const { table } = index;
     const items: IndexEntry[] = [];
     let { resume } = page;
@@ -116,7 +129,8 @@ export class PartitionReader implements RowReader {
       let value = this.#store.get(table.database, primaryKey);
       if (value instanceof Promise) [value, mayHaveChanged] = [await value, true];
       const row = value && new StoredRow(table, primaryKey, value);
-      if (row && (!mayHaveChanged || keysOrNone(index, row).some((key) => key.equals(position)))) items.push({ position, primaryKey, row });
+      if (row && (!mayHaveChanged || keysOrNone(index, row).some((key) => key.equals(position))))
+        items.push({ position, primaryKey, row });
       bytes += row?.storageBytes ?? 0;
       if (bytes < maxBytes || i === page.items.length - 1) continue;
       resume = position;
@@ -146,4 +160,5 @@ export class PartitionReader implements RowReader {
   }
 }
 
-const sizeOf = (records: readonly KeyValue[]) => records.reduce((sum, { key, value }) => sum + key.length + value.length, 0);
+const sizeOf = (records: readonly KeyValue[]) =>
+  records.reduce((sum, { key, value }) => sum + key.length + value.length, 0);

@@ -24,11 +24,16 @@ export function writePartitions<T>(
   return states.write((plain, state, origin) => {
     for (const partition of partitions) state.checkOwns(partition);
     const { leaving } = state;
-    const transaction = leaving && partitions.some((partition) => leaving.has(partition)) ? journaling(plain, origin.seq) : plain;
+    const transaction =
+      leaving && partitions.some((partition) => leaving.has(partition)) ? journaling(plain, origin.seq) : plain;
     const nowMs = clock.nowMs();
     if (!context.requestId) return write.run(transaction, state, origin, nowMs);
     let outcome: T | undefined;
-    const first = () => andThen(write.run(transaction, state, origin, nowMs), (result) => write.pack((outcome = result)));
-    return andThen(exactlyOnce(transaction, context.requestId, nowMs, first), (answer) => outcome ?? write.unpack(answer));
+    const first = () =>
+      andThen(write.run(transaction, state, origin, nowMs), (result) => write.pack((outcome = result)));
+    return andThen(
+      exactlyOnce(transaction, context.requestId, nowMs, first),
+      (answer) => outcome ?? write.unpack(answer),
+    );
   }, context);
 }

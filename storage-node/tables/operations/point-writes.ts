@@ -60,7 +60,12 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
     if (writes.length > 1) checkBatch(writes);
   }
 
-  run(transaction: ShardTransaction, state: ShardState, origin: WriteOrigin, nowMs: number): Awaitable<BatchResult<Stored>> {
+  run(
+    transaction: ShardTransaction,
+    state: ShardState,
+    origin: WriteOrigin,
+    nowMs: number,
+  ): Awaitable<BatchResult<Stored>> {
     const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
     for (const write of this.#writes) write.bind(state);
     return this.#readRest(transaction, scope, []);
@@ -73,7 +78,12 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
     writer.varint(abortedAt === undefined ? 0 : abortedAt + 1);
     for (const { success, version, generated, previousVersion, previous } of results) {
       const versions = (version ? HAS_VERSION : 0) | (previousVersion ? HAS_PREVIOUS_VERSION : 0);
-      writer.byte((success ? SUCCESS : 0) | versions | (generated === undefined ? 0 : HAS_GENERATED) | (previous ? HAS_PREVIOUS : 0));
+      writer.byte(
+        (success ? SUCCESS : 0) |
+          versions |
+          (generated === undefined ? 0 : HAS_GENERATED) |
+          (previous ? HAS_PREVIOUS : 0),
+      );
       if (version) writer.ascii(version);
       if (generated !== undefined) writeValue(writer, generated);
       if (previousVersion) writer.ascii(previousVersion);
@@ -101,7 +111,11 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
   }
 
   /** Stays in the same tick for as long as the reads do. */
-  #readRest(transaction: ShardTransaction, scope: WriteScope, found: (Stored | undefined)[]): Awaitable<BatchResult<Stored>> {
+  #readRest(
+    transaction: ShardTransaction,
+    scope: WriteScope,
+    found: (Stored | undefined)[],
+  ): Awaitable<BatchResult<Stored>> {
     for (let write = this.#writes[found.length]; write; write = this.#writes[found.length]) {
       const bytes = transaction.get(write.database, write.key);
       if (bytes instanceof Promise) {
@@ -135,7 +149,10 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
   }
 }
 
-function succeeds({ kind, condition }: PointWrite<StoredRecord>['request'], previous: StoredRecord | undefined): boolean {
+function succeeds(
+  { kind, condition }: PointWrite<StoredRecord>['request'],
+  previous: StoredRecord | undefined,
+): boolean {
   if (condition === undefined) return kind === 'put' || previous !== undefined;
   if (condition === 'absent') return kind === 'put' && previous === undefined;
   return previous !== undefined && (condition === 'present' || previous.version === condition.version);
@@ -157,13 +174,21 @@ function resultOf<Stored extends StoredRecord>(
 }
 
 function checkBatch(writes: readonly PointWrite<StoredRecord>[]): void {
-  checkLimit(writes.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0), LIMITS.batchBytes, 'The batch', 'bytes');
+  checkLimit(
+    writes.reduce((sum, { sizeBytes }) => sum + sizeBytes, 0),
+    LIMITS.batchBytes,
+    'The batch',
+    'bytes',
+  );
   const positions = new Map<string, number>();
   for (const [position, { database, key }] of writes.entries()) {
     const name = `${database}/${key.toString('latin1')}`;
     const earlier = positions.get(name);
     if (earlier !== undefined) {
-      throw new KVStoreError('INVALID_ARGUMENT', `Operations ${earlier} and ${position} of the batch have the same key. Keep one.`);
+      throw new KVStoreError(
+        'INVALID_ARGUMENT',
+        `Operations ${earlier} and ${position} of the batch have the same key. Keep one.`,
+      );
     }
     positions.set(name, position);
   }
@@ -174,7 +199,8 @@ export function checkBatchLength(count: number): void {
   checkLimit(count, LIMITS.batchOperations, 'The batch', 'operations');
 }
 
-export const soleResult = <Stored>({ results }: BatchResult<Stored>): WriteResult<Stored> => results[0] as WriteResult<Stored>;
+export const soleResult = <Stored>({ results }: BatchResult<Stored>): WriteResult<Stored> =>
+  results[0] as WriteResult<Stored>;
 
 export const reusedId = (): KVStoreError =>
   new KVStoreError('INVALID_ARGUMENT', 'That request id was used for another write. Give each write a higher number.');

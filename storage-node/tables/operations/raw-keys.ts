@@ -23,7 +23,14 @@ import { RAW_KEYS } from '../stored/databases.js';
 import { checkTtl, expiryOf } from '../stored/expiry.js';
 import { hasDepth, rawKeySpan } from '../stored/key-span.js';
 import { packRecord, StoredRecord } from '../stored/stored-record.js';
-import { checkCondition, deleteSpan, type OperationContext, readPoint, type SpanDelete, writePoints } from './operation-context.js';
+import {
+  checkCondition,
+  deleteSpan,
+  type OperationContext,
+  readPoint,
+  type SpanDelete,
+  writePoints,
+} from './operation-context.js';
 import { checkBatchLength, type PointWrite, soleResult, type WriteScope } from './point-writes.js';
 import { scanStore } from './store-scan.js';
 
@@ -43,7 +50,9 @@ export class RawKeys implements KeyOperations {
 
   write(request: KeyPut | KeyDelete, options: WriteContext): Routed<WriteResult<StoredRecord>> {
     const write = new KeyWrite(request);
-    return this.#routed(write.key, (partition) => andThen(writePoints(this.#context, partition, [write], options), soleResult));
+    return this.#routed(write.key, (partition) =>
+      andThen(writePoints(this.#context, partition, [write], options), soleResult),
+    );
   }
 
   batch(requests: readonly (KeyPut | KeyDelete)[], options: WriteContext): Routed<BatchResult<StoredRecord>> {
@@ -53,7 +62,10 @@ export class RawKeys implements KeyOperations {
     const first = majors[0] as Buffer;
     const odd = majors.findIndex((major) => !major.equals(first));
     if (odd >= 0) {
-      throw new KVStoreError('INVALID_ARGUMENT', `Operation ${odd} has another major path than the first. A batch is atomic within one.`);
+      throw new KVStoreError(
+        'INVALID_ARGUMENT',
+        `Operation ${odd} has another major path than the first. A batch is atomic within one.`,
+      );
     }
     return this.#routed(first, (partition) => writePoints(this.#context, partition, writes, options));
   }
@@ -73,20 +85,36 @@ export class RawKeys implements KeyOperations {
 
   async multiGet(selection: KeySelection & Paging, options: ReadContext): Promise<Page<KeyEntry>> {
     const parent = checkedKey(wholeMajorPath(selection));
-    return await this.#scan(selection, 'minor', partitionOfRawKey(parent, this.#context.states.applied.partitions), options);
+    return await this.#scan(
+      selection,
+      'minor',
+      partitionOfRawKey(parent, this.#context.states.applied.partitions),
+      options,
+    );
   }
 
   async scan(selection: KeySelection & Paging, options: ReadContext): Promise<Page<KeyEntry>> {
     if (selection.parent?.minor.length) {
-      throw new KVStoreError('INVALID_ARGUMENT', "A scan's parent key has no minor path. Use multi-get for the keys under one.");
+      throw new KVStoreError(
+        'INVALID_ARGUMENT',
+        "A scan's parent key has no minor path. Use multi-get for the keys under one.",
+      );
     }
     return await this.#scan(selection, 'major', undefined, options);
   }
 
-  async #scan(selection: KeySelection & Paging, next: 'major' | 'minor', partition: number | undefined, options: ReadContext) {
+  async #scan(
+    selection: KeySelection & Paging,
+    next: 'major' | 'minor',
+    partition: number | undefined,
+    options: ReadContext,
+  ) {
     const source = { tableId: 0, indexId: 0, partition, ...selected(selection, next) };
     const { items, continuation } = await scanStore(this.#context, source, selection, options);
-    return { items: items.map(({ key, value }) => ({ key: decodeKeyPath(key), record: new StoredRecord(value) })), continuation };
+    return {
+      items: items.map(({ key, value }) => ({ key: decodeKeyPath(key), record: new StoredRecord(value) })),
+      continuation,
+    };
   }
 
   #routed<T>(key: Buffer, run: (partition: number) => Awaitable<T>): Routed<T> {

@@ -42,9 +42,16 @@ export class EncodedRow {
   }
 
   /** `table` is the shard's version, with the same columns as the one that the row was made with. */
-  put({ writer, origin, nowMs }: WriteScope, table: Table, previous: StoredRow | undefined, ttl: TtlChange | undefined): StoredRow {
+  put(
+    { writer, origin, nowMs }: WriteScope,
+    table: Table,
+    previous: StoredRow | undefined,
+    ttl: TtlChange | undefined,
+  ): StoredRow {
     const keepsExpiry = ttl === undefined && previous;
-    const expiresAtMs = keepsExpiry ? previous.expiresAtMs : expiryOf(typeof ttl === 'object' ? ttl : table.schema.ttl, nowMs);
+    const expiresAtMs = keepsExpiry
+      ? previous.expiresAtMs
+      : expiryOf(typeof ttl === 'object' ? ttl : table.schema.ttl, nowMs);
     const stamp = { origin, modifiedMs: nowMs, createdMs: previous?.createdMs ?? nowMs, expiresAtMs };
     const row = new StoredRow(table, this.key, packRecord(stamp, this.#data, this.#metadata), this.#row);
     writer.putRow(row, previous);

@@ -23,7 +23,14 @@ import { StoredRow } from '../stored/stored-row.js';
 import { unitsOf } from '../usage/meter.js';
 import { generateValues } from './generated-values.js';
 import { GivenRow } from './given-row.js';
-import { checkCondition, deleteSpan, type OperationContext, readPoint, type SpanDelete, writePoints } from './operation-context.js';
+import {
+  checkCondition,
+  deleteSpan,
+  type OperationContext,
+  readPoint,
+  type SpanDelete,
+  writePoints,
+} from './operation-context.js';
 import { checkBatchLength, soleResult } from './point-writes.js';
 import { selectRows } from './row-selection.js';
 import { EncodedRow, RowWrite } from './row-write.js';
@@ -93,7 +100,10 @@ export class Rows implements RowOperations {
     });
   }
 
-  async scan(scan: RowSelection & Paging & { index?: string | undefined }, options: ReadContext): Promise<Page<StoredRow>> {
+  async scan(
+    scan: RowSelection & Paging & { index?: string | undefined },
+    options: ReadContext,
+  ): Promise<Page<StoredRow>> {
     const { states } = this.#context;
     const index = scan.index ? await this.#readyIndex(scan.table, scan.index, options.deadlineMs) : undefined;
     let { table } = scan;
@@ -109,15 +119,29 @@ export class Rows implements RowOperations {
     let index = table.index(name);
     if (!index?.schema.ready) index = (await this.#context.states.sync(deadlineMs)).current(table).index(name);
     if (index?.schema.ready) return index;
-    const problem = index ? `Index ${name} of ${table.fullName} is still being built.` : `Table ${table.fullName} has no index ${name}.`;
+    const problem = index
+      ? `Index ${name} of ${table.fullName} is still being built.`
+      : `Table ${table.fullName} has no index ${name}.`;
     throw new KVStoreError('INDEX_NOT_FOUND', problem);
   }
 
-  #write<T>(requests: readonly Request[], options: WriteContext, finish: (result: BatchResult<StoredRow>) => T): Awaitable<Routed<T>> {
+  #write<T>(
+    requests: readonly Request[],
+    options: WriteContext,
+    finish: (result: BatchResult<StoredRow>) => T,
+  ): Awaitable<Routed<T>> {
     const subjects = requests.length === 1 ? requests.map(subjectOf) : requests.map(numberedSubjectOf);
-    const waiting = subjects.filter((subject): subject is GivenRow => subject instanceof GivenRow && subject.awaited >= 0);
+    const waiting = subjects.filter(
+      (subject): subject is GivenRow => subject instanceof GivenRow && subject.awaited >= 0,
+    );
     // A node that only forwards the request generates no more than it needs to route it.
-    const early = waiting.length > 0 && generateValues(this.#context, waiting.filter((row) => row.awaitsShardKey), options);
+    const early =
+      waiting.length > 0 &&
+      generateValues(
+        this.#context,
+        waiting.filter((row) => row.awaitsShardKey),
+        options,
+      );
     return andThen(early, () =>
       this.#routed((requests[0] as Request).table, sharedShardKey(requests, subjects), (partition) =>
         andThen(waiting.length > 0 && generateValues(this.#context, waiting, options), () => {
@@ -130,7 +154,11 @@ export class Rows implements RowOperations {
 
   #encode(request: Request, subject: Subject): RowWrite {
     const metadata = request.kind === 'put' ? request.metadata : undefined;
-    return new RowWrite(request, subject instanceof GivenRow ? new EncodedRow(subject, metadata) : subject, this.#context.usage);
+    return new RowWrite(
+      request,
+      subject instanceof GivenRow ? new EncodedRow(subject, metadata) : subject,
+      this.#context.usage,
+    );
   }
 
   #routed<T>(table: Table, key: Buffer, run: (partition: number) => Awaitable<T>): Routed<T> {
@@ -161,12 +189,16 @@ function sharedShardKey(requests: readonly Request[], subjects: readonly Subject
   const { table } = requests[0] as Request;
   const { shardKeyLength } = table.schema;
   const shardKeyOf = (subject: Subject) =>
-    subject instanceof GivenRow ? subject.key(shardKeyLength) : subject.subarray(0, skipComponents(subject, shardKeyLength));
+    subject instanceof GivenRow
+      ? subject.key(shardKeyLength)
+      : subject.subarray(0, skipComponents(subject, shardKeyLength));
   const first = shardKeyOf(subjects[0] as Subject);
   for (let i = 1; i < requests.length; i++) {
     const other = (requests[i] as Request).table;
     if (other !== table && topOf(other) !== topOf(table)) {
-      throw invalid(`A batch cannot write both ${table.fullName} and ${other.fullName}: they have no common top-level table.`);
+      throw invalid(
+        `A batch cannot write both ${table.fullName} and ${other.fullName}: they have no common top-level table.`,
+      );
     }
     if (!shardKeyOf(subjects[i] as Subject).equals(first)) {
       throw invalid(`Operation ${i} has another shard key than the first. A batch is atomic within one.`);

@@ -52,11 +52,18 @@ export async function scanStore(
   let roomBytes = LIMITS.pageBytes;
   // The page of a single partition is one read, so that it is atomic.
   for (let rounds = source.partition === undefined ? MAX_ROUNDS : 1; rounds > 0; rounds--) {
-    const pages = await readShards(context, source, { after, reverse, maxRecords: maxRecords - items.length, maxBytes: roomBytes }, options);
+    const pages = await readShards(
+      context,
+      source,
+      { after, reverse, maxRecords: maxRecords - items.length, maxBytes: roomBytes },
+      options,
+    );
     schemaVersion = Math.max(schemaVersion, ...pages.map((page) => page.schemaVersion));
     // Past the first place where some shard stopped, the order is not known yet.
     const [bound] = pages.flatMap(({ resume }) => resume ?? []).sort(order);
-    const records = pages.flatMap((page) => page.records).filter((record) => !bound || order(positionOf(record), bound) <= 0);
+    const records = pages
+      .flatMap((page) => page.records)
+      .filter((record) => !bound || order(positionOf(record), bound) <= 0);
     if (pages.length > 1) records.sort((a, b) => order(positionOf(a), positionOf(b)));
     after = bound;
     for (const [i, record] of records.entries()) {
@@ -94,7 +101,12 @@ async function readShards(
       consistency: JSON.stringify(consistency),
     };
     const read = ([shard, partitions]: readonly [number, readonly number[]]) =>
-      peers.call(shard, RangeServiceService.readRange, { ...request, partitions: [...partitions] }, { deadlineMs, consistency });
+      peers.call(
+        shard,
+        RangeServiceService.readRange,
+        { ...request, partitions: [...partitions] },
+        { deadlineMs, consistency },
+      );
     try {
       return await Promise.all(shards.map(read));
     } catch (error) {
@@ -126,7 +138,11 @@ export async function readRange(
   const { schemaVersion } = table.schema;
   if (!index) {
     const { items, resume } = await reader.scanRows(table, scan);
-    return { records: items.map(({ key, bytes }) => ({ key, value: bytes, position: NO_BYTES })), resume, schemaVersion };
+    return {
+      records: items.map(({ key, bytes }) => ({ key, value: bytes, position: NO_BYTES })),
+      resume,
+      schemaVersion,
+    };
   }
   const { items, resume } = await reader.scanIndex(index, scan, true);
   const records = items.flatMap(({ position, row }) => (row ? { key: row.key, value: row.bytes, position } : []));

@@ -21,7 +21,9 @@ export class Warmer {
   warm(records: readonly { readonly database: string; readonly key: Buffer }[]): Awaitable<unknown> {
     if (this.#readsLeft <= 0 && records.length === 1) return undefined;
     this.#readsLeft -= records.length;
-    const waits = records.map(({ database, key }) => this.#shard.local.get(database, key)).filter((read) => read instanceof Promise);
+    const waits = records
+      .map(({ database, key }) => this.#shard.local.get(database, key))
+      .filter((read) => read instanceof Promise);
     if (waits.length === 0) return undefined;
     this.missed();
     return Promise.all(waits);

@@ -34,18 +34,27 @@ export class Channels {
     metadata: Metadata,
     timeoutMs: number,
   ): { response: Promise<Response>; cancel(): void } {
-    const client = this.#clients.get(address) ?? new Client(`dns:${address}`, credentials.createInsecure(), this.#options);
+    const client =
+      this.#clients.get(address) ?? new Client(`dns:${address}`, credentials.createInsecure(), this.#options);
     this.#clients.set(address, client);
     let cancel = () => {};
     const response = new Promise<Response>((resolve, reject) => {
       const { path, requestSerialize, responseDeserialize } = method;
       const options = { deadline: Date.now() + timeoutMs };
-      const call = client.makeUnaryRequest(path, requestSerialize, responseDeserialize, request, metadata, options, (error, value) => {
-        if (!error) return resolve(value as Response);
-        const reported = reportedError(error);
-        if (!reported && this.#clients.get(address) === client) this.#drop(address);
-        reject(reported ?? transportError(address, error));
-      });
+      const call = client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        metadata,
+        options,
+        (error, value) => {
+          if (!error) return resolve(value as Response);
+          const reported = reportedError(error);
+          if (!reported && this.#clients.get(address) === client) this.#drop(address);
+          reject(reported ?? transportError(address, error));
+        },
+      );
       cancel = () => call.cancel();
     });
     return { response, cancel };

@@ -39,7 +39,8 @@ export function reportedError(error: ServiceError): KVStoreError | undefined {
 
 export function transportError(address: string, { code, details }: ServiceError): KVStoreError {
   const unknown = { mayHaveApplied: !details.includes('ECONNREFUSED') };
-  if (code === status.DEADLINE_EXCEEDED) return new KVStoreError('TIMEOUT', `${address} did not answer in time.`, unknown);
+  if (code === status.DEADLINE_EXCEEDED)
+    return new KVStoreError('TIMEOUT', `${address} did not answer in time.`, unknown);
   if (code === status.RESOURCE_EXHAUSTED && details.includes('larger than max')) {
     return new KVStoreError('LIMIT_EXCEEDED', `${details}. Ask for less at a time.`, unknown);
   }

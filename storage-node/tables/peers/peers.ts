@@ -1,6 +1,12 @@
 // Calls a shard over the peer port: finds a node that will do, and tries again across failover until the deadline.
 // When this node will do, the handler runs in this process.
-import { type ChannelOptions, type handleUnaryCall, Metadata, type Server, type ServiceDefinition } from '@grpc/grpc-js';
+import {
+  type ChannelOptions,
+  type handleUnaryCall,
+  Metadata,
+  type Server,
+  type ServiceDefinition,
+} from '@grpc/grpc-js';
 import type { Consistency } from '../../../model/consistency.js';
 import { type ErrorCode, KVStoreError } from '../../../model/errors.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';

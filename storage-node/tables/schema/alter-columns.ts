@@ -11,11 +11,13 @@ import { withModifier } from './modifiers.js';
 
 export function withColumnChanges(draft: Draft, table: TableSchema, changes: readonly ColumnChange[]): TableSchema {
   const name = fullTableName(table);
-  if (table.frozen) throw new KVStoreError('FAILED_PRECONDITION', `The schema of ${name} is frozen. UNFREEZE SCHEMA first.`);
+  if (table.frozen)
+    throw new KVStoreError('FAILED_PRECONDITION', `The schema of ${name} is frozen. UNFREEZE SCHEMA first.`);
   checkLimit(table.schemaVersion + 1, LIMITS.schemaVersions, `With that change, ${name}`, 'schema versions');
   let schema = { ...table, schemaVersion: table.schemaVersion + 1 };
   for (const change of changes) {
-    if (table.jsonCollection && change.kind !== 'modify') throw invalid(`${name} is a JSON collection: it has no columns to change.`);
+    if (table.jsonCollection && change.kind !== 'modify')
+      throw invalid(`${name} is a JSON collection: it has no columns to change.`);
     if (change.kind === 'add') schema = withAdded(draft, schema, change.record, change.column);
     else if (change.kind === 'drop') schema = withDropped(draft, schema, change.path);
     else schema = withModified(draft, schema, change.path, change.modifier);
@@ -36,13 +38,19 @@ export const formatPath = (path: FieldPath): string => path.join('.').replaceAll
 
 function stepInto(type: Type, step: string): Type | undefined {
   if (type.kind === 'RECORD') return fieldOf(type, step)?.type;
-  return (type.kind === 'ARRAY' && step === '[]') || (type.kind === 'MAP' && step === 'values()') ? type.element : undefined;
+  return (type.kind === 'ARRAY' && step === '[]') || (type.kind === 'MAP' && step === 'values()')
+    ? type.element
+    : undefined;
 }
 
 function recordAt({ rowType }: TableSchema, path: FieldPath): { record: RecordType; place: string } {
   const record = typeAt(rowType, path);
-  if (record.kind !== 'RECORD') throw invalid(`${formatPath(path)} is of type ${record.kind}. Only a RECORD has fields to change.`);
-  const place = path.reduce((outer, step) => (step === '[]' || step === 'values()' ? elementPlace(outer) : fieldPlace(outer, step)), '');
+  if (record.kind !== 'RECORD')
+    throw invalid(`${formatPath(path)} is of type ${record.kind}. Only a RECORD has fields to change.`);
+  const place = path.reduce(
+    (outer, step) => (step === '[]' || step === 'values()' ? elementPlace(outer) : fieldPlace(outer, step)),
+    '',
+  );
   return { record, place };
 }
 
@@ -52,18 +60,25 @@ function withFields(schema: TableSchema, path: FieldPath, fields: readonly Field
     if (step === undefined) return { kind: 'RECORD', fields };
     if (type.kind === 'ARRAY' || type.kind === 'MAP') return { ...type, element: rebuild(type.element, depth + 1) };
     if (type.kind !== 'RECORD') return type;
-    const changed = (field: Field) => (sameName(field.name, step) ? { ...field, type: rebuild(field.type, depth + 1) } : field);
+    const changed = (field: Field) =>
+      sameName(field.name, step) ? { ...field, type: rebuild(field.type, depth + 1) } : field;
     return { ...type, fields: type.fields.map(changed) };
   };
   return { ...schema, rowType: rebuild(schema.rowType, 0) as RecordType };
 }
 
-function withAdded(draft: Draft, schema: TableSchema, path: FieldPath, { field, modifier }: ColumnDefinition): TableSchema {
+function withAdded(
+  draft: Draft,
+  schema: TableSchema,
+  path: FieldPath,
+  { field, modifier }: ColumnDefinition,
+): TableSchema {
   const { record, place } = recordAt(schema, path);
   const name = formatPath([...path, field.name]);
   checkField(field);
   if (fieldOf(record, field.name)) throw invalid(`The table already has ${name}.`);
-  if (modifier && path.length > 0) throw invalid(`${name} is inside a record, so it cannot be an identity, a UUID or a counter.`);
+  if (modifier && path.length > 0)
+    throw invalid(`${name} is inside a record, so it cannot be an identity, a UUID or a counter.`);
   const former = schema.dropped.find((gone) => gone.record === place && sameName(gone.name, field.name));
   if (former && formatType(former.type) !== formatType(field.type)) {
     throw invalid(`${name} was dropped, and can return only with its former type, ${formatType(former.type)}.`);
@@ -79,9 +94,11 @@ function withDropped(draft: Draft, schema: TableSchema, path: FieldPath): TableS
   const { name } = record.fields[position] as Field;
   const column = above.length === 0 ? name : undefined;
   if (column && schema.primaryKey.includes(column)) throw invalid(`Key column ${name} cannot be dropped.`);
-  if (record.fields.length === 1) throw invalid(`${formatPath(path)} is the last field of its record. Drop the record instead.`);
+  if (record.fields.length === 1)
+    throw invalid(`${formatPath(path)} is the last field of its record. Drop the record instead.`);
   const inside = fieldPlace(place, name);
-  const isInside = (other: string) => other === inside || other.startsWith(`${inside}.`) || other.startsWith(`${inside}[`);
+  const isInside = (other: string) =>
+    other === inside || other.startsWith(`${inside}.`) || other.startsWith(`${inside}[`);
   const altered: TableSchema = {
     ...withFields(schema, above, record.fields.toSpliced(position, 1)),
     dropped: [
@@ -113,7 +130,8 @@ function withModified(draft: Draft, schema: TableSchema, path: FieldPath, modifi
     return { ...schema, identity: undefined };
   }
   const parent = draft.base.byId(schema.parentId ?? 0);
-  if (parent?.schema.primaryKey.includes(field.name)) throw invalid(`${field.name} is inherited from ${parent.fullName}.`);
+  if (parent?.schema.primaryKey.includes(field.name))
+    throw invalid(`${field.name} is inherited from ${parent.fullName}.`);
   if (modifier.kind === 'uuid' && !schema.uuidColumns.includes(field.name)) {
     throw invalid(`${field.name} cannot become a UUID, since its rows may hold other strings. Add a new column.`);
   }

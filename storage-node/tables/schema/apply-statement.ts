@@ -1,7 +1,13 @@
 // Carries a statement out on a draft of the catalog. A statement that changes nothing leaves the draft as it was.
 import { KVStoreError } from '../../../model/errors.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
-import { DEFAULT_NAMESPACE, fullTableName, type IndexDefinition, type TableLimits, type TableSchema } from '../../../model/table.js';
+import {
+  DEFAULT_NAMESPACE,
+  fullTableName,
+  type IndexDefinition,
+  type TableLimits,
+  type TableSchema,
+} from '../../../model/table.js';
 import type { Draft } from '../catalog/draft.js';
 import type { Table } from '../catalog/table.js';
 import type { Effect } from '../coordinator/operation-record.js';
@@ -25,7 +31,11 @@ export function applyStatement(draft: Draft, ddl: TableChange | NamespaceChange,
   switch (ddl.kind) {
     case 'drop-table': {
       const [child] = draft.base.childrenOf(table);
-      if (child) throw new KVStoreError('FAILED_PRECONDITION', `${table.fullName} has a child table, ${child.fullName}. Drop that first.`);
+      if (child)
+        throw new KVStoreError(
+          'FAILED_PRECONDITION',
+          `${table.fullName} has a child table, ${child.fullName}. Drop that first.`,
+        );
       draft.removeTable(table.id);
       return { table: table.fullName, tableState: 'DROPPING', dropped: schema };
     }
@@ -40,7 +50,8 @@ export function applyStatement(draft: Draft, ddl: TableChange | NamespaceChange,
     case 'drop-index': {
       const index = table.index(ddl.index);
       if (index) draft.putTable({ ...schema, indexes: schema.indexes.filter((other) => other !== index.schema) });
-      else if (!ddl.ifExists) throw new KVStoreError('INDEX_NOT_FOUND', `Table ${table.fullName} has no index ${ddl.index}.`);
+      else if (!ddl.ifExists)
+        throw new KVStoreError('INDEX_NOT_FOUND', `Table ${table.fullName} has no index ${ddl.index}.`);
       return updating;
     }
   }
@@ -59,7 +70,8 @@ function createTable(draft: Draft, ddl: CreateTable, { defaultNamespace, limits 
 function checkedLimits(limits: TableLimits): TableLimits | undefined {
   const { readUnitsPerSecond, writeUnitsPerSecond, storageBytes } = limits;
   const values = [readUnitsPerSecond, writeUnitsPerSecond, storageBytes];
-  if (!values.every((value) => Number.isSafeInteger(value) && value >= 0)) throw invalid('A table limit is a whole number, or 0 for none.');
+  if (!values.every((value) => Number.isSafeInteger(value) && value >= 0))
+    throw invalid('A table limit is a whole number, or 0 for none.');
   return values.some((value) => value > 0) ? { readUnitsPerSecond, writeUnitsPerSecond, storageBytes } : undefined;
 }
 
@@ -68,16 +80,28 @@ function createIndex(draft: Draft, table: Table, index: IndexDefinition, ifNotEx
   checkName(index.name, LIMITS.fieldNameLength, 'index');
   checkLimit(index.fields.length, LIMITS.indexFields, `Index ${index.name}`, 'fields');
   const signatureOf = (definition: IndexDefinition, fields: readonly string[]) =>
-    JSON.stringify([fields, definition.fields.map((field) => field.as), definition.noNulls, definition.uniqueKeysPerRow]);
+    JSON.stringify([
+      fields,
+      definition.fields.map((field) => field.as),
+      definition.noNulls,
+      definition.uniqueKeysPerRow,
+    ]);
   const signature = signatureOf(index, draft.base.compileIndex(schema, index).canonicalFields);
   const twin = table.indexes.find((other) => signatureOf(other.schema, other.compiled.canonicalFields) === signature);
   const namesake = table.index(index.name);
   if (namesake && ifNotExists && namesake === twin) return {};
   if (namesake) {
     const other = namesake === twin ? '' : ', with another definition';
-    throw new KVStoreError('INDEX_EXISTS', `Table ${table.fullName} already has an index ${namesake.schema.name}${other}.`);
+    throw new KVStoreError(
+      'INDEX_EXISTS',
+      `Table ${table.fullName} already has an index ${namesake.schema.name}${other}.`,
+    );
   }
-  if (twin) throw new KVStoreError('INDEX_EXISTS', `Index ${twin.schema.name} of ${table.fullName} already has that definition.`);
+  if (twin)
+    throw new KVStoreError(
+      'INDEX_EXISTS',
+      `Index ${twin.schema.name} of ${table.fullName} already has that definition.`,
+    );
   checkLimit(schema.indexes.length + 1, LIMITS.indexesPerTable, `With that one, ${table.fullName}`, 'indexes');
   const id = draft.newId();
   draft.putTable({ ...schema, indexes: [...schema.indexes, { ...index, id, ready: false }] });

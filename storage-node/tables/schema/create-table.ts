@@ -25,7 +25,10 @@ export function newTable(draft: Draft, ddl: CreateTable, defaultNamespace: strin
   const declared: RecordType = { kind: 'RECORD', fields: ddl.columns.map(({ field }) => field) };
   for (const field of declared.fields) checkField(field);
   const taken = inherited.find((field) => fieldOf(declared, field.name));
-  if (taken) throw invalid(`${taken.name} is a key column of ${parent?.fullName}, which the child inherits. Choose another name.`);
+  if (taken)
+    throw invalid(
+      `${taken.name} is a key column of ${parent?.fullName}, which the child inherits. Choose another name.`,
+    );
 
   const ownKey = ddl.primaryKey.map(({ column, size }) => keyColumn(declared, column, size));
   if (new Set(ownKey).size < ownKey.length) throw invalid('The primary key names a column twice.');
@@ -48,21 +51,30 @@ export function newTable(draft: Draft, ddl: CreateTable, defaultNamespace: strin
     shardKeyLength: parent?.schema.shardKeyLength ?? ddl.shardKeyLength ?? primaryKey.length,
     keySizes: [...(parent?.schema.keySizes ?? []), ...ddl.primaryKey.map(({ size }) => size % FULL_KEY_SIZE)],
     jsonCollection: ddl.jsonCollection,
-    uuidColumns: parent?.schema.uuidColumns.filter((column) => primaryKey.includes(column) && !fieldOf(declared, column)) ?? [],
+    uuidColumns:
+      parent?.schema.uuidColumns.filter((column) => primaryKey.includes(column) && !fieldOf(declared, column)) ?? [],
     counters: [],
     frozen: false,
     dropped: [],
     indexes: [],
     ...ddl.options,
   };
-  return ddl.columns.reduce((sofar, { field, modifier }) => withModifier(draft, sofar, field, modifier), withCounters(schema, ddl.counters));
+  return ddl.columns.reduce(
+    (sofar, { field, modifier }) => withModifier(draft, sofar, field, modifier),
+    withCounters(schema, ddl.counters),
+  );
 }
 
 /** A namespace and a parent keep the spelling that they were created with. */
-function placeOf({ base }: Draft, text: string, defaultNamespace: string | undefined): { namespace: string; name: string; parent?: Table } {
+function placeOf(
+  { base }: Draft,
+  text: string,
+  defaultNamespace: string | undefined,
+): { namespace: string; name: string; parent?: Table } {
   const given = splitTableName(text, defaultNamespace);
   const namespace = base.namespace(given.namespace);
-  if (!namespace) throw new KVStoreError('NOT_FOUND', `There is no namespace ${given.namespace}. CREATE NAMESPACE makes one.`);
+  if (!namespace)
+    throw new KVStoreError('NOT_FOUND', `There is no namespace ${given.namespace}. CREATE NAMESPACE makes one.`);
   checkName(given.name, LIMITS.tableNameLength, 'table');
   const dot = given.name.lastIndexOf('.');
   if (dot < 0) return { namespace, name: given.name };
@@ -74,9 +86,11 @@ function keyColumn(declared: RecordType, column: string, size: number): Field {
   const field = fieldOf(declared, column);
   if (!field) throw invalid(`The primary key names ${column}, which is not among the columns declared here.`);
   const { name, type } = field;
-  if (!KEY_KINDS.includes(type.kind)) throw invalid(`Key column ${name} cannot be ${formatType(type)}. Use one of ${KEY_KINDS.join(', ')}.`);
+  if (!KEY_KINDS.includes(type.kind))
+    throw invalid(`Key column ${name} cannot be ${formatType(type)}. Use one of ${KEY_KINDS.join(', ')}.`);
   if (field.default !== undefined) throw invalid(`Key column ${name} cannot have a default or be a counter.`);
-  if (size > 0 && type.kind !== 'INTEGER') throw invalid(`Key column ${name} has a size, which only an INTEGER can have.`);
+  if (size > 0 && type.kind !== 'INTEGER')
+    throw invalid(`Key column ${name} has a size, which only an INTEGER can have.`);
   return field;
 }
 
@@ -84,7 +98,10 @@ function checkCollection({ counters }: CreateTable, declared: RecordType, key: r
   const extra = declared.fields.find((field) => !key.includes(field));
   if (extra) throw invalid(`A JSON collection declares only its key columns, and ${extra.name} is not one.`);
   const odd = key.find(({ type }) => type.kind === 'TIMESTAMP' || type.kind === 'ENUM');
-  if (odd) throw invalid(`Key column ${odd.name} of a JSON collection cannot be a ${odd.type.kind}, which JSON does not have.`);
+  if (odd)
+    throw invalid(
+      `Key column ${odd.name} of a JSON collection cannot be a ${odd.type.kind}, which JSON does not have.`,
+    );
   const clash = counters.find(({ path }) => fieldOf(declared, path[0] as string));
   if (clash) throw invalid(`Key column ${clash.path[0]} cannot be a counter.`);
 }

@@ -16,28 +16,46 @@ export function inspect(catalog: Catalog, inspection: Inspection, defaultNamespa
     asJson ? JSON.stringify({ [title]: names }) : [title, ...names.map((name) => `  ${name}`)].join('\n');
   if (!('table' in inspection)) {
     if (inspection.subject === 'namespaces') return list('namespaces', catalog.namespaces);
-    const tables = catalog.tables.filter(({ schema }) => !defaultNamespace || sameName(schema.namespace, defaultNamespace));
-    return list('tables', tables.map(({ fullName }) => fullName));
+    const tables = catalog.tables.filter(
+      ({ schema }) => !defaultNamespace || sameName(schema.namespace, defaultNamespace),
+    );
+    return list(
+      'tables',
+      tables.map(({ fullName }) => fullName),
+    );
   }
   const table = catalog.table(inspection.table, defaultNamespace);
   const { schema } = table;
   const indexes = schema.indexes.filter(({ ready }) => ready);
   switch (inspection.subject) {
     case 'hierarchy': {
-      const isKin = ({ fullName }: Table) => `${fullName}.`.startsWith(`${table.fullName}.`) || table.fullName.startsWith(`${fullName}.`);
-      return list('tableHierarchy', catalog.tables.filter(isKin).map(({ fullName }) => fullName));
+      const isKin = ({ fullName }: Table) =>
+        `${fullName}.`.startsWith(`${table.fullName}.`) || table.fullName.startsWith(`${fullName}.`);
+      return list(
+        'tableHierarchy',
+        catalog.tables.filter(isKin).map(({ fullName }) => fullName),
+      );
     }
     case 'indexes':
-      return list('indexes', indexes.map(({ name }) => name));
+      return list(
+        'indexes',
+        indexes.map(({ name }) => name),
+      );
     case 'index': {
       const index = indexes.find(({ name }) => sameName(name, inspection.index));
-      if (!index) throw new KVStoreError('INDEX_NOT_FOUND', `Table ${table.fullName} has no index ${inspection.index}.`);
+      if (!index)
+        throw new KVStoreError('INDEX_NOT_FOUND', `Table ${table.fullName} has no index ${inspection.index}.`);
       return asJson ? formatJson(indexJson(index).set('table', table.fullName)) : indexDdl(schema, index);
     }
     case 'table': {
       const fields = inspection.paths.map((path) => fieldAt(table, path));
-      if (fields.length > 0) return asJson ? formatJson(objectOf({ fields: fields.map(fieldJson) })) : fields.map((field) => fieldDdl(field)).join('\n');
-      return asJson ? tableJson(catalog, schema) : [tableDdl(catalog, schema), ...indexes.map((index) => indexDdl(schema, index))].join('\n');
+      if (fields.length > 0)
+        return asJson
+          ? formatJson(objectOf({ fields: fields.map(fieldJson) }))
+          : fields.map((field) => fieldDdl(field)).join('\n');
+      return asJson
+        ? tableJson(catalog, schema)
+        : [tableDdl(catalog, schema), ...indexes.map((index) => indexDdl(schema, index))].join('\n');
     }
   }
 }

@@ -13,7 +13,12 @@ const BOUNDS: Partial<Record<string, readonly [bigint, bigint] | readonly []>> =
   NUMBER: [],
 };
 
-export function withModifier(draft: Draft, schema: TableSchema, field: Field, modifier: Modifier | undefined): TableSchema {
+export function withModifier(
+  draft: Draft,
+  schema: TableSchema,
+  field: Field,
+  modifier: Modifier | undefined,
+): TableSchema {
   if (!modifier) return schema;
   const { name, type } = field;
   if (modifier.kind === 'counters') {
@@ -26,10 +31,15 @@ export function withModifier(draft: Draft, schema: TableSchema, field: Field, mo
   if (generated !== undefined && generated !== name && (modifier.kind === 'identity' || modifier.generated)) {
     throw invalid(`A table has at most one identity or generated UUID, and ${generated} is one already.`);
   }
-  if (modifier.kind === 'identity') return { ...schema, identity: identityOf(draft, field, modifier.identity, schema.identity) };
+  if (modifier.kind === 'identity')
+    return { ...schema, identity: identityOf(draft, field, modifier.identity, schema.identity) };
   if (type.kind !== 'STRING') throw invalid(`${name} must be a STRING to be a UUID.`);
   const others = schema.generatedUuid === name ? undefined : schema.generatedUuid;
-  return { ...schema, uuidColumns: [...new Set([...schema.uuidColumns, name])], generatedUuid: modifier.generated ? name : others };
+  return {
+    ...schema,
+    uuidColumns: [...new Set([...schema.uuidColumns, name])],
+    generatedUuid: modifier.generated ? name : others,
+  };
 }
 
 export function withCounters(schema: TableSchema, added: TableSchema['counters']): TableSchema {
@@ -58,7 +68,8 @@ function identityOf(draft: Draft, { name, type }: Field, clause: IdentityClause,
     throw invalid(`The bounds and the increment of identity ${name} must fit its type, ${type.kind}.`);
   }
   if (!within(min, undefined, max)) throw invalid(`The MINVALUE of identity ${name} is above its MAXVALUE.`);
-  if (restarts && !within(start, min, max)) throw invalid(`Identity ${name} would start with ${start}, outside its bounds.`);
+  if (restarts && !within(start, min, max))
+    throw invalid(`Identity ${name} would start with ${start}, outside its bounds.`);
   return {
     sequenceId: restarts ? draft.newId() : old.sequenceId,
     column: name,

@@ -5,7 +5,14 @@ import { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/ta
 import type { Catalog } from '../catalog/catalog.js';
 import { type OperationRecord, operationOf } from '../coordinator/operation-record.js';
 import type { DdlParser } from '../interfaces/ddl.js';
-import type { SchemaOperation, SchemaRequest, SchemaRequests, TableInfo, TableState, TableUsage } from '../interfaces/schema-requests.js';
+import type {
+  SchemaOperation,
+  SchemaRequest,
+  SchemaRequests,
+  TableInfo,
+  TableState,
+  TableUsage,
+} from '../interfaces/schema-requests.js';
 import type { OperationContext } from '../operations/operation-context.js';
 import { inspect } from './inspect.js';
 import { tableDdl } from './table-ddl.js';
@@ -44,7 +51,12 @@ export class SchemaFront implements SchemaRequests {
   }
 
   async status(id: string, waitMs: number, deadlineMs: number): Promise<SchemaOperation> {
-    const { operation } = await this.#context.peers.call(0, CatalogServiceService.awaitOperation, { id, waitMs }, { deadlineMs });
+    const { operation } = await this.#context.peers.call(
+      0,
+      CatalogServiceService.awaitOperation,
+      { id, waitMs },
+      { deadlineMs },
+    );
     return operationOf(JSON.parse(operation) as OperationRecord);
   }
 
@@ -53,16 +65,26 @@ export class SchemaFront implements SchemaRequests {
     const request = { name, defaultNamespace: defaultNamespace ?? '' };
     const byMs = shard.id === 0 ? deadlineMs : Math.min(deadlineMs, clock.monotonicMs() + STATE_WAIT_MS);
     try {
-      return JSON.parse((await peers.call(0, CatalogServiceService.lookUpTable, request, { deadlineMs: byMs })).info) as TableInfo;
+      return JSON.parse(
+        (await peers.call(0, CatalogServiceService.lookUpTable, request, { deadlineMs: byMs })).info,
+      ) as TableInfo;
     } catch (error) {
       const { catalog } = states.applied;
       const table = catalog.find(name, defaultNamespace);
       if (!table || !(error instanceof KVStoreError && error.retryable)) throw error;
-      return tableInfoOf(catalog, table.schema, table.schema.indexes.every(({ ready }) => ready) ? 'ACTIVE' : 'UPDATING');
+      return tableInfoOf(
+        catalog,
+        table.schema,
+        table.schema.indexes.every(({ ready }) => ready) ? 'ACTIVE' : 'UPDATING',
+      );
     }
   }
 
-  usage(table: TableSchema, { startMs, endMs }: { startMs: number; endMs: number }, deadlineMs: number): Promise<TableUsage> {
+  usage(
+    table: TableSchema,
+    { startMs, endMs }: { startMs: number; endMs: number },
+    deadlineMs: number,
+  ): Promise<TableUsage> {
     return this.#context.usage.total(table.id, startMs, Math.min(endMs, Number.MAX_SAFE_INTEGER), deadlineMs);
   }
 }

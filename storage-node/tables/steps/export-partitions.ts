@@ -71,7 +71,12 @@ class Batch {
 
   async fill(applied: () => ShardState, leaving: ReadonlySet<number>): Promise<void> {
     const { database: scanned, from } = this.cursor;
-    const page = await this.#reader.scan(scanned, { from, keysOnly: true, maxRecords: KEYS_PER_SLICE, maxBytes: 1 << 20 });
+    const page = await this.#reader.scan(scanned, {
+      from,
+      keysOnly: true,
+      maxRecords: KEYS_PER_SLICE,
+      maxBytes: 1 << 20,
+    });
     // Taken after the scan, so that it knows every table that the scan has seen a write to.
     const state = applied();
     // A repeat in a later slice may stand for a write that came after the record was read.

@@ -12,7 +12,10 @@ export const START: MoveCursor = { database: RAW_KEYS, from: NO_BYTES };
 export function cursorAfter(catalog: Catalog, database: string): MoveCursor {
   if (database === REQUESTS) return { database: JOURNAL, from: NO_BYTES };
   const last = tableIdOf(database) ?? 0;
-  const next = catalog.tables.reduce((least, { id }) => (id > last && id < least ? id : least), Number.POSITIVE_INFINITY);
+  const next = catalog.tables.reduce(
+    (least, { id }) => (id > last && id < least ? id : least),
+    Number.POSITIVE_INFINITY,
+  );
   return { database: Number.isFinite(next) ? tableDatabase(next) : REQUESTS, from: NO_BYTES };
 }
 

@@ -2,6 +2,7 @@
 // let go, fetches the rest and takes over. Until then the rows are there but are not seen.
 import { ABSOLUTE } from '../../../model/consistency.js';
 import {
+  type ExportPartitionsRequest,
   type ExportPartitionsResponse,
   type MoveCursor,
   type MovedRecord,
@@ -84,7 +85,7 @@ class Pull {
     const limited = this.#cursor.database !== JOURNAL;
     const bytesBefore = this.#copiedBytes;
     for (let round = 1, release = false; ; round++) {
-      const request = { moveId, cursor: this.#cursor, maxBytes, release };
+      const request: ExportPartitionsRequest = { moveId, cursor: this.#cursor, maxBytes, release };
       const batch = await peers.call(from, StepServiceService.exportPartitions, request, { deadlineMs });
       await this.#store(batch);
       const done = batch.released && batch.caughtUp;
@@ -96,7 +97,13 @@ class Pull {
   }
 
   /** In as many writes as it takes. The cursor goes with the last, so a batch that is cut short is fetched again. */
-  async #store({ records, cursor = START, catalogVersion, released, caughtUp }: ExportPartitionsResponse): Promise<void> {
+  async #store({
+    records,
+    cursor = START,
+    catalogVersion,
+    released,
+    caughtUp,
+  }: ExportPartitionsResponse): Promise<void> {
     const { states, shard, clock } = this.#context;
     const { moveId } = this.#request;
     const copiedBytes = records.reduce((sum, { key, value }) => sum + key.length + value.length, this.#copiedBytes);
@@ -113,7 +120,12 @@ class Pull {
           await this.#storeRecord(transaction, state, writer, records[next++] as MovedRecord);
         }
         if (next < records.length) return;
-        const progress: Progress = { moveId, database: cursor.database, from: cursor.from.toString('base64'), copiedBytes };
+        const progress: Progress = {
+          moveId,
+          database: cursor.database,
+          from: cursor.from.toString('base64'),
+          copiedBytes,
+        };
         transaction.put(PROGRESS, PROGRESS_KEY, packJson(progress));
         if (released && caughtUp) states.change(transaction, state, state.catalog, moveId);
       }, durably(this.#deadlineMs));

@@ -30,7 +30,9 @@ export async function sweepPartitions(
   const reader = await states.read(ABSOLUTE, deadlineMs);
   const applied = states.applied;
   const leaving = new Set(applied.move(moveId, 'sweeping').partitions);
-  const saved = unpackJson<{ moveId: number; database: string; from: string }>(await reader.get(PROGRESS, PROGRESS_KEY));
+  const saved = unpackJson<{ moveId: number; database: string; from: string }>(
+    await reader.get(PROGRESS, PROGRESS_KEY),
+  );
   const { database, from } = saved?.moveId === moveId ? { ...saved, from: Buffer.from(saved.from, 'base64') } : START;
   // Request records expire by themselves.
   const done = database === REQUESTS || applied.ownedCount === 0;

@@ -61,7 +61,8 @@ export function rawKeySpan(parent: KeyPath, next: 'major' | 'minor', range: KeyR
   const child = (component: string) => encodeKeyPath({ ...parent, [next]: [...parent[next], component] });
   // Without its terminator, a component is the start of every longer one.
   if (start && isPrefixRange(range)) return prefixSpan(child(start.value).subarray(0, -1));
-  const edge = (component: string, past: boolean) => (past ? followedBy(child(component), ABOVE_ALL) : child(component));
+  const edge = (component: string, past: boolean) =>
+    past ? followedBy(child(component), ABOVE_ALL) : child(component);
   return {
     from: start ? edge(start.value, !start.inclusive) : followedBy(prefix, tag),
     to: end ? edge(end.value, end.inclusive) : beyond,

@@ -16,9 +16,12 @@ export const fieldPlace = (path: string, name: string): string => `${path}.${nam
 export const elementPlace = (path: string): string => `${path}[]`;
 
 export function shapeOf(type: Type, dropped: readonly DroppedField[], path = ''): Shape {
-  if (type.kind === 'ARRAY' || type.kind === 'MAP') return { type, element: shapeOf(type.element, dropped, elementPlace(path)) };
+  if (type.kind === 'ARRAY' || type.kind === 'MAP')
+    return { type, element: shapeOf(type.element, dropped, elementPlace(path)) };
   if (type.kind !== 'RECORD') return { type };
-  const slots: (Shape | undefined)[] = type.fields.map((field) => shapeOf(field.type, dropped, fieldPlace(path, field.name)));
+  const slots: (Shape | undefined)[] = type.fields.map((field) =>
+    shapeOf(field.type, dropped, fieldPlace(path, field.name)),
+  );
   for (const slot of droppedSlots(dropped, path)) slots.splice(slot, 0, undefined);
   return { type, slots };
 }

@@ -30,7 +30,8 @@ export function packRecord(stamp: RecordStamp, data: Buffer, metadata?: Buffer):
   writer.reset().byte(FORMAT);
   startBlock(WRITE_BLOCK, VERSION_BYTES + TIME_BYTES).raw(packVersion(stamp.origin));
   writer.unsigned(stamp.modifiedMs, TIME_BYTES);
-  if (stamp.createdMs !== stamp.modifiedMs) startBlock(CREATION_BLOCK, TIME_BYTES).unsigned(stamp.createdMs, TIME_BYTES);
+  if (stamp.createdMs !== stamp.modifiedMs)
+    startBlock(CREATION_BLOCK, TIME_BYTES).unsigned(stamp.createdMs, TIME_BYTES);
   if (stamp.expiresAtMs > 0) startBlock(EXPIRY_BLOCK, TIME_BYTES).unsigned(stamp.expiresAtMs, TIME_BYTES);
   if (metadata) startBlock(METADATA_BLOCK, metadata.length).raw(metadata);
   startBlock(DATA_BLOCK, data.length).raw(data);

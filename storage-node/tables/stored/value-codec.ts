@@ -95,7 +95,8 @@ export function readValue(reader: ByteReader, shape?: Shape): Value {
     }
     case MAP: {
       const members: MapValue = new Map();
-      for (let left = reader.varint(); left > 0; left--) members.set(readText(reader), readValue(reader, shape?.element));
+      for (let left = reader.varint(); left > 0; left--)
+        members.set(readText(reader), readValue(reader, shape?.element));
       return members;
     }
     case RECORD:
@@ -111,7 +112,8 @@ function writeTagged(writer: ByteWriter, tag: number, count: number): void {
 }
 
 function writeLong(writer: ByteWriter, value: bigint): void {
-  if (value < SHORT_LONG_BOUND && value > -SHORT_LONG_BOUND) return writeTagged(writer, SHORT_LONG, zigzag(Number(value)));
+  if (value < SHORT_LONG_BOUND && value > -SHORT_LONG_BOUND)
+    return writeTagged(writer, SHORT_LONG, zigzag(Number(value)));
   writer.byte(LONG);
   writer.length = writer.reserve(8).writeBigInt64BE(value, writer.length);
 }

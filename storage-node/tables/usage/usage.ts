@@ -76,10 +76,13 @@ export class Usage {
     const sizes = new Map<number, number>();
     for (const { shard, response } of await peers.callEveryNode(UsageServiceService.reportUsage, request, byMs)) {
       if (response.storageBytes !== undefined) sizes.set(shard, response.storageBytes);
-      for (const slice of response.slices) sums.set(slice.startMs, add(sums.get(slice.startMs) ?? emptySlice(slice.startMs), slice));
+      for (const slice of response.slices)
+        sums.set(slice.startMs, add(sums.get(slice.startMs) ?? emptySlice(slice.startMs), slice));
     }
     return {
-      slices: [...sums.values()].sort((a, b) => a.startMs - b.startMs).map((slice) => ({ ...slice, seconds: SLICE_MS / 1000 })),
+      slices: [...sums.values()]
+        .sort((a, b) => a.startMs - b.startMs)
+        .map((slice) => ({ ...slice, seconds: SLICE_MS / 1000 })),
       storageBytes: [...sizes.values()].reduce((sum, bytes) => sum + bytes, 0),
     };
   }
