@@ -90,6 +90,12 @@ export class ModelCluster {
     this.#changed();
   }
 
+  /** As when someone deletes the KVShard, which leaves its members running. */
+  loseShard(id: number) {
+    this.shards.delete(id);
+    this.#changed();
+  }
+
   runMembers({ record, uid }: StoredShard, count: number, seen: Workload | undefined) {
     if (this.#workloads.get(record.id)?.version !== seen?.version) throw new ConflictError('The workload has changed.');
     // A workload whose owner is gone is collected at once.
