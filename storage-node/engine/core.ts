@@ -31,7 +31,7 @@ export interface CoreOptions {
   /** Not used when the settings say `memoryOnly`. */
   readonly disk: Disk;
   readonly clock: Clock;
-  /** Followed as they change. With `readOnly` the core takes no lock, and sees the store as it was at opening. */
+  /** Followed as they change. With `readOnly` the core excludes no writer, and sees the store as it was at opening. */
   readonly settings: Settings;
   /** Make the store if there is none, which is the default. Otherwise that is NOT_FOUND. */
   readonly create?: boolean | undefined;

@@ -43,6 +43,10 @@ export const isEngineError = (error: unknown, code: EngineErrorCode): error is E
 export const lockedError = (directory: string): EngineError =>
   new EngineError('LOCKED', `The directory ${directory} is in use by another writer.`);
 
+/** The same failure, as told to a writer whose write had already been accepted. */
+export const afterAccepting = (error: EngineError): EngineError =>
+  new EngineError(error.code, error.message, { cause: error, mayHaveApplied: true });
+
 /** The operating system's name for a failure, such as ENOENT. */
 export const systemCodeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
 

@@ -138,7 +138,7 @@ export class Store implements core.Core {
     try {
       if (!settings.current.readOnly) await this.checkpoint();
       const end = settings.current.readOnly ? log.end : this.parts.anchor.state.synced;
-      const report = await verifyCheckpoint(this.parts, this.checkpointer.last, end, tree);
+      const report = await verifyCheckpoint(this.parts, this.checkpointer.last.record, end, tree);
       health.check();
       return report;
     } finally {

@@ -36,6 +36,8 @@ export function watchDisk(disk: Disk, clock: Clock): WatchedDisk {
     remove: (path) => disk.remove(path),
     space: (directory) => disk.space(directory),
     lock: (directory) => disk.lock(directory),
+    registerReader: (directory) => disk.registerReader(directory),
+    hasReaders: (directory) => disk.hasReaders(directory),
     stallMs() {
       for (const { startMs } of unfinished) return clock.monotonicMs() - startMs;
       return 0;

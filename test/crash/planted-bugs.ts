@@ -14,10 +14,10 @@ export const PLANTED_BUGS = {
   'skip the fsync of the directory': ['log/file-appender.ts', 'if (!this.nameSynced) await', 'if (false) await'],
   'delete a cleaned file before its checkpoint': [
     'cleaner/cleaner.ts',
-    'const inUse = filesInUse(checkpoint);',
+    'const inUse = filesInUse(record);',
     'const inUse = filesInUse({ trees: [...this.parts.forest.trees.values()] });',
   ],
-  'delete files that recovery must replay': ['cleaner/cleaner.ts', 'fileOf(checkpoint.history.replayFrom)', 'Infinity'],
+  'delete files that recovery must replay': ['cleaner/cleaner.ts', 'minAgeFiles), firstNewerFile)', 'minAgeFiles))'],
   'name a checkpoint before it is synced': [
     'log/log.ts',
     'await this.sync();\n    await this.context.anchor',
@@ -28,7 +28,11 @@ export const PLANTED_BUGS = {
     'if (node.debt) this.collect(node.debt);\n    node.dirty',
     'node.dirty',
   ],
-  'leave a torn tail in place': ['recovery/log-end.ts', 'await file.truncate(last.bytes);', ''],
+  'delete what was written during a checkpoint': [
+    'checkpoint/checkpointer.ts',
+    '{ record, firstNewerFile };',
+    '{ record, firstNewerFile: fileOf(record.history.replayFrom) };',
+  ],
   'ignore voids in recovery': ['recovery/replay.ts', 'entry.type === ENTRY.void', 'false'],
   'let readers see half a group': ['group/applier.ts', 'if (pause && cursor.started) gate.close();', 'if (false);'],
 };

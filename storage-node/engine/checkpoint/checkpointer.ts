@@ -16,6 +16,11 @@ const LEAF_COST_BYTES = 1024;
 
 export class Checkpointer {
   completed = 0;
+  /**
+   * The last checkpoint that is on the disk. Files from `firstNewerFile` on may hold what it does not count: groups to
+   * replay, and nodes and moved records that were written after it began.
+   */
+  last: { readonly record: CheckpointRecord; readonly firstNewerFile: number };
   /** Called after each checkpoint, when files may have become free to delete. */
   onCompleted = (): void => {};
   private running: Promise<void> | undefined;
@@ -26,18 +31,21 @@ export class Checkpointer {
 
   constructor(
     private readonly parts: StoreParts,
-    /** The last checkpoint that is on the disk. */
-    public last: CheckpointRecord,
+    record: CheckpointRecord,
     /** How much log recovery had to scan. */
     replayedBytes: number,
   ) {
+    this.last = { record, firstNewerFile: fileOf(record.history.replayFrom) };
     this.since = { bytes: -replayedBytes, writes: 0, leaves: 0 };
   }
 
   /** Whether the trees differ from those of the last checkpoint. */
   get behind(): boolean {
     const { history, forest } = this.parts;
-    return history.appliedSeq > this.last.history.appliedSeq || [...forest.trees.values()].some(({ top }) => top.dirty);
+    return (
+      history.appliedSeq > this.last.record.history.appliedSeq ||
+      [...forest.trees.values()].some(({ top }) => top.dirty)
+    );
   }
 
   /** Starts a checkpoint if the settings call for one. It is cheap enough to call for every group. */
@@ -93,18 +101,19 @@ export class Checkpointer {
   }
 
   private async write(): Promise<void> {
-    const { forest, log, health, applier } = this.parts;
+    const { forest, log, health, applier, history } = this.parts;
     try {
       // Starting on a later tick keeps this out of the middle of whatever asked for it.
       do await forest.gate.closed;
       while (forest.gate.closed);
       if (health.failure) throw health.failure;
       this.since = { bytes: this.otherBytes, writes: applier.writes, leaves: applier.dirtiedLeaves };
+      const firstNewerFile = fileOf(history.pendingFrom(log.end));
       const record = await forest.duringCheckpoint(() => this.writeTrees());
       const fields = encodeCheckpoint(record);
       await log.commitCheckpoint(log.append(ENTRY.checkpoint, fields), ENTRY_HEADER_BYTES + fields.length);
       this.since.bytes += fields.length;
-      this.last = record;
+      this.last = { record, firstNewerFile };
       this.completed++;
     } catch (error) {
       throw isEngineError(error, 'DISK_FULL') ? error : health.fail(error);

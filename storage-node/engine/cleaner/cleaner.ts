@@ -179,12 +179,16 @@ export class Cleaner {
   private deleteUnused(minAgeFiles = this.parts.settings.current.cleanerMinAgeFiles): Promise<void> {
     const { files, history, health, space } = this.parts;
     const deleted = this.deleting.then(async () => {
-      const checkpoint = this.checkpointer.last;
+      const { record, firstNewerFile } = this.checkpointer.last;
+      const inUse = filesInUse(record);
+      const findUnused = () => {
+        const firstKept = Math.min(this.firstKept(minAgeFiles), firstNewerFile);
+        return health.stopped ? [] : [...files.all.keys()].filter((file) => file < firstKept && !inUse.has(file));
+      };
+      if (findUnused().length === 0) return;
       await files.afterHolds();
-      if (health.stopped) return;
-      const inUse = filesInUse(checkpoint);
-      const firstKept = Math.min(this.firstKept(minAgeFiles), fileOf(checkpoint.history.replayFrom));
-      const unused = [...files.all.keys()].filter((file) => file < firstKept && !inUse.has(file));
+      // A reader that comes after this look starts from this checkpoint or a later one.
+      const unused = (await files.disk.hasReaders(files.directory)) ? [] : findUnused();
       if (unused.length === 0) return;
       history.index.forgetThrough(unused.at(-1) as number);
       await files.delete(unused);

@@ -32,21 +32,26 @@ export class Evacuation {
 
   /** Gives up early if `keepGoing` says to. What has been done by then stays done. */
   async run(keepGoing: () => boolean): Promise<void> {
-    const { forest, pacer, cache } = this.parts;
+    const { forest, files } = this.parts;
     const walk = new LeafWalk(forest, this.name);
-    const maxBytes = Math.min(WINDOW_BYTES, cache.budgetBytes);
     while (!walk.done && this.hasWork && keepGoing()) {
-      // The window's leaves should still be in the cache when their records have been read.
-      for (let leafBytes = 0; !walk.done && leafBytes < cache.budgetBytes / 8; ) {
-        const { misses } = forest.store;
-        await walk.step((leaf) => {
-          leafBytes += leaf.memoryBytes;
-          this.visit(leaf);
-        });
-        await pacer.step(Math.min(1, forest.store.misses - misses), 0);
-        if (this.window.length >= WINDOW_RECORDS || this.windowBytes >= maxBytes) break;
-      }
-      await this.moveWindow();
+      // A record that is replaced after it has entered the window is still read.
+      await files.holding(() => this.fillWindow(walk).then(() => this.moveWindow()));
+    }
+  }
+
+  private async fillWindow(walk: LeafWalk): Promise<void> {
+    const { forest, pacer, cache } = this.parts;
+    const maxBytes = Math.min(WINDOW_BYTES, cache.budgetBytes);
+    // The window's leaves should still be in the cache when their records have been read.
+    for (let leafBytes = 0; !walk.done && leafBytes < cache.budgetBytes / 8; ) {
+      const { misses } = forest.store;
+      await walk.step((leaf) => {
+        leafBytes += leaf.memoryBytes;
+        this.visit(leaf);
+      });
+      await pacer.step(Math.min(1, forest.store.misses - misses), 0);
+      if (this.window.length >= WINDOW_RECORDS || this.windowBytes >= maxBytes) break;
     }
   }
 

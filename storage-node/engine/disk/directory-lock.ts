@@ -3,57 +3,77 @@
 //
 // Each contender listens under a name of its own and only then looks for others, so of two contenders at least one
 // sees the other. No name is ever reused, which makes it safe to remove one that refuses connections.
+// Readers announce themselves in the same way, and exclude no one.
 import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { open, readdir, rm, symlink } from 'node:fs/promises';
+import { access, open, readdir, rm, symlink } from 'node:fs/promises';
 import { connect, createServer } from 'node:net';
 import { join, resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { lockedError, systemCodeOf } from '../errors.js';
 import type { DirectoryLock } from './disk.js';
 
-const LOCK_NAME = /^\.lock-[0-9a-f]{16}$/;
-/** A socket's address holds 104 bytes on macOS, and the lock's name takes 23 of them. */
+type Role = 'lock' | 'read';
+
+/** A socket's address holds 104 bytes on macOS, and its name here takes 23 of them. */
 const MAX_DIRECTORY_BYTES = 80;
 /** Contenders that arrive together both step back, so each tries again after a random pause. */
 const ATTEMPTS = 5;
 
-const uniqueName = () => `.lock-${randomBytes(8).toString('hex')}`;
+const uniqueName = (role: Role) => `.${role}-${randomBytes(8).toString('hex')}`;
 
 export async function lockDirectory(directory: string): Promise<DirectoryLock> {
   const path = resolve(directory);
   for (let attempt = 1; ; attempt++) {
-    const lock = await withShortPath(path, (shortPath) => contend(path, shortPath));
-    if (lock) return lock;
+    const { name, release } = await announce(path, 'lock');
+    const isAlone = async () => !(await isAnyoneElse(path, 'lock', name)) && (await readdir(path)).includes(name);
+    if (await isAlone().catch((error) => release().then(() => Promise.reject(error)))) return { release };
+    await release();
     if (attempt === ATTEMPTS) throw lockedError(directory);
     await delay(randomInt(5, 50));
   }
 }
 
-async function contend(directory: string, shortPath: string): Promise<DirectoryLock | undefined> {
-  const own = uniqueName();
+export async function registerReader(directory: string): Promise<DirectoryLock> {
+  const path = resolve(directory);
+  for (;;) {
+    // A reader may have no right to write to the directory, and then goes without protection.
+    const announced = await announce(path, 'read').catch(() => undefined);
+    if (!announced) return { release: async () => {} };
+    if ((await readdir(path)).includes(announced.name)) return announced;
+    await announced.release();
+  }
+}
+
+export const hasReaders = (directory: string): Promise<boolean> => isAnyoneElse(resolve(directory), 'read');
+
+/** Between binding and listening the socket looks stale, and may be removed, so callers check that it is still there. */
+async function announce(directory: string, role: Role): Promise<DirectoryLock & { name: string }> {
+  // Binding reports a missing directory as a lack of permission.
+  await access(directory);
+  const name = uniqueName(role);
   const server = createServer((socket) => socket.destroy()).unref();
-  await once(server.listen({ path: join(shortPath, own), exclusive: true, writableAll: true }), 'listening');
+  await withShortPath(directory, (shortPath) =>
+    once(server.listen({ path: join(shortPath, name), exclusive: true, writableAll: true }), 'listening'),
+  );
   // A failure to accept a prober's connection does not end the listening.
   server.on('error', () => {});
   const release = async () => {
     await new Promise((closed) => server.close(closed));
-    await rm(join(directory, own), { force: true });
+    await rm(join(directory, name), { force: true });
   };
-  let held = false;
-  try {
-    const names = (await readdir(directory)).filter((name) => LOCK_NAME.test(name));
-    for (const other of names.filter((name) => name !== own)) {
-      if (await isListening(join(shortPath, other))) return undefined;
-      await rm(join(directory, other), { force: true });
-    }
-    // Another contender may have taken ours for stale in the instant between its binding and its listening.
-    held = names.includes(own);
-    return held ? { release } : undefined;
-  } finally {
-    if (!held) await release();
+  return { name, release };
+}
+
+/** Removes the sockets of the dead on the way. */
+async function isAnyoneElse(directory: string, role: Role, own?: string): Promise<boolean> {
+  const pattern = new RegExp(`^\\.${role}-[0-9a-f]{16}$`);
+  for (const name of (await readdir(directory)).filter((other) => other !== own && pattern.test(other))) {
+    if (await withShortPath(directory, (shortPath) => isListening(join(shortPath, name)))) return true;
+    await rm(join(directory, name), { force: true });
   }
+  return false;
 }
 
 /** Anything but a plain refusal counts as listening: a paused holder's backlog may be full. */
@@ -73,7 +93,7 @@ async function withShortPath<T>(directory: string, use: (shortPath: string) => P
     const handle = await open(directory, 'r');
     return use(`/proc/self/fd/${handle.fd}`).finally(() => handle.close());
   }
-  const link = join('/tmp', uniqueName());
+  const link = join('/tmp', uniqueName('lock'));
   await symlink(directory, link);
   return use(link).finally(() => rm(link, { force: true }));
 }

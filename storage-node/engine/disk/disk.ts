@@ -44,6 +44,9 @@ export interface Disk {
   space(directory: string): Promise<DiskSpace>;
   /** Held until it is released or the process ends. Throws an EngineError LOCKED if someone else holds it. */
   lock(directory: string): Promise<DirectoryLock>;
+  /** Lets the directory's writer know of a reader, until it is released or the process ends. */
+  registerReader(directory: string): Promise<DirectoryLock>;
+  hasReaders(directory: string): Promise<boolean>;
 }
 
 /** Resolves to undefined where the operation finds no such file or directory. */

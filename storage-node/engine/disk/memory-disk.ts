@@ -39,6 +39,7 @@ export class MemoryDirectory {
 export class MemoryDisk implements Disk {
   readonly root = new MemoryDirectory();
   readonly locked = new Set<MemoryDirectory>();
+  readonly readers = new Set<{ directory: unknown }>();
 
   async open(path: string, mode: OpenMode): Promise<DiskFile> {
     const file = this.fileAt(path, mode === 'create');
@@ -92,6 +93,16 @@ export class MemoryDisk implements Disk {
     if (this.locked.has(directory)) throw lockedError(path);
     this.locked.add(directory);
     return { release: async () => void this.locked.delete(directory) };
+  }
+
+  async registerReader(path: string): Promise<DirectoryLock> {
+    const reader = { directory: this.find(path) };
+    this.readers.add(reader);
+    return { release: async () => void this.readers.delete(reader) };
+  }
+
+  async hasReaders(path: string): Promise<boolean> {
+    return [...this.readers].some(({ directory }) => directory === this.find(path));
   }
 
   find(path: string, makeDirectories = false): MemoryFile | MemoryDirectory | undefined {

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { mkdir, readdir, rename, rm, statfs } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { lockDirectory } from './directory-lock.js';
+import { hasReaders, lockDirectory, registerReader } from './directory-lock.js';
 import type { Disk, DiskFile } from './disk.js';
 
 const open = promisify(fs.open);
@@ -122,4 +122,6 @@ export const systemDisk: Disk = {
     return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
   },
   lock: lockDirectory,
+  registerReader,
+  hasReaders,
 };

@@ -3,6 +3,7 @@
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import { yieldTurn } from '../../../runtime/clock.js';
 import type { AppliedWrite, ApplyObserver } from '../core.js';
+import { afterAccepting } from '../errors.js';
 import type { Forest } from '../tree/forest.js';
 import { Node } from '../tree/node.js';
 import type { LoggedGroup } from './group-entry.js';
@@ -44,7 +45,7 @@ export class Applier {
   ) {
     this.targetSeq = history.appliedSeq;
     forest.context.health.onFailure((error) => {
-      for (const { reject } of this.waiters.splice(0)) reject(error);
+      for (const { reject } of this.waiters.splice(0)) reject(afterAccepting(error));
       forest.gate.open();
     });
   }
@@ -58,7 +59,7 @@ export class Applier {
     this.targetSeq = Math.max(this.targetSeq, seq);
     if (!this.busy) this.run();
     const { failure } = this.forest.context.health;
-    if (failure) throw failure;
+    if (failure) throw afterAccepting(failure);
     if (seq > this.history.appliedSeq)
       return new Promise((resolve, reject) => this.waiters.push({ seq, resolve, reject }));
   }

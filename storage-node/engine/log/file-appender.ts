@@ -44,7 +44,7 @@ export class FileAppender {
     } catch (error) {
       // The kernel may have dropped the pages that it could not write, so a second fsync would prove nothing.
       const reason = toEngineError(error).message;
-      throw new EngineError('IO_FAILED', `Syncing ${path} failed: ${reason}`, { cause: error, mayHaveApplied: true });
+      throw new EngineError('IO_FAILED', `Syncing ${path} failed: ${reason}`, { cause: error });
     }
     this.contentsSynced = true;
     this.nameSynced = true;

@@ -1,7 +1,7 @@
 // The log: appending is immediate, and one loop writes and syncs behind it, so that all who wait share its work.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { Cancel, Clock } from '../../../runtime/clock.js';
-import { EngineError, toEngineError } from '../errors.js';
+import { afterAccepting, EngineError, toEngineError } from '../errors.js';
 import type { Health } from '../health.js';
 import type { Settings } from '../settings/settings.js';
 import type { Anchor } from './anchor.js';
@@ -52,6 +52,7 @@ export class Log implements LogSource {
   private loop: Promise<void> | undefined;
   private readonly timers: Partial<Record<'sync' | 'anchor' | 'retry', Cancel | undefined>> = {};
   private closed = false;
+  private ending = false;
 
   /** Everything before `end` must be on the disk. */
   constructor(
@@ -71,6 +72,12 @@ export class Log implements LogSource {
 
   get appendedBytes(): number {
     return this.buffer.appendedBytes;
+  }
+
+  /** Whether an entry that could be put off, such as an evicted node, may be appended. */
+  get takesMore(): boolean {
+    const { settings, health } = this.context;
+    return !(this.stuck || this.ending || this.closed || health.failure || settings.current.readOnly);
   }
 
   /** Those who can wait should, for `flush`, before they append more. */
@@ -137,6 +144,7 @@ export class Log implements LogSource {
 
   /** Syncs, and leaves the anchor saying exactly where the log ends, so that no later damage can pass for a tear. */
   async shutDown(): Promise<void> {
+    this.ending = true;
     if (this.appendedBytes === 0) return;
     await this.sync();
     await this.stop();
@@ -146,7 +154,7 @@ export class Log implements LogSource {
 
   async close(): Promise<void> {
     await this.stop();
-    this.rejectWaiters(new EngineError('CLOSED', 'The store is closed.', { mayHaveApplied: true }));
+    this.rejectWaiters(new EngineError('CLOSED', 'The store is closed.'));
     await this.appender.close();
   }
 
@@ -158,7 +166,7 @@ export class Log implements LogSource {
 
   private waitFor(waiters: Waiter[], reached: number): Promise<void> {
     const { failure } = this.context.health;
-    if (failure) return Promise.reject(failure);
+    if (failure) return Promise.reject(afterAccepting(failure));
     if (reached >= this.end) return Promise.resolve();
     if (this.stuck) return Promise.reject(stuckError());
     let waiter = waiters.at(-1);
@@ -259,7 +267,8 @@ export class Log implements LogSource {
     });
   }
 
-  private rejectWaiters(error: Error): void {
+  private rejectWaiters(cause: EngineError): void {
+    const error = afterAccepting(cause);
     for (const { reject } of [...this.awaitingWrite.splice(0), ...this.awaitingSync.splice(0)]) reject(error);
   }
 }

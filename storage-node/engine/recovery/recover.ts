@@ -83,11 +83,9 @@ async function openDirectory(options: CoreOptions, defer: Defer): Promise<{ file
   const mayCreate = options.create !== false && !readOnly;
   const notFound = () => new EngineError('NOT_FOUND', `There is no store in ${directory}.`);
   if (mayCreate) await disk.makeDirectory(directory);
-  if (!readOnly) {
-    const lock = await unlessMissing(disk.lock(directory));
-    if (!lock) throw notFound();
-    defer(() => lock.release());
-  }
+  const lock = await unlessMissing(readOnly ? disk.registerReader(directory) : disk.lock(directory));
+  if (!lock) throw notFound();
+  defer(() => lock.release());
   let found = await readAnchor(disk, directory);
   const files = await LogFiles.discover(disk, directory, settings);
   defer(() => files.close());

@@ -67,6 +67,8 @@ export class SimulatedDisk {
         }),
       space: (path) => run('space', path, () => ({ freeBytes: this.freeBytes, totalBytes: this.capacityBytes })),
       lock: (path) => run('lock', path, () => memory.lock(path)),
+      registerReader: (path) => run('registerReader', path, () => memory.registerReader(path)),
+      hasReaders: (path) => run('hasReaders', path, () => memory.hasReaders(path)),
     };
   }
 
@@ -74,6 +76,7 @@ export class SimulatedDisk {
   crashProcess(): void {
     this.boots++;
     this.memory.locked.clear();
+    this.memory.readers.clear();
   }
 
   /** The machine dies. */

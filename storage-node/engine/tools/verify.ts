@@ -49,6 +49,11 @@ export async function verifyDirectory(
   directory: string,
   { trees } = { trees: true },
 ): Promise<DirectoryReport> {
+  const reader = await disk.registerReader(directory);
+  return checkDirectory(disk, clock, directory, trees).finally(() => reader.release());
+}
+
+async function checkDirectory(disk: Disk, clock: Clock, directory: string, trees: boolean): Promise<DirectoryReport> {
   const problems = new Problems();
   const anchor = await checkAnchor(disk, directory, problems);
   const files = await LogFiles.discover(disk, directory, new Settings());

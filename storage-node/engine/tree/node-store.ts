@@ -104,10 +104,10 @@ export class NodeStore {
 
   evict(node: Node): boolean {
     const { parent } = node;
-    const { settings, log, health } = this.context;
+    const { settings, log } = this.context;
     if (!parent || node.pins > 0 || node.children.some(Boolean)) return false;
     if (node.dirty) {
-      if (settings.current.readOnly || log.stuck || health.failure) return false;
+      if (!log.takesMore) return false;
       this.collectPath(node);
       if (node.pins > 0) return false;
       if (node.dirty) this.write(node, node.page, settings.current.evictDeltas);
