@@ -107,8 +107,9 @@ test('shown any old version of the resources, an operator deletes nothing that i
   const { watchDelayMs } = world.api;
   const past = new Map(world.history.map((view) => [JSON.stringify([view.store.generation, view.shards]), view]));
   for (const view of past.values()) {
-    // The old records alone, beside pods and workloads that are current, mislead more than a picture of one age.
-    for (const shown of [view, { ...world.cluster.view(), store: view.store, shards: view.shards }]) {
+    // One old part beside others that are current misleads more than a picture of one age.
+    const now = world.cluster.view();
+    for (const shown of [view, { ...now, shards: view.shards }, { ...now, store: view.store }]) {
       world.killOperator();
       world.api.watchDelayMs = () => 60_000;
       world.startOperator(shown);
