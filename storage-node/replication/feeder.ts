@@ -14,6 +14,8 @@ import type { Link } from './transport.js';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 500;
+/** The pause after a copy that failed its checks, since the next may well fail too. */
+const RECOPY_MS = 10_000;
 /** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
 const GROUP_OVERHEAD_BYTES = 16;
 
@@ -182,7 +184,11 @@ export class Feeder {
     const source = this.#source;
     stream.lastMessageMs = source.context.clock.monotonicMs();
     if (body?.$case === 'refusal') {
-      if (body.value.copyDamaged) source.events.suspectDamage();
+      if (body.value.copyDamaged) {
+        this.#retryMs = RECOPY_MS;
+        source.events.suspectDamage();
+        if (stream !== this.#stream) return;
+      }
       if (body.value.epoch <= source.epoch) return this.#drop(body.value.reason);
       return source.events.resign(`${this.#name} has promised epoch ${body.value.epoch}`);
     }

@@ -19,9 +19,11 @@ const CUT_POWER = "import fcntl,os,struct,sys; fcntl.ioctl(os.open(sys.argv[1], 
 
 const sh = (...command: string[]) => void execFileSync(command[0], command.slice(1), { stdio: 'pipe' });
 
+export const isInLab = () => process.env.KVSTORE_LAB_PARENT === String(process.ppid);
+
 /** Runs this same program again inside new namespaces, and returns only there. */
 export async function enterLab(): Promise<Lab> {
-  if (process.env.KVSTORE_LAB_PARENT === String(process.ppid)) return new Lab();
+  if (isInLab()) return new Lab();
   if (process.getuid?.() !== 0) throw new Error('This needs root on Linux, to make namespaces and loop devices.');
   await installPackages({ iproute2: '/bin/ip', nftables: '/usr/sbin/nft', e2fsprogs: '/sbin/mkfs.ext4' });
   const command = ['--net', '--mount', process.execPath, ...process.execArgv, ...process.argv.slice(1)];
