@@ -5,6 +5,7 @@ import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { installPackages } from '../../support/debian-packages.js';
 import { run } from './command.js';
 
 const cacheDirectory = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'kvstore');
@@ -50,21 +51,9 @@ const serversDirectory = join(cacheDirectory, `hyperkube-${release}-${goDigest.s
 export const hyperkube = join(serversDirectory, 'hyperkube');
 
 export async function installTools(signal: AbortSignal): Promise<void> {
-  await installPackages(signal);
+  await installPackages(packages, signal);
   await fillOnce(toolsDirectory, (directory) => unpackClients(directory, signal));
   await fillOnce(serversDirectory, (directory) => compileServers(directory, signal));
-}
-
-async function installPackages(signal: AbortSignal): Promise<void> {
-  const missing = Object.entries(packages).flatMap(([name, file]) => (existsSync(file) ? [] : [name]));
-  if (missing.length === 0) return;
-  console.error(`Installing ${missing.join(', ')}...`);
-  const aptGet = ['apt-get', '--yes', '--option=DPkg::Lock::Timeout=300'];
-  await run([...aptGet, 'update'], { signal });
-  // Never aborted: killing dpkg midway would leave the machine's packages half configured.
-  await run([...aptGet, 'install', '--no-install-recommends', ...missing], {
-    env: { DEBIAN_FRONTEND: 'noninteractive' },
-  });
 }
 
 /** The directory appears whole or not at all, even when two runs race to fill it. */
