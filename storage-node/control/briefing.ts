@@ -19,6 +19,8 @@ import type { TopologyView } from '../service-context.js';
 
 type SettingTexts = Readonly<Record<string, string>>;
 
+const NOT_FOR_NODES: readonly string[] = ['memoryOnly', 'readOnly', 'dataDirectories'] satisfies SettingName[];
+
 interface Stored {
   readonly storeUid: string;
   readonly topology: Topology;
@@ -37,7 +39,7 @@ export class Briefing implements TopologyView {
   #saving: Promise<void> | undefined;
 
   constructor(disk: Disk, directory: string, storeUid: string, startSettings: SettingTexts) {
-    parseSettings(startSettings);
+    for (const [name, text] of Object.entries(startSettings)) checkSetting(name, text);
     this.#disk = disk;
     this.#path = join(directory, 'briefing.json');
     this.#startSettings = startSettings;
@@ -116,7 +118,7 @@ export class Briefing implements TopologyView {
     const refused: string[] = [];
     for (const [name, text] of Object.entries(settings)) {
       try {
-        parseSettings({ [name]: text });
+        checkSetting(name, text);
         accepted.set(name, text);
       } catch (error) {
         refused.push(messageOf(error));
@@ -125,6 +127,16 @@ export class Briefing implements TopologyView {
     }
     return { accepted: Object.fromEntries(accepted), refused };
   }
+}
+
+function checkSetting(name: string, text: string): void {
+  if (NOT_FOR_NODES.includes(name)) {
+    throw new KVStoreError(
+      'INVALID_ARGUMENT',
+      `The setting ${name} is for embedded use, and a store would lose data by it.`,
+    );
+  }
+  parseSettings({ [name]: text });
 }
 
 function parseDurability({ masterSync, replicaSync, acks }: DefaultDurability): Durability {

@@ -75,7 +75,7 @@ async function digestOf({ directory }: LabNode) {
   const core = await openCore({ directory: data, disk: systemDisk, clock: systemClock, settings });
   const hash = createHash('sha256');
   let records = 0;
-  for (const tree of core.trees().sort()) {
+  for (const tree of core.treeNames().sort()) {
     for (let from: Buffer | undefined = Buffer.alloc(0); from; ) {
       const page = await core.scan(tree, { from, maxRecords: 10_000, maxBytes: 2 ** 24 });
       for (const { key, value } of page.records)

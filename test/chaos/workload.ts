@@ -2,7 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { credentials, Metadata } from '@grpc/grpc-js';
 import { connect, KVStoreError, type Store } from '../../client/index.js';
-import { KeyServiceClient, KeyGetRequest } from '../../proto/gen/kvstore/v1/key.js';
+import { KeyGetRequest } from '../../proto/gen/kvstore/v1/keys.js';
+import { StoreServiceClient } from '../../proto/gen/kvstore/v1/store.js';
 import { below, type Random } from '../../runtime/random.js';
 import { eventually } from '../support/store.js';
 
@@ -118,7 +119,7 @@ export class Workload {
   /** A thin client that never leaves its node, and so goes on asking a master that has been deposed. */
   async #readFrom(endpoint: string) {
     const options = { 'grpc.max_reconnect_backoff_ms': 200, 'grpc.initial_reconnect_backoff_ms': 100 };
-    const client = new KeyServiceClient(endpoint, credentials.createInsecure(), options);
+    const client = new StoreServiceClient(endpoint, credentials.createInsecure(), options);
     await this.#repeat(async () => {
       const key = this.#register();
       const request = KeyGetRequest.create({ key: { major: key.split('/').slice(1) } });

@@ -152,6 +152,7 @@ export const FAULTS = {
   switchover: ({ cluster }) => {
     const epoch = cluster.shards.get(0)?.record.epoch ?? 0;
     cluster.edit({ requests: { switchover: [{ shard: 0, epoch }] } });
+    return () => cluster.edit({ requests: {} });
   },
   replace: ({ cluster }, { pod }) => {
     cluster.edit({ requests: { replace: [{ member: pod.name, volume: pod.volume }] } });
