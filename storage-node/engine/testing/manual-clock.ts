@@ -5,6 +5,9 @@ export class ManualClock implements Clock {
   private elapsedMs = 0;
   private readonly timers = new Set<{ dueMs: number; callback: () => void }>();
 
+  /** A timer of up to `unattendedMs` fires by itself, after that many turns of the event loop. */
+  constructor(private readonly unattendedMs = 0) {}
+
   nowMs(): number {
     return 1_700_000_000_000 + this.elapsedMs;
   }
@@ -16,6 +19,11 @@ export class ManualClock implements Clock {
   after(delayMs: number, callback: () => void): Cancel {
     const timer = { dueMs: this.elapsedMs + delayMs, callback };
     this.timers.add(timer);
+    const countDown = (turns: number) => {
+      if (turns > 0) setImmediate(countDown, turns - 1);
+      else if (this.timers.delete(timer)) callback();
+    };
+    if (delayMs <= this.unattendedMs) setImmediate(countDown, delayMs);
     return () => void this.timers.delete(timer);
   }
 

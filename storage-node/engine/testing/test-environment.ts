@@ -7,6 +7,9 @@ import { systemDisk } from '../disk/system-disk.js';
 import { type EnvironmentOptions, openEnvironment } from '../environment.js';
 import { ManualClock } from './manual-clock.js';
 
+/** The engine's own pauses are no longer than this, and end by themselves. */
+export const BRIEF_PAUSE_MS = 20;
+
 export function temporaryDirectory(): string {
   const directory = mkdtempSync(join(tmpdir(), 'kvstore-engine-'));
   onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
@@ -17,7 +20,7 @@ export function temporaryDirectory(): string {
 export async function testEnvironment(
   options: EnvironmentOptions = {},
   directory = temporaryDirectory(),
-  clock = new ManualClock(),
+  clock = new ManualClock(BRIEF_PAUSE_MS),
 ) {
   const warnings: string[] = [];
   const environment = await openEnvironment(systemDisk, clock, directory, {
