@@ -116,7 +116,9 @@ export class Catalog {
     const state = yield* this.claim(txn, name);
     checkUnused(state);
     for (const index of state.secondaries) {
-      if ((yield* this.find(txn, index.name, 'shared')) !== index) continue;
+      // It may have been removed earlier in this transaction. Waiting for its name may also see a renaming undone.
+      const indexName = index.name;
+      if ((yield* this.find(txn, indexName, 'shared')) !== index && index.name === indexName) continue;
       throw new EngineError('IN_USE', `Remove the secondary ${index.toString()} before its primary.`);
     }
     yield* this.empty(txn, state);

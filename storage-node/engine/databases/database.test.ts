@@ -38,6 +38,12 @@ test('with duplicates, a key has a sorted set of values', async () => {
   expect(await listed(database.cursor())).toBe('ab=0 b=1');
 });
 
+test('of many who put the first duplicate of a key at once, one succeeds', async () => {
+  const { database } = await testDatabase('', { duplicates: true }, { settings: { sync: 'SYNC' } });
+  const puts = ['1', '2', '3'].map(async (value) => database.put('a', value, { mode: 'no-overwrite' }));
+  expect(await Promise.all(puts)).toEqual([true, false, false]);
+});
+
 test('a cache hit and an unsynced write need no promise', async () => {
   const { database, environment } = await testDatabase('a=1');
   await database.get('a');

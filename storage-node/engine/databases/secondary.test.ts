@@ -75,6 +75,36 @@ test('of many who claim one unique key at once, one succeeds', async () => {
   expect(codes.sort()).toEqual(['ALREADY_EXISTS', 'ALREADY_EXISTS', 'ALREADY_EXISTS', 'no error']);
 });
 
+test.each([
+  ['commit', 'no error'],
+  ['abort', 'ALREADY_EXISTS'],
+])('a unique key that is being given up is waited for: %s', async (end, code) => {
+  const { database, environment } = await testDatabase('1=a');
+  await database.openSecondary('s', { ...letters, unique: true });
+  const transaction = environment.begin();
+  await database.delete('1', { transaction });
+  const claim = codeOf(() => database.put('2', 'a'));
+  await untilWaiting(environment);
+  await transaction[end]();
+  expect(await claim).toBe(code);
+});
+
+test('a primary is removed after its secondary in one transaction, but not while that is only being renamed', async () => {
+  const { database, environment } = await testDatabase('1=a');
+  await database.openSecondary('s', letters);
+  await database.close();
+  const renaming = environment.begin();
+  await environment.renameDatabase('s', 't', { transaction: renaming });
+  const removal = codeOf(() => environment.removeDatabase('d'));
+  await untilWaiting(environment);
+  await renaming.abort();
+  expect(await removal).toBe('IN_USE');
+  await environment.transaction(async (transaction) => {
+    for (const name of ['s', 'd']) await environment.removeDatabase(name, { transaction });
+  });
+  expect(await environment.databaseNames()).toEqual([]);
+});
+
 test('a secondary that cannot be filled is taken away again', async () => {
   const { database, environment } = await testDatabase('1=a 2=a');
   expect(await codeOf(() => database.openSecondary('s', { ...letters, unique: true }))).toBe('ALREADY_EXISTS');

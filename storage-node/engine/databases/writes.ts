@@ -8,7 +8,7 @@ import { NO_BYTES } from '../log/bytes.js';
 import { type Steps, wait } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only, spanOf } from './database-state.js';
-import { packPair, unpackPair } from './pairs.js';
+import { beforePairsOf, packPair, unpackPair } from './pairs.js';
 import { keysIn } from './reads.js';
 
 const MAX_EXPIRY_MS = Date.UTC(10_000, 0) - 1;
@@ -93,8 +93,7 @@ export function* put(txn: Txn, afterwards: Steps<void>[], state: DatabaseState, 
       return true;
     }
   }
-  if (condition === 'no-overwrite' && state.duplicates && (yield* lockedRecordsOf(txn, state, key)).length > 0)
-    return false;
+  if (condition === 'no-overwrite' && state.duplicates && (yield* hasRecords(txn, state, key))) return false;
   const { old, leave } = yield* claim(txn, state, treeKey);
   if (condition === 'if-present' ? !old : old && condition !== 'overwrite') return leave();
   const expiresAtMs = request.keepExpiry ? old?.expiresAtMs : request.expiresAtMs;
@@ -134,11 +133,11 @@ export function* deleteAll(txn: Txn, afterwards: Steps<void>[], state: DatabaseS
   }
 }
 
-/** The first two records of a key, to which none can then be added. */
-function* lockedRecordsOf(txn: Txn, state: DatabaseState, key: Buffer): Steps<StoredRecord[]> {
+/** Whether a key has any duplicates. The answer then stays true. */
+function* hasRecords(txn: Txn, state: DatabaseState, key: Buffer): Steps<boolean> {
   const bounds = state.boundsOf(key);
   yield* state.lock(txn, spanOf(bounds), 'shared');
-  return yield* recordsIn(txn, state, bounds, 2);
+  return (yield* recordsIn(txn, state, bounds, 1)).length > 0;
 }
 
 /** Brings an index into line with one change to its primary. Entries expire together with their record. */
@@ -156,7 +155,7 @@ export function* reindex(
   const wanted = entriesOf(after);
   const dropped = [...old].filter(([id]) => !wanted.has(id));
   for (const [, entry] of dropped) {
-    yield* index.lock(txn, spanOfKey(entry), 'exclusive');
+    yield* lockEntry(txn, index, entry);
     txn.write(index.changes).delete(index.tree, entry);
   }
   // Under a custom order, an entry that stays may be the same key as one that was just dropped.
@@ -164,15 +163,22 @@ export function* reindex(
     before?.expiresAtMs === after?.expiresAtMs && (dropped.length === 0 || index.descriptor.comparator === undefined);
   for (const [id, entry] of wanted) {
     if (mayKeep && old.has(id)) continue;
+    yield* lockEntry(txn, index, entry);
     if (index.descriptor.index?.unique) yield* checkUnique(txn, index, entry);
-    yield* index.lock(txn, spanOfKey(entry), 'exclusive');
     txn.write(index.changes).put(index.tree, entry, NO_BYTES, after?.expiresAtMs);
   }
 }
 
+/** In a unique index, all who change the entries of one key take turns, by locking the bound in front of them. */
+function* lockEntry(txn: Txn, index: DatabaseState, entry: Buffer): Steps<void> {
+  if (index.descriptor.index?.unique)
+    yield* index.lock(txn, spanOfKey(beforePairsOf(unpackPair(entry).key)), 'exclusive');
+  yield* index.lock(txn, spanOfKey(entry), 'exclusive');
+}
+
 function* checkUnique(txn: Txn, index: DatabaseState, entry: Buffer): Steps<void> {
   const { key } = unpackPair(entry);
-  const other = (yield* lockedRecordsOf(txn, index, key)).find(
+  const other = (yield* recordsIn(txn, index, index.boundsOf(key), 2)).find(
     (record) => index.compareTreeKeys(record.key, entry) !== 0,
   );
   if (!other) return;
