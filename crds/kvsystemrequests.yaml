@@ -73,7 +73,7 @@ spec:
                     - Running
                     - Succeeded
                     - Failed
-                  description: Pending until the store has taken the statement. Succeeded and Failed are final.
+                  description: Pending until the store is ready. Succeeded and Failed are final.
                 conditions:
                   type: array
                   x-kubernetes-list-type: map
@@ -114,6 +114,10 @@ spec:
                         type: string
                         format: date-time
                         description: When `status` last changed.
+                startTime:
+                  description: When the statement was first sent.
+                  type: string
+                  format: date-time
                 operationId:
                   description: The store's id for the running statement.
                   type: string

@@ -14,8 +14,9 @@ export const kvSystemRequestStatusSchema = z
   .object({
     phase: z
       .enum(['Pending', 'Running', 'Succeeded', 'Failed'])
-      .describe('Pending until the store has taken the statement. Succeeded and Failed are final.'),
+      .describe('Pending until the store is ready. Succeeded and Failed are final.'),
     conditions: conditionsSchema.describe('Complete: the statement has succeeded. Its message says why if it has not.'),
+    startTime: z.string().meta({ format: 'date-time' }).optional().describe('When the statement was first sent.'),
     operationId: z.string().optional().describe("The store's id for the running statement."),
     result: z.string().optional().describe('What a SHOW statement answered, up to 65,536 characters.'),
   })

@@ -116,9 +116,7 @@ export const kvTableSpecSchema = z
         writeUnits: whole(1, 2 ** 31 - 1)
           .optional()
           .describe('Write units a second.'),
-        storageGB: whole(1, 2 ** 31 - 1)
-          .optional()
-          .describe('Gigabytes stored.'),
+        storageGiB: whole(1, 1_000_000).optional().describe('Gibibytes stored.'),
       })
       .optional()
       .describe('Throttles the table. What is not given has no limit.'),

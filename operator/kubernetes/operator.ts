@@ -11,6 +11,8 @@ import { campaign } from './client/lease.js';
 import type { Context } from './context.js';
 import { OperatorMetrics, serveMetrics } from './metrics.js';
 import { runStores } from './stores.js';
+import { runSystemRequests } from './tables/system-request-reconciler.js';
+import { runTables } from './tables/table-reconciler.js';
 import { Zones } from './zones.js';
 
 export interface OperatorOptions {
@@ -59,6 +61,8 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
     metrics.stores = () => cache.stores.all();
     term.addEventListener('abort', () => (metrics.stores = undefined));
     runStores(context);
+    runTables(context);
+    runSystemRequests(context);
   };
   const lease = { namespace: credentials.namespace, name: options.lease };
   await campaign({ api: apis.lease, clock, log, lease, identity, lead }, signal);

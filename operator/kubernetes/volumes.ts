@@ -3,6 +3,7 @@ import type { Note } from '../plan/view.js';
 import type { Applier } from './applier.js';
 import { keyOf } from './client/resource.js';
 import type { Context } from './context.js';
+import { setFinalizer } from './finalizers.js';
 import { type Claim, claimKind, type KVStore, storeKind } from './kinds.js';
 import { memberOfClaim } from './members.js';
 import { STORE_UID_LABEL } from './objects/labels.js';
@@ -51,18 +52,13 @@ export function growthNotes(store: KVStore, claims: Claim[]): Note[] {
 }
 
 /** Holds the finalizer while the volumes are to go with the store, and deletes them when it does. */
-export async function keepDeletionPolicy({ api, cache, term }: Context, store: KVStore): Promise<void> {
-  const { finalizers = [], deletionTimestamp, resourceVersion } = store.metadata;
+export async function keepDeletionPolicy(context: Context, store: KVStore): Promise<void> {
+  const { finalizers, deletionTimestamp } = store.metadata;
   const deletes = store.spec.storage.whenDeleted === 'Delete';
-  const needed = deletes && !deletionTimestamp;
-  if (finalizers.includes(FINALIZER) === needed) return;
-  term.throwIfAborted();
-  if (deletes && deletionTimestamp) {
-    for (const claim of cache.claims.group(keyOf(store.metadata))) {
-      if (isOwn(store, claim)) await api.delete(claimKind, claim);
+  if (deletes && deletionTimestamp && finalizers?.includes(FINALIZER)) {
+    for (const claim of context.cache.claims.group(keyOf(store.metadata))) {
+      if (isOwn(store, claim)) await context.api.delete(claimKind, claim);
     }
   }
-  const others = finalizers.filter((finalizer) => finalizer !== FINALIZER);
-  const metadata = { resourceVersion, finalizers: needed ? [...others, FINALIZER] : others };
-  await api.patch(storeKind, store.metadata, { metadata });
+  await setFinalizer(context, storeKind, store, FINALIZER, deletes && !deletionTimestamp);
 }

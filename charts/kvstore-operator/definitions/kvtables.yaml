@@ -235,11 +235,11 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 2147483647
-                    storageGB:
-                      description: Gigabytes stored.
+                    storageGiB:
+                      description: Gibibytes stored.
                       type: integer
                       minimum: 1
-                      maximum: 2147483647
+                      maximum: 1000000
                 comment:
                   description: Stored when the table is made.
                   type: string

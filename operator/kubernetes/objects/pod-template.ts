@@ -8,7 +8,7 @@ export const VOLUME_NAME = 'data';
 
 const MOUNT_PATH = '/var/lib/kvstore';
 /** The image's user and group. */
-const USER_ID = 65532;
+const USER_ID = 1000;
 const DEFAULT_RESOURCES = { requests: { cpu: '100m', memory: '512Mi' }, limits: { memory: '2Gi' } };
 
 export interface PodDefaults {
