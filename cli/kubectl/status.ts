@@ -1,0 +1,48 @@
+// `kubectl kvstore status`: the KVStore's status, with the lag that only the members know.
+import { connect } from '../../client/index.js';
+import { messageOf } from '../../model/errors.js';
+import type { KVStore } from '../../operator/kubernetes/kinds.js';
+import { alignColumns } from '../columns.js';
+import type { Cluster } from './cluster.js';
+import { statusOf } from './submit.js';
+
+const printColumns = (rows: string[][]) => console.log(alignColumns(rows));
+
+export async function printStatus(cluster: Cluster, name: string, asJson: boolean): Promise<void> {
+  const store = await cluster.store(name);
+  const status = statusOf(store);
+  const lags = await lagsIn(cluster, store).catch((error) => console.error(`The lag is unknown: ${messageOf(error)}`));
+  const shards = status.shards.map((shard) => ({
+    ...shard,
+    members: shard.members.map((member) => ({ ...member, lag: lags?.get(member.name) })),
+  }));
+  if (asJson) return console.log(JSON.stringify({ ...status, shards }));
+
+  if (status.observedGeneration !== store.metadata.generation)
+    console.log('The operator has not seen the latest edit yet.\n');
+  printColumns(status.conditions.map(({ type, status, reason, message }) => [type, status, reason, message]));
+  const { partitionsToMove, move } = status.rebalance ?? {};
+  if (partitionsToMove) console.log(`Partitions to move: ${partitionsToMove}.`);
+  if (move) {
+    const copied = `${Math.round(move.copiedBytes / 2 ** 20)} MiB copied`;
+    console.log(`Moving ${move.partitions} from shard ${move.fromShard} to shard ${move.toShard}: ${copied}.`);
+  }
+  console.log();
+  printColumns([
+    ['SHARD', 'EPOCH', 'PARTITIONS', 'MEMBER', 'ROLE', 'LAG', 'UP-TO-DATE'],
+    ...shards.flatMap(({ id, epoch, partitions = '-', members }) =>
+      members.map(({ name, role, lag = '-', upToDate }) =>
+        [id, epoch, partitions, name, role, lag, upToDate ? 'yes' : 'no'].map(String),
+      ),
+    ),
+  ]);
+}
+
+function lagsIn(cluster: Cluster, store: KVStore): Promise<Map<string, number>> {
+  return cluster.withPortForward(store, async (endpoint) => {
+    const client = connect({ endpoint });
+    const { shards } = await client.status().finally(() => client.close());
+    const answering = shards.flatMap(({ replicas }) => replicas).filter(({ role }) => role !== 'down');
+    return new Map(answering.map(({ name, lag }) => [name, lag]));
+  });
+}
