@@ -1,0 +1,130 @@
+// A KVStore under test, in a namespace of its own.
+import { afterAll, beforeAll, beforeEach, onTestFailed } from 'vitest';
+import type { KVStoreSpecInput } from '../../../operator/api/kvstore.js';
+import { conditionOf } from '../../../operator/kubernetes/conditions.js';
+import { claimKind, podKind, storeKind } from '../../../operator/kubernetes/kinds.js';
+import { run } from '../cluster/command.js';
+import { apply, kubectl } from '../cluster/index.js';
+import { repositoryRoot } from '../cluster/layout.js';
+import { api, createNamespace, eventually, list } from './objects.js';
+import { installOperator, OPERATOR_NAMESPACE } from './operator.js';
+
+/** Small enough for a dozen members on one machine. */
+export const SMALL = { partitions: 12, resources: { requests: { cpu: '20m', memory: '128Mi' } } };
+
+export class TestStore {
+  readonly namespace: string;
+
+  /** Registers hooks that install the operator before the file's tests, and remove the namespace after them. */
+  constructor(
+    purpose: string,
+    readonly name = 'db',
+  ) {
+    this.namespace = `kvstore-test-${purpose}-${process.pid}`;
+    beforeAll(() => Promise.all([installOperator(), createNamespace(this.namespace)]));
+    beforeEach(() => onTestFailed(() => this.#describe()));
+    afterAll(async () => {
+      await kubectl(['delete', 'namespace', this.namespace, '--wait=false']);
+      await eventually(() => list(podKind, this.namespace)).toEqual([]);
+    });
+  }
+
+  kubectl(...args: string[]): Promise<string> {
+    return kubectl([`--namespace=${this.namespace}`, ...args]);
+  }
+
+  /** `kubectl kvstore COMMAND NAME ARGS`. */
+  plugin(command: string, ...args: string[]): Promise<string> {
+    const main = `${repositoryRoot}/dist/cli/kubectl/main.js`;
+    return run([process.execPath, main, command, this.name, `--namespace=${this.namespace}`, ...args]);
+  }
+
+  /** The rows of a statement. */
+  async sql(statement: string): Promise<unknown[]> {
+    const lines = (await this.plugin('sql', '--json', '-e', statement)).split('\n');
+    return lines.filter((line) => line.startsWith('{')).map((line) => JSON.parse(line));
+  }
+
+  resource(kind: string, name: string, spec: object) {
+    return { apiVersion: 'kvstore.dev/v1alpha1', kind, metadata: { name, namespace: this.namespace }, spec };
+  }
+
+  apply(spec: KVStoreSpecInput = {}): Promise<void> {
+    return apply(this.resource('KVStore', this.name, { ...SMALL, ...spec }));
+  }
+
+  async create(spec: KVStoreSpecInput = {}): Promise<void> {
+    await this.apply(spec);
+    await this.settled();
+  }
+
+  async edit(spec: object): Promise<void> {
+    await this.kubectl('patch', 'kvstore', this.name, '--type=merge', `--patch=${JSON.stringify({ spec })}`);
+  }
+
+  async change(spec: object): Promise<void> {
+    await this.edit(spec);
+    await this.settled();
+  }
+
+  async read() {
+    const store = await api.get(storeKind, this);
+    if (!store) throw new Error(`there is no KVStore ${this.name}`);
+    return store;
+  }
+
+  /** Undefined until the operator has judged the latest spec. */
+  async condition(type: string) {
+    const { metadata, status } = await this.read();
+    const condition = conditionOf(status, type);
+    return condition?.observedGeneration === metadata.generation ? condition : undefined;
+  }
+
+  /** Waits until the status, of the latest spec and of the very pods that now run, says that all is well. */
+  settled(): Promise<void> {
+    return eventually(async () => {
+      const [{ metadata, status }, pods] = await Promise.all([this.read(), this.pods()]);
+      const instances = status?.shards.flatMap(({ members }) => members.map(({ instance }) => instance)) ?? [];
+      const strangers = pods.filter((pod) => pod.metadata.deletionTimestamp || !instances.includes(pod.metadata.uid));
+      return {
+        current:
+          status?.observedGeneration === metadata.generation &&
+          strangers.length === 0 &&
+          pods.length === instances.length,
+        conditions: status?.conditions.map(({ type, reason }) => `${type}: ${reason}`),
+      };
+    }).toEqual({ current: true, conditions: ['Ready: Serving', 'Progressing: Settled', 'Degraded: Healthy'] });
+  }
+
+  async shard(id = 0) {
+    const shard = (await this.read()).status?.shards.find((shard) => shard.id === id);
+    if (!shard) throw new Error(`the status has no shard ${id}`);
+    const replicas = shard.members.filter(({ role }) => role === 'replica').map(({ name }) => name);
+    return { ...shard, master: shard.master ?? '', replicas };
+  }
+
+  pods() {
+    return list(podKind, this.namespace, `kvstore.dev/store=${this.name}`);
+  }
+
+  claims() {
+    return list(claimKind, this.namespace, `kvstore.dev/store=${this.name}`);
+  }
+
+  /** Changes when any member's pod or container is replaced. */
+  async processes(): Promise<string[]> {
+    return (await this.pods()).map(
+      ({ metadata, status }) => `${metadata.uid} ${status?.containerStatuses?.[0]?.restartCount}`,
+    );
+  }
+
+  async #describe(): Promise<void> {
+    const reports = [
+      this.kubectl('get', 'kv,pods,pvc', '--output=wide'),
+      this.kubectl('get', 'kvstores', '--output=jsonpath={.items[*].status.conditions}'),
+      this.kubectl('logs', `--selector=kvstore.dev/store=${this.name}`, '--prefix', '--tail=15'),
+      kubectl(['logs', `--namespace=${OPERATOR_NAMESPACE}`, '--selector=app.kubernetes.io/name', '--tail=40']),
+    ];
+    for (const report of await Promise.all(reports.map((report) => report.catch(String)))) console.error(report);
+  }
+}
