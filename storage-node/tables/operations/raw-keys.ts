@@ -148,7 +148,10 @@ class KeyWrite implements PointWrite<StoredRecord> {
 
   apply({ writer, origin, nowMs }: WriteScope, previous: StoredRecord | undefined): StoredRecord | undefined {
     const { request, key } = this;
-    if (request.kind === 'delete') return void writer.delete(RAW_KEYS, key);
+    if (request.kind === 'delete') {
+      writer.delete(RAW_KEYS, key);
+      return undefined;
+    }
     const expiresAtMs = request.ttl ? expiryOf(request.ttl, nowMs) : (previous?.expiresAtMs ?? 0);
     const stamp = { origin, modifiedMs: nowMs, createdMs: previous?.createdMs ?? nowMs, expiresAtMs };
     const record = new StoredRecord(packRecord(stamp, request.value));

@@ -1,0 +1,222 @@
+// The table layers of several real one-voter shards in this process, which call each other over loopback.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
+import { Registry } from 'prom-client';
+import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { ABSOLUTE } from '../../model/consistency.js';
+import { formatJson, parseJson } from '../../model/json.js';
+import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
+import { systemClock } from '../../runtime/clock.js';
+import { Listeners } from '../../runtime/listeners.js';
+import { silentLogger } from '../../runtime/logger.js';
+import { systemRandom } from '../../runtime/random.js';
+import { openTestShard } from '../../storage-node/replication/testing/test-shard.js';
+import { parseDdl } from '../../storage-node/sql/ddl/parse-ddl.js';
+import { compileIndex } from '../../storage-node/sql/indexes/compile-index.js';
+import { createTables } from '../../storage-node/tables/create-tables.js';
+import type { Tables } from '../../storage-node/tables/tables.js';
+
+/** Only ends a request that hangs. */
+export const deadline = () => systemClock.monotonicMs() + 60_000;
+export const reading = () => ({ consistency: ABSOLUTE, deadlineMs: deadline() });
+
+/** JSON text, or a plain object, as a value. */
+export const value = (json) => parseJson(typeof json === 'string' ? json : JSON.stringify(json));
+export const plain = (stored) => stored && JSON.parse(formatJson(stored.row));
+
+export async function until(condition: () => unknown): Promise<void> {
+  for (const endMs = deadline(); !(await condition()); await sleep(2)) {
+    if (systemClock.monotonicMs() > endMs) throw new Error(`Gave up waiting for ${condition.toString()}`);
+  }
+}
+
+class TableNode {
+  tables!: Tables;
+  address = '';
+  #server: Server | undefined;
+
+  constructor(
+    readonly replica: Awaited<ReturnType<typeof openTestShard>>,
+    readonly topology,
+  ) {}
+
+  async start(): Promise<void> {
+    const { self, shard } = this.replica;
+    const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
+    const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
+    this.tables = createTables({ self, shard, topology: this.topology, ...runtime }, dependencies);
+    const server = (this.#server = new Server(GRPC_OPTIONS));
+    this.tables.register(server);
+    const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
+    this.address = `127.0.0.1:${port}`;
+    this.topology.changed();
+  }
+
+  async stop(): Promise<void> {
+    this.address = '';
+    this.topology.changed();
+    this.#server?.forceShutdown();
+    await this.tables.close();
+  }
+
+  /** As when another node takes over: the writes under way fail, and all that was only in memory is gone. */
+  async failOver(): Promise<void> {
+    await this.stop();
+    await this.replica.failOver();
+    await this.start();
+  }
+
+  /** Straight from the engine, whoever owns them. */
+  async records(database: string) {
+    return (await this.replica.shard.local.scan(database, { maxRecords: 1e9, maxBytes: 1e12 })).records;
+  }
+}
+
+export class TableCluster {
+  readonly nodes: TableNode[] = [];
+  /** How often a request had to be sent again, by error code. */
+  readonly retries = new Map<string, number>();
+  #lastClient = 0;
+
+  get tables(): Tables {
+    return this.nodes[0].tables;
+  }
+
+  /** `spare` more shards run, but are not in the layout. */
+  static async start({ shards = 1, spare = 0, partitions = 16 } = {}): Promise<TableCluster> {
+    const cluster = new TableCluster();
+    const listeners = new Listeners();
+    const topology = {
+      get current() {
+        return { shards: cluster.nodes.map(routeOf) };
+      },
+      onChange: (listener) => listeners.add(listener),
+      changed: () => listeners.notify(),
+    };
+    for (let id = 0; id < shards + spare; id++) {
+      cluster.nodes.push(new TableNode(await openTestShard({ id }), topology));
+      await cluster.nodes[id].start();
+    }
+    await cluster.layout('initialize', { partitions, shards });
+    await until(() => cluster.nodes.slice(0, shards).every(({ tables }) => tables.layoutStatus()));
+    return cluster;
+  }
+
+  async close(): Promise<void> {
+    for (const node of this.nodes) await node.stop();
+    for (const node of this.nodes) await node.replica.close();
+  }
+
+  /** Calls the layout service as the operator does. */
+  layout(method: keyof typeof LayoutServiceService, request: object) {
+    return this.retrying(() => {
+      const full = { target: this.nodes[0].replica.self, layoutVersion: this.tables.layoutStatus()?.version ?? 0, ...request };
+      return this.tables.peers.call(0, LayoutServiceService[method], full, { deadlineMs: deadline() });
+    });
+  }
+
+  startMove(fromShard: number, toShard: number, partitions: number, bytesPerSecond = 0) {
+    return this.layout('movePartitions', { fromShard, toShard, partitions, bytesPerSecond });
+  }
+
+  moveEnded(): Promise<void> {
+    return until(() => this.tables.layoutStatus() && !this.tables.layoutStatus()?.move);
+  }
+
+  submit(statement: string, more = {}) {
+    const requestId = this.newRequestId();
+    return this.retrying(() => this.tables.schema.submit({ statement, requestId, ...more }, deadline()), 'TABLE_BUSY');
+  }
+
+  /** Throws the operation's error, and gives its output. */
+  async ended(submitted) {
+    let operation = await submitted;
+    while (operation.state === 'WORKING') {
+      operation = await this.retrying(() => this.tables.schema.status(operation.id, 5000, deadline()));
+    }
+    if (operation.error) throw operation.error;
+    return operation.result;
+  }
+
+  ddl(statement: string, more = {}) {
+    return this.ended(this.submit(statement, more));
+  }
+
+  newRequestId() {
+    return { clientId: `test-${++this.#lastClient}`, number: 1 };
+  }
+
+  /** Retries as a client does. */
+  async retrying<T>(attempt: () => T | Promise<T>, except = 'THROTTLED'): Promise<T> {
+    for (const endMs = deadline(); ; await sleep(2)) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (!error.retryable || error.code === except || systemClock.monotonicMs() > endMs) throw error;
+        this.retries.set(error.code, (this.retries.get(error.code) ?? 0) + 1);
+      }
+    }
+  }
+
+  /** Prepares the request on the first shard, and again on the one that it names, as forwarding does. */
+  route(prepare: (tables: Tables) => unknown) {
+    return this.retrying(async () => {
+      const first = await prepare(this.tables);
+      return (first.shard === 0 ? first : await prepare(this.nodes[first.shard].tables)).run();
+    });
+  }
+
+  write(name: string, write: object, requestId = this.newRequestId()) {
+    return this.route(async (tables) =>
+      tables.rows.write({ table: await tables.table(name, undefined, deadline()), ...write }, { requestId, deadlineMs: deadline() }),
+    );
+  }
+
+  put(name: string, row, { requestId, ...settings } = {}) {
+    return this.write(name, { kind: 'put', row: value(row), ...settings }, requestId);
+  }
+
+  delete(name: string, key, { requestId, ...settings } = {}) {
+    return this.write(name, { kind: 'delete', key: value(key), ...settings }, requestId);
+  }
+
+  /** Each write has a `table`, and a `row` to put or a `key` to delete. */
+  batch(writes: object[], requestId = this.newRequestId()) {
+    return this.route((tables) => {
+      const requests = writes.map(({ table, row, key, ...settings }) => ({
+        table: tables.catalog.table(table),
+        ...(row ? { kind: 'put', row: value(row) } : { kind: 'delete', key: value(key) }),
+        ...settings,
+      }));
+      return tables.rows.batch(requests, { requestId, deadlineMs: deadline() });
+    });
+  }
+
+  get(name: string, key) {
+    return this.route(async (tables) => tables.rows.get(await tables.table(name, undefined, deadline()), value(key), reading()));
+  }
+
+  /** Every page. */
+  async scan(name: string, scan = {}) {
+    return await this.pages(async (continuation) => {
+      const table = await this.tables.table(name, undefined, deadline());
+      return this.tables.rows.scan({ table, ...scan, continuation }, reading());
+    });
+  }
+
+  async pages(read: (continuation: Buffer | undefined) => Promise<object>) {
+    const all = [];
+    let page;
+    do {
+      page = await this.retrying(() => read(page?.continuation));
+      all.push(...page.items);
+    } while (page.continuation);
+    return all;
+  }
+}
+
+function routeOf({ replica: { self, shard }, address }: TableNode) {
+  const peers = [{ name: self.name, peerAddress: address, clientAddress: '', pid: 0 }];
+  return { shard: self.shard, epoch: shard.masterEpoch ?? 0, master: address && self.name, peers };
+}
