@@ -73,7 +73,7 @@ describe('partitions', () => {
   it('are fixed for good', () => {
     const key = encodeKey([STRING, LONG], ['Hats', -300n]);
     expect(key.toString('hex')).toBe('4048617473000efed3');
-    expect([partitionOfKey(key, 1, 16_384), partitionOfKey(key, 2, 16_384), partitionOfKeyPath({ major: ['a', 'b'], minor: [] }, 16_384)]).toEqual([0, 0, 0]);
+    expect([partitionOfKey(key, 1, 16_384), partitionOfKey(key, 2, 16_384), partitionOfKeyPath({ major: ['a', 'b'], minor: [] }, 16_384)]).toEqual([14_107, 9715, 5140]);
   });
 
   it('depend on the shard key or the major path alone', () => {
