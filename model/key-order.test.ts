@@ -25,21 +25,30 @@ function compare(a, b) {
   return x.isNaN() || y.isNaN() ? sign(x.isNaN(), y.isNaN()) : x.cmp(y);
 }
 
-const valueOrAbsent = (random, type) => (random.fraction() < 0.05 ? pick(random, [undefined, JSON_NULL, null]) : randomValue(random, type));
+const valueOrAbsent = (random, type) =>
+  random.fraction() < 0.05 ? pick(random, [undefined, JSON_NULL, null]) : randomValue(random, type);
 
 describe('encoded keys', () => {
-  it.each([...KEY_TYPES, ANYATOMIC].map((type) => [formatType(type).slice(0, 12), type]))('sort as %s values do', (_, type) => {
-    const random = seededRandom(1);
-    const entries = Array.from({ length: 2000 }, () => valueOrAbsent(random, type)).map((value) => ({ value, key: encodeKey([type], [value]) }));
-    entries.sort((a, b) => a.key.compare(b.key));
-    const misplaced = entries.slice(1).filter(({ value, key }, i) => compare(entries[i].value, value) !== entries[i].key.compare(key));
-    expect(misplaced).toEqual([]);
-    const changed = entries.filter(({ value, key }) => {
-      const [decoded] = decodeKey([type], key);
-      return compare(decoded, value) !== 0 || (value && type !== ANYATOMIC && kindOf(decoded) !== kindOf(value));
-    });
-    expect(changed).toEqual([]);
-  });
+  it.each([...KEY_TYPES, ANYATOMIC].map((type) => [formatType(type).slice(0, 12), type]))(
+    'sort as %s values do',
+    (_, type) => {
+      const random = seededRandom(1);
+      const entries = Array.from({ length: 2000 }, () => valueOrAbsent(random, type)).map((value) => ({
+        value,
+        key: encodeKey([type], [value]),
+      }));
+      entries.sort((a, b) => a.key.compare(b.key));
+      const misplaced = entries
+        .slice(1)
+        .filter(({ value, key }, i) => compare(entries[i].value, value) !== entries[i].key.compare(key));
+      expect(misplaced).toEqual([]);
+      const changed = entries.filter(({ value, key }) => {
+        const [decoded] = decodeKey([type], key);
+        return compare(decoded, value) !== 0 || (value && type !== ANYATOMIC && kindOf(decoded) !== kindOf(value));
+      });
+      expect(changed).toEqual([]);
+    },
+  );
 
   it('sort by one component after another, and can be cut after any', () => {
     const random = seededRandom(2);
@@ -49,8 +58,12 @@ describe('encoded keys', () => {
       const shared = below(random, 5);
       const b = types.map((type, i) => (i < shared ? a[i] : valueOrAbsent(random, type)));
       const key = encodeKey(types, a);
-      expect(key.compare(encodeKey(types, b)), `round ${round}`).toBe(a.reduce((order, value, i) => order || compare(value, b[i]), 0));
-      expect(key.toString('hex', 0, skipComponents(key, shared))).toBe(encodeKey(types, a.slice(0, shared)).toString('hex'));
+      expect(key.compare(encodeKey(types, b)), `round ${round}`).toBe(
+        a.reduce((order, value, i) => order || compare(value, b[i]), 0),
+      );
+      expect(key.toString('hex', 0, skipComponents(key, shared))).toBe(
+        encodeKey(types, a.slice(0, shared)).toString('hex'),
+      );
     }
   });
 
@@ -64,7 +77,12 @@ describe('encoded keys', () => {
       { major: ['a\0'], minor: [] },
     ];
     const keys = paths.map(encodeKeyPath);
-    expect(keys.toReversed().sort((a, b) => a.compare(b)).map(decodeKeyPath)).toEqual(paths);
+    expect(
+      keys
+        .toReversed()
+        .sort((a, b) => a.compare(b))
+        .map(decodeKeyPath),
+    ).toEqual(paths);
   });
 });
 
@@ -73,13 +91,19 @@ describe('partitions', () => {
   it('are fixed for good', () => {
     const key = encodeKey([STRING, LONG], ['Hats', -300n]);
     expect(key.toString('hex')).toBe('4048617473000efed3');
-    expect([partitionOfKey(key, 1, 16_384), partitionOfKey(key, 2, 16_384), partitionOfKeyPath({ major: ['a', 'b'], minor: [] }, 16_384)]).toEqual([14_107, 9715, 5140]);
+    expect([
+      partitionOfKey(key, 1, 16_384),
+      partitionOfKey(key, 2, 16_384),
+      partitionOfKeyPath({ major: ['a', 'b'], minor: [] }, 16_384),
+    ]).toEqual([14_107, 9715, 5140]);
   });
 
   it('depend on the shard key or the major path alone', () => {
     const types = [STRING, INTEGER];
     expect(partitionOfKey(encodeKey(types, ['a', 7]), 1, 1000)).toBe(partitionOfShardKey(types, ['a'], 1000));
-    expect(partitionOfRawKey(encodeKeyPath({ major: ['a'], minor: ['b'] }), 1000)).toBe(partitionOfKeyPath({ major: ['a'], minor: ['c'] }, 1000));
+    expect(partitionOfRawKey(encodeKeyPath({ major: ['a'], minor: ['b'] }), 1000)).toBe(
+      partitionOfKeyPath({ major: ['a'], minor: ['c'] }, 1000),
+    );
   });
 
   it('share out consecutive keys evenly', () => {

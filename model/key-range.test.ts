@@ -19,9 +19,12 @@ describe('the text of a key', () => {
 });
 
 describe('a key range', () => {
-  it.each(['I/alpha/beta/E', 'E//0123/I', 'I/chi/', 'E//', '/chi/E', '//I', 'I/a%2Fb/a%2Fb/I'])('%s reads and writes back', (text) => {
-    expect(formatKeyRange(parseKeyRange(text))).toBe(text);
-  });
+  it.each(['I/alpha/beta/E', 'E//0123/I', 'I/chi/', 'E//', '/chi/E', '//I', 'I/a%2Fb/a%2Fb/I'])(
+    '%s reads and writes back',
+    (text) => {
+      expect(formatKeyRange(parseKeyRange(text))).toBe(text);
+    },
+  );
 
   it.each(['', '/', 'I/b/a/I', 'I/a/a/E', 'X/a/b/I', 'I/a/b/c/I'])('%j is refused', (text) => {
     expect(() => parseKeyRange(text)).toThrow(expect.objectContaining({ code: 'INVALID_ARGUMENT' }));

@@ -5,9 +5,35 @@ import { epochSeconds, Timestamp } from '../timestamp.js';
 import type { Type } from '../type.js';
 import { Double, EnumValue, Float, JSON_NULL, RecordValue, type Value } from '../value.js';
 
-const CHARACTERS = ['\0', '\x01', '\x02', 'a', 'b', '/', '\x7f', '\x80', 'é', '\u07ff', '\u0800', '\ud800', '😀', '\uffff'];
+const CHARACTERS = [
+  '\0',
+  '\x01',
+  '\x02',
+  'a',
+  'b',
+  '/',
+  '\x7f',
+  '\x80',
+  'é',
+  '\u07ff',
+  '\u0800',
+  '\ud800',
+  '😀',
+  '\uffff',
+];
 const NAMES = ['__proto__', 'constructor', '', 'a', 'A', 'é😀', 'x'.repeat(70)];
-const REALS = [0, -0, 1, -1, 5e-324, -5e-324, Number.MAX_VALUE, Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY, Number.NaN];
+const REALS = [
+  0,
+  -0,
+  1,
+  -1,
+  5e-324,
+  -5e-324,
+  Number.MAX_VALUE,
+  Number.POSITIVE_INFINITY,
+  Number.NEGATIVE_INFINITY,
+  Number.NaN,
+];
 const FIRST_SECOND = epochSeconds(-6383, 1, 1);
 const LAST_SECOND = epochSeconds(9999, 12, 31, 23, 59, 59);
 
@@ -21,7 +47,8 @@ const times = (count: number, make: () => unknown) => Array.from({ length: count
 
 function whole(random: Random, bits: number): bigint {
   const power = 2n ** BigInt(below(random, bits));
-  const magnitude = random.fraction() < 0.5 ? power + BigInt(below(random, 3) - 1) : random.bytes(8).readBigUInt64BE() % (power + 1n);
+  const magnitude =
+    random.fraction() < 0.5 ? power + BigInt(below(random, 3) - 1) : random.bytes(8).readBigUInt64BE() % (power + 1n);
   return BigInt.asIntN(bits, random.fraction() < 0.5 ? magnitude : -magnitude);
 }
 
@@ -38,7 +65,10 @@ function decimal(random: Random): Decimal {
 }
 
 function json(random: Random, depth: number): Value {
-  const kind = pick(random, ['INTEGER', 'LONG', 'DOUBLE', 'NUMBER', 'STRING', 'BOOLEAN', 'NULL', 'ARRAY', 'MAP'].slice(0, depth > 3 ? 7 : 9));
+  const kind = pick(
+    random,
+    ['INTEGER', 'LONG', 'DOUBLE', 'NUMBER', 'STRING', 'BOOLEAN', 'NULL', 'ARRAY', 'MAP'].slice(0, depth > 3 ? 7 : 9),
+  );
   return kind === 'NULL' ? JSON_NULL : randomValue(random, { kind, element: { kind: 'JSON' } }, depth);
 }
 
@@ -62,7 +92,13 @@ export function randomValue(random: Random, type: Type, depth = 0): Value {
     case 'BINARY':
       return random.bytes(type.size ?? below(random, 200));
     case 'TIMESTAMP': {
-      const seconds = pick(random, [FIRST_SECOND, LAST_SECOND, -1, 0, FIRST_SECOND + below(random, LAST_SECOND - FIRST_SECOND)]);
+      const seconds = pick(random, [
+        FIRST_SECOND,
+        LAST_SECOND,
+        -1,
+        0,
+        FIRST_SECOND + below(random, LAST_SECOND - FIRST_SECOND),
+      ]);
       return new Timestamp(seconds, below(random, 10 ** type.precision) * 10 ** (9 - type.precision), type.precision);
     }
     case 'ENUM':
@@ -72,7 +108,12 @@ export function randomValue(random: Random, type: Type, depth = 0): Value {
     case 'MAP':
       return new Map(times(below(random, 4), () => [pick(random, NAMES), element()]));
     case 'RECORD':
-      return new RecordValue(type, type.fields.map((field) => (field.nullable && random.fraction() < 0.15 ? null : randomValue(random, field.type, depth + 1))));
+      return new RecordValue(
+        type,
+        type.fields.map((field) =>
+          field.nullable && random.fraction() < 0.15 ? null : randomValue(random, field.type, depth + 1),
+        ),
+      );
     case 'ANYATOMIC':
       return json(random, Number.POSITIVE_INFINITY);
     default:

@@ -111,7 +111,11 @@ export class TableCluster {
   /** Calls the layout service as the operator does. */
   layout(method: keyof typeof LayoutServiceService, request: object) {
     return this.retrying(() => {
-      const full = { target: this.nodes[0].replica.self, layoutVersion: this.tables.layoutStatus()?.version ?? 0, ...request };
+      const full = {
+        target: this.nodes[0].replica.self,
+        layoutVersion: this.tables.layoutStatus()?.version ?? 0,
+        ...request,
+      };
       return this.tables.peers.call(0, LayoutServiceService[method], full, { deadlineMs: deadline() });
     });
   }
@@ -169,7 +173,10 @@ export class TableCluster {
 
   write(name: string, write: object, requestId = this.newRequestId()) {
     return this.route(async (tables) =>
-      tables.rows.write({ table: await tables.table(name, undefined, deadline()), ...write }, { requestId, deadlineMs: deadline() }),
+      tables.rows.write(
+        { table: await tables.table(name, undefined, deadline()), ...write },
+        { requestId, deadlineMs: deadline() },
+      ),
     );
   }
 
@@ -194,7 +201,9 @@ export class TableCluster {
   }
 
   get(name: string, key) {
-    return this.route(async (tables) => tables.rows.get(await tables.table(name, undefined, deadline()), value(key), reading()));
+    return this.route(async (tables) =>
+      tables.rows.get(await tables.table(name, undefined, deadline()), value(key), reading()),
+    );
   }
 
   /** Every page. */

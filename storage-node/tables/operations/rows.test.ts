@@ -21,14 +21,21 @@ const rowsOf = async (table, scan) => (await store.scan(table, scan)).map(plain)
 function spelled(item) {
   if (Array.isArray(item)) return item.map(spelled);
   const kind = kindOf(item);
-  return [kind, kind === 'MAP' || kind === 'RECORD' ? [...membersOf(item)].map(([name, member]) => [name, spelled(member)]) : formatJson(item)];
+  return [
+    kind,
+    kind === 'MAP' || kind === 'RECORD'
+      ? [...membersOf(item)].map(([name, member]) => [name, spelled(member)])
+      : formatJson(item),
+  ];
 }
 
 describe('rows', () => {
   it('of every type come back exactly as they were written', async () => {
     const scalars = [...KEY_TYPES.map(formatType), 'BINARY', 'BINARY(3)', 'JSON'];
     const columns = scalars.map((type, i) => `c${i} ${type}`).join(', ');
-    await store.ddl(`CREATE TABLE types (id INTEGER, ${columns}, deep MAP(ARRAY(RECORD(${columns}))), PRIMARY KEY (id))`);
+    await store.ddl(
+      `CREATE TABLE types (id INTEGER, ${columns}, deep MAP(ARRAY(RECORD(${columns}))), PRIMARY KEY (id))`,
+    );
     const { rowType } = store.tables.catalog.table('types').schema;
     const random = seededRandom(3);
     const rows = Array.from({ length: 300 }, (_, id) => {
@@ -37,14 +44,21 @@ describe('rows', () => {
       return row;
     });
     await Promise.all(rows.map((row) => store.write('types', { kind: 'put', row, exactMatch: true })));
-    expect((await store.scan('types')).map(({ row }) => JSON.stringify(spelled(row)))).toEqual(rows.map((row) => JSON.stringify(spelled(row))));
+    expect((await store.scan('types')).map(({ row }) => JSON.stringify(spelled(row)))).toEqual(
+      rows.map((row) => JSON.stringify(spelled(row))),
+    );
   });
 
   it('treat names such as __proto__ as data', async () => {
     await store.ddl('CREATE TABLE docs (id INTEGER, PRIMARY KEY (id)) AS JSON COLLECTION');
-    await store.put('docs', '{"__proto__":{"constructor":1},"ID":1,"toString":null}', { metadata: value('{"__proto__":2}') });
+    await store.put('docs', '{"__proto__":{"constructor":1},"ID":1,"toString":null}', {
+      metadata: value('{"__proto__":2}'),
+    });
     const { row, metadata } = await store.get('docs', { id: 1 });
-    expect([formatJson(row), formatJson(metadata)]).toEqual(['{"id":1,"__proto__":{"constructor":1},"toString":null}', '{"__proto__":2}']);
+    expect([formatJson(row), formatJson(metadata)]).toEqual([
+      '{"id":1,"__proto__":{"constructor":1},"toString":null}',
+      '{"__proto__":2}',
+    ]);
   });
 
   it('keep their creation time and expiry through updates, and expire with their index entries', async () => {
@@ -58,7 +72,11 @@ describe('rows', () => {
     await store.put('brief', { id: 3, n: 3 }, { ttl: 'table' });
     await store.put('brief', { id: 4, n: 4 }, { ttl: { count: 0, unit: 'DAYS' } });
     const { createdMs, modifiedMs, expiresAtMs } = await store.get('brief', { id: 2 });
-    expect([createdMs, modifiedMs, expiresAtMs].map((ms) => new Date(ms).toISOString().slice(11, 16))).toEqual(['10:20', '11:30', '12:00']);
+    expect([createdMs, modifiedMs, expiresAtMs].map((ms) => new Date(ms).toISOString().slice(11, 16))).toEqual([
+      '10:20',
+      '11:30',
+      '12:00',
+    ]);
     setTime('12:01');
     expect((await rowsOf('brief')).map(({ id }) => id)).toEqual([3, 4]);
     expect((await rowsOf('brief', { index: 'by_n' })).map(({ id }) => id)).toEqual([3, 4]);
@@ -70,7 +88,11 @@ describe('rows', () => {
   it('are scanned in key order over all shards, whatever the page size', async () => {
     await store.ddl('CREATE TABLE grid (x INTEGER, y INTEGER, tags ARRAY(STRING), PRIMARY KEY (SHARD(x), y))');
     await store.ddl('CREATE INDEX by_tag ON grid (tags[], y)');
-    const cells = Array.from({ length: 100 }, (_, i) => ({ x: Math.floor(i / 10) - 5, y: i % 10, tags: [`t${i % 3}`, 'all', 'all'] }));
+    const cells = Array.from({ length: 100 }, (_, i) => ({
+      x: Math.floor(i / 10) - 5,
+      y: i % 10,
+      tags: [`t${i % 3}`, 'all', 'all'],
+    }));
     await Promise.all(cells.map((cell) => store.put('grid', cell)));
     for (const limit of [1, 7, 100]) {
       expect(await rowsOf('grid', { limit })).toEqual(cells);
@@ -78,15 +100,24 @@ describe('rows', () => {
     }
     const range = { field: 'y', start: { value: 2, inclusive: false }, end: { value: 4, inclusive: true } };
     const inRange = cells.filter(({ y }) => y === 3 || y === 4);
-    expect(await rowsOf('grid', { key: value({ x: -1 }), range, limit: 1 })).toEqual(inRange.filter(({ x }) => x === -1));
-    expect(await rowsOf('grid', { index: 'by_tag', key: value({ 'tags[]': 'all' }), range, limit: 3 })).toEqual(inRange.toSorted((a, b) => a.y - b.y));
-    await expect(store.scan('grid', { key: value({ y: 1 }) })).rejects.toMatchObject(failure('INVALID_ARGUMENT', /value for x/));
+    expect(await rowsOf('grid', { key: value({ x: -1 }), range, limit: 1 })).toEqual(
+      inRange.filter(({ x }) => x === -1),
+    );
+    expect(await rowsOf('grid', { index: 'by_tag', key: value({ 'tags[]': 'all' }), range, limit: 3 })).toEqual(
+      inRange.toSorted((a, b) => a.y - b.y),
+    );
+    await expect(store.scan('grid', { key: value({ y: 1 }) })).rejects.toMatchObject(
+      failure('INVALID_ARGUMENT', /value for x/),
+    );
 
     const table = store.tables.catalog.table('grid');
     const { continuation } = await store.tables.rows.scan({ table, limit: 1 }, reading());
-    await expect(store.tables.rows.scan({ table, index: 'by_tag', continuation }, reading())).rejects.toMatchObject(failure('CONTINUATION_EXPIRED'));
+    await expect(store.tables.rows.scan({ table, index: 'by_tag', continuation }, reading())).rejects.toMatchObject(
+      failure('CONTINUATION_EXPIRED'),
+    );
 
-    const remove = (key) => store.route((tables) => tables.rows.multiDelete({ table, key: value(key), range }, { deadlineMs: deadline() }));
+    const remove = (key) =>
+      store.route((tables) => tables.rows.multiDelete({ table, key: value(key), range }, { deadlineMs: deadline() }));
     expect(await remove({ x: 0 })).toBe(2);
     await expect(remove({ x: 0, typo: 1 })).rejects.toMatchObject(failure('INVALID_ARGUMENT', /typo/));
     expect(await store.scan('grid', { index: 'by_tag' })).toHaveLength(2 * 98);
@@ -118,7 +149,9 @@ describe('a repeated write', () => {
 
   it('is refused once the client has gone on to a later one', async () => {
     await store.put('once', { id: 3, n: 2 }, { requestId: { clientId: 'late', number: 2 } });
-    await expect(store.put('once', { id: 3, n: 1 }, { requestId: { clientId: 'late', number: 1 } })).rejects.toMatchObject(failure('FAILED_PRECONDITION'));
+    await expect(
+      store.put('once', { id: 3, n: 1 }, { requestId: { clientId: 'late', number: 1 } }),
+    ).rejects.toMatchObject(failure('FAILED_PRECONDITION'));
     expect(plain(await store.get('once', { id: 3 })).n).toBe(2);
   });
 
@@ -140,15 +173,21 @@ describe('an identity', () => {
   const next = async (table, id = 0) => String((await store.put(table, { id })).generated);
 
   it('counts up across shards, and skips only its cached block at a failover', async () => {
-    await store.ddl('CREATE TABLE counted (id INTEGER, n LONG GENERATED ALWAYS AS IDENTITY (START WITH 9007199254740993 CACHE 10), PRIMARY KEY (id))');
+    await store.ddl(
+      'CREATE TABLE counted (id INTEGER, n LONG GENERATED ALWAYS AS IDENTITY (START WITH 9007199254740993 CACHE 10), PRIMARY KEY (id))',
+    );
     for (let id = 0; id < 12; id++) expect(await next('counted', id)).toBe(String(9007199254740993n + BigInt(id)));
     await store.nodes[0].failOver();
     expect(await next('counted')).toBe('9007199254741013');
-    await expect(store.put('counted', { id: 1, n: 1 })).rejects.toMatchObject(failure('INVALID_ARGUMENT', /GENERATED ALWAYS/));
+    await expect(store.put('counted', { id: 1, n: 1 })).rejects.toMatchObject(
+      failure('INVALID_ARGUMENT', /GENERATED ALWAYS/),
+    );
   });
 
   it('stops at its bound, unless it cycles', async () => {
-    await store.ddl('CREATE TABLE down (id INTEGER, n INTEGER GENERATED BY DEFAULT AS IDENTITY (START WITH 3 INCREMENT BY -2 MINVALUE 0 MAXVALUE 4), PRIMARY KEY (id))');
+    await store.ddl(
+      'CREATE TABLE down (id INTEGER, n INTEGER GENERATED BY DEFAULT AS IDENTITY (START WITH 3 INCREMENT BY -2 MINVALUE 0 MAXVALUE 4), PRIMARY KEY (id))',
+    );
     expect([await next('down'), await next('down')]).toEqual(['3', '1']);
     await expect(next('down')).rejects.toMatchObject(failure('FAILED_PRECONDITION', /reached 0/));
     await store.ddl('ALTER TABLE down (MODIFY n GENERATED BY DEFAULT AS IDENTITY (CYCLE))');
@@ -172,7 +211,10 @@ describe('limits', () => {
     ['batch size', () => [1, 2, 3].map((id) => put(id, { text: megabytes(12) }))],
     ['nesting', () => [put(1), put(2, { doc: JSON.parse(`${'['.repeat(200)}${']'.repeat(200)}`) })]],
     ['index key', () => [put(1), put(2, { doc: { list: ['k'.repeat(LIMITS.keyBytes)] } })]],
-    ['index entries', () => [put(1), put(2, { doc: { list: Array.from({ length: LIMITS.indexEntriesPerRow + 1 }, (_, i) => i) } })]],
+    [
+      'index entries',
+      () => [put(1), put(2, { doc: { list: Array.from({ length: LIMITS.indexEntriesPerRow + 1 }, (_, i) => i) } })],
+    ],
   ])('on %s refuse a write, with nothing written', async (_, writes) => {
     await expect(store.batch(writes())).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED', mayHaveApplied: false });
     expect(await store.scan('sized')).toEqual([]);
@@ -199,8 +241,15 @@ describe('limits', () => {
     const total = (field) => slices.reduce((sum, slice) => sum + slice[field], 0);
     expect(['readUnits', 'writeUnits', 'readThrottles', 'writeThrottles'].map(total)).toEqual([301, 301, 1, 1]);
 
-    await store.ddl('', { table: 'slow', limits: { readUnitsPerSecond: 0, writeUnitsPerSecond: 0, storageBytes: 100_000 } });
-    const refusal = () => store.put('slow', { id: 2 }).then(() => undefined, (error) => error);
+    await store.ddl('', {
+      table: 'slow',
+      limits: { readUnitsPerSecond: 0, writeUnitsPerSecond: 0, storageBytes: 100_000 },
+    });
+    const refusal = () =>
+      store.put('slow', { id: 2 }).then(
+        () => undefined,
+        (error) => error,
+      );
     await until(refusal);
     expect(await refusal()).toMatchObject(failure('LIMIT_EXCEEDED', /limit is 100000/));
     await store.delete('slow', { id: 1 });

@@ -34,14 +34,25 @@ describe('a move', () => {
     await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, PRIMARY KEY (id)) USING TTL 9 DAYS');
     await store.ddl('CREATE TABLE t.child (k INTEGER, PRIMARY KEY (k))');
     await store.ddl('CREATE INDEX by_n ON t (n)');
-    const putAll = () => Promise.all(ids(200).map((id) => store.put('t', { id, n: id % 7 }, { requestId: { clientId: `c${id}`, number: 5 }, metadata: id })));
+    const putAll = () =>
+      Promise.all(
+        ids(200).map((id) =>
+          store.put('t', { id, n: id % 7 }, { requestId: { clientId: `c${id}`, number: 5 }, metadata: id }),
+        ),
+      );
     const answers = await putAll();
     await Promise.all(ids(50).map((id) => store.put('t.child', { id, k: 1 })));
     const keyPut = (id) => ({ kind: 'put', key: { major: [`${id}`], minor: ['m'] }, value: Buffer.alloc(id) });
-    await Promise.all(ids(50).map((id) => store.route((tables) => tables.keys.write(keyPut(id), { deadlineMs: deadline() }))));
+    await Promise.all(
+      ids(50).map((id) => store.route((tables) => tables.keys.write(keyPut(id), { deadlineMs: deadline() }))),
+    );
     const everything = async () => {
       const keys = await store.pages((continuation) => store.tables.keys.scan({ continuation }, reading()));
-      const records = [...(await store.scan('t')), ...(await store.scan('t.child')), ...keys.map(({ record }) => record)];
+      const records = [
+        ...(await store.scan('t')),
+        ...(await store.scan('t.child')),
+        ...keys.map(({ record }) => record),
+      ];
       return records.map(({ bytes }) => bytes.toString('hex'));
     };
     const before = await everything();
@@ -79,7 +90,13 @@ describe('a move', () => {
     expect((await Promise.all(store.nodes.map((node) => node.records(database)))).flat()).toHaveLength(41);
     expect((await store.scan('t')).map((row) => plain(row).id)).toEqual(ids(40));
 
-    await store.layout('movePartitions', { layoutVersion: stale, fromShard: 0, toShard: 1, partitions: 8, bytesPerSecond: 1 });
+    await store.layout('movePartitions', {
+      layoutVersion: stale,
+      fromShard: 0,
+      toShard: 1,
+      partitions: 8,
+      bytesPerSecond: 1,
+    });
     await expect(store.startMove(1, 0, 1)).rejects.toThrow(/under way/);
     await expect(store.layout('addShard', { layoutVersion: stale, shard: 2 })).rejects.toThrow(/not 1/);
   });
@@ -89,61 +106,82 @@ describe('under writes, failovers and moves', () => {
   const WRITERS = 6;
   const ROWS = 600;
 
-  it.each([1, 2, 3])('no write is lost or doubled, scans are whole, and indexes equal rebuilt ones (seed %i)', async (seed) => {
-    const random = seededRandom(seed);
-    store = await TableCluster.start({ shards: 3, partitions: PARTITIONS });
-    await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, doc JSON, PRIMARY KEY (id))');
-    const model = new Map();
-    const rowOf = (id, n) => ({ id, n, doc: { tags: ids(below(random, 4)).map(() => below(random, 9)), pad: 'x'.repeat(100) } });
-    await Promise.all(ids(ROWS).map(async (id) => {
-      const row = rowOf(id, 0);
-      model.set(id, { row, version: (await store.put('t', row)).version });
-    }));
+  it.each([1, 2, 3])(
+    'no write is lost or doubled, scans are whole, and indexes equal rebuilt ones (seed %i)',
+    async (seed) => {
+      const random = seededRandom(seed);
+      store = await TableCluster.start({ shards: 3, partitions: PARTITIONS });
+      await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, doc JSON, PRIMARY KEY (id))');
+      const model = new Map();
+      const rowOf = (id, n) => ({
+        id,
+        n,
+        doc: { tags: ids(below(random, 4)).map(() => below(random, 9)), pad: 'x'.repeat(100) },
+      });
+      await Promise.all(
+        ids(ROWS).map(async (id) => {
+          const row = rowOf(id, 0);
+          model.set(id, { row, version: (await store.put('t', row)).version });
+        }),
+      );
 
-    // Each writer has rows of its own, and each write depends on the last version, so a lost or doubled one fails.
-    let running = true;
-    const write = async (writer) => {
-      for (let number = 1; running; number++) {
-        const id = below(random, ROWS / WRITERS) * WRITERS + writer;
-        const known = model.get(id);
-        const settings = { requestId: { clientId: `writer-${writer}`, number }, condition: known ? { version: known.version } : 'absent' };
-        const row = known && id >= ROWS / 2 && random.fraction() < 0.3 ? undefined : rowOf(id, number);
-        const send = () => (row ? store.put('t', row, settings) : store.delete('t', { id }, settings));
-        const result = await send();
-        expect(result.success).toBe(true);
-        if (random.fraction() < 0.3) expect(await send()).toEqual(result);
-        if (row) model.set(id, { row, version: result.version });
-        else model.delete(id);
-        if (random.fraction() < 0.2) expect(plain(await store.get('t', { id }))).toEqual(row);
+      // Each writer has rows of its own, and each write depends on the last version, so a lost or doubled one fails.
+      let running = true;
+      const write = async (writer) => {
+        for (let number = 1; running; number++) {
+          const id = below(random, ROWS / WRITERS) * WRITERS + writer;
+          const known = model.get(id);
+          const settings = {
+            requestId: { clientId: `writer-${writer}`, number },
+            condition: known ? { version: known.version } : 'absent',
+          };
+          const row = known && id >= ROWS / 2 && random.fraction() < 0.3 ? undefined : rowOf(id, number);
+          const send = () => (row ? store.put('t', row, settings) : store.delete('t', { id }, settings));
+          const result = await send();
+          expect(result.success).toBe(true);
+          if (random.fraction() < 0.3) expect(await send()).toEqual(result);
+          if (row) model.set(id, { row, version: result.version });
+          else model.delete(id);
+          if (random.fraction() < 0.2) expect(plain(await store.get('t', { id }))).toEqual(row);
+        }
+      };
+      const scan = async () => {
+        const range = { field: 'id', end: { value: ROWS / 2, inclusive: false } };
+        while (running)
+          expect((await store.scan('t', { range, limit: 60 })).map(({ row }) => row.get('id'))).toEqual(ids(ROWS / 2));
+      };
+      const load = Promise.all([...ids(WRITERS).map(write), scan()]);
+      load.catch(() => {});
+
+      for (const [round, field] of ['doc.tags[] AS INTEGER, n', 'n', 'modification_time()'].entries()) {
+        const from = pick(
+          random,
+          ids(3).filter((shard) => owned()[shard] > 0),
+        );
+        const to = (from + 1 + below(random, 2)) % 3;
+        await store.startMove(from, to, 1 + below(random, owned()[from]), 200_000);
+        await sleep(below(random, 30));
+        const building = await store.submit(`CREATE INDEX i${round} ON t (${field})`);
+        for (let faults = 0; faults < 6; faults++) {
+          await sleep(below(random, 60));
+          await store.nodes[pick(random, [0, from, to])].failOver();
+        }
+        await store.ended(building);
+        await store.moveEnded();
       }
-    };
-    const scan = async () => {
-      const range = { field: 'id', end: { value: ROWS / 2, inclusive: false } };
-      while (running) expect((await store.scan('t', { range, limit: 60 })).map(({ row }) => row.get('id'))).toEqual(ids(ROWS / 2));
-    };
-    const load = Promise.all([...ids(WRITERS).map(write), scan()]);
-    load.catch(() => {});
+      running = false;
+      await load;
 
-    for (const [round, field] of ['doc.tags[] AS INTEGER, n', 'n', 'modification_time()'].entries()) {
-      const from = pick(random, ids(3).filter((shard) => owned()[shard] > 0));
-      const to = (from + 1 + below(random, 2)) % 3;
-      await store.startMove(from, to, 1 + below(random, owned()[from]), 200_000);
-      await sleep(below(random, 30));
-      const building = await store.submit(`CREATE INDEX i${round} ON t (${field})`);
-      for (let faults = 0; faults < 6; faults++) {
-        await sleep(below(random, 60));
-        await store.nodes[pick(random, [0, from, to])].failOver();
-      }
-      await store.ended(building);
-      await store.moveEnded();
-    }
-    running = false;
-    await load;
-
-    const expected = [...model.values()].sort((a, b) => a.row.id - b.row.id);
-    expect((await store.scan('t')).map((row) => ({ row: plain(row), version: row.version }))).toEqual(expected);
-    const tagged = await store.scan('t', { index: 'i0', key: value({ 'doc.tags[]': 4 }) });
-    expect(tagged.map(plain)).toEqual(expected.map(({ row }) => row).filter(({ doc }) => doc.tags.includes(4)).sort((a, b) => a.n - b.n));
-    await expectTidy('t');
-  });
+      const expected = [...model.values()].sort((a, b) => a.row.id - b.row.id);
+      expect((await store.scan('t')).map((row) => ({ row: plain(row), version: row.version }))).toEqual(expected);
+      const tagged = await store.scan('t', { index: 'i0', key: value({ 'doc.tags[]': 4 }) });
+      expect(tagged.map(plain)).toEqual(
+        expected
+          .map(({ row }) => row)
+          .filter(({ doc }) => doc.tags.includes(4))
+          .sort((a, b) => a.n - b.n),
+      );
+      await expectTidy('t');
+    },
+  );
 });

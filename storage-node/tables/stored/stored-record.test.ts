@@ -16,7 +16,13 @@ describe('a stored value', () => {
     const known = packRecord({ ...stamp, createdMs: 5, expiresAtMs: 9 }, Buffer.from('hi'), Buffer.from([0]));
     const unknown = Buffer.from([0xe8, 0x07, 3, 5, 5, 5]);
     const record = new StoredRecord(Buffer.concat([known.subarray(0, 1), unknown, known.subarray(1), unknown]));
-    expect([record.data.toString(), record.version, record.createdMs, record.modifiedMs, record.expiresAtMs]).toEqual(['hi', formatVersion(origin), 5, 0x1000, 9]);
+    expect([record.data.toString(), record.version, record.createdMs, record.modifiedMs, record.expiresAtMs]).toEqual([
+      'hi',
+      formatVersion(origin),
+      5,
+      0x1000,
+      9,
+    ]);
   });
 
   it('is refused, not misread, in a later format', () => {
