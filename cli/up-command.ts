@@ -4,7 +4,9 @@ import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
 import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 import { messageOf } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
 import type { KVStoreStatus } from '../operator/api/kvstore-status.js';
+import { MAX_REPLICAS } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
 import { wholeNumber } from './options.js';
 
@@ -23,8 +25,12 @@ export function register(program: Command): void {
   program
     .command('up')
     .description('run a store on this machine, until it is interrupted')
-    .option('--shards <count>', 'how many shards (default: 2, or as many as before)', wholeNumber(1))
-    .option('--replicas <count>', 'how many copies of each (default: 3, or as many as before)', wholeNumber(1))
+    .option('--shards <count>', 'how many shards (default: 2, or as many as before)', wholeNumber(1, LIMITS.shards))
+    .option(
+      '--replicas <count>',
+      'how many copies of each (default: 3, or as many as before)',
+      wholeNumber(1, MAX_REPLICAS),
+    )
     .option('--port <port>', 'the port for clients; 0 picks a free one', wholeNumber(0, 65_535), 5088)
     .option('--data <dir>', 'where the data is kept', '.kvstore')
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')
@@ -101,6 +107,8 @@ class Narrator {
   #concern: string | undefined;
 
   constructor() {
+    // The store does not depend on anyone reading along.
+    process.stderr.on('error', () => {});
     this.ready = new Promise((done) => (this.#becameReady = done));
     setTimeout(() => {
       if (!this.#quiet) return;

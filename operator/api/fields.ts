@@ -1,11 +1,9 @@
 // The kinds of field that the resources share. What JSON Schema cannot say travels as metadata for the API server.
 import { z } from 'zod';
-
-export const MAX_SHARDS = 256;
-export const MAX_REPLICAS = 9;
+import { LIMITS } from '../../model/limits.js';
 
 export const whole = (min: number, max = Number.MAX_SAFE_INTEGER) => z.int().min(min).max(max);
-export const shardId = whole(0, MAX_SHARDS - 1);
+export const shardId = whole(0, LIMITS.shards - 1);
 export const identifier = z.string().min(1).max(253);
 export const textMap = z.record(z.string(), z.string());
 

@@ -1,7 +1,8 @@
 // The spec of a KVShard: the one record of who votes in a shard and who leads it. Only the operator writes it, and
 // only by compare-and-swap. It has no status.
 import { z } from 'zod';
-import { identifier, MAX_REPLICAS, rules, shardId, whole } from './fields.js';
+import { identifier, rules, shardId, whole } from './fields.js';
+import { MAX_REPLICAS } from './names.js';
 
 const member = identifier.describe("The member's name.");
 const few = <T extends z.ZodType>(item: T) => z.array(item).max(4 * MAX_REPLICAS);

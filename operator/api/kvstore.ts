@@ -1,11 +1,10 @@
 // The spec of a KVStore: what the user wants. Every field has a safe default.
 import { z } from 'zod';
 import { ACK_POLICIES, DEFAULT_DURABILITY, SYNC_POLICIES } from '../../model/durability.js';
+import { LIMITS } from '../../model/limits.js';
 import {
   identifier,
   KEEP_AS_GIVEN,
-  MAX_REPLICAS,
-  MAX_SHARDS,
   passedOn,
   quantity,
   quantityText,
@@ -14,6 +13,7 @@ import {
   textMap,
   whole,
 } from './fields.js';
+import { MAX_REPLICAS } from './names.js';
 
 const storage = z
   .strictObject({
@@ -92,7 +92,7 @@ const member = identifier.describe("The member's name, which is also its pod's."
 const listOf = <T extends z.ZodRawShape>(shape: T) =>
   z
     .array(z.strictObject(shape))
-    .max(MAX_SHARDS * MAX_REPLICAS)
+    .max(LIMITS.shards * MAX_REPLICAS)
     .optional();
 
 // Each request names the state it applies to, so it runs once and is harmless if left in place.
@@ -118,13 +118,13 @@ const TOO_MANY_SHARDS = 'spec.shards must not be more than spec.partitions';
 
 export const kvStoreSpecSchema = z
   .strictObject({
-    shards: whole(1, MAX_SHARDS)
+    shards: whole(1, LIMITS.shards)
       .default(1)
       .describe('How many shards share the data. After a change, partitions move while the store serves.'),
     replicationFactor: whole(1, MAX_REPLICAS)
       .default(3)
       .describe('How many members each shard has. A shard serves while a majority of them do.'),
-    partitions: whole(1, 16_384)
+    partitions: whole(1, LIMITS.partitions)
       .default(256)
       .meta(rules({ rule: 'self == oldSelf', message: 'spec.partitions cannot change after the store is created' }))
       .describe('How many parts the keys are hashed into, and so the most shards there can be. Fixed at creation.'),

@@ -3,6 +3,9 @@
 export const API_GROUP = 'kvstore.dev';
 export const API_VERSION = 'v1alpha1';
 
+/** The most members that a shard can have. */
+export const MAX_REPLICAS = 9;
+
 export const shardName = (store: string, shard: number): string => `${store}-${shard}`;
 
 /** The members of a shard are numbered from 0, as the pods of a StatefulSet are. */

@@ -16,6 +16,8 @@ import { Volumes } from './volumes.js';
 
 const STORE_NAME = 'store';
 const MEMBER_NAME = /^store-(\d+)-\d$/;
+/** The share of the machine's memory that the members' caches divide among them, unless the spec sets their size. */
+const CACHE_PERCENT = 25;
 const TRIM_INTERVAL_MS = 10_000;
 
 export interface LocalPlatformOptions {
@@ -181,6 +183,7 @@ export class LocalPlatform implements Platform {
       name,
       port: 0,
       'peer-port': 0,
+      setting: `cachePercent=${Math.ceil(CACHE_PERCENT / (spec.shards * spec.replicationFactor))}`,
       ...(spec.storage.adoptFrom && { 'adopt-from': spec.storage.adoptFrom }),
     };
     const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);

@@ -65,6 +65,7 @@ describe('starting an epoch', () => {
 
   test.each([
     ['the disk of s-0-0 has stalled', { says: { diskStallMs: 1600 } }],
+    ['s-0-0 has trouble with its data', { says: { problem: 'The disk is full.' } }],
     ['s-0-0 cannot reach a majority', { cutOff: true }],
   ])('when %s, it is not chosen again for its longer log', (why, fault) => {
     const scene = Scene.settled();
@@ -91,7 +92,7 @@ describe('starting an epoch', () => {
   });
 
   test('failover goes on while the store is paused', () => {
-    const scene = Scene.settled().edit({ paused: true, replicationFactor: 5 });
+    const scene = Scene.settled().edit({ paused: true, replicationFactor: 5, shards: 2 });
     scene.member('s-0-0').says = { state: NodeState.DAMAGED, diskId: '' };
     scene.member('s-0-0').leads = false;
     expect(scene.run()).toEqual([

@@ -13,6 +13,7 @@ import {
   isQuorum,
   isSameVoter,
   isServing,
+  isSound,
   isStalled,
   isUsable,
   isVoting,
@@ -84,9 +85,10 @@ function findFault(shard: Shard): { why: string; deposed?: string } | undefined 
   if (!leader && master.refusedEpoch === record.epoch) return { why: `${name} no longer leads` };
 
   // A master that is alive is only worth deposing if the others can do without it, and have had time to find it.
-  const standsBy = (node: Node) => node !== master && isUsable(node) && node.steadyMs >= SILENCE_MS;
+  const standsBy = (node: Node) => node !== master && isSound(node) && node.steadyMs >= SILENCE_MS;
   if (!isQuorum(record, byNode(shard, standsBy))) return undefined;
   if (isStalled(master)) return { why: `the disk of ${name} has stalled`, deposed: name };
+  if (status.problem) return { why: `${name} has trouble with its data`, deposed: name };
   if (leader && leader.quorumSilenceMs >= SILENCE_MS) return { why: `${name} cannot reach a majority`, deposed: name };
   return undefined;
 }
@@ -117,7 +119,7 @@ export type FenceAnswer = FenceResponse & { readonly name: string };
 
 /** Passed over if a majority can be had without it: it may hold the longest log, and still be no use as master. */
 export const isShunned = (shard: Shard, node: Node): boolean =>
-  node.name === shard.record.deposed || isLeaving(shard, node);
+  node.name === shard.record.deposed || isLeaving(shard, node) || Boolean(node.status?.problem);
 
 /** The step that stores the master, or nothing while the answers are no majority. */
 export function chooseMaster(shard: Shard, answers: readonly FenceAnswer[]): Step | undefined {

@@ -72,6 +72,14 @@ describe('lost records', () => {
     expect(scene.condition('Degraded').message).toContain('it owns partitions, but every disk is empty');
   });
 
+  test('lose no member while they wait, whatever the spec says', () => {
+    const scene = Scene.settled();
+    const stored = scene.shards.get(0);
+    scene.shards.set(0, { ...stored, record: { ...stored.record, voters: [], master: undefined } });
+    for (const member of scene.members.values()) member.down = true;
+    expect(scene.edit({ replicationFactor: 1 }).run()).toEqual([]);
+  });
+
   test('an old copy of a record is set aside for what the members hold', () => {
     const scene = Scene.settled();
     const old = scene.shards.get(0);

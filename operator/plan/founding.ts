@@ -34,17 +34,12 @@ function newestConfig(nodes: readonly Node[]): ShardConfig | undefined {
 export function planFounding(observed: Observed, shard: Shard): Outcome | undefined {
   const { id, record, nodes, store } = shard;
   const config = newestConfig(nodes);
-  const mayHoldData = [
-    ...nodes.filter(({ volume }) => volume !== undefined && record.inheritedVolumes.includes(volume)),
-    ...(config ? [...nodes, ...allVoters(config)] : []),
-  ];
-  const members = Math.max(store.spec.replicationFactor, ...mayHoldData.map(({ name }) => ordinalOf(name) + 1));
+  const members = membersToHear(shard, config);
   if (members !== record.members && !observed.staleSpec) return resize(shard, members);
   if (config) return rebuild(shard, config);
 
   const unheard = nodes.filter((node) => !isUsable(node) && node.status?.state !== NodeState.DAMAGED);
   if (unheard.length > 0) return progress('Starting', `Shard ${id} waits for ${namesOf(unheard)} to start.`);
-  const isEmpty = (node: Node) => isUsable(node) && (node.status?.last?.seq ?? 0) === 0;
   if (!nodes.every(isEmpty)) return withoutMajority(shard, 'its members hold data, but none knows who voted');
   if ((observed.layout?.owned[id] ?? 0) > 0)
     return withoutMajority(shard, 'it owns partitions, but every disk is empty');
@@ -55,6 +50,16 @@ export function planFounding(observed: Observed, shard: Shard): Outcome | undefi
   }
   const first = { voters: nodes.map(voterOf), successor: nodes[id % nodes.length]?.name };
   return step(`election/${id}`, 'ShardFounded', `Shard ${id} starts with ${namesOf(nodes)}.`, startEpoch(shard, first));
+}
+
+const isEmpty = (node: Node): boolean => isUsable(node) && (node.status?.last?.seq ?? 0) === 0;
+
+/** The count falls only in a shard that shows no sign of a past, so that one too large to schedule can be corrected. */
+function membersToHear({ record, nodes, store }: Shard, config: ShardConfig | undefined): number {
+  const wanted = store.spec.replicationFactor;
+  const isNew = !config && record.epoch === 0 && record.inheritedVolumes.length === 0;
+  if (isNew && nodes.slice(0, wanted).every(isEmpty)) return wanted;
+  return Math.max(wanted, record.members, ...(config ? allVoters(config) : []).map(({ name }) => ordinalOf(name) + 1));
 }
 
 /** A later configuration would have been committed on a majority of this one, so such a majority proves it current. */

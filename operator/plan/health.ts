@@ -57,6 +57,9 @@ export const isUsable = (node: Node): boolean =>
   !cannotReadDisk(node.status) &&
   !isStalled(node);
 
+/** Usable, and with no complaint about its data or its disk. */
+export const isSound = (node: Node): boolean => isUsable(node) && !node.status?.problem;
+
 /** It has been told to stop, or is about to be. */
 export const isLeaving = (shard: Shard, node: Node): boolean =>
   node.status?.stopping === true ||
@@ -114,7 +117,7 @@ export const feedOf = (shard: Shard, name: string): FollowerStatus | undefined =
  * about an earlier process.
  */
 export function isHealthy(shard: Shard, node: Node): boolean {
-  if (!isUsable(node) || isLeaving(shard, node)) return false;
+  if (!isSound(node) || isLeaving(shard, node)) return false;
   if (node === shard.master) return leadership(shard) !== undefined;
   const feed = feedOf(shard, node.name);
   return feed?.caughtUp === true && feed.diskId === node.status?.diskId && follows(shard, node);

@@ -2,8 +2,7 @@
 // by compare-and-swap, and a decision is never taken back. So it is safe to carry out late, twice, or from an old read.
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { ShardRecord } from '../api/kvshard.js';
-import { MAX_REPLICAS } from '../api/fields.js';
-import { ordinalOf } from '../api/names.js';
+import { MAX_REPLICAS, ordinalOf } from '../api/names.js';
 import { allVoters, isDiscarded, isNamed } from './health.js';
 import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js';
 import { type Action, confirm, counted, type Outcome, progress, routineStep, type Step, step, write } from './step.js';
@@ -13,7 +12,10 @@ const volumesOf = (members: readonly Member[]): string[] => members.flatMap(({ v
 
 /** A record for each shard that the spec asks for or the partition map names. */
 export function planMissingShards({ view, store, shards, layout }: Observed): Step[] {
-  const wanted = new Set([...Array(store.spec.shards).keys(), ...Object.keys(layout?.owned ?? {}).map(Number)]);
+  // A pause holds new shards back, but not the recovery of one whose record was lost.
+  const mayCreate = (id: number) => !store.spec.paused || view.members.some(({ shard }) => shard === id);
+  const inSpec = [...Array(store.spec.shards).keys()].filter(mayCreate);
+  const wanted = new Set([...inSpec, ...Object.keys(layout?.owned ?? {}).map(Number)]);
   for (const { id } of shards) wanted.delete(id);
   return [...wanted].map((id) => {
     const found = view.members.filter(
