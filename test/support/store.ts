@@ -72,12 +72,13 @@ export class TestStore {
     const kill = () => up.child.kill();
     process.once('exit', kill);
     void up.finished.then(() => process.off('exit', kill));
-    this.endpoint = await new Promise((resolve, reject) => {
+    const hung = setTimeout(kill, 2 * PATIENT_MS);
+    this.endpoint = await new Promise<string>((resolve, reject) => {
       createInterface({ input: up.child.stdout }).on('line', (line) => {
         if (line.startsWith('ready ')) resolve(line.split(' ')[1] as string);
       });
-      void up.finished.then(({ code, stderr }) => reject(new Error(`kvstore up exited with ${code}: ${stderr}`)));
-    });
+      void up.finished.then(({ code, stderr }) => reject(new Error(`kvstore up was never ready (${code}): ${stderr}`)));
+    }).finally(() => clearTimeout(hung));
     this.client = this.connect();
   }
 
