@@ -43,7 +43,6 @@ const isDiskFull = (error: unknown) => codeOf(error) === 'DISK_FULL' || codeOf(e
 
 export class NodeData {
   state: 'opening' | 'open' | 'damaged' | 'foreign' | 'too new' | 'closed' = 'opening';
-  problem = '';
   foreignStoreUid = '';
   /** Present while the state is `open`. */
   log: LocalLog | undefined;
@@ -62,6 +61,8 @@ export class NodeData {
   /** Opening, closing and replacing the store take turns. */
   #turn: Promise<unknown> = Promise.resolve();
   #examining = false;
+  #problem = '';
+  #full = false;
   #nextSyncMs = 0;
 
   constructor(context: ReplicationContext, options: NodeDataOptions) {
@@ -74,6 +75,11 @@ export class NodeData {
 
   get diskId(): string {
     return this.state === 'damaged' || this.state === 'foreign' ? '' : this.#identity.current.diskId;
+  }
+
+  /** Why the data is unusable, or what ails it though it is in use. */
+  get problem(): string {
+    return this.#problem || (this.#full ? 'Its disk is full.' : '');
   }
 
   get filesId(): string {
@@ -189,9 +195,9 @@ export class NodeData {
     if (!log || this.#examining) return;
     this.#examining = true;
     try {
-      const problem = this.problem || (await log.store.verify()).problems[0];
+      const problem = this.#problem || (await log.store.verify()).problems[0];
       if (problem === undefined || log !== this.log) return;
-      this.problem = problem;
+      this.#problem = problem;
       if (canBeSpared()) this.#onError(new EngineError('DAMAGED', problem));
     } catch (error) {
       if (log === this.log) this.#onError(error);
@@ -209,6 +215,7 @@ export class NodeData {
     log.applied.expire(nowMs, () => consistencyNotMet(self.shard, 'did not catch up in time'));
     if (nowMs < this.#nextSyncMs) return;
     this.#nextSyncMs = nowMs + limits.backgroundSyncMs;
+    this.#full = log.store.stats().log.full;
     log.persist(log.store.last.seq);
     if (this.#raiseFloor()) this.saved().catch(this.#onError);
   }
@@ -294,7 +301,8 @@ export class NodeData {
     if (problem) logger.error({ state }, problem);
     this.log?.applied.expire(Number.POSITIVE_INFINITY, () => consistencyNotMet(self.shard, `is ${state}`));
     this.state = state;
-    this.problem = problem;
+    this.#problem = problem;
+    this.#full = false;
     this.log = log;
     this.listeners.notify();
   }

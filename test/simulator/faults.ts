@@ -80,23 +80,6 @@ export const FAULTS = {
     if (world.random.fraction() < 0.5) ends.reverse();
     return world.network.cut(ends[0], ends[1]);
   },
-  'depose a busy master, then its successor': (world: World) => {
-    const old = world.master();
-    if (!old) return;
-    const { network, scheduler } = world;
-    const rejoin = FAULTS['cut from all but clients'](world, old);
-    void flood(world, old, 150);
-    const heals = [rejoin];
-    const cancel = scheduler.after(2300, () => {
-      // The old master comes back with the longer log, of the older epoch.
-      const successor = world.master();
-      if (!successor || successor === old) return;
-      heals[0] = stayDown(successor, 'process');
-      if (old.process) network.reset(old.process);
-      rejoin();
-    });
-    return () => together([cancel, ...heals])();
-  },
   split: (world) => partition(world, someOf(world, hostsOf(world))),
   'slow network': ({ network, random }, { pod }) => {
     network.slowMs.set(pod.name, pick(random, [20, 200, 2000]));
@@ -157,6 +140,42 @@ export const FAULTS = {
   replace: ({ cluster }, { pod }) => {
     cluster.edit({ requests: { replace: [{ member: pod.name, volume: pod.volume }] } });
     return () => cluster.edit({ requests: {} });
+  },
+} satisfies Record<string, Fault>;
+
+/** Cuts off the master, and calls `next` once another has acknowledged writes. */
+function afterDeposing(world: World, old: SimulatedNode, next: (successor: SimulatedNode, rejoin: () => void) => Heal) {
+  const heals: Heal[] = [FAULTS['cut from all but clients'](world, old)];
+  let writesBefore = world.ledger.acknowledged;
+  const look = () => {
+    const successor = world.master();
+    if (!successor || successor === old) writesBefore = world.ledger.acknowledged;
+    if (successor && world.ledger.acknowledged > writesBefore + 1)
+      heals.push(next(successor, together(heals.splice(0))));
+    else cancel = world.scheduler.after(50, look);
+  };
+  let cancel = world.scheduler.after(50, look);
+  return () => together([cancel, ...heals])();
+}
+
+/** Sequences that chance would seldom put together. Their victim is the master. */
+export const STORIES = {
+  'a deposed master gets its replicas back': (world, old) =>
+    afterDeposing(world, old, (successor, rejoin) => {
+      const cuts = [OPERATOR_HOST, successor.pod.name].flatMap((host) => [
+        world.network.cut(host, old.pod.name),
+        world.network.cut(old.pod.name, host),
+      ]);
+      rejoin();
+      return together([...cuts, partition(world, [OPERATOR_HOST])]);
+    }),
+  'a deposed master returns with the longer log, as its successor dies': (world, old) => {
+    void flood(world, old, 100);
+    return afterDeposing(world, old, (successor, rejoin) => {
+      const release = stayDown(successor, 'process');
+      rejoin();
+      return release;
+    });
   },
 } satisfies Record<string, Fault>;
 

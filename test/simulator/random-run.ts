@@ -1,6 +1,6 @@
 // One seed's run: a store of random shape, a random subset of the faults at random times, then the final checks.
 import { below, pick, type Random, seededRandom } from '../../runtime/random.js';
-import { FAULTS, type Fault, LOSSES } from './faults.js';
+import { FAULTS, type Fault, LOSSES, STORIES } from './faults.js';
 import { World } from './world.js';
 
 const FAULTY_MS = 9000;
@@ -51,7 +51,7 @@ export async function runSeed(seed: number, trace?: boolean): Promise<RunSummary
     const master = world.master();
     const others = world.nodes.filter(({ pod }) => pod.shard === 0);
     if (others.length === 0) return;
-    const victim = master && random.fraction() < 0.6 ? master : pick(random, others);
+    const victim = master && (name in STORIES || random.fraction() < 0.6) ? master : pick(random, others);
     world.note(`FAULT ${name} (${victim.pod.name})`);
     faults++;
     const end = fault(world, victim);
@@ -62,7 +62,7 @@ export async function runSeed(seed: number, trace?: boolean): Promise<RunSummary
       end();
     };
     heals.add(heal);
-    scheduler.after(pick(random, [300, 2500, 5000]) * (0.5 + random.fraction()), heal);
+    scheduler.after(name in STORIES ? 5000 : pick(random, [300, 2500, 5000]) * (0.5 + random.fraction()), heal);
   };
 
   // Some runs have faults from the first moment. Those that lose data need voters first.
@@ -71,6 +71,11 @@ export async function runSeed(seed: number, trace?: boolean): Promise<RunSummary
   const endMs = scheduler.nowMs + FAULTY_MS;
   if (losesData)
     scheduler.after(random.fraction() * (FAULTY_MS - 1), () => inject(pick(random, Object.entries<Fault>(LOSSES))));
+  if (random.fraction() < 0.2) {
+    await world.run(500);
+    inject(pick(random, Object.entries<Fault>(STORIES)));
+    await world.run(3000);
+  }
   while (scheduler.nowMs < endMs) {
     await world.run(random.fraction() * pick(random, [30, 1000, 4000]));
     inject(pick(random, chosen));
