@@ -16,6 +16,8 @@ export const LIMITS = {
   transactionBytes: 48 * MIB,
   multiDeleteRecords: 100_000,
   indexEntriesPerRow: 10_000,
+  /** The entries of one row in all indexes. It keeps any row small enough to be moved or deleted. */
+  indexBytesPerRow: 16 * MIB,
   pageRecords: 10_000,
   /** A page ends with the record that reaches this. */
   pageBytes: 4 * MIB,

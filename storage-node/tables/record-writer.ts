@@ -23,7 +23,12 @@ export class RecordWriter {
 
   /** Both rows are of the shard's current version of the table. Refuses a row that does not suit an index. */
   putRow(row: StoredRow, previous: StoredRow | undefined): void {
-    for (const index of row.table.indexes) this.#reindex(index, previous, row, index.keysOf(row));
+    let indexBytes = 0;
+    for (const index of row.table.indexes) {
+      const keys = index.keysOf(row);
+      checkIndexBytes((indexBytes += sizeOf(keys)));
+      this.#reindex(index, previous, row, keys);
+    }
     this.put(row.table.database, row.key, row.bytes, row.expiresAtMs);
   }
 
@@ -39,7 +44,11 @@ export class RecordWriter {
   }
 
   indexRow(index: Index, row: StoredRow): void {
-    this.#reindex(index, undefined, row, index.keysOf(row));
+    const keys = index.keysOf(row);
+    if (sizeOf(keys) > LIMITS.indexBytesPerRow / LIMITS.indexesPerTable) {
+      checkIndexBytes(sizeOf(row.table.indexes.flatMap((each) => keysOrNone(each, row))));
+    }
+    this.#reindex(index, undefined, row, keys);
   }
 
   putKey(key: Buffer, record: StoredRecord): void {
@@ -70,6 +79,11 @@ export class RecordWriter {
     checkLimit(this.writtenBytes, this.#maxBytes, 'With its index entries, this atomic write', 'bytes or more');
   }
 }
+
+const sizeOf = (keys: readonly Buffer[]) => keys.reduce((sum, key) => sum + key.length, 0);
+
+const checkIndexBytes = (bytes: number) =>
+  checkLimit(bytes, LIMITS.indexBytesPerRow, 'The row', 'bytes of index entries');
 
 /** A row from before the index was created may not suit it, and then has no entries. */
 export function keysOrNone(index: Index, row: StoredRow): readonly Buffer[] {

@@ -37,7 +37,7 @@ class TableNode {
   #server: Server | undefined;
 
   constructor(
-    readonly replica: Awaited<ReturnType<typeof openTestShard>>,
+    public replica: Awaited<ReturnType<typeof openTestShard>>,
     readonly topology,
   ) {}
 
@@ -67,6 +67,13 @@ class TableNode {
     await this.start();
   }
 
+  async loseAllData(): Promise<void> {
+    await this.stop();
+    await this.replica.close();
+    this.replica = await openTestShard({ id: this.replica.self.shard });
+    await this.start();
+  }
+
   /** Straight from the engine, whoever owns them. */
   async records(database: string) {
     return (await this.replica.shard.local.scan(database, { maxRecords: 1e9, maxBytes: 1e12 })).records;
@@ -75,8 +82,6 @@ class TableNode {
 
 export class TableCluster {
   readonly nodes: TableNode[] = [];
-  /** How often a request had to be sent again, by error code. */
-  readonly retries = new Map<string, number>();
   #lastClient = 0;
 
   get tables(): Tables {
@@ -158,7 +163,6 @@ export class TableCluster {
         return await attempt();
       } catch (error) {
         if (!error.retryable || error.code === except || systemClock.monotonicMs() > endMs) throw error;
-        this.retries.set(error.code, (this.retries.get(error.code) ?? 0) + 1);
       }
     }
   }

@@ -1,8 +1,10 @@
 // Writes each committed version of the catalog into the other shards' logs. One that is behind skips to the latest.
-import { type ApplyCatalogRequest, StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import { type ApplyCatalogResponse, StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { type Catalog, changesBetween } from '../catalog/catalog.js';
+import { Draft } from '../catalog/draft.js';
+import { changesToWhole, listOf } from '../steps/apply-catalog.js';
 import type { TableContext } from '../table-context.js';
-import type { Term } from './term.js';
+import { durably, type Term } from './term.js';
 
 export class Publisher {
   readonly #context: TableContext;
@@ -67,25 +69,35 @@ export class Publisher {
   async #deliver(shard: number, deadlineMs: number): Promise<void> {
     const catalog = this.#catalog;
     const epoch = this.#epochOf(shard);
-    const send = async (base: Catalog | undefined) => {
-      const request = requestFor(base, catalog);
-      return (await this.#context.peers.call(shard, StepServiceService.applyCatalog, request, { deadlineMs })).version;
+    const send = (base: Catalog | undefined) => {
+      const entries = listOf(base ? changesBetween(base.entries, catalog.entries) : catalog.entries);
+      const request = { version: catalog.version, baseVersion: base?.version ?? 0, entries };
+      return this.#context.peers.call(shard, StepServiceService.applyCatalog, request, { deadlineMs });
     };
     // With nothing known, the first call only asks: most likely the shard is up to date.
-    let version = await send(this.#delivered.get(shard)?.catalog ?? catalog);
-    if (version < catalog.version) version = await send(undefined);
-    if (version > catalog.version) {
-      throw new Error(`Shard ${shard} has catalog version ${version}, and shard 0 only ${catalog.version}.`);
-    }
-    this.#delivered.set(shard, { catalog, epoch });
+    let theirs = await send(this.#delivered.get(shard)?.catalog ?? catalog);
+    if (theirs.version < catalog.version) theirs = await send(undefined);
+    if (theirs.version === catalog.version) this.#delivered.set(shard, { catalog, epoch });
+    else await this.#adopt(theirs, deadlineMs);
   }
-}
 
-function requestFor(base: Catalog | undefined, { version, entries }: Catalog): ApplyCatalogRequest {
-  const changes = base ? changesBetween(base.entries, entries) : entries;
-  return {
-    version,
-    baseVersion: base?.version ?? 0,
-    entries: [...changes].map(([key, value = '']) => ({ key, value })),
-  };
+  /**
+   * Another shard is ahead if this term is over, and then the write fails; or if the user has chosen to go on after
+   * shard 0 lost data. Without the lost versions, their table ids would be given out again.
+   */
+  async #adopt({ version, entries }: ApplyCatalogResponse, deadlineMs: number): Promise<void> {
+    const { states, logger } = this.#context;
+    await states.write((transaction, state) => {
+      const { catalog } = state;
+      if (catalog.version >= version) return;
+      logger.warn({ from: catalog.version, to: version }, 'Restoring the catalog from another shard');
+      const draft = new Draft(catalog.with(version, changesToWhole(catalog, entries)));
+      // The operations that were building them may be lost too.
+      for (const { schema } of draft.base.tables) {
+        const indexes = schema.indexes.filter(({ ready }) => ready);
+        if (indexes.length < schema.indexes.length) draft.putTable({ ...schema, indexes });
+      }
+      states.change(transaction, state, draft.changed ? draft.finish() : draft.base);
+    }, durably(deadlineMs));
+  }
 }

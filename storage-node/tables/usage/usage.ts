@@ -94,7 +94,9 @@ export class Usage {
     const account = this.#accountOf(tableId);
     const slices = account.meter.slicesBetween(startMs, endMs);
     if (shard.masterEpoch === undefined) return { slices };
-    if (clock.monotonicMs() >= account.measureAfterMs) account.measuring ??= this.#measure(table, account);
+    // During a move some rows are on two shards, and would be counted twice.
+    const due = account.shardBytes === undefined || !states.applied.hasStrays;
+    if (due && clock.monotonicMs() >= account.measureAfterMs) account.measuring ??= this.#measure(table, account);
     await new Promise<void>((resolve) => {
       const cancel = clock.after(MEASURE_WAIT_MS, resolve);
       void Promise.resolve(account.measuring).then(cancel).then(resolve);

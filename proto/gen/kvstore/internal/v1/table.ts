@@ -74,6 +74,8 @@ export interface ApplyCatalogRequest {
 export interface ApplyCatalogResponse {
   /** The shard's version afterwards. */
   version: number;
+  /** Its whole catalog, if that is newer than the one offered. */
+  entries: CatalogEntry[];
 }
 
 export interface BuildIndexRequest {
@@ -846,13 +848,16 @@ export const ApplyCatalogRequest: MessageFns<ApplyCatalogRequest> = {
 };
 
 function createBaseApplyCatalogResponse(): ApplyCatalogResponse {
-  return { version: 0 };
+  return { version: 0, entries: [] };
 }
 
 export const ApplyCatalogResponse: MessageFns<ApplyCatalogResponse> = {
   encode(message: ApplyCatalogResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.version !== 0) {
       writer.uint32(8).uint64(message.version);
+    }
+    for (const v of message.entries) {
+      CatalogEntry.encode(v!, writer.uint32(18).fork()).join();
     }
     return writer;
   },
@@ -878,6 +883,14 @@ export const ApplyCatalogResponse: MessageFns<ApplyCatalogResponse> = {
             message.version = longToNumber(reader.uint64());
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.entries.push(CatalogEntry.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -896,6 +909,7 @@ export const ApplyCatalogResponse: MessageFns<ApplyCatalogResponse> = {
   fromPartial(object: DeepPartial<ApplyCatalogResponse>): ApplyCatalogResponse {
     const message = createBaseApplyCatalogResponse();
     message.version = object.version ?? 0;
+    message.entries = object.entries?.map((e) => CatalogEntry.fromPartial(e)) || [];
     return message;
   },
 };
