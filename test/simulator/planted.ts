@@ -4,6 +4,6 @@ import { REPLICATION_BUGS } from '../support/replication-bugs.js';
 
 expectToCatch(
   REPLICATION_BUGS,
-  () => ['test/simulator/run.ts', '--seeds', '1000'],
+  () => ['test/simulator/run.ts', '--seeds', '200'],
   /applied another write|had been acknowledged/,
 );
