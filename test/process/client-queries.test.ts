@@ -1,0 +1,201 @@
+// Queries, the command line and the examples, against one store.
+import { execFile } from 'node:child_process';
+import { readdir, readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { describe, expect, test } from 'vitest';
+import { failure, shareStore } from '../support/shared-store.js';
+import { spawnKvstore } from '../support/store.js';
+
+const IDS = Array.from({ length: 100 }, (_, id) => id);
+
+let store;
+let client;
+shareStore({ shards: 2 }, async (started) => {
+  store = started;
+  client = store.client;
+  await client.execute('CREATE TABLE foo (id INTEGER, name STRING, n NUMBER, PRIMARY KEY (id))');
+  await Promise.all(IDS.map((id) => client.table('foo').put({ id, name: `${id % 10}${'x'.repeat(200)}`, n: id })));
+});
+
+const idsOf = (rows) => rows.map(({ id }) => id).sort((a, b) => a - b);
+
+async function pagesOf(results) {
+  const pages = [];
+  for await (const page of results.pages()) pages.push(page);
+  return pages;
+}
+
+describe('queries', () => {
+  test('nothing is sent until the rows are asked for, and an error comes from the iterator', async () => {
+    client.statistics({ reset: true });
+    const results = client.query('select * form foo');
+    expect(client.statistics().query).toBeUndefined();
+    const error = await failure(results[Symbol.asyncIterator]().next());
+    expect(error).toMatchObject({ code: 'SYNTAX_ERROR', retryable: false, position: { line: 1, column: 10 } });
+  });
+
+  test('table and system statements are not queries', async () => {
+    expect((await failure(client.query('DROP TABLE foo'))).message).toMatch(/execute\(\)/);
+    expect(idsOf(await client.query('select * from foo'))).toEqual(IDS);
+  });
+
+  test('a page keeps to its limit, and its continuation works from another client, twice', async () => {
+    const statement = 'SELECT id FROM foo ORDER BY id';
+    const pages = await pagesOf(client.query(statement, { pageSize: 30 }));
+    expect(Math.max(...pages.map(({ items }) => items.length))).toBeLessThanOrEqual(30);
+    const [{ items, continuation }] = pages;
+    for (const other of [client, store.connect()]) {
+      expect([...items, ...(await other.query(statement, { continuation }))].map(({ id }) => id)).toEqual(IDS);
+    }
+  });
+
+  test('a limit on reading may give pages with no rows, and the query goes on', async () => {
+    const pages = await pagesOf(client.query('SELECT id FROM foo WHERE n = 99', { maxReadKB: 2 }));
+    expect(pages.flatMap(({ items }) => items)).toEqual([{ id: 99 }]);
+    expect(pages.filter(({ items, continuation }) => items.length === 0 && continuation).length).toBeGreaterThan(1);
+  });
+
+  test('a prepared statement takes named or positional variables, and outlives a schema change', async () => {
+    const named = await client.prepare('DECLARE $id INTEGER; SELECT id FROM foo WHERE id = $id');
+    const positional = await client.prepare('SELECT id FROM foo WHERE id > ? AND id < ?');
+    expect(named).toMatchObject({ variables: ['$id'], plan: expect.stringContaining('foo') });
+    await client.execute('ALTER TABLE foo (ADD extra STRING)');
+    expect(await client.query(JSON.parse(JSON.stringify(named)), { variables: { $id: 7 } })).toEqual([{ id: 7 }]);
+    expect(idsOf(await client.query(positional, { variables: [3, 6] }))).toEqual([4, 5]);
+    expect(await failure(client.query(named))).toMatchObject({ retryable: false });
+  });
+
+  test('the parts of a parallel query give each row once, and a sorted or aggregate one has none', async () => {
+    const prepared = await client.prepare('select * from foo');
+    const parts = await Promise.all(
+      IDS.slice(1, 11).map((number) => client.query(prepared, { part: { number, of: 10 } })),
+    );
+    expect(idsOf(parts.flat())).toEqual(IDS);
+    expect(Math.max(...parts.map(({ length }) => length))).toBeLessThan(50);
+    for (const part of [
+      { number: 0, of: 2 },
+      { number: 3, of: 2 },
+      { number: 1, of: prepared.maxParts + 1 },
+    ]) {
+      expect(await failure(client.query(prepared, { part }))).toMatchObject({ retryable: false });
+    }
+    for (const statement of ['select count(*) from foo', 'select * from foo order by name']) {
+      expect((await client.prepare(statement)).maxParts).toBe(0);
+    }
+  });
+
+  test('memory, math context and options out of range', async () => {
+    const sorted = client.query('SELECT * FROM foo ORDER BY name', { maxMemoryBytes: 1000 });
+    expect(await failure(sorted)).toMatchObject({ code: 'LIMIT_EXCEEDED' });
+    const third = (mathContext) => client.query('SELECT n / 3 AS q FROM foo WHERE id = 2', { mathContext, json: true });
+    expect(await third({ precision: 3 })).toEqual(['{"q":0.667}']);
+    expect(await third({ precision: 3, rounding: 'DOWN' })).toEqual(['{"q":0.666}']);
+    for (const options of [{ pageSize: -1 }, { maxReadKB: -1 }, { maxWriteKB: -1 }, { timeoutMs: 0 }]) {
+      expect(await failure(client.query('SELECT * FROM foo', options))).toMatchObject({ code: 'INVALID_ARGUMENT' });
+    }
+  });
+
+  test('statements that write take a namespace, metadata, durability and limits', async () => {
+    await client.execute('CREATE NAMESPACE ns');
+    await client.execute('CREATE TABLE ns:foo (s INTEGER, id INTEGER, v STRING, PRIMARY KEY (SHARD(s), id))');
+    const [namespace, table] = ['ns', client.table('ns:foo')];
+    const durability = { masterSync: 'NO_SYNC', replicaSync: 'NO_SYNC', acks: 'MAJORITY' };
+    for (const id of [1, 2, 3]) {
+      const options = { namespace, durability, metadata: { id }, variables: [id, 'x'.repeat(1500)] };
+      expect(await client.query('INSERT INTO foo VALUES (1, ?, ?)', options)).toEqual([{ NumRowsInserted: 1 }]);
+    }
+    expect(await client.query('SELECT * FROM sysdefault:foo', { namespace })).toHaveLength(IDS.length);
+    const update = "UPDATE ns:foo f SET f.v = f.v || '!' WHERE s = 1";
+    for (const limit of [{ pageSize: 2 }, { maxWriteKB: 1 }]) {
+      expect(await failure(client.query(update, limit))).toMatchObject({ code: 'LIMIT_EXCEEDED' });
+    }
+    expect((await table.get({ s: 1, id: 2 })).metadata).toEqual({ id: 2 });
+    expect(await client.query(update)).toEqual([{ NumRowsUpdated: 3 }]);
+    expect((await table.get({ s: 1, id: 2 })).metadata).toBeUndefined();
+  });
+});
+
+describe('the command line', () => {
+  test('sql runs a script, shows tables or JSON, and points at a mistake', async () => {
+    const script = `CREATE TABLE pets (id LONG, name STRING, PRIMARY KEY (id));
+      INSERT INTO pets VALUES (9007199254740993, 'Rex; the dog');
+      SELECT * FROM pets;
+      SELECT nam FROM pets;
+      DROP TABLE pets;`;
+    const { code, stdout, stderr } = await store.cli(['sql'], script);
+    expect(stdout).toContain(
+      ' id               | name\n------------------+--------------\n 9007199254740993 | Rex; the dog\n(1 row)',
+    );
+    expect(stderr).toMatch(/^error: standard input, line 4, column 14: .*nam.*\n {2}SELECT nam FROM pets\n {9}\^\n$/);
+    expect(code).toBe(1);
+    const byName = ['--var', 'name=Rex; the dog', '-e', 'DECLARE $name STRING; SELECT id FROM pets WHERE name = $name'];
+    expect(await store.cli(['sql', '--json', ...byName])).toEqual({
+      code: 0,
+      stdout: '{"id":9007199254740993}\n',
+      stderr: '',
+    });
+  });
+
+  test('every type goes out and comes back the same, in each format', async () => {
+    const definition = `(id LONG, n NUMBER, f FLOAT, t TIMESTAMP(9), s STRING DEFAULT 'd', b BINARY, ok BOOLEAN,
+      e ENUM(a, b), list ARRAY(INTEGER), r RECORD(x STRING), j JSON, PRIMARY KEY (id))`;
+    const lines = [
+      '{"id":1,"n":null,"f":null,"t":null,"s":null,"b":null,"ok":null,"e":null,"list":null,"r":null,"j":null}',
+      '{"id":9223372036854775807,"n":0.1000000000000000000000001,"f":12.07,"t":"2024-02-29T01:02:03.000000004","s":"=\\"a\\",\\n","b":"+/8=","ok":true,"e":"b","list":[1],"r":{"x":""},"j":{"k":[1.0,1]}}',
+    ].map((line) => `${line}\n`);
+    for (const name of ['source', 'csv', 'json']) await client.execute(`CREATE TABLE ${name}Copy ${definition}`);
+    expect(await store.cli(['import', 'sourceCopy', '-'], lines.join(''))).toMatchObject({ code: 0, stderr: '' });
+    for (const format of ['csv', 'json']) {
+      const file = join(store.directory, `rows.${format}`);
+      expect(await store.cli(['export', 'sourceCopy', '--exact', '-o', file])).toMatchObject({ code: 0 });
+      expect(await store.cli(['import', `${format}Copy`, file])).toMatchObject({ code: 0, stderr: '' });
+      expect((await store.cli(['export', `${format}Copy`])).stdout).toBe(lines.join(''));
+    }
+    const guarded = await store.cli(['export', 'sourceCopy', '--format', 'csv']);
+    expect(guarded).toMatchObject({
+      stdout: expect.stringContaining(`,"'=""a"",\n",'+/8=,`),
+      stderr: expect.stringContaining('--exact'),
+    });
+  });
+
+  test('import accounts for bad and repeated rows, and then fails', async () => {
+    await client.execute('CREATE TABLE stock (id INTEGER, tags ARRAY(STRING), n INTEGER, PRIMARY KEY (id))');
+    const file = join(store.directory, 'stock.csv');
+    await writeFile(file, 'id,tags,n\n1,,1\n2,,many\n3,[1],3\n1,,4\n');
+    const { code, stdout, stderr } = await store.cli(['import', 'stock', file]);
+    expect([code, stdout]).toEqual([1, 'Imported 2 rows into stock. 1 of them replaced a row with the same key.\n']);
+    expect(stderr).toMatch(
+      /line 3, column 3 \(n\): "many" is not a number.*\n.*line 4.*tags.*\nerror: 2 rows could not/,
+    );
+    expect(await client.query('SELECT id, n FROM stock')).toEqual([{ id: 1, n: 4 }]);
+  });
+
+  test('an export that fails leaves an earlier file as it was', async () => {
+    const file = join(store.directory, 'kept.jsonl');
+    await writeFile(file, 'earlier');
+    expect(await store.cli(['export', 'nowhere', '-o', file])).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^error: .*nowhere.*\n$/),
+    });
+    expect(await readFile(file, 'utf8')).toBe('earlier');
+  });
+
+  test('a bad endpoint gets one line', async () => {
+    const { code, stderr } = await spawnKvstore(['sql', '--endpoint', 'http://x', '-e', 'SHOW TABLES']).finished;
+    expect([code, stderr]).toEqual([
+      1,
+      'error: "http://x" is not an endpoint. Write HOST:PORT, as in 127.0.0.1:5088.\n',
+    ]);
+  });
+});
+
+test('each example prints what its comments say', async () => {
+  const names = (await readdir('examples')).filter((name) => name.endsWith('.js'));
+  expect(names).not.toEqual([]);
+  for (const path of names.map((name) => join('examples', name))) {
+    const promised = [...(await readFile(path, 'utf8')).matchAll(/\/\/ => (.*)/g)].map(([, line]) => `${line}\n`);
+    const env = { ...process.env, KVSTORE_ENDPOINT: store.endpoint, FORCE_COLOR: '0' };
+    expect((await promisify(execFile)(process.execPath, [path], { env })).stdout, path).toBe(promised.join(''));
+  }
+});
