@@ -122,7 +122,7 @@ export class Keys {
 }
 
 function keyOf(key: Key): wire.Key {
-  const { major = [], minor = [] } = typeof key === 'string' ? parseKeyPath(key) : (key ?? {});
+  const { major, minor = [] } = typeof key === 'string' ? parseKeyPath(key) : { ...key };
   const isPath = (path: unknown) => Array.isArray(path) && path.every((component) => typeof component === 'string');
   if (isPath(major) && isPath(minor)) return { major: major.map(wellFormed), minor: minor.map(wellFormed) };
   throw new KVStoreError(

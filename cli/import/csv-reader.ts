@@ -49,6 +49,10 @@ export async function openCsv(
   const problem = columns.repeated(header.names);
   if (problem) throw new Error(`${source.name}, line ${header.line}: ${problem}`);
   if (header.line > 1) note(`The header is on line ${header.line}. What is above it was skipped.`);
+  const named = header.names.map((name) => columns.find(name));
+  const absent = columns.table.columns.filter((column) => !column.generated && !named.includes(column));
+  if (absent.length > 0)
+    note(`The header lacks ${absent.map(({ name }) => name).join(', ')}. Rows get the default, or NULL.`);
   return { cells: true, suggestsDecimalComma: header.separator === ';', records: () => readRecords(source, header) };
 }
 

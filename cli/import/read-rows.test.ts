@@ -115,7 +115,10 @@ describe('CSV', () => {
       'line 11, column 4 (day)',
       'line 12, column 1',
     ]);
-    expect(notes).toEqual(['Ignored "extra": t has no such column.']);
+    expect(notes).toEqual([
+      'The header lacks doc. Rows get the default, or NULL.',
+      'Ignored "extra": t has no such column.',
+    ]);
   });
 
   test('an exact export reads back the same, across the ends of chunks', async () => {

@@ -6,7 +6,7 @@ import { KVStoreError, messageOf } from '../../model/errors.js';
 import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import type { Cancel, Clock } from '../../runtime/clock.js';
 import { asIs, decodeFrame, encodeItem, FrameWriter } from './frames.js';
-import { GRPC_OPTIONS, MAX_MESSAGE_BYTES } from './grpc-options.js';
+import { GRPC_OPTIONS } from './grpc-options.js';
 import type { Request } from './methods.js';
 
 const TICK_MS = 25;
@@ -17,8 +17,8 @@ const STALL_MS = 200;
 /** A node that has been quiet this long is given up on. Each KiB on its way there adds a millisecond. */
 const SILENCE_MS = 1500;
 const DISTRUST_MS = 2000;
-const MAX_CALL_BYTES = MAX_MESSAGE_BYTES - 1024 * 1024;
 const MAX_ID = 2 ** 30;
+const SILENT = 'it is silent';
 
 const CHANNEL_OPTIONS = {
   ...GRPC_OPTIONS,
@@ -36,7 +36,7 @@ export interface ConnectionOptions {
   onReady?(): void;
   /** Fires on each tick while some call has stalled. */
   onStall?(): void;
-  onClose(error: KVStoreError): void;
+  onClose(error: KVStoreError, silent: boolean): void;
 }
 
 export interface CallOptions {
@@ -119,7 +119,7 @@ export class Connection {
     this.#cancelTick?.();
     this.#stream.cancel();
     this.#client.close();
-    this.#options.onClose(this.#lost(reason, false));
+    this.#options.onClose(this.#lost(reason, false), reason === SILENT);
     for (const id of this.#pending.keys()) this.#fail(id, (sent) => this.#lost(reason, sent));
   }
 
@@ -184,7 +184,7 @@ export class Connection {
     }
     this.#quietMs += TICK_MS;
     if (this.#quietMs === STALL_MS && this.ready) this.#stream.write(Buffer.alloc(0));
-    if (this.#quietMs > SILENCE_MS * (this.#options.patience ?? 1) + pendingBytes / 1024) this.close('it is silent');
+    if (this.#quietMs > SILENCE_MS * (this.#options.patience ?? 1) + pendingBytes / 1024) this.close(SILENT);
     else if (stalled) this.#options.onStall?.();
   };
 }
@@ -194,15 +194,12 @@ export function cancelled(signal: AbortSignal, mayHaveApplied: boolean): KVStore
 }
 
 function encodeCall(call: Call): Uint8Array {
-  let item: Uint8Array;
   try {
-    item = encodeItem(Call, call);
+    return encodeItem(Call, call);
   } catch (cause) {
+    if (cause instanceof KVStoreError) throw cause;
     throw new KVStoreError('INVALID_ARGUMENT', `An option is out of range: ${messageOf(cause)}.`, { cause });
   }
-  if (item.length <= MAX_CALL_BYTES) return item;
-  const message = `The request is ${item.length} bytes, and the limit is ${MAX_CALL_BYTES}. Send less at a time.`;
-  throw new KVStoreError('LIMIT_EXCEEDED', message);
 }
 
 function reasonOf({ details }: ServiceError): string {

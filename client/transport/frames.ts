@@ -1,7 +1,9 @@
 // The messages of the multiplexed stream. Calls and replies are encoded one by one, so that each has a known size
 // and one that cannot be encoded fails alone. Those of one turn of the event loop then share a message.
 import { BinaryReader, BinaryWriter } from '@bufbuild/protobuf/wire';
+import { checkLimit } from '../../model/limits.js';
 import type { Clock } from '../../runtime/clock.js';
+import { MAX_MESSAGE_BYTES } from './grpc-options.js';
 
 interface Codec<T> {
   encode(message: T, writer: BinaryWriter): BinaryWriter;
@@ -23,6 +25,7 @@ export function encodeItem<T>(codec: Codec<T>, item: T): Uint8Array {
   try {
     const bytes = codec.encode(item, writer.uint32(ITEM_TAG).fork()).join().finish();
     if (bytes.length > FRAME_BYTES * 8) scratch = new BinaryWriter();
+    checkLimit(bytes.length, MAX_MESSAGE_BYTES - 2 * FRAME_BYTES, 'The message', 'bytes');
     return bytes;
   } catch (error) {
     scratch = new BinaryWriter();

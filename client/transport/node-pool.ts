@@ -10,6 +10,10 @@ const FIRST_REDIAL_MS = 25;
 const MAX_REDIAL_MS = 5000;
 /** How often every address is dialled while none answers. */
 const OUTAGE_REDIAL_MS = 200;
+const MAX_PATIENCE = 32;
+const SILENCE_MEMORY_MS = 120_000;
+/** How many addresses one call looks at, so that it does not dial a whole large store. */
+const MAX_LOOKS = 8;
 
 export interface NodePoolOptions {
   readonly clock: Clock;
@@ -29,6 +33,7 @@ export class NodePool {
   readonly #options: NodePoolOptions;
   readonly #connections = new Map<string, Connection>();
   readonly #failures = new Map<string, Failure>();
+  readonly #silences = new Map<string, { readonly patience: number; readonly atMs: number }>();
   #nodes: readonly string[] = [];
   #storeUid = '';
   #turn = 0;
@@ -48,7 +53,9 @@ export class NodePool {
     const stale = (address: string) =>
       !this.#options.endpoints.includes(address) && !(sameStore && addresses.includes(address));
     for (const [address, connection] of this.#connections) if (stale(address)) connection.close('it left the store');
-    for (const address of this.#failures.keys()) if (stale(address)) this.#failures.delete(address);
+    for (const notes of [this.#failures, this.#silences]) {
+      for (const address of notes.keys()) if (stale(address)) notes.delete(address);
+    }
   }
 
   noteMasterChange(from: string | undefined, to: string | undefined): void {
@@ -69,7 +76,7 @@ export class NodePool {
   /** The first of the addresses that is answering, starting from a different one each time. */
   among(addresses: readonly string[], avoid?: string): Connection | undefined {
     const first = this.#turn++;
-    for (let i = 0; i < addresses.length; i++) {
+    for (let i = 0; i < Math.min(addresses.length, MAX_LOOKS); i++) {
       const address = addresses[(first + i) % addresses.length] as string;
       const connection = address === avoid ? undefined : this.to(address);
       if (connection) return connection;
@@ -81,6 +88,7 @@ export class NodePool {
   any(avoid?: string): Connection | undefined {
     return (
       this.among(this.#nodes, avoid) ??
+      [...this.#connections.values()].find(({ address, responsive }) => responsive && address !== avoid) ??
       this.among(this.#options.endpoints, avoid) ??
       (avoid === undefined ? undefined : this.to(avoid))
     );
@@ -104,7 +112,8 @@ export class NodePool {
   }
 
   readonly #redial = (): void => {
-    for (const address of [...this.#options.endpoints, ...this.#nodes]) this.to(address, OUTAGE_REDIAL_MS);
+    for (const address of [...this.#options.endpoints, ...this.#nodes.slice(0, MAX_LOOKS)])
+      this.to(address, OUTAGE_REDIAL_MS);
   };
 
   #open(address: string): void {
@@ -113,21 +122,29 @@ export class NodePool {
     const connection = new Connection(address, {
       clock,
       headers: given ? {} : { [STORE_UID_HEADER]: this.#storeUid },
-      // A slow link or name server must not shut the client out for good.
-      patience: given ? Math.min(8, 1 + (this.#failures.get(address)?.count ?? 0)) : 1,
+      patience: this.#patienceWith(address),
       onReady: () => {
         this.#failures.delete(address);
         this.#outage.end();
         this.#options.onReady();
       },
       onStall: () => this.#options.onStall(address),
-      onClose: (error) => {
+      onClose: (error, silent) => {
+        if (silent)
+          this.#silences.set(address, { patience: 2 * this.#patienceWith(address), atMs: clock.monotonicMs() });
         this.#connections.delete(address);
         const count = (this.#failures.get(address)?.count ?? 0) + 1;
         this.#failures.set(address, { error, count, atMs: clock.monotonicMs() });
       },
     });
     this.#connections.set(address, connection);
+  }
+
+  /** A slow link looks like silence while a large reply is on its way, so each silence earns the next more time. */
+  #patienceWith(address: string): number {
+    const silence = this.#silences.get(address);
+    const recent = silence && this.#options.clock.monotonicMs() - silence.atMs < SILENCE_MEMORY_MS;
+    return recent ? Math.min(MAX_PATIENCE, silence.patience) : 1;
   }
 
   #unreachable(): KVStoreError {

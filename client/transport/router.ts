@@ -7,6 +7,7 @@ import type { CallOptions, Connection } from './connection.js';
 import { NodePool } from './node-pool.js';
 
 const MIN_REFRESH_INTERVAL_MS = 40;
+const STALLED_REFRESH_INTERVAL_MS = 100;
 const MAX_AGE_MS = 10_000;
 const REFRESH_TIMEOUT_MS = 2000;
 
@@ -41,7 +42,7 @@ export class Router {
       endpoints,
       onReady: () => this.refresh(),
       // A master that is cut off from its shard may still answer pings, so the other nodes are asked about it.
-      onStall: (address) => this.refresh(address),
+      onStall: (address) => this.refresh(address, STALLED_REFRESH_INTERVAL_MS),
     });
   }
 
@@ -68,9 +69,9 @@ export class Router {
   }
 
   /** Asks a node for the topology, in the background. */
-  refresh(avoid?: string): void {
+  refresh(avoid?: string, intervalMs = MIN_REFRESH_INTERVAL_MS): void {
     const nowMs = this.#clock.monotonicMs();
-    if (nowMs - this.#askedMs < MIN_REFRESH_INTERVAL_MS) return;
+    if (nowMs - this.#askedMs < intervalMs) return;
     const connection = this.#pool.any(avoid);
     if (!connection) return;
     this.#askedMs = nowMs;

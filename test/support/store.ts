@@ -97,7 +97,7 @@ export class TestStore {
   /** A shard's nodes, once it has a master and all the others are replicas that have caught up. */
   settled(shard = 0) {
     return eventually(`shard ${shard} has settled`, async () => {
-      const { epoch, replicas: nodes = [] } = (await this.client.status()).shards[shard] ?? {};
+      const { epoch, replicas: nodes } = (await this.client.status()).shards[shard] ?? { epoch: 0, replicas: [] };
       const withPids = nodes.map((node) => ({ ...node, pid: node.pid as number }));
       const master = withPids.find(({ role }) => role === 'master');
       const replicas = withPids.filter(({ role, lag }) => role === 'replica' && lag === 0);

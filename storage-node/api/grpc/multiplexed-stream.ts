@@ -63,7 +63,7 @@ export class MultiplexedStream {
     this.#unanswered++;
     const call = { entry: this.#entry, timeoutMs, routed, sizeBytes, caller: this.#caller };
     void this.#requests.handle(request, call).then(({ result, forwarded }) => {
-      this.#frames.add(encodeItem(Reply, { id, result, forwarded }));
+      this.#frames.add(encodeReply({ id, result, forwarded }));
       if (--this.#unanswered === 0 && this.#ending) this.end();
     });
   };
@@ -77,5 +77,15 @@ export class MultiplexedStream {
       this.#unreadBytes -= frame.length;
       if (this.#unreadBytes <= MAX_UNREAD_BYTES && stream.isPaused()) stream.resume();
     });
+  }
+}
+
+function encodeReply(reply: Reply): Uint8Array {
+  try {
+    return encodeItem(Reply, reply);
+  } catch (cause) {
+    const code = cause instanceof KVStoreError ? cause.code : 'INTERNAL';
+    const error = new KVStoreError(code, `The reply cannot be sent: ${messageOf(cause)}`, { mayHaveApplied: true });
+    return encodeItem(Reply, { ...reply, result: { $case: 'failure', value: failureOf(error) } });
   }
 }

@@ -143,6 +143,7 @@ export interface Consistency {
 export interface RequestId {
   /** Up to 64 characters. */
   clientId: string;
+  /** Below 2^53. */
   number: number;
 }
 
