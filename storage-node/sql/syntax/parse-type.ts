@@ -52,7 +52,7 @@ export function parseDefault(cursor: Cursor, name: string, type: Type): Pick<Fie
   const given: Value =
     type.kind === 'ENUM' && at.kind === 'word'
       ? cursor.name()
-      : (acceptLiteral(cursor, true) ?? cursor.expected('a default value'));
+      : (acceptLiteral(cursor) ?? cursor.expected('a default value'));
   const value = located(at, () => coerce(given, type, `The default of ${name}`));
   const nullable = !(notNullFirst || cursor.accept('NOT', 'NULL'));
   if (value === null && !nullable) cursor.fail(`${name} is NOT NULL, so its default cannot be null.`, at);

@@ -1,0 +1,121 @@
+// CAST. Unlike the conversion of a value that is written, it narrows numbers and turns anything into a string.
+import { defaultOf, parseBase64, toJsonValue } from '../../../model/coerce.js';
+import { Decimal } from '../../../model/decimal.js';
+import { excerpt, formatJson, textOf } from '../../../model/json.js';
+import { exactLong, formatNumeric, MAX_LONG, MIN_LONG, parseNumeric, toDouble } from '../../../model/numeric.js';
+import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import { formatType, isNumericKind, type NumericKind, type RecordType, type Type } from '../../../model/type.js';
+import {
+  Double,
+  EnumValue,
+  Float,
+  isComplex,
+  isNumeric,
+  isObject,
+  JSON_NULL,
+  type MapValue,
+  membersOf,
+  type Numeric,
+  RecordValue,
+  type Value,
+} from '../../../model/value.js';
+import { refuse } from '../errors.js';
+import { finiteDecimal } from './arithmetic.js';
+import { sortedMembers } from './compare.js';
+import { isOfType } from './type-test.js';
+
+export function cast(value: Value, type: Type): Value {
+  if (value === null) return null;
+  const result = tryCast(value, type);
+  return result === undefined ? refuse(`${excerpt(value)} cannot be cast to ${formatType(type)}.`) : result;
+}
+
+function tryCast(value: Exclude<Value, null>, type: Type): Value | undefined {
+  if (isNumericKind(type.kind)) return castNumber(value, type.kind);
+  switch (type.kind) {
+    case 'STRING':
+      return castToString(value);
+    case 'BOOLEAN':
+      if (typeof value === 'string') return value.toLowerCase() === 'true';
+      return typeof value === 'boolean' ? value : undefined;
+    case 'BINARY': {
+      const bytes = typeof value === 'string' ? parseBase64(value) : value;
+      return Buffer.isBuffer(bytes) && bytes.length === (type.size ?? bytes.length) ? bytes : undefined;
+    }
+    case 'TIMESTAMP':
+      return castToTimestamp(value)?.withPrecision(type.precision);
+    case 'ENUM': {
+      const given = value instanceof EnumValue ? value.symbol : value;
+      const ordinal = typeof given === 'string' ? type.symbols.indexOf(given) : given;
+      return typeof ordinal === 'number' && ordinal in type.symbols ? new EnumValue(type, ordinal) : undefined;
+    }
+    case 'ARRAY':
+      if (value === JSON_NULL) return undefined;
+      return (Array.isArray(value) ? value : [value]).map((element) => cast(element, type.element));
+    case 'MAP':
+      if (!isObject(value)) return undefined;
+      return new Map([...membersOf(value)].map(([name, member]) => [name, cast(member ?? JSON_NULL, type.element)]));
+    case 'RECORD':
+      return isObject(value) ? castRecord(value, type) : undefined;
+    case 'JSON':
+      return toJsonValue(value);
+    default:
+      return isOfType(value, type, false) ? value : undefined;
+  }
+}
+
+function castRecord(value: MapValue | RecordValue, type: RecordType): Value | undefined {
+  if (value instanceof RecordValue && value.values.length !== type.fields.length) return undefined;
+  const values = type.fields.map((field, i) => {
+    const member = value instanceof Map ? value.get(field.name) : value.values[i];
+    if (member === undefined) return defaultOf(field);
+    return member === JSON_NULL && field.type.kind !== 'JSON' ? null : cast(member, field.type);
+  });
+  return new RecordValue(type, values);
+}
+
+function castNumber(value: Value, kind: NumericKind): Numeric | undefined {
+  if (value instanceof Timestamp) return kind === 'LONG' ? BigInt(value.epochMs) : undefined;
+  const number = typeof value === 'string' ? parseNumeric(value) : value;
+  if (!isNumeric(number)) return undefined;
+  if (kind === 'NUMBER') return finiteDecimal(number);
+  if (kind === 'FLOAT' || kind === 'DOUBLE') return new (kind === 'FLOAT' ? Float : Double)(toDouble(number));
+  const bits = kind === 'INTEGER' ? 32 : 64;
+  const whole = truncate(number, bits);
+  // Text must spell a number of the very kind.
+  if (typeof value === 'string' && (/[^\d+-]/.test(value) || exactLong(number) !== whole)) return undefined;
+  return kind === 'INTEGER' ? Number(whole) : whole;
+}
+
+/** Whole numbers and decimals keep their low bits, while FLOAT and DOUBLE stop at the nearest bound. */
+function truncate(value: Numeric, bits: 32 | 64): bigint {
+  if (typeof value !== 'object') return BigInt.asIntN(bits, BigInt(value));
+  if (value instanceof Decimal) {
+    // Each trailing zero adds a factor of two.
+    return value.e - value.sd() >= bits ? 0n : BigInt.asIntN(bits, BigInt(value.trunc().toFixed()));
+  }
+  const [min, max] = bits === 32 ? [-(2n ** 31n), 2n ** 31n - 1n] : [MIN_LONG, MAX_LONG];
+  if (Number.isNaN(value.value)) return 0n;
+  return value.value <= min ? min : value.value >= max ? max : BigInt(Math.trunc(value.value));
+}
+
+/** From a timestamp, its text, or milliseconds since 1970. */
+export function castToTimestamp(value: Value): Timestamp | undefined {
+  if (value instanceof Timestamp) return value;
+  if (typeof value === 'string') return parseTimestamp(value);
+  return typeof value === 'number' || typeof value === 'bigint' ? Timestamp.fromMs(Number(value)) : undefined;
+}
+
+export function castToString(value: Exclude<Value, null>): string {
+  if (typeof value === 'string') return value;
+  if (isNumeric(value)) return formatNumeric(value);
+  if (value instanceof Timestamp) return `${value.toString()}Z`;
+  if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value)) return formatJson(withSortedMaps(value));
+  return textOf(value);
+}
+
+function withSortedMaps(value: Value): Value {
+  if (Array.isArray(value)) return value.map(withSortedMaps);
+  if (!isObject(value)) return value;
+  return new Map(sortedMembers(value).map(([name, member]) => [name, withSortedMaps(member)]));
+}

@@ -1,0 +1,141 @@
+// The comparison operators, and the total order that sorting, grouping and indexes share.
+import { Decimal } from '../../../model/decimal.js';
+import { exactLong, toDecimal } from '../../../model/numeric.js';
+import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import {
+  EnumValue,
+  isComplex,
+  isNumeric,
+  isObject,
+  JSON_NULL,
+  type MapValue,
+  membersOf,
+  type Numeric,
+  type RecordValue,
+  type Value,
+} from '../../../model/value.js';
+import type { Comparison, SortDirection } from '../syntax/ast.js';
+
+const order = <T>(a: T, b: T) => (a < b ? -1 : a > b ? 1 : 0);
+
+/** By exact value. NaN equals itself, and is above everything else. */
+export function compareNumbers(a: Numeric, b: Numeric): number {
+  if (a instanceof Decimal || b instanceof Decimal) {
+    const [x, y] = [toDecimal(a), toDecimal(b)];
+    return x.isNaN() || y.isNaN() ? order(x.isNaN(), y.isNaN()) : x.cmp(y);
+  }
+  const x = typeof a === 'object' ? a.value : a;
+  const y = typeof b === 'object' ? b.value : b;
+  return order(x, y) || order(Number.isNaN(x), Number.isNaN(y));
+}
+
+/** Undefined if the two have no order. A string is read as the timestamp or enum symbol that it is compared with. */
+function compareAtoms(a: Value, b: Value): number | undefined {
+  if (typeof a === 'string') {
+    if (typeof b === 'string') return order(a, b);
+    const reversed = b instanceof Timestamp || b instanceof EnumValue ? compareAtoms(b, a) : undefined;
+    return reversed && -reversed;
+  }
+  if (isNumeric(a)) return isNumeric(b) ? compareNumbers(a, b) : undefined;
+  if (typeof a === 'boolean') return typeof b === 'boolean' ? order(a, b) : undefined;
+  if (a instanceof Timestamp) {
+    const other = typeof b === 'string' ? parseTimestamp(b) : b;
+    return other instanceof Timestamp ? a.compare(other) : undefined;
+  }
+  if (a instanceof EnumValue) {
+    const symbol = b instanceof EnumValue ? b.symbol : b;
+    const ordinal = typeof symbol === 'string' ? a.type.symbols.indexOf(symbol) : -1;
+    return ordinal < 0 ? undefined : a.ordinal - ordinal;
+  }
+  return undefined;
+}
+
+const sizeOf = (object: MapValue | RecordValue) => (object instanceof Map ? object.size : object.values.length);
+
+/** Undefined if the two are of kinds that cannot be compared. */
+function equal(a: Value, b: Value): boolean | undefined {
+  if (a === null || b === null || a === JSON_NULL || b === JSON_NULL) return a === b;
+  if (Array.isArray(a)) {
+    return Array.isArray(b) ? a.length === b.length && allEqual(a.map((item, i) => [item, b[i]])) : undefined;
+  }
+  if (isObject(a)) {
+    if (!isObject(b) || a instanceof Map !== b instanceof Map) return undefined;
+    return sizeOf(a) === sizeOf(b) && allEqual([...membersOf(a)].map(([name, member]) => [member, b.get(name)]));
+  }
+  if (Buffer.isBuffer(a)) return Buffer.isBuffer(b) ? a.equals(b) : undefined;
+  const result = compareAtoms(a, b);
+  return result === undefined ? undefined : result === 0;
+}
+
+function allEqual(pairs: [Value, Value | undefined][]): boolean | undefined {
+  for (const [a, b] of pairs) {
+    const result = b !== undefined && equal(a, b);
+    if (result !== true) return result;
+  }
+  return true;
+}
+
+/** Null is SQL NULL. EMPTY and JSON null each equal only themselves; other kinds that differ satisfy no operator. */
+export function compare(a: Value | undefined, operator: Comparison, b: Value | undefined): boolean | null {
+  if (a === null || b === null) return null;
+  if (a === undefined || b === undefined || a === JSON_NULL || b === JSON_NULL) {
+    return a === b ? operator !== '!=' && operator.endsWith('=') : operator === '!=';
+  }
+  if (operator === '=' || operator === '!=') return equal(a, b) === (operator === '=');
+  const result = compareAtoms(a, b);
+  if (result === undefined) return false;
+  return result === 0 ? operator.length === 2 : result < 0 === (operator[0] === '<');
+}
+
+const FIRST_ABSENT = 8;
+
+function rankOf(value: Value | undefined): number {
+  if (isNumeric(value)) return 0;
+  if (typeof value === 'string') return 2;
+  if (value === undefined) return FIRST_ABSENT;
+  if (value === JSON_NULL) return FIRST_ABSENT + 1;
+  if (value === null) return FIRST_ABSENT + 2;
+  if (value instanceof Timestamp) return 1;
+  if (value instanceof EnumValue) return 3;
+  if (typeof value === 'boolean') return 4;
+  if (Array.isArray(value)) return 6;
+  return isObject(value) ? 7 : 5;
+}
+
+/** Orders any two values. Arrays and objects have no order that users see, but a steady one. */
+export function compareTotal(a: Value | undefined, b: Value | undefined): number {
+  const rank = rankOf(a);
+  if (rank !== rankOf(b) || rank >= FIRST_ABSENT) return rank - rankOf(b);
+  if (isComplex(a)) return order(identityOf(a), identityOf(b));
+  if (a instanceof EnumValue) return a.ordinal - (b as EnumValue).ordinal;
+  return Buffer.isBuffer(a) ? a.compare(b as Buffer) : (compareAtoms(a as Value, b as Value) as number);
+}
+
+export function compareForSort(a: Value | undefined, b: Value | undefined, direction: SortDirection): number {
+  const aAbsent = rankOf(a) >= FIRST_ABSENT;
+  if (aAbsent !== rankOf(b) >= FIRST_ABSENT) return aAbsent === direction.nullsFirst ? -1 : 1;
+  return direction.descending ? compareTotal(b, a) : compareTotal(a, b);
+}
+
+/** A text that two values share exactly when they belong in the same group. */
+export function identityOf(value: Value | undefined): string {
+  if (typeof value === 'string') return `s${value.length}:${value}`;
+  if (typeof value === 'number' || typeof value === 'bigint') return `n${value};`;
+  if (isNumeric(value)) return `n${exactLong(value) ?? (value instanceof Decimal ? value.toString() : value.value)};`;
+  if (Array.isArray(value)) return `[${value.map(identityOf).join('')}]`;
+  if (isObject(value)) {
+    return `{${sortedMembers(value)
+      .map(([name, member]) => identityOf(name) + identityOf(member))
+      .join('')}}`;
+  }
+  if (value instanceof Timestamp) return `t${value.seconds}.${value.nanos};`;
+  if (value instanceof EnumValue) return `e${value.symbol};`;
+  if (Buffer.isBuffer(value)) return `b${value.toString('base64')};`;
+  return value === true ? 'y' : `x${rankOf(value)};`;
+}
+
+/** A map's members in the order of their names, and a record's as they were declared. */
+export function sortedMembers(object: MapValue | RecordValue): [string, Value][] {
+  const members = [...membersOf(object)];
+  return object instanceof Map ? members.sort(([a], [b]) => order(a, b)) : members;
+}

@@ -1,0 +1,34 @@
+// What the binder and the evaluator need to know of a function.
+import type { Type } from '../../../model/type.js';
+import type { Value } from '../../../model/value.js';
+import type { StoredRow } from '../../tables/stored/stored-row.js';
+import type { Expectation } from '../binder/static-types.js';
+import type { Frame } from '../eval/frame.js';
+import type { Sequence } from '../eval/sequence.js';
+
+interface Signature {
+  readonly parameters: readonly (Expectation | 'a row')[];
+  /** How many must be given, if not all. */
+  readonly required?: number;
+  /** Any number of further arguments may follow. */
+  readonly repeats?: boolean;
+  readonly result: Type | ((args: readonly Type[]) => Type);
+  /** Absent if the result follows from the arguments alone, as that of an indexed function must. */
+  readonly varies?: 'by query' | 'by call';
+  /** Refuses bad constants before any row is read. An argument that is not a constant is undefined. */
+  check?(constants: readonly (Value | undefined)[]): void;
+}
+
+interface ValueFunction extends Signature {
+  /** It does not look inside its arguments, so it need not pay for their size. */
+  readonly shallow?: boolean;
+  call(args: readonly Sequence[], frame: Frame): Sequence;
+}
+
+interface RowFunction extends Signature {
+  ofRow(row: StoredRow, frame: Frame, argument: Sequence): Sequence;
+}
+
+export type SqlFunction = ValueFunction | RowFunction;
+
+export type Library = Readonly<Record<string, SqlFunction>>;

@@ -1,0 +1,90 @@
+// Functions over whole sequences, and the few others that take any kind of value.
+import { excerpt, parseJson } from '../../../model/json.js';
+import { ANY, INTEGER, JSON_TYPE, LONG, STRING } from '../../../model/type.js';
+import { isNull, RecordValue } from '../../../model/value.js';
+import { commonType, type Expectation } from '../binder/static-types.js';
+import { refuse } from '../errors.js';
+import { compareTotal, identityOf } from '../eval/compare.js';
+import { itemsOf, sequenceOf, single } from '../eval/sequence.js';
+import { type AggregateName, createAccumulator } from './aggregates.js';
+import type { Library, SqlFunction } from './definition.js';
+
+const aggregate = (name: AggregateName, expected: Expectation): SqlFunction => ({
+  parameters: [expected],
+  result: ANY,
+  call([items], { environment }) {
+    if (expected === 'ordered' && itemsOf(items).includes(null)) return null;
+    const accumulator = createAccumulator(name);
+    accumulator.add(items);
+    return accumulator.result(environment.mathContext);
+  },
+});
+
+export const SEQUENCE_FUNCTIONS: Library = {
+  size: {
+    parameters: ['anything'],
+    result: INTEGER,
+    shallow: true,
+    call([argument]) {
+      const value = single(argument, 'The argument of size');
+      if (value === undefined || value === null) return value;
+      if (value instanceof Map) return value.size;
+      const parts = value instanceof RecordValue ? value.values : value;
+      return Array.isArray(parts) ? parts.length : refuse(`size takes an array, map or record, not ${excerpt(value)}.`);
+    },
+  },
+  seq_concat: { parameters: [], repeats: true, result: commonType, call: (args) => sequenceOf(args.flatMap(itemsOf)) },
+  seq_distinct: {
+    parameters: ['anything'],
+    result: commonType,
+    call([items], frame) {
+      frame.spend(4 * itemsOf(items).length);
+      const seen = new Set<string>();
+      return sequenceOf(itemsOf(items).filter((item) => seen.size < seen.add(identityOf(item)).size));
+    },
+  },
+  seq_sort: {
+    parameters: ['anything'],
+    result: commonType,
+    call([items], frame) {
+      const sorted = itemsOf(items).toSorted((a, b) => {
+        frame.spendOn(a);
+        frame.spendOn(b);
+        return compareTotal(a, b);
+      });
+      return sequenceOf(sorted);
+    },
+  },
+  seq_count: {
+    parameters: ['anything'],
+    result: LONG,
+    call: ([items]) => (itemsOf(items).includes(null) ? null : BigInt(itemsOf(items).length)),
+  },
+  seq_sum: aggregate('sum', 'a number'),
+  seq_avg: aggregate('avg', 'a number'),
+  seq_min: aggregate('min', 'ordered'),
+  seq_max: aggregate('max', 'ordered'),
+  parse_json: {
+    parameters: ['a string'],
+    result: JSON_TYPE,
+    call([argument], frame) {
+      const text = single(argument, 'The argument of parse_json');
+      if (text === undefined || isNull(text)) return text;
+      if (typeof text !== 'string') refuse(`parse_json takes a string, not ${excerpt(text)}.`);
+      frame.spend(text.length);
+      return parseJson(text);
+    },
+  },
+  random_uuid: {
+    parameters: [],
+    result: STRING,
+    varies: 'by call',
+    call(_, frame) {
+      frame.spend(100);
+      const bytes = frame.environment.random.bytes(16);
+      bytes.writeUInt8((bytes.readUInt8(6) & 0x0f) | 0x40, 6);
+      bytes.writeUInt8((bytes.readUInt8(8) & 0x3f) | 0x80, 8);
+      return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+    },
+  },
+};
