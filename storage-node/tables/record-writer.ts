@@ -65,10 +65,10 @@ export class RecordWriter {
     this.#transaction.delete(database, key);
   }
 
-  /** Entries expire with their row. While the index is being built, the old row's entries may not be there yet. */
+  /** Entries expire with their row. If the old row's are missing, a build has yet to reach it, and will. */
   #reindex(index: Index, previous: StoredRow | undefined, row: StoredRow, keys: readonly Buffer[]): void {
     const oldKeys = previous ? keysOrNone(index, previous) : NO_KEYS;
-    const keepsEntries = index.schema.ready && previous?.expiresAtMs === row.expiresAtMs;
+    const keepsEntries = previous?.expiresAtMs === row.expiresAtMs;
     for (const key of without(oldKeys, keys)) this.delete(index.database, key);
     for (const key of keepsEntries ? without(keys, oldKeys) : keys)
       this.put(index.database, key, NO_BYTES, row.expiresAtMs);
