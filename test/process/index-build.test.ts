@@ -24,7 +24,11 @@ test('an index built online equals one built afterwards, and no write is lost or
   const store = await startStore({ shards: 1, replicas: 3 });
   onTestFinished(() => store.remove());
   const random = seededRandom(1);
-  const rowOf = (id) => ({ id, tags: Array.from({ length: 1 + below(random, 3) }, () => below(random, 50)), padding: PADDING });
+  const rowOf = (id) => ({
+    id,
+    tags: Array.from({ length: 1 + below(random, 3) }, () => below(random, 50)),
+    padding: PADDING,
+  });
   await store.client.execute('CREATE TABLE t (id INTEGER, tags ARRAY(INTEGER), padding STRING, PRIMARY KEY (id))');
   const model = await Promise.all(
     Array.from({ length: ROWS }, async (_, id) => {
@@ -38,7 +42,10 @@ test('an index built online equals one built afterwards, and no write is lost or
   const port = await freePort();
   const manifest = join(store.directory, 'store.json');
   const spec = { shards: 2, replicationFactor: 3, rebalance: { mebibytesPerSecond: 1 } };
-  await writeFile(manifest, JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', metadata: { name: 'store' }, spec }));
+  await writeFile(
+    manifest,
+    JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', metadata: { name: 'store' }, spec }),
+  );
   const resized = store.start({ args: ['--port', `${port}`, '-f', manifest] });
   const client = (store.client = store.connect({ endpoint: `127.0.0.1:${port}` }));
   const table = client.table('t');
@@ -58,13 +65,18 @@ test('an index built online equals one built afterwards, and no write is lost or
     }),
   );
 
-  await eventually('the new shard runs', async () => (await client.status()).shards[1]?.replicas.some(({ role }) => role === 'master'));
+  await eventually('the new shard runs', async () =>
+    (await client.status()).shards[1]?.replicas.some(({ role }) => role === 'master'),
+  );
   const masters = [await store.settled(0), await store.settled(1)];
   const { id } = await client.submit('CREATE INDEX online ON t (tags[])');
   process.kill(masters[0].master.pid, 'SIGKILL');
   await eventually('shard 0 has another master', async () => (await store.settled(0)).epoch > masters[0].epoch);
   process.kill((await store.settled(1)).master.pid, 'SIGKILL');
-  await eventually('the index is built', async () => (await client.operation(id, { waitMs: 1000 })).state === 'COMPLETE');
+  await eventually(
+    'the index is built',
+    async () => (await client.operation(id, { waitMs: 1000 })).state === 'COMPLETE',
+  );
   await resized;
   writing = false;
   await writers;
