@@ -36,10 +36,15 @@ export async function run(args: string[]): Promise<void> {
       overwrites: text('10'),
       order: text('random'),
       directory: text(tmpdir()),
+      'blocking-reads': { type: 'boolean', default: false },
     },
   });
   if (values.order !== 'random' && values.order !== 'sequential') throw new Error('--order is random or sequential.');
-  const base = { cacheBytes: Number(values['cache-mib']) * MIB, random: values.order === 'random' };
+  const base = {
+    cacheBytes: Number(values['cache-mib']) * MIB,
+    random: values.order === 'random',
+    blockingReads: values['blocking-reads'],
+  };
   const root = await mkdtemp(join(values.directory, 'kvstore-scale-'));
   const outcomes: Outcome[] = [];
   const step = async (job: Omit<Job, keyof typeof base | 'directory'>) => {
@@ -63,7 +68,7 @@ export async function run(args: string[]): Promise<void> {
     }
     const last = await step({ step: 'overwrite', records: full, rounds: Number(values.overwrites) });
     console.log(`       files at their largest: ${(last.peakFileBytes / last.liveBytes).toFixed(2)} x keys and values`);
-    report('files after the last write', last.fileBytes / last.liveBytes, 2.5, 'x keys and values');
+    report('files once the background cleaner is idle', last.fileBytes / last.liveBytes, 2.5, 'x keys and values');
     report('most resident', Math.max(...outcomes.map(({ residentBytes }) => residentBytes)) / MIB, 400, 'MiB');
     report('longest stall', Math.max(...outcomes.map(({ longestStallMs }) => longestStallMs)), 50, 'ms');
   } finally {

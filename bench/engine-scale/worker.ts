@@ -1,6 +1,6 @@
 // One step of the engine-scale benchmark. It reports its figures and goes on writing until it is killed.
 import { monitorEventLoopDelay } from 'node:perf_hooks';
-import { systemClock } from '../../runtime/clock.js';
+import { sleep, systemClock } from '../../runtime/clock.js';
 import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
 import { openCore } from '../../storage-node/engine/open.js';
 import { Settings } from '../../storage-node/engine/settings/settings.js';
@@ -13,6 +13,7 @@ export interface Job {
   readonly rounds: number;
   readonly cacheBytes: number;
   readonly random: boolean;
+  readonly blockingReads: boolean;
 }
 
 export interface Outcome {
@@ -39,7 +40,7 @@ const core = await openCore({
   directory: job.directory,
   disk: systemDisk,
   clock: systemClock,
-  settings: new Settings({ cacheBytes: job.cacheBytes }),
+  settings: new Settings({ cacheBytes: job.cacheBytes, blockingReads: job.blockingReads }),
 });
 const openMs = performance.now() - startMs;
 
@@ -90,20 +91,30 @@ async function check(): Promise<void> {
   }
 }
 
+/** The size of the files once a second has gone by with nothing read or written. The cleaner is asked for nothing. */
+async function settledFileBytes(): Promise<number> {
+  for (let before = ''; before !== JSON.stringify(core.stats()); await sleep(systemClock, 1000)) {
+    before = JSON.stringify(core.stats());
+  }
+  return core.stats().log.bytes;
+}
+
 const stalls = monitorEventLoopDelay({ resolution: 1 });
 stalls.enable();
 let peakFileBytes = 0;
 setInterval(() => (peakFileBytes = Math.max(peakFileBytes, core.stats().log.bytes)), 250);
 const writingFromMs = performance.now();
 for (let round = 0; round < job.rounds; round++) await write(job.records, job.random ? shuffled() : (index) => index);
-const fileBytes = core.stats().log.bytes;
 await core.sync();
+const idleFromMs = performance.now();
+const fileBytes = job.step === 'overwrite' ? await settledFileBytes() : 0;
+const idleMs = performance.now() - idleFromMs;
 await check();
 await write(Math.floor(Math.random() * MAX_WRITES_BEFORE_CRASH), randomRecord);
 
 const outcome: Outcome = {
   openMs,
-  writesPerSecond: (writes * 1000) / (performance.now() - writingFromMs),
+  writesPerSecond: (writes * 1000) / (performance.now() - writingFromMs - idleMs),
   residentBytes: process.resourceUsage().maxRSS * 1024,
   longestStallMs: stalls.max / 1e6,
   liveBytes: job.records * (KEY_BYTES + VALUE_BYTES),

@@ -1,6 +1,6 @@
 // The store as replication drives it. See replicated-store.ts for the contract.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES } from './core.js';
+import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES, type VerifyReport } from './core.js';
 import { EngineError } from './errors.js';
 import { checkPayload } from './group/payload.js';
 import { PendingView } from './group/pending-view.js';
@@ -140,6 +140,10 @@ export class Replica implements contract.ReplicatedStore {
 
   stats(): CoreStats {
     return this.store.stats();
+  }
+
+  verify(): Promise<VerifyReport> {
+    return this.store.verify();
   }
 
   close(): Promise<void> {

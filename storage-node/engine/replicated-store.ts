@@ -1,7 +1,7 @@
 // The engine as replication drives it. Groups of writes are appended to the log first and enter the trees only
 // when replication says they are committed; until then they form the pending tail, which can be voided.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import type { ApplyObserver, CoreStats } from './core.js';
+import type { ApplyObserver, CoreStats, VerifyReport } from './core.js';
 import type { Settings } from './settings/settings.js';
 
 /** Names a group. Sequence numbers start at 1 and have no gaps; an empty log is at (0, 0). */
@@ -110,5 +110,7 @@ export interface ReplicatedStore extends StoreReader {
   /** Changes made through `update` take effect at once. */
   readonly settings: Settings;
   stats(): CoreStats;
+  /** Takes a checkpoint, and checks every file and tree. */
+  verify(): Promise<VerifyReport>;
   close(): Promise<void>;
 }

@@ -1,6 +1,6 @@
 // An open store. It is the core that the public API drives, and replication drives the same one through a wrapper.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { sleep, yieldTurn } from '../../runtime/clock.js';
+import { yieldTurn } from '../../runtime/clock.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
 import { Cleaner } from './cleaner/cleaner.js';
 import type * as core from './core.js';
@@ -20,7 +20,6 @@ import { countUnexpired, preload, scanInDiskOrder } from './tree/whole-tree.js';
 /** A caller that commits in a tight loop never leaves the tick, so it is made to after about this much work. */
 const TURN_BYTES = 256 * 1024;
 const COMMIT_COST_BYTES = 128;
-const GIVE_WAY_MS = 10;
 
 export class Store implements core.Core {
   readonly parts: StoreParts;
@@ -59,13 +58,13 @@ export class Store implements core.Core {
   }
 
   commit(batch: core.Batch, policy: core.SyncPolicy): Awaitable<void> {
-    const { history, applier, log, health } = this.parts;
+    const { history, applier, health } = this.parts;
     if (batch.empty) return health.check();
     const group = { epoch: history.last.epoch, seq: history.last.seq + 1, payload: batch.encode() };
     this.append(group, group.seq);
     const applied = applier.applyThrough(group.seq);
     this.turnBytes += group.payload.length + COMMIT_COST_BYTES;
-    const stored = policy === 'SYNC' ? log.sync() : policy === 'WRITE_NO_SYNC' ? log.flush() : this.giveWay();
+    const stored = this.waitAfterCommit(policy);
     if (!applied || !stored) return applied ?? stored;
     // Even a commit that fails to reach the disk settles only once it is visible, because locks are released then.
     stored.catch(() => {});
@@ -206,11 +205,12 @@ export class Store implements core.Core {
     if (this.parts.settings.current.readOnly) throw new EngineError('READ_ONLY', 'The store is open read-only.');
   }
 
-  private giveWay(): Promise<void> | undefined {
+  private waitAfterCommit(policy: core.SyncPolicy): Promise<void> | undefined {
     const { log, clock } = this.parts;
-    if (this.turnBytes < TURN_BYTES) return relieveBacklog(log);
+    const stored = policy === 'SYNC' ? log.sync() : policy === 'WRITE_NO_SYNC' ? log.flush() : relieveBacklog(log);
+    if (this.turnBytes < TURN_BYTES) return stored;
     this.turnBytes = 0;
-    return this.cleaner.behind ? sleep(clock, GIVE_WAY_MS) : yieldTurn(clock);
+    return (stored ?? yieldTurn(clock)).then(() => this.cleaner.throttle.wait());
   }
 
   private async shutDown(): Promise<void> {

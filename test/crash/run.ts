@@ -1,7 +1,7 @@
 // `npm run test:crash [-- --points N --kills N --seed N --only simulated|kills|planted]`: the long crash tests.
 import { parseArgs } from 'node:util';
 import { runKills } from './kill.js';
-import { PLANTED_BUGS, runWithBug } from './planted-bugs.js';
+import { runPlantedBugs } from './planted-bugs.js';
 import { newTally, runScenario } from './scenario.js';
 
 const text = (initial) => ({ type: 'string', default: initial });
@@ -23,16 +23,15 @@ const parts = {
   async kills() {
     console.log(`${kills} real kills over ${await runKills(kills, firstSeed)} commits. Nothing lost.`);
   },
-  async planted() {
-    for (const name of Object.keys(PLANTED_BUGS)) {
-      const failure = await runWithBug(name, points);
-      console.log(failure ? `Caught "${name}". ${failure}` : `MISSED "${name}".`);
-      if (!failure) process.exitCode = 1;
-    }
-  },
+  planted: () => runPlantedBugs(points),
 };
 
 if (![points, kills, firstSeed].every(Number.isInteger) || !['', ...Object.keys(parts)].includes(values.only)) {
   throw new Error('--points, --kills and --seed take whole numbers, and --only takes simulated, kills or planted.');
 }
-for (const [name, run] of Object.entries(parts)) if (values.only === '' || values.only === name) await run();
+try {
+  for (const [name, run] of Object.entries(parts)) if (values.only === '' || values.only === name) await run();
+} catch (error) {
+  console.log(error.message);
+  throw error;
+}

@@ -18,11 +18,8 @@ type Limits = Pick<
   'cleanerMinUtilizationPercent' | 'cleanerMinFileUtilizationPercent' | 'cleanerMaxBatchFiles'
 >;
 
-const sum = (files: readonly FileUse[], field: 'bytes' | 'liveBytes') =>
+export const sum = (files: readonly FileUse[], field: 'bytes' | 'liveBytes'): number =>
   files.reduce((total, file) => total + file[field], 0);
-
-export const utilizationOf = (files: readonly FileUse[]): number =>
-  files.length === 0 ? 1 : sum(files, 'liveBytes') / Math.max(1, sum(files, 'bytes'));
 
 /** The emptiest first. Their live bytes fit in `roomBytes`. */
 export function chooseFiles(files: readonly FileUse[], limits: Limits, roomBytes: number): number[] {
@@ -30,7 +27,7 @@ export function chooseFiles(files: readonly FileUse[], limits: Limits, roomBytes
   const isSparse = ({ liveBytes, bytes }: FileUse) => liveBytes * 100 < bytes * limits.cleanerMinFileUtilizationPercent;
   const liveBytes = sum(files, 'liveBytes');
   let totalBytes = sum(files, 'bytes');
-  const goal = utilizationOf(files) < least ? least + (1 - least) * OVERSHOOT : 0;
+  const goal = liveBytes < totalBytes * least ? least + (1 - least) * OVERSHOOT : 0;
   const sparse = files.filter(isSparse);
   if (goal === 0 && sum(sparse, 'bytes') < totalBytes * SPARSE_SHARE) return [];
 

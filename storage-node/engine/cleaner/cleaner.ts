@@ -8,26 +8,23 @@ import { toEngineError } from '../errors.js';
 import { fileOf } from '../log/format.js';
 import { fileRanges } from '../settings/kinds.js';
 import type { StoreParts } from '../store-parts.js';
-import { chooseFiles, type FileUse, utilizationOf } from './choose-files.js';
+import { chooseFiles, type FileUse } from './choose-files.js';
 import { Evacuation } from './evacuate.js';
+import { Throttle } from './throttle.js';
 
 /** Records expire and trees are dropped without much being written, so an idle store is looked at too. */
 const IDLE_INTERVAL_MS = 10_000;
 /** When the disk is full, all but the fullest files are worth cleaning. */
 const FULL_DISK_UTILIZATION_PERCENT = 90;
-/** The cleaner is behind when the log is this much emptier than it may be. */
-const BEHIND_FACTOR = 0.9;
 const FORCED_UTILIZATION = 0.98;
 
 export class Cleaner {
   readonly counts = { passes: 0, movedRecords: 0, expiredRecords: 0, deletedFiles: 0 };
-  /** Writers outrun the pass under way, and should give way to it. */
-  behind = false;
+  readonly throttle: Throttle;
   private retainedSeq = Infinity;
   private unseenBytes = 0;
   private queue: Promise<unknown> = Promise.resolve();
   private jobs = 0;
-  private cleaning = false;
   private deleting: Promise<unknown> = Promise.resolve();
   private readonly cancelTimer: Cancel;
 
@@ -36,6 +33,7 @@ export class Cleaner {
     private readonly checkpointer: Checkpointer,
     private readonly onWarning: (message: string) => void,
   ) {
+    this.throttle = new Throttle(parts);
     this.cancelTimer = every(parts.clock, IDLE_INTERVAL_MS, () => this.wake());
     checkpointer.onCompleted = () => {
       if (parts.settings.current.runCleaner) this.deleteUnused().catch((error) => this.report(error));
@@ -57,14 +55,8 @@ export class Cleaner {
   wake(): void {
     const { settings, health, log } = this.parts;
     this.unseenBytes = 0;
-    if (!settings.current.runCleaner || settings.current.readOnly || health.stopped) return;
-    if (this.jobs === 0 && !log.stuck) {
-      this.enqueue(() => this.cleanWhileItPays(true)).catch((error) => this.report(error));
-    } else if (this.cleaning) {
-      const leastUtilization = settings.current.cleanerMinUtilizationPercent / 100;
-      this.behind =
-        utilizationOf(this.candidates(settings.current.cleanerMinAgeFiles)) < leastUtilization * BEHIND_FACTOR;
-    }
+    if (!settings.current.runCleaner || !log.takesMore || health.stopped || this.jobs > 0) return;
+    this.enqueue(() => this.cleanWhileItPays(true)).catch((error) => this.report(error));
   }
 
   /** Resolves to the number of files deleted. */
@@ -133,7 +125,7 @@ export class Cleaner {
   private async pass(victims: ReadonlySet<number>, background: boolean, minAgeFiles: number): Promise<void> {
     const { forest, settings, health, log } = this.parts;
     const keepGoing = () => !log.stuck && (!background || settings.current.runCleaner);
-    this.cleaning = true;
+    if (background) this.throttle.start(victims, this.candidates(1));
     try {
       for (const name of [...forest.trees.keys()]) {
         await new Evacuation(this.parts, name, victims, this.counts).run(keepGoing);
@@ -143,7 +135,7 @@ export class Cleaner {
       if (!background || (settings.current.runCheckpointer && keepGoing())) await this.checkpointer.take();
       await this.deleteUnused(minAgeFiles);
     } finally {
-      this.cleaning = this.behind = false;
+      this.throttle.stop();
     }
   }
 

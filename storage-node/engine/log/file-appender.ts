@@ -19,7 +19,7 @@ export class FileAppender {
   /** Recovery has synced the file that the log ends in, and its name. */
   private nameSynced: boolean;
   private contentsSynced = true;
-  private mayPad = true;
+  private padded = false;
 
   constructor(
     private readonly files: LogFiles,
@@ -53,9 +53,10 @@ export class FileAppender {
 
   /** Cuts off the padding and closes the file. */
   async finish(end: number): Promise<void> {
-    if (this.fileBytes > offsetOf(end)) await this.file?.truncate(offsetOf(end));
+    if (this.padded) await this.file?.truncate(offsetOf(end));
     await this.close();
     this.fileBytes = 0;
+    this.padded = false;
     this.nameSynced = false;
   }
 
@@ -66,12 +67,16 @@ export class FileAppender {
   }
 
   private async writePadded(file: DiskFile, run: Run, pad: boolean, durable: boolean): Promise<void> {
-    const padding = pad && this.mayPad ? this.paddingAfter(run) : 0;
+    let padding = pad ? this.paddingAfter(run) : 0;
+    this.padded ||= padding > 0;
     zeros ??= Buffer.alloc(MAX_PADDING_BYTES);
-    // If this write fails for lack of space, the next try asks for no more than it needs.
-    this.mayPad = false;
-    await file.write(padding > 0 ? [...run.data, zeros.subarray(0, padding)] : run.data, offsetOf(run.start), durable);
-    this.mayPad = true;
+    try {
+      await file.write(padding > 0 ? [...run.data, zeros.subarray(0, padding)] : run.data, offsetOf(run.start), durable);
+    } catch (error) {
+      if (padding === 0 || toEngineError(error).code !== 'DISK_FULL') throw error;
+      padding = 0;
+      await file.write(run.data, offsetOf(run.start), durable);
+    }
     this.fileBytes = Math.max(this.fileBytes, offsetOf(run.end) + padding);
     if (!this.settings.current.verifyWrites) return;
     const found = Buffer.alloc(run.end - run.start);

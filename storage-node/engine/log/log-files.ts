@@ -26,8 +26,8 @@ interface Handle {
 export class LogFiles implements LogSource {
   /** By number, in ascending order. */
   readonly all = new Map<number, LogFileInfo>();
-  /** Whether reads may block the thread, as they do in recovery. */
-  blocking = false;
+  /** Nothing is being served yet, so reads may block the thread. */
+  recovering = false;
   private readonly handles = new Map<number, Handle>();
   private readonly holds = new Set<Promise<unknown>>();
   private readonly pins = new Set<{ file: number }>();
@@ -105,7 +105,8 @@ export class LogFiles implements LogSource {
   read(position: number, length: number): Awaitable<Buffer> {
     const handle = this.handleOf(fileOf(position));
     const bytes = Buffer.allocUnsafe(length);
-    if (!this.blocking || !handle.file) return this.readLater(handle, bytes, position);
+    const mayBlock = this.recovering || this.settings.current.blockingReads;
+    if (!mayBlock || !handle.file) return this.readLater(handle, bytes, position);
     return whole(bytes, handle.file.readBlocking(bytes, offsetOf(position)), position);
   }
 

@@ -46,7 +46,7 @@ export async function recover(options: CoreOptions): Promise<Recovered> {
 async function assemble(options: CoreOptions, defer: Defer): Promise<Omit<Recovered, 'release'>> {
   const { clock, settings, onProgress } = options;
   const { files, anchor } = await openDirectory(options, defer);
-  files.blocking = true;
+  files.recovering = true;
   onProgress?.({ phase: 'find-end', doneBytes: 0, totalBytes: files.last?.bytes ?? 0 });
   const end = await findLogEnd(files, anchor.state);
   const checkpoint = await readCheckpoint(files, anchor.state);
@@ -72,7 +72,7 @@ async function assemble(options: CoreOptions, defer: Defer): Promise<Omit<Recove
   });
 
   const replayed = await replay(parts, checkpoint.history.replayFrom, onProgress);
-  files.blocking = false;
+  files.recovering = false;
   await space.measure();
   return { parts, checkpoint, replayed, tornBytes: end.tornBytes };
 }

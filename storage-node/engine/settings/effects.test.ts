@@ -191,6 +191,17 @@ const EFFECTS = {
       });
     },
   ],
+  blockingReads: [
+    true,
+    false,
+    async (trial) => {
+      await trial.open();
+      await trial.fill(200);
+      await trial.environment.checkpoint();
+      await trial.environment.evict({ targetBytes: 0 });
+      return trial.countDuring('read', () => trial.database.preload({ values: true }));
+    },
+  ],
   verifyWrites: [
     false,
     true,

@@ -104,6 +104,11 @@ const log = {
     'How many log files are kept open for reading.',
     'je.log.fileCacheSize',
   ),
+  blockingReads: live(
+    flag,
+    false,
+    'Read cache misses on the event loop. Several times quicker while the files are in the memory of the operating system, but a slow disk then stalls the process.',
+  ),
   verifyWrites: live(flag, false, 'Read back what was written and check it. For diagnosis.', 'je.log.verifyChecksums'),
   freeDiskBytes: live(
     size({ min: 0 }),

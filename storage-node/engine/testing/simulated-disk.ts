@@ -253,15 +253,19 @@ export class SimulatedDisk {
     const { durable, changes } = this.stateOf(file);
     if (changes.length === 0) return;
     const keptShare = pick(random, [0, 0.5, 0.9, 1]);
+    // A sector reaches the disk whole, as it was in memory at some moment.
+    const image = new MemoryFile();
+    image.write(durable.contents, 0);
     for (const change of changes.splice(0)) {
       const { offset, data } = change;
-      if (change.durable || (!data && random.fraction() < keptShare)) applyChange(durable, change);
-      if (change.durable || !data) continue;
+      applyChange(image, change);
+      if (!data && random.fraction() < keptShare) applyChange(durable, change);
+      if (!data) continue;
       // The size may reach the disk without the data.
       if (random.fraction() < keptShare / 2) durable.resize(Math.max(durable.size, offset + data.length));
-      for (let start = 0, end = 0; start < data.length; start = end) {
-        end = start + SECTOR_BYTES - ((offset + start) % SECTOR_BYTES);
-        if (random.fraction() < keptShare) durable.write(data.subarray(start, end), offset + start);
+      for (let start = offset - (offset % SECTOR_BYTES); start < offset + data.length; start += SECTOR_BYTES) {
+        const kept = change.durable || random.fraction() < keptShare;
+        if (kept) durable.write(image.contents.subarray(start, start + SECTOR_BYTES), start);
       }
     }
     file.resize(0);

@@ -11,10 +11,19 @@ const SIZE = 16;
 const KEY_AT = 20;
 const KEY_BYTES = 24;
 const ORIGIN = 26;
-const EXPIRY = 28;
+/** The first four bytes of the key after the prefix, as a number. Most of a search needs nothing else. */
+const HEAD = 28;
+const EXPIRY = 32;
 /** Slots have room for an expiry only in pages that need it. */
-const NARROW = 28;
-const WIDE = 36;
+const NARROW = 32;
+const WIDE = 40;
+
+function headOf(bytes: Buffer, start: number, end: number): number {
+  let head = 0;
+  for (let at = start; at < start + 4; at++) head = (head << 8) | (at < end ? (bytes[at] as number) : 0);
+  // Flipping the top bit makes signed order agree with byte order.
+  return head ^ 0x80000000;
+}
 
 export class Page {
   count = 0;
@@ -109,18 +118,13 @@ export class Page {
       return start + shared === end || (source[start + shared] as number) < next ? ~first : ~this.count;
     }
     const from = start + prefixBytes;
+    const head = headOf(source, from, end);
     let low = first;
     let high = this.count - 1;
     while (low <= high) {
       const middle = (low + high) >> 1;
-      const at = view.getUint32(middle * stride + KEY_AT, true);
-      const length = view.getUint16(middle * stride + KEY_BYTES, true);
-      const limit = Math.min(length, end - from);
-      let order = 0;
-      for (let step = 0; step < limit && order === 0; step++) {
-        order = (bytes[at + step] as number) - (source[from + step] as number);
-      }
-      if (order === 0) order = length - (end - from);
+      const other = view.getInt32(middle * stride + HEAD, true);
+      const order = other === head ? this.compareSuffix(middle, source, from, end) : other < head ? -1 : 1;
       if (order === 0) return middle;
       if (order < 0) low = middle + 1;
       else high = middle - 1;
@@ -137,6 +141,7 @@ export class Page {
     }
     this.bytes.copyWithin((index + 1) * this.stride, index * this.stride, this.count * this.stride);
     copyBytes(source, start + shared, end, this.bytes, this.open(index, end - start - shared));
+    this.setHead(index);
   }
 
   remove(index: number): void {
@@ -158,6 +163,7 @@ export class Page {
   /** Adds a last slot to a page that has room for it. */
   appendSuffix(source: Buffer, start: number, end: number): void {
     copyBytes(source, start, end, this.bytes, this.open(this.count, end - start));
+    this.setHead(this.count - 1);
   }
 
   /** Adds copies of another page's slots to a page that has room for them, and whose prefix their keys have. */
@@ -171,6 +177,7 @@ export class Page {
       const at = this.open(slot, length + gained);
       if (gained > 0) copyBytes(source.bytes, sourceEnd - gained, sourceEnd, this.bytes, at);
       copyBytes(source.bytes, start + Math.max(0, -gained), start + length, this.bytes, at + Math.max(0, gained));
+      this.setHead(slot);
       this.point(slot, source.positionAt(index), source.sizeAt(index));
       this.setAddress(slot, source.addressAt(index));
       this.setOrigin(slot, source.originAt(index));
@@ -243,12 +250,28 @@ export class Page {
     return this.keysAt;
   }
 
+  /** For the slot that was opened last, once its key is in place. */
+  private setHead(index: number): void {
+    const head = headOf(this.bytes, this.keysAt, this.keysAt + this.suffixLength(index));
+    this.view.setInt32(index * this.stride + HEAD, head, true);
+  }
+
   /** Moves to memory with room to grow, leaving behind the keys of removed slots. */
   private repack(prefixBytes: number, neededBytes: number, expiries: boolean): void {
     const old = this.moveOut();
     const growthBytes = (old.count * old.stride + old.suffixBytes) >> 3;
     this.copySlots(old, 0, old.count, prefixBytes, neededBytes + growthBytes, expiries);
     old.free();
+  }
+
+  private compareSuffix(index: number, source: Buffer, start: number, end: number): number {
+    const at = this.suffixStart(index);
+    const length = this.suffixLength(index);
+    for (let step = 0; step < length && start + step < end; step++) {
+      const order = (this.bytes[at + step] as number) - (source[start + step] as number);
+      if (order !== 0) return order;
+    }
+    return length - (end - start);
   }
 
   private sharedWithPrefix(source: Buffer, start: number, end: number): number {
