@@ -76,22 +76,13 @@ export class Store implements core.Core {
     const { log, history, space } = this.parts;
     const { epoch, seq, payload } = group;
     this.checkWritable();
-    const bytes = payload.length;
-    if (
-      !space.fits(bytes, 'adds') &&
-      !space.fits(bytes, bytes === 0 ? 'marker' : freesSpace(payload) ? 'frees' : 'adds')
-    ) {
-      const firstRefusal = !space.watching;
-      const refusal = space.refuse(bytes);
-      if (firstRefusal) this.cleaner.wake();
-      throw refusal;
-    }
+    if (!space.fits(payload.length, 'adds')) this.checkReserve(payload);
     const fields = writeGroupFields(this.fields.reset(), group, appliedSeq);
     const position = log.append(ENTRY.group, fields, payload);
     log.noteSeq(seq);
     history.add({ epoch, seq, payload, position, payloadPosition: position + ENTRY_HEADER_BYTES + fields.length });
     this.checkpointer.poll();
-    this.cleaner.noteAppended(ENTRY_HEADER_BYTES + fields.length + bytes);
+    this.cleaner.noteAppended(ENTRY_HEADER_BYTES + fields.length + payload.length);
   }
 
   async flush(): Promise<void> {
@@ -203,6 +194,14 @@ export class Store implements core.Core {
   checkWritable(): void {
     this.parts.health.check();
     if (this.parts.settings.current.readOnly) throw new EngineError('READ_ONLY', 'The store is open read-only.');
+  }
+
+  /** Throws unless the group may use the space that is held in reserve. */
+  private checkReserve(payload: Buffer): void {
+    const { space } = this.parts;
+    if (space.fits(payload.length, payload.length === 0 ? 'marker' : freesSpace(payload) ? 'frees' : 'adds')) return;
+    if (!space.watching) this.cleaner.wake();
+    throw space.refuse(payload.length);
   }
 
   private waitAfterCommit(policy: core.SyncPolicy): Promise<void> | undefined {

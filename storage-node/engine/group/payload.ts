@@ -145,14 +145,16 @@ function nameIn(bytes: Buffer, start: number, end: number): string {
   return recentNames[hash] as string;
 }
 
+/** The puts that may go along with each kind of removal, such as the change to a catalog that goes with a drop. */
+const BOOKKEEPING_BYTES = { delete: 4096, drop: 1024 * 1024 };
+
 /** Whether the group mostly removes data, and so may use the space held in reserve. */
 export function freesSpace(payload: Buffer): boolean {
-  const BOOKKEEPING_BYTES = 4096;
-  let removes = false;
+  let allowedBytes = 0;
   let addedBytes = 0;
   for (const reader = new PayloadReader(payload); reader.next(); ) {
     if (reader.kind === 'put') addedBytes += reader.at - reader.start;
-    else removes = true;
+    else allowedBytes = Math.max(allowedBytes, BOOKKEEPING_BYTES[reader.kind]);
   }
-  return removes && addedBytes <= BOOKKEEPING_BYTES;
+  return addedBytes < allowedBytes;
 }

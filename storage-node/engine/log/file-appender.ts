@@ -71,7 +71,11 @@ export class FileAppender {
     this.padded ||= padding > 0;
     zeros ??= Buffer.alloc(MAX_PADDING_BYTES);
     try {
-      await file.write(padding > 0 ? [...run.data, zeros.subarray(0, padding)] : run.data, offsetOf(run.start), durable);
+      await file.write(
+        padding > 0 ? [...run.data, zeros.subarray(0, padding)] : run.data,
+        offsetOf(run.start),
+        durable,
+      );
     } catch (error) {
       if (padding === 0 || toEngineError(error).code !== 'DISK_FULL') throw error;
       padding = 0;

@@ -9,6 +9,8 @@ import type { LogSource } from './log-reader.js';
 
 const DATA_DIRECTORY = /^data\d{3}$/;
 const SIZES_AT_ONCE = 16;
+/** Longer reads are those of scans, which rely on them to let other work run. */
+const MAX_BLOCKING_BYTES = 64 * 1024;
 
 export interface LogFileInfo {
   readonly number: number;
@@ -105,7 +107,7 @@ export class LogFiles implements LogSource {
   read(position: number, length: number): Awaitable<Buffer> {
     const handle = this.handleOf(fileOf(position));
     const bytes = Buffer.allocUnsafe(length);
-    const mayBlock = this.recovering || this.settings.current.blockingReads;
+    const mayBlock = this.recovering || (this.settings.current.blockingReads && length <= MAX_BLOCKING_BYTES);
     if (!mayBlock || !handle.file) return this.readLater(handle, bytes, position);
     return whole(bytes, handle.file.readBlocking(bytes, offsetOf(position)), position);
   }

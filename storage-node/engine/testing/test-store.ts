@@ -78,7 +78,10 @@ export const sized =
 
 /** As text, which is much quicker to compare than buffers. */
 export async function valuesOf(reader, tree) {
-  return (await reader.range(tree, { maxRecords: Infinity, maxBytes: Infinity })).records.map(({ value }) => value.toString());
+  return (await reader.range(tree, { maxRecords: Infinity, maxBytes: Infinity })).records.map(({ value }) =>
+    value.toString(),
+  );
 }
 
-export const expectedValues = (count, valueOf) => Array.from({ length: count }, (_, number) => valueOf(number).toString());
+export const expectedValues = (count, valueOf) =>
+  Array.from({ length: count }, (_, number) => valueOf(number).toString());
