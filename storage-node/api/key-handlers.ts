@@ -3,7 +3,7 @@ import { consistencyFromWire, DEPTH, ttlFromWire } from '../../client/wire/polic
 import type { KeyPath } from '../../model/key-path.js';
 import * as wire from '../../proto/gen/kvstore/v1/keys.js';
 import type { KeyDelete, KeyPut, KeySelection, WriteResult } from '../tables/interfaces/operations.js';
-import type { StoredRecord } from '../tables/stored/stored-row.js';
+import type { StoredRecord } from '../tables/stored/stored-record.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers, planOf } from './handler.js';
 import {

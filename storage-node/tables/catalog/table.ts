@@ -116,7 +116,7 @@ export class Index {
 }
 
 /** Whatever the case of `name`. */
-export function memberOf(object: MapValue | RecordValue, name: string): Value | undefined {
+function memberOf(object: MapValue | RecordValue, name: string): Value | undefined {
   const exact = object.get(name);
   if (exact !== undefined || object instanceof RecordValue) return exact;
   const wanted = name.toLowerCase();

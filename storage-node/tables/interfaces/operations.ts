@@ -9,7 +9,8 @@ import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { WriteOptions } from '../../replication/shard.js';
 import type { Table } from '../catalog/table.js';
 import type { RequestId } from '../exactly-once.js';
-import type { StoredRecord, StoredRow } from '../stored/stored-row.js';
+import type { StoredRecord } from '../stored/stored-record.js';
+import type { StoredRow } from '../stored/stored-row.js';
 
 export interface ReadContext {
   readonly consistency: Consistency;

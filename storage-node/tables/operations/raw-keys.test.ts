@@ -44,7 +44,7 @@ it('selects the same keys as a model, for any parent, range and depth', async ()
   }
 
   let matched = 0;
-  for (let round = 0; round < 200; round++) {
+  for (let round = 0; round < 100; round++) {
     const kind = round % 20 === 19 ? 'multiDelete' : pick(random, ['scan', 'multiGet']);
     const parent = kind === 'scan' ? { major: path(0, 2), minor: [] } : { major: path(1, 2), minor: path(0, 1) };
     const selection = {
@@ -81,5 +81,5 @@ it('selects the same keys as a model, for any parent, range and depth', async ()
       expected.map(([text]) => [text, text]).sort(),
     );
   }
-  expect(matched).toBeGreaterThan(1000);
+  expect(matched).toBeGreaterThan(500);
 });

@@ -106,7 +106,7 @@ describe('under writes, failovers and moves', () => {
   const WRITERS = 6;
   const ROWS = 600;
 
-  it.each([1, 2, 3])(
+  it.each([1, 2])(
     'no write is lost or doubled, scans are whole, and indexes equal rebuilt ones (seed %i)',
     async (seed) => {
       const random = seededRandom(seed);

@@ -5,8 +5,6 @@ import type { Table } from '../catalog/table.js';
 import { StoredRecord } from './stored-record.js';
 import { readValue } from './value-codec.js';
 
-export { StoredRecord };
-
 /** A Map for a JSON collection, with the key columns first. */
 export type Row = RecordValue | MapValue;
 
