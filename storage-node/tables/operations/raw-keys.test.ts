@@ -77,8 +77,8 @@ it('selects the same keys as a model, for any parent, range and depth', async ()
     const found = await store.pages((continuation) =>
       store.tables.keys[kind]({ ...selection, continuation }, reading()),
     );
-    expect(found.map(({ key, record }) => [formatKeyPath(key), record.data.toString()]).sort(), label).toEqual(
-      expected.map(([text]) => [text, text]).sort(),
+    expect(found.map(({ key, record }) => `${formatKeyPath(key)} ${record.data.toString()}`).sort(), label).toEqual(
+      expected.map(([text]) => `${text} ${text}`).sort(),
     );
   }
   expect(matched).toBeGreaterThan(500);
