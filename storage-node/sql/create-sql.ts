@@ -1,10 +1,74 @@
 // Puts one node's SQL layer together.
 import { KVStoreError } from '../../model/errors.js';
+import { SqlServiceService } from '../../proto/gen/kvstore/internal/v1/sql.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
-import type { Sql } from './sql.js';
+import { runBlockingSelect } from './executor/blocking-select.js';
+import { HeldResults } from './executor/held-results.js';
+import type { SqlNode } from './executor/node.js';
+import { inWrittenOrder } from './executor/parameters.js';
+import { Run, waitOut } from './executor/run.js';
+import { shardHandlers } from './executor/shard-service.js';
+import { runStreamingSelect } from './executor/streaming-select.js';
+import { packPrepared, sourceOf } from './executor/tokens.js';
+import { runDelete, runInsert, runUpdate } from './executor/writes.js';
+import { explain } from './planner/explain.js';
+import { canSplit, type Plan } from './planner/plan.js';
+import { PlanCache } from './planner/plan-cache.js';
+import type { Query, QueryContext, QueryPage, Requirements, Sql, StatementSource } from './sql.js';
 
-export function createSql(_context: ServiceContext, _tables: Tables): Sql {
-  const refuse = () => Promise.reject(new KVStoreError('NOT_SUPPORTED', 'This build cannot run queries.'));
-  return { prepare: refuse, execute: refuse, register() {}, close() {} };
+const requirementsOf = ({ kind, tables }: Plan): Requirements => ({ operation: kind, tables: tables.map(({ fullName }) => fullName) });
+
+export function createSql(context: ServiceContext, tables: Tables): Sql {
+  const node: SqlNode = { context, tables, plans: new PlanCache(), held: new HeldResults(context.clock) };
+
+  /** A statement is refused only against a catalog that is known to be current. A stale plan is caught by the shards. */
+  async function planOf(source: StatementSource, deadlineMs: number): Promise<Plan> {
+    try {
+      return node.plans.get(source, tables.catalog);
+    } catch (error) {
+      if (!(error instanceof KVStoreError) || error.code === 'SYNTAX_ERROR') throw error;
+      const known = tables.catalog;
+      if ((await tables.syncCatalog(deadlineMs)) === known) throw error;
+      return node.plans.get(source, tables.catalog);
+    }
+  }
+
+  function runPage(plan: Plan, query: Query, request: QueryContext): Promise<QueryPage> {
+    const start = <P extends Plan>(chosen: P) => new Run(node, chosen, query, request);
+    if (plan.kind === 'SELECT') {
+      const run = start(plan);
+      return run.plan.blocking ? runBlockingSelect(run) : runStreamingSelect(run);
+    }
+    if (plan.kind === 'DELETE') return runDelete(start(plan));
+    return plan.kind === 'UPDATE' ? runUpdate(start(plan)) : runInsert(start(plan));
+  }
+
+  return {
+    async prepare(source, deadlineMs) {
+      await tables.syncCatalog(deadlineMs);
+      const plan = await planOf(source, deadlineMs);
+      return {
+        ...requirementsOf(plan),
+        prepared: packPrepared(source),
+        plan: explain(plan),
+        maxParts: canSplit(plan) ? tables.partitionMap.owners.length : 0,
+        variables: inWrittenOrder(plan.parameters).map(({ name }) => name),
+      };
+    },
+    requirements: async (source, deadlineMs) => requirementsOf(await planOf(sourceOf(source), deadlineMs)),
+    async execute(query, request) {
+      const source = sourceOf(query.source);
+      for (;;) {
+        try {
+          return await runPage(await planOf(source, request.deadlineMs), query, request);
+        } catch (error) {
+          await waitOut(error, 'STALE_CATALOG', node, request.deadlineMs);
+          await tables.syncCatalog(request.deadlineMs);
+        }
+      }
+    },
+    register: (server) => tables.peers.serve(server, SqlServiceService, shardHandlers(node)),
+    close: () => node.held.close(),
+  };
 }

@@ -9,7 +9,13 @@ export interface StatementSource {
   readonly namespace?: string | undefined;
 }
 
-export interface PreparedStatement {
+export interface Requirements {
+  readonly operation: 'SELECT' | 'INSERT' | 'UPSERT' | 'UPDATE' | 'DELETE';
+  /** The full names of the tables it reads or writes, its target first. */
+  readonly tables: readonly string[];
+}
+
+export interface PreparedStatement extends Requirements {
   /** The statement and its namespace, and nothing else: it is compiled again wherever and whenever it runs. */
   readonly prepared: Buffer;
   readonly plan: string;
@@ -17,9 +23,6 @@ export interface PreparedStatement {
   readonly maxParts: number;
   /** In order: `$name`, or `?` for a positional one. */
   readonly variables: readonly string[];
-  readonly operation: 'SELECT' | 'INSERT' | 'UPSERT' | 'UPDATE' | 'DELETE';
-  /** The full names of the tables it reads or writes, its target first. */
-  readonly tables: readonly string[];
 }
 
 export type Rounding = 'HALF_EVEN' | 'HALF_UP' | 'HALF_DOWN' | 'UP' | 'DOWN' | 'CEILING' | 'FLOOR' | 'UNNECESSARY';
@@ -64,6 +67,8 @@ export interface QueryPage {
 
 export interface Sql {
   prepare(source: StatementSource, deadlineMs: number): Promise<PreparedStatement>;
+  /** What a statement would touch now. It follows from the text alone, as a continuation or variable adds nothing. */
+  requirements(source: Query['source'], deadlineMs: number): Promise<Requirements>;
   execute(query: Query, context: QueryContext): Promise<QueryPage>;
   /** Adds the service that nodes call on each other. */
   register(peerServer: Server): void;

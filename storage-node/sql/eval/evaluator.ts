@@ -93,8 +93,8 @@ function build(expression: Bound): Evaluator {
       };
     case 'exists':
       return (frame) => {
-        const result = first(frame);
-        return result === null ? null : result !== undefined;
+        const items = itemsOf(first(frame));
+        return items.some((item) => item !== null) || (items.length > 0 && null);
       };
     case 'is-null':
       return (frame) => single(first(frame), 'The operand of IS NULL') === null;

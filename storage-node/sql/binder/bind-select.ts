@@ -1,0 +1,149 @@
+// SELECT: its result columns, grouping, order and bounds.
+import { ANY } from '../../../model/type.js';
+import { type Position, queryError } from '../errors.js';
+import type * as Ast from '../syntax/ast.js';
+import { bindExpression, bindScalar, hasAggregate } from './bind-expression.js';
+import { bindFrom, type From, type Naming } from './bind-from.js';
+import { type Bound, type BoundOf, fieldNameOf, inputsOf, isFixed, operand, rewrite } from './bound.js';
+import { describe } from './describe.js';
+import { rowOf, type Scope, withoutDollar } from './scope.js';
+import { expectType } from './static-types.js';
+
+export interface Projection {
+  readonly columns: readonly Bound[];
+  /** Absent for the `*` of one table: the only column is then the whole row. */
+  readonly names: readonly string[] | undefined;
+}
+
+export interface Grouping {
+  readonly keys: readonly Bound[];
+  readonly aggregates: readonly BoundOf<'aggregate'>[];
+  /** The first of the slots that hold a group's keys, and then the results of its aggregates. */
+  readonly slot: number;
+  /** The keys are the columns of a SELECT DISTINCT, so EMPTY is NULL there. GROUP BY leaves such a row out. */
+  readonly ofColumns: boolean;
+}
+
+export interface SortKey extends Ast.SortDirection {
+  /** Over a group's slots, if there is a grouping. */
+  readonly expression: Bound;
+  /** Over the rows. */
+  readonly written: Bound;
+}
+
+export interface BoundSelect {
+  readonly kind: 'SELECT';
+  readonly from: From;
+  readonly hints: readonly Ast.Hint[];
+  readonly grouping: Grouping | undefined;
+  /** Over a group's slots, if there is a grouping. */
+  readonly projection: Projection;
+  /** Groups that give equal rows count once. */
+  readonly distinctGroups: boolean;
+  readonly orderBy: readonly SortKey[];
+  readonly limit: Bound | undefined;
+  readonly offset: Bound | undefined;
+}
+
+export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at: Position): BoundSelect {
+  // Positional variables are numbered by where they stand, so the order of binding does not matter.
+  const from = bindFrom(select, outer, naming);
+  const { scope } = from;
+  const written = bindProjection(select.items, from, at, bindExpression);
+  const sortKeys = select.orderBy.map(({ expression }) => bindExpression(expression, scope));
+  const keys = select.groupBy.map((key) => bindScalar(key, scope, 'GROUP BY'));
+  const aggregated = keys.length > 0 || [...written.columns, ...sortKeys].some(hasAggregate);
+  if (aggregated && select.items === '*') throw queryError(at, 'SELECT * cannot be used with GROUP BY or aggregates.');
+  const groups = aggregated || select.distinct ? new Groups(aggregated ? keys : written.columns, !aggregated, scope) : undefined;
+  const overGroups = (expression: Bound) => groups?.resolve(expression) ?? expression;
+  const bound = (expression: Ast.Expression | undefined, clause: string) => {
+    const value = expression && expectType(bindScalar(expression, scope, clause), 'a whole number', clause);
+    if (value && !isFixed(value)) throw queryError(value.at, `${clause} cannot depend on the row.`);
+    return value;
+  };
+  return {
+    kind: 'SELECT',
+    from,
+    hints: select.hints,
+    projection: { ...written, columns: written.columns.map(overGroups) },
+    orderBy: select.orderBy.map(({ descending, nullsFirst }, i) => {
+      const key = sortKeys[i] as Bound;
+      return { descending, nullsFirst, written: key, expression: overGroups(key) };
+    }),
+    grouping: groups,
+    distinctGroups: aggregated && select.distinct,
+    limit: bound(select.limit, 'LIMIT'),
+    offset: bound(select.offset, 'OFFSET'),
+  };
+}
+
+export function bindProjection(
+  items: Ast.SelectList,
+  { sources, variables, scope }: From,
+  at: Position,
+  bind = (expression: Ast.Expression, within: Scope) => bindScalar(expression, within, 'RETURNING'),
+): Projection {
+  if (items === '*') {
+    const rows = sources.flatMap(({ members }) => members).map((member) => rowOf(member, at));
+    const columns = [...rows, ...variables.map(({ name }) => scope.variable(name, at))];
+    return { columns, names: columns.length > 1 ? columns.map((column) => nameOf(column) as string) : undefined };
+  }
+  const columns = items.map(({ expression }) => bind(expression, scope));
+  const taken = new Set<string>();
+  const names = items.map(({ alias, expression }, i) => {
+    const wanted = alias?.text ?? writtenName(expression) ?? nameOf(columns[i] as Bound);
+    let name = wanted === undefined || taken.has(wanted.toLowerCase()) ? `Column_${i + 1}` : wanted;
+    while (taken.has(name.toLowerCase())) name += '_';
+    taken.add(name.toLowerCase());
+    return name;
+  });
+  return { columns, names };
+}
+
+/** A column is called as the statement spells it, not as it was declared. */
+function writtenName(expression: Ast.Expression): string | undefined {
+  if (expression.kind === 'name') return expression.name;
+  const name = expression.kind === 'field' ? expression.args[1] : undefined;
+  return name?.kind === 'constant' && typeof name.value === 'string' ? name.value : undefined;
+}
+
+function nameOf(column: Bound): string | undefined {
+  if (column.kind === 'cast') {
+    const input = operand(column);
+    return input.type.kind === column.type.kind && input.type.kind !== 'TIMESTAMP' && !('element' in input.type) && !('fields' in input.type) ? nameOf(input) : undefined;
+  }
+  const isVariable = column.kind === 'row' || column.kind === 'slot' || column.kind === 'parameter';
+  return isVariable && !column.name.startsWith('?') ? withoutDollar(column.name) : fieldNameOf(column);
+}
+
+class Groups implements Grouping {
+  readonly aggregates: BoundOf<'aggregate'>[] = [];
+  readonly slot: number;
+  private readonly places: Map<string, number>;
+
+  constructor(
+    readonly keys: readonly Bound[],
+    readonly ofColumns: boolean,
+    private readonly scope: Scope,
+  ) {
+    this.slot = scope.registers.allocate(keys.length);
+    this.places = new Map(keys.map((key, i) => [describe(key), i]));
+  }
+
+  /** Puts a slot in place of each key and aggregate. Nothing else may be left that depends on the row. */
+  resolve(expression: Bound): Bound {
+    const resolved = rewrite(expression, (part) => {
+      const name = describe(part);
+      if (part.kind === 'aggregate' && !this.places.has(name)) {
+        this.scope.registers.allocate(1);
+        this.places.set(name, this.keys.length + this.aggregates.push(part) - 1);
+      }
+      const place = part.kind === 'constant' ? undefined : this.places.get(name);
+      return place === undefined ? undefined : { kind: 'slot', slot: this.slot + place, name, args: [], at: part.at, type: ANY };
+    });
+    const stray = inputsOf(resolved).find((input) => input.kind === 'row' || input.slot < this.slot);
+    if (!stray) return resolved;
+    const rule = this.ofColumns ? 'be among the columns of SELECT DISTINCT' : 'be in GROUP BY or inside an aggregate function';
+    throw queryError(stray.at, `${describe(expression)} must ${rule}.`);
+  }
+}

@@ -1,0 +1,28 @@
+// Converts a value that a statement writes to the type of the place where it goes.
+import { coerce } from '../../../model/coerce.js';
+import { excerpt } from '../../../model/json.js';
+import { toDouble } from '../../../model/numeric.js';
+import { JSON_TYPE, type Type } from '../../../model/type.js';
+import { isComplex, isNull, isNumeric, RecordValue, type Value } from '../../../model/value.js';
+import { refuse } from '../errors.js';
+import { cast } from '../eval/cast.js';
+import { isOfType } from '../eval/type-test.js';
+
+/** As CAST, except that a number out of range is refused and not wrapped. The result shares nothing with `value`. */
+export function assigned(value: Value, type: Type, name = 'The value'): Value {
+  if (isNull(value)) return coerce(value, type, name);
+  if (type.kind === 'JSON' || type.kind === 'ANY') return coerce(checkedJson(value, name), JSON_TYPE, name);
+  if (isNumeric(value) && (type.kind === 'INTEGER' || type.kind === 'LONG')) {
+    const whole = cast(value, type) as number | bigint;
+    return Math.abs(toDouble(whole) - toDouble(value)) < 1 ? whole : coerce(value, type, name);
+  }
+  return coerce(isNumeric(value) && type.kind === 'FLOAT' ? value : cast(value, type), type, name);
+}
+
+function checkedJson(value: Value, name: string): Value {
+  if (isComplex(value)) for (const part of value instanceof RecordValue ? value.values : value.values()) checkedJson(part, name);
+  else if (value !== null && !isOfType(value, JSON_TYPE, false)) {
+    refuse(`${name} is JSON, which has no type for ${excerpt(value)}. CAST it to STRING first.`);
+  }
+  return value;
+}

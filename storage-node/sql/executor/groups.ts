@@ -1,0 +1,108 @@
+// Groups and their running aggregates. Shards fill them from rows, and one node merges what they saved.
+import type { Value } from '../../../model/value.js';
+import type { Grouping } from '../binder/bind-select.js';
+import { identityOf } from '../eval/compare.js';
+import { evaluatorOf, singleOf } from '../eval/evaluator.js';
+import type { Frame } from '../eval/frame.js';
+import { memoryOf } from '../eval/memory.js';
+import { Many } from '../eval/sequence.js';
+import { located } from '../errors.js';
+import { type Accumulator, createAccumulator } from '../functions/aggregates.js';
+import type { SelectPlan } from '../planner/plan.js';
+import { type Keyed, sortValue, type Values } from './ordering.js';
+import { columnValue, columnValues } from './projection.js';
+
+export interface Group {
+  readonly keys: Value[];
+  readonly accumulators: readonly Accumulator[];
+}
+
+const GROUP_BYTES = 100;
+const ACCUMULATOR_BYTES = 80;
+
+/** Undefined if the row belongs to no group. */
+export function groupKeysOf({ keys, ofColumns }: Grouping, frame: Frame): Value[] | undefined {
+  const values = keys.map((key) => (ofColumns ? columnValue(key, frame) : singleOf(key, frame, 'A key of GROUP BY')));
+  return values.includes(undefined) ? undefined : (values as Value[]);
+}
+
+/** The keys, and then the state of each aggregate. */
+export const savedGroup = ({ keys, accumulators }: Group): Value[] => [...keys, ...accumulators.map((each) => each.save())];
+
+export class GroupTable {
+  bytes = 0;
+  private readonly groups = new Map<string, Group>();
+
+  constructor(private readonly grouping: Grouping) {}
+
+  get size(): number {
+    return this.groups.size;
+  }
+
+  /** Takes keys, or a saved group. */
+  has(keys: Values): boolean {
+    return this.groups.has(identityOf(this.keysIn(keys)));
+  }
+
+  addRow(keys: Value[], frame: Frame): void {
+    this.update(keys, (accumulator, i) => {
+      const argument = this.grouping.aggregates[i]?.args[0];
+      if (!argument) return accumulator.add(true);
+      const items = evaluatorOf(argument)(frame);
+      located(argument.at, () => frame.spendOn(items instanceof Many ? items.items : items));
+      accumulator.add(items);
+    });
+  }
+
+  merge(saved: Values): void {
+    const keys = this.keysIn(saved);
+    this.update(keys, (accumulator, i) => accumulator.merge(saved[keys.length + i] as Value[]));
+  }
+
+  /** An aggregate over no rows still has a result. */
+  ensureOne(): void {
+    this.update([], () => {});
+  }
+
+  values(): Iterable<Group> {
+    return this.groups.values();
+  }
+
+  /** Empties the table. */
+  take(): Group[] {
+    const groups = [...this.groups.values()];
+    this.groups.clear();
+    this.bytes = 0;
+    return groups;
+  }
+
+  private keysIn(saved: Values): Value[] {
+    return saved.slice(0, this.grouping.keys.length) as Value[];
+  }
+
+  private update(keys: Value[], apply: (accumulator: Accumulator, place: number) => void): void {
+    const identity = identityOf(keys);
+    let group = this.groups.get(identity);
+    if (!group) {
+      const accumulators = this.grouping.aggregates.map(({ name, distinct }) => createAccumulator(name, distinct));
+      group = { keys, accumulators };
+      this.groups.set(identity, group);
+      this.bytes += GROUP_BYTES + identity.length + memoryOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
+    }
+    for (const [place, accumulator] of group.accumulators.entries()) {
+      const before = accumulator.bytes;
+      apply(accumulator, place);
+      this.bytes += accumulator.bytes - before;
+    }
+  }
+}
+
+/** The result row of a group that is complete. */
+export function finishGroup(plan: SelectPlan, { keys, accumulators }: Group, frame: Frame): Keyed {
+  const { slot, aggregates } = plan.grouping as Grouping;
+  const results = aggregates.map(({ at }, i) => located(at, () => accumulators[i]?.result(frame.environment.mathContext)));
+  for (const [i, value] of [...keys, ...results].entries()) frame.slots[slot + i] = value;
+  frame.startRow();
+  const key = [...plan.orderBy.map(({ expression }) => sortValue(expression, frame)), ...keys];
+  return [key, columnValues(plan.projection, frame)];
+}

@@ -1,0 +1,62 @@
+// Serves the parts of statements that run on this node's shard.
+import type { Consistency } from '../../../model/consistency.js';
+import type { Durability } from '../../../model/durability.js';
+import { KVStoreError } from '../../../model/errors.js';
+import type { Value } from '../../../model/value.js';
+import type { Execution, Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
+import type { PeerHandlers } from '../../tables/peers/peers.js';
+import type { Plan } from '../planner/plan.js';
+import type { Rounding } from '../sql.js';
+import { frameFor, type SqlNode } from './node.js';
+import { Pacer } from './pacer.js';
+import { pack, unpack } from './packing.js';
+import { readBatch } from './read-batch.js';
+import { type Given, WriteBatch } from './write-batch.js';
+
+export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceService> {
+  const { tables, plans, context } = node;
+
+  /** The same plan as the caller's, or STALE_CATALOG if one of the two nodes has yet to hear of a change. */
+  async function planOf({ statement, namespace, indexId, schemas }: Execution, deadlineMs: number): Promise<Plan> {
+    const isCurrent = () =>
+      schemas.split(',').every((schema) => {
+        const [id, revision] = schema.split('.').map(Number);
+        return tables.catalog.byId(id as number)?.schema.revision === revision;
+      });
+    if (!isCurrent()) await tables.syncCatalog(deadlineMs);
+    if (!isCurrent()) throw new KVStoreError('STALE_CATALOG', 'The schema of a table is changing. Retry soon.');
+    return plans.get({ statement, namespace: namespace || undefined }, tables.catalog, indexId);
+  }
+
+  const frameOf = ({ parameters, precision, rounding, nowMs }: Execution) =>
+    frameFor(node, { parameters: unpack<Value[]>(parameters), mathContext: { precision, rounding: rounding as Rounding }, nowMs });
+
+  return {
+    async readBatch(request, deadlineMs) {
+      const [execution, slice] = [request.execution as Execution, request.slice as Slice];
+      const consistency = JSON.parse(request.consistency) as Consistency;
+      const reader = await tables.local.read(slice.partitions, { consistency, deadlineMs });
+      const plan = await planOf(execution, deadlineMs);
+      if (plan.kind !== 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'Only a SELECT can be read.');
+      const pacer = new Pacer(context.clock, deadlineMs);
+      return { batch: pack(await readBatch(plan, slice, request.keep, { reader, frame: frameOf(execution), pacer })) };
+    },
+
+    async writeBatch(request, deadlineMs) {
+      const [execution, slice] = [request.execution as Execution, request.slice as Slice];
+      const plan = await planOf(execution, deadlineMs);
+      if (plan.kind === 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'A SELECT writes nothing.');
+      const options = {
+        deadlineMs,
+        durability: request.durability ? (JSON.parse(request.durability) as Durability) : undefined,
+        requestId: request.clientId ? { clientId: request.clientId, number: request.requestNumber } : undefined,
+      };
+      const outcome = await tables.local.write(slice.partitions, options, async (transaction) => {
+        if (request.onlyRemember) return request.given;
+        const batch = new WriteBatch(plan, slice, transaction, frameOf(execution), new Pacer(context.clock, deadlineMs));
+        return pack(await batch.run(unpack<Given>(request.given)));
+      });
+      return { outcome };
+    },
+  };
+}

@@ -1,0 +1,124 @@
+// A shard's share of a statement that writes: one transaction.
+import { KVStoreError } from '../../../model/errors.js';
+import { LONG } from '../../../model/type.js';
+import { isNull, type Value } from '../../../model/value.js';
+import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
+import type { Table } from '../../tables/catalog/table.js';
+import type { RowTransaction } from '../../tables/interfaces/local.js';
+import type { TtlChange } from '../../tables/interfaces/operations.js';
+import { StoredRow } from '../../tables/stored/stored-row.js';
+import type { Bound } from '../binder/bound.js';
+import { located } from '../errors.js';
+import { singleOf } from '../eval/evaluator.js';
+import type { Frame } from '../eval/frame.js';
+import { memoryOf } from '../eval/memory.js';
+import type { DeletePlan, InsertPlan, UpdatePlan } from '../planner/plan.js';
+import type { TtlClause } from '../syntax/ast.js';
+import { assigned } from './assign.js';
+import { applyChange, deepCopy } from './changes.js';
+import type { Pacer } from './pacer.js';
+import { unpack } from './packing.js';
+import { columnValues } from './projection.js';
+import { type Cursor, Walk } from './walk.js';
+
+/** It is kept with the request id, so it says what the first attempt covered: a retry may ask for other partitions. */
+export type Outcome = readonly [
+  count: number,
+  returned: readonly Value[][],
+  readBytes: number,
+  writtenBytes: number,
+  partitions: readonly number[],
+  next: Cursor | undefined,
+];
+
+/** The row metadata, and the row of an INSERT. */
+export type Given = readonly [metadata: Value | undefined, row?: Value];
+
+export class WriteBatch {
+  private count = 0;
+  private readonly returned: Value[][] = [];
+
+  constructor(
+    private readonly plan: InsertPlan | UpdatePlan | DeletePlan,
+    private readonly slice: Slice,
+    private readonly transaction: RowTransaction,
+    private readonly frame: Frame,
+    private readonly pacer: Pacer,
+  ) {}
+
+  async run([metadata, row]: Given): Promise<Outcome> {
+    const { plan, transaction } = this;
+    let next: Cursor | undefined;
+    if (plan.kind === 'DELETE') next = await this.delete(plan);
+    else if (plan.kind === 'UPDATE') await this.update(plan, metadata);
+    else await this.insert(plan, row as Value, metadata);
+    return [this.count, this.returned, transaction.readBytes, transaction.writtenBytes, this.slice.partitions, next];
+  }
+
+  private async insert(plan: InsertPlan, row: Value, metadata: Value | undefined): Promise<void> {
+    const table = plan.tables[0] as Table;
+    const previous = await this.transaction.get(table, table.keyOf(row));
+    if (previous && plan.kind === 'INSERT') return this.report(previous);
+    const ttl = ttlOf(plan.ttls, this.frame);
+    this.report(located(plan.at, () => this.transaction.put(table, row, previous, { ttl, metadata })));
+    if (!previous) this.count++;
+  }
+
+  /** The rows are found first, so that none is met again after its own change. */
+  private async update(plan: UpdatePlan, metadata: Value | undefined): Promise<void> {
+    const { frame, slice, transaction, pacer } = this;
+    const rows: StoredRow[] = [];
+    const visit = () => rows.push(frame.rows[0] as StoredRow) > slice.maxItems;
+    const stopped = await this.walk(plan, visit, false);
+    if (rows.length > slice.maxItems) throw tooMuch(`change more than ${slice.maxItems} rows`);
+    if (stopped) throw tooMuch(`read more than ${slice.maxReadBytes} bytes`);
+    for (const previous of rows) {
+      const row = deepCopy(previous.row);
+      frame.rows[0] = new StoredRow(previous.table, previous.key, previous.bytes, row);
+      frame.startRow();
+      const changed = plan.changes.map((change) => applyChange(change, frame)).includes(true);
+      const ttl = ttlOf(plan.ttls, frame);
+      const writes = changed || ttl !== undefined;
+      this.report(writes ? located(plan.at, () => transaction.put(previous.table, row, previous, { ttl, metadata })) : previous);
+      if (writes) this.count++;
+      if (transaction.writtenBytes > slice.maxOutputBytes) throw tooMuch(`write more than ${slice.maxOutputBytes} bytes`);
+      if (pacer.isDue()) await pacer.pause();
+    }
+  }
+
+  private delete(plan: DeletePlan): Promise<Cursor | undefined> {
+    const { frame, slice, transaction } = this;
+    let returnedBytes = 0;
+    return this.walk(plan, () => {
+      const row = frame.rows[0] as StoredRow;
+      this.report(row);
+      transaction.delete(row);
+      returnedBytes += memoryOf(this.returned.at(-1));
+      return ++this.count >= slice.maxItems || transaction.writtenBytes + returnedBytes >= slice.maxOutputBytes;
+    }, true);
+  }
+
+  private walk({ scan }: UpdatePlan | DeletePlan, visit: () => boolean, timed: boolean) {
+    const { cursor, maxReadBytes, maxItems } = this.slice;
+    const options = { cursor: unpack<Cursor>(cursor), maxReadBytes, expectedRows: maxItems, timed, visit };
+    return new Walk(scan, this.transaction, this.frame, this.pacer, options).run();
+  }
+
+  private report(row: StoredRow): void {
+    this.frame.rows[0] = row;
+    if (this.plan.returning) this.returned.push(columnValues(this.plan.returning, this.frame));
+  }
+}
+
+const tooMuch = (what: string) =>
+  new KVStoreError('LIMIT_EXCEEDED', `The UPDATE would ${what}, so it changed none. Narrow its WHERE, or raise the limit.`);
+
+/** The last clause counts. One whose count is EMPTY or NULL changes nothing, and a negative count is zero: never. */
+function ttlOf(clauses: readonly TtlClause<Bound>[], frame: Frame): TtlChange | undefined {
+  const clause = clauses.at(-1);
+  if (clause === undefined || clause === 'table') return clause;
+  const value = singleOf(clause.count, frame, 'A TTL');
+  if (value === undefined || isNull(value)) return undefined;
+  const count = located(clause.count.at, () => Number(assigned(value, LONG, 'A TTL')));
+  return { count: Math.max(count, 0), unit: clause.unit };
+}

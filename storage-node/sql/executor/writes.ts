@@ -1,0 +1,163 @@
+// INSERT, UPSERT, UPDATE and DELETE, on the node that took the request. Each call to a shard has a request id that
+// follows from the request's own, and whether there is another call follows from the answers alone, so a retry of the
+// request repeats the same calls and gets the same answers.
+import { coerce } from '../../../model/coerce.js';
+import { KVStoreError } from '../../../model/errors.js';
+import { excerpt } from '../../../model/json.js';
+import { LIMITS } from '../../../model/limits.js';
+import { fieldOf, JSON_TYPE } from '../../../model/type.js';
+import { type MapValue, type Value } from '../../../model/value.js';
+import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
+import type { Table } from '../../tables/catalog/table.js';
+import { type Bound, contains } from '../binder/bound.js';
+import { locate, located, queryError } from '../errors.js';
+import { singleOf } from '../eval/evaluator.js';
+import type { DeletePlan, InsertPlan, UpdatePlan } from '../planner/plan.js';
+import type { QueryPage } from '../sql.js';
+import { assigned } from './assign.js';
+import { pack, unpack } from './packing.js';
+import { resultRow } from './projection.js';
+import { type Run, waitOut } from './run.js';
+import type { Pending } from './tokens.js';
+import type { Given, Outcome } from './write-batch.js';
+
+type WriteRun = Run<InsertPlan | UpdatePlan | DeletePlan>;
+type Limits = Omit<Slice, 'partitions' | 'cursor'>;
+
+/** A shard takes no other write during a transaction, so these keep one short. */
+const DELETE_BATCH_READ_BYTES = 1024 * 1024;
+const UPDATE_READ_BYTES = 64 * 1024 * 1024;
+const MAX_BATCHES_PER_PAGE = 16;
+const MAX_UPDATED_ROWS = 100_000;
+
+const NO_LIMITS: Limits = { maxItems: 1, maxReadBytes: Infinity, maxOutputBytes: Infinity };
+
+/** Goes to the shard of the lowest partition, with those of the others that it has too. */
+async function send(run: WriteRun, [partitions, cursor]: Pending, limits: Limits, given: Given, call: { suffix?: string; onlyRemember?: boolean } = {}) {
+  const { requestId, durability, deadlineMs } = run.context;
+  const common = {
+    execution: run.execution,
+    durability: durability ? JSON.stringify(durability) : '',
+    clientId: requestId ? requestId.clientId + (call.suffix ?? '') : '',
+    requestNumber: requestId?.number ?? 0,
+    given: pack(given),
+    onlyRemember: call.onlyRemember ?? false,
+  };
+  for (;;) {
+    const [shard, own] = [...run.byShard(partitions)][0] as [number, number[]];
+    const request = { ...common, slice: { partitions: own, cursor: pack(cursor), ...limits } };
+    try {
+      return (await run.node.tables.peers.call(shard, SqlServiceService.writeBatch, request, { deadlineMs })).outcome;
+    } catch (error) {
+      await waitOut(error, 'WRONG_SHARD', run.node, deadlineMs);
+    }
+  }
+}
+
+function account(run: WriteRun, answer: Buffer): Outcome {
+  const outcome = unpack<Outcome>(answer);
+  const [count, returned, readBytes, writtenBytes] = outcome;
+  const { returning } = run.plan;
+  if (returning) for (const values of returned) run.rows.push(resultRow(returning, values));
+  run.progress.count += count;
+  run.readBytes += readBytes;
+  run.writtenBytes += writtenBytes;
+  return outcome;
+}
+
+function lastPage(run: WriteRun, countName: string): QueryPage {
+  const { count } = run.progress;
+  if (!run.plan.returning) run.rows.push(new Map([[countName, run.plan.kind === 'DELETE' ? BigInt(count) : count]]));
+  return run.page(true);
+}
+
+/** A constructor with nothing but constants in it is JSON, and is converted as a row that is put would be. */
+const isJsonText = (value: Bound) =>
+  (value.kind === 'map' || value.kind === 'array') && !contains(value, ({ kind }) => !['map', 'array', 'constant'].includes(kind));
+
+function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
+  const { schema } = plan.tables[0] as Table;
+  const row: MapValue = new Map();
+  for (const { field, value: expression } of plan.values) {
+    const value = singleOf(expression, frame, 'A value of INSERT') ?? null;
+    located(expression.at, () => {
+      if (field) {
+        const convert = isJsonText(expression) ? coerce : assigned;
+        return row.set(field.name, value === null ? null : convert(value, field.type, field.name));
+      }
+      const document = assigned(value, JSON_TYPE, 'The document');
+      if (!(document instanceof Map)) throw queryError(expression.at, `After the key comes an object, not ${excerpt(document)}.`);
+      for (const [name, member] of document) {
+        if (fieldOf(schema.rowType, name)) throw queryError(expression.at, `The document repeats the key column ${name}.`);
+        row.set(name, member);
+      }
+      return row;
+    });
+  }
+  return row;
+}
+
+export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
+  const { plan, context, query } = run;
+  const { local, partitionMap } = run.node.tables;
+  const table = plan.tables[0] as Table;
+  let given: Value = givenRow(run);
+  const shardKey = table.schema.primaryKey.slice(0, table.schema.shardKeyLength);
+  const varies = (value: Bound) => contains(value, (part) => part.kind === 'call' && part.definition.varies !== undefined);
+  if (context.requestId && plan.values.some(({ field, value }) => shardKey.includes(field?.name ?? '') && varies(value))) {
+    // A retry would make another shard key, and reach a shard that has never heard of the request.
+    const keeper: Pending = [[context.requestId.number % partitionMap.owners.length], []];
+    const first = await send(run, keeper, NO_LIMITS, [undefined, given], { suffix: '/row', onlyRemember: true });
+    given = unpack<Given>(first)[1] as Value;
+  }
+  try {
+    const { row } = await local.completeRow(table, given, context.deadlineMs, context.requestId);
+    const target: Pending = [[local.partitionOf(table, table.keyOf(row))], []];
+    const limits = { ...NO_LIMITS, maxOutputBytes: query.maxWriteBytes || Infinity };
+    account(run, await send(run, target, limits, [query.metadata, row]));
+  } catch (error) {
+    throw locate(error, plan.at);
+  }
+  return lastPage(run, 'NumRowsInserted');
+}
+
+export async function runUpdate(run: Run<UpdatePlan>): Promise<QueryPage> {
+  const { query, plan } = run;
+  const [target] = run.progress.pending;
+  if (target && target[0].length > 1) throw queryError(plan.at, 'The shard key in WHERE must have one value, of its own type.');
+  const limits = {
+    maxItems: Math.min(query.limit || run.maxRows, MAX_UPDATED_ROWS),
+    maxReadBytes: query.maxReadBytes || UPDATE_READ_BYTES,
+    maxOutputBytes: query.maxWriteBytes || Infinity,
+  };
+  if (target) account(run, await send(run, target, limits, [query.metadata]));
+  return lastPage(run, 'NumRowsUpdated');
+}
+
+export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
+  const { query, progress } = run;
+  const before = progress.count;
+  for (let batch = 0; progress.pending.length > 0; batch++) {
+    const limits = {
+      maxItems: run.maxRows - (progress.count - before),
+      maxReadBytes: Math.min((query.maxReadBytes || Infinity) - run.readBytes, DELETE_BATCH_READ_BYTES),
+      maxOutputBytes: Math.min(query.maxWriteBytes || Infinity, LIMITS.pageBytes) - run.writtenBytes,
+    };
+    if (batch === MAX_BATCHES_PER_PAGE || Object.values(limits).some((left) => left <= 0)) return run.page(false);
+    const [first, ...others] = progress.pending as [Pending, ...Pending[]];
+    const answer = await send(run, first, limits, [query.metadata], { suffix: `/${batch}` }).catch((error: unknown) => {
+      throw progress.count > before ? afterEarlierWrites(error) : error;
+    });
+    const [, , , , covered, next] = account(run, answer);
+    const done = new Set(covered);
+    const untouched = first[0].filter((partition) => !done.has(partition));
+    progress.pending = [...(next ? [[covered, next] as const] : []), ...(untouched.length > 0 ? [[untouched, first[1]] as const] : []), ...others];
+  }
+  return lastPage(run, 'numRowsDeleted');
+}
+
+function afterEarlierWrites(error: unknown): unknown {
+  if (!(error instanceof KVStoreError)) return error;
+  const { code, message, position } = error;
+  return new KVStoreError(code, message, { mayHaveApplied: true, cause: error, ...(position && { position }) });
+}

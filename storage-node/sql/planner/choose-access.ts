@@ -1,0 +1,113 @@
+// Chooses how each table is read: as a hint says, or else by how far the constraints narrow each way.
+import { KVStoreError } from '../../../model/errors.js';
+import type { Index } from '../../tables/catalog/table.js';
+import { type From, type Member, type Naming, tableNamed } from '../binder/bind-from.js';
+import { errorAt, queryError } from '../errors.js';
+import type { Hint } from '../syntax/ast.js';
+import { iterationsOf } from '../indexes/index-fields.js';
+import { type Access, accessThrough, indexFieldsOf, isSingle } from './access.js';
+import { type Trace, traceOf } from './traces.js';
+import type { Constraint } from './constraints.js';
+
+export interface BoundHint {
+  readonly hint: Hint;
+  readonly tableId: number;
+  /** Undefined is the primary key. */
+  readonly indexes: readonly (Index | undefined)[];
+}
+
+export function bindHints(hints: readonly Hint[], { members }: From, naming: Naming): BoundHint[] {
+  const bound = hints.map((hint): BoundHint => {
+    const table = tableNamed(hint.table, naming);
+    if (!members.some((member) => member.table === table)) {
+      throw queryError(hint.table.at, `The hint is about ${table.fullName}, which the statement does not read.`);
+    }
+    const indexes = hint.indexes.flatMap(({ text, at }) => {
+      const index = table.index(text);
+      if (index?.schema.ready) return [index];
+      if (!hint.force) return [];
+      throw errorAt('INDEX_NOT_FOUND', at, `Table ${table.fullName} has no index ${text} that is ready.`);
+    });
+    return { hint, tableId: table.id, indexes: hint.indexes.length > 0 ? indexes : [undefined] };
+  });
+  const forced = bound.filter(({ hint }) => hint.force);
+  const second = forced.find(({ tableId }, i) => forced.findIndex((other) => other.tableId === tableId) < i);
+  if (second) throw queryError(second.hint.table.at, 'Only one index of a table can be forced.');
+  return bound;
+}
+
+export interface Preferences {
+  readonly hints: readonly BoundHint[];
+  /** The index of a query that is under way, or 0 for the primary key. */
+  readonly indexId?: number | undefined;
+  /** Use an index only if a hint names it. */
+  readonly onlyHinted?: boolean;
+  /** Whether it spares a sort. */
+  givesOrder?(access: Access): boolean;
+  /** Whether it spares reading the rows. */
+  covers?(access: Access): boolean;
+}
+
+export function chooseAccess({ table }: Member, constraints: readonly Constraint[], preferences: Preferences): Access {
+  const ready = table.indexes.filter(({ schema }) => schema.ready);
+  const through = (index: Index | undefined) => accessThrough(table, index, constraints);
+  const { indexId } = preferences;
+  if (indexId !== undefined) {
+    const index = ready.find(({ schema }) => schema.id === indexId);
+    if (index || indexId === 0) return through(index);
+    throw new KVStoreError('CONTINUATION_EXPIRED', 'The index that the query was reading has been dropped. Run it again.');
+  }
+  const hints = preferences.hints.filter(({ tableId }) => tableId === table.id);
+  const forced = hints.find(({ hint }) => hint.force);
+  if (forced) {
+    const access = through(forced.indexes[0]);
+    if (access.complete) return access;
+    const problem = 'This index is WITH NO NULLS, so WHERE must rule out NULL and EMPTY for each of its fields.';
+    throw queryError(forced.hint.table.at, problem);
+  }
+  const preferred = hints.flatMap(({ indexes }) => indexes);
+  const ranked = [undefined, ...ready.filter((index) => !preferences.onlyHinted || preferred.includes(index))]
+    .map(through)
+    .filter(({ complete }) => complete)
+    .map((access) => ({ access, rank: rankOf(access, preferred.includes(access.index), preferences) }));
+  const isBetter = (a: number[], b: number[]) => (a.map((part, i) => part - (b[i] as number)).find((gap) => gap !== 0) ?? 0) > 0;
+  return ranked.reduce((best, next) => (isBetter(next.rank, best.rank) ? next : best)).access;
+}
+
+/** Compared part by part, the greater first. */
+function rankOf(access: Access, preferred: boolean, preferences: Preferences): number[] {
+  const { index, table, points, bounds, fields, multiKey } = access;
+  const sides = new Set(bounds.map(({ test }) => test.kind)).size;
+  const inOneShard = !index && points.length >= table.schema.shardKeyLength;
+  const narrowing = points.reduce((sum, point) => sum + (isSingle(point) ? 8 : 6), 0) + 2 * sides + Number(inOneShard);
+  return [
+    !index && points.length === fields.length,
+    preferred && !(multiKey && narrowing === 0),
+    narrowing,
+    preferences.givesOrder?.(access) ?? false,
+    narrowing > 0 && (preferences.covers?.(access) ?? false),
+    !index,
+    !multiKey,
+    -fields.length,
+  ].map(Number);
+}
+
+/**
+ * An index can be forced on a query that unnests its arrays only if its entries match the unnested rows one to one: it
+ * must promise unique keys, and run through just the arrays and maps that are unnested.
+ */
+export function checkForcedUnnesting(hints: readonly BoundHint[], { variables }: From): void {
+  const traces = new Map<number, Trace>();
+  for (const { slot, expression, inUnnest } of variables) {
+    const trace = inUnnest && traceOf(expression, 0, traces);
+    if (trace) traces.set(slot, trace);
+  }
+  const unnested = Math.max(0, ...[...traces.values()].map(({ steps }) => iterationsOf(steps)));
+  for (const { hint, indexes } of hints) {
+    const depth = Math.max(0, ...indexFieldsOf(indexes[0]).map(({ steps }) => iterationsOf(steps)));
+    if (hint.force && unnested > 0 && depth > 0 && (depth !== unnested || !indexes[0]?.schema.uniqueKeysPerRow)) {
+      const rule = 'it must be WITH UNIQUE KEYS PER ROW, and run through the same arrays and maps';
+      throw queryError(hint.table.at, `To force a multi-key index on a query with UNNEST, ${rule}.`);
+    }
+  }
+}
