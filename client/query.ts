@@ -7,7 +7,7 @@ import type { StatementOptions } from './schema.js';
 import type { Session } from './session.js';
 import { toWire } from './values.js';
 import { consistencyToWire, ROUNDING } from './wire/policies.js';
-import { jsonTextOf } from '../model/wire-value.js';
+import { encodeValue, jsonTextOf } from '../model/wire-value.js';
 
 /** Plain JSON. It works with any client of the same store, and after the schema has changed. */
 export interface PreparedStatement {
@@ -26,7 +26,7 @@ export interface MathContext {
 }
 
 export interface QueryOptions extends ReadOptions, WriteOptions, PageOptions {
-  /** By name for declared variables, as in `{ $id: 7 }`, or an array with a value for each `?`. */
+  /** By name for declared variables, as in `{ $id: 7 }`, or an array with a value for each `?`. Null is SQL NULL. */
   readonly variables?: Readonly<Record<string, unknown>> | readonly unknown[] | undefined;
   /** For table names that have none. A prepared statement keeps the one it was prepared with. */
   readonly namespace?: string | undefined;
@@ -77,6 +77,8 @@ export function query<R>(
   });
 }
 
+const variableToWire = (value: unknown) => (value === null ? encodeValue(null) : toWire(value));
+
 function requestOf(session: Session, statement: string | PreparedStatement, options: QueryOptions): wire.QueryRequest {
   const { variables = [], mathContext, part, metadata } = options;
   const named = Array.isArray(variables) ? [] : Object.entries(variables);
@@ -86,8 +88,8 @@ function requestOf(session: Session, statement: string | PreparedStatement, opti
         ? { $case: 'statement', value: statement }
         : { $case: 'prepared', value: Buffer.from(statement.token, 'base64url') },
     namespace: session.namespace(options),
-    variables: named.map(([name, value]) => ({ name, value: toWire(value) })),
-    positional: Array.isArray(variables) ? variables.map((value) => toWire(value)) : [],
+    variables: named.map(([name, value]) => ({ name, value: variableToWire(value) })),
+    positional: Array.isArray(variables) ? variables.map(variableToWire) : [],
     continuation: Buffer.alloc(0),
     limit: options.pageSize ?? 0,
     maxReadKb: options.maxReadKB ?? 0,

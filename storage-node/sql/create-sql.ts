@@ -17,7 +17,10 @@ import { canSplit, type Plan } from './planner/plan.js';
 import { PlanCache } from './planner/plan-cache.js';
 import type { Query, QueryContext, QueryPage, Requirements, Sql, StatementSource } from './sql.js';
 
-const requirementsOf = ({ kind, tables }: Plan): Requirements => ({ operation: kind, tables: tables.map(({ fullName }) => fullName) });
+const requirementsOf = ({ kind, tables }: Plan): Requirements => ({
+  operation: kind,
+  tables: tables.map(({ fullName }) => fullName),
+});
 
 export function createSql(context: ServiceContext, tables: Tables): Sql {
   const node: SqlNode = { context, tables, plans: new PlanCache(), held: new HeldResults(context.clock) };

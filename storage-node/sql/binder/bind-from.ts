@@ -53,7 +53,8 @@ export const tableNamed = ({ text, at }: Ast.Name, { catalog, namespace }: Namin
   located(at, () => catalog.table(text, namespace));
 
 const pathOf = ({ schema }: Table) => `${schema.namespace}:${schema.name}.`.toLowerCase();
-const isAbove = (upper: Member, lower: Member) => upper.table !== lower.table && pathOf(lower.table).startsWith(pathOf(upper.table));
+const isAbove = (upper: Member, lower: Member) =>
+  upper.table !== lower.table && pathOf(lower.table).startsWith(pathOf(upper.table));
 const rootOf = ({ table }: Member) => pathOf(table).replace(/(:[^.]*).*/, '$1');
 
 export function bindFrom(
@@ -100,7 +101,12 @@ function bindSource(source: Ast.Source, add: (reference: Ast.TableReference) => 
     const above = !source.descendants.includes(reference) && isAbove(member, target);
     const below = !source.ancestors.includes(reference) && isAbove(target, member);
     if (!above && !below) {
-      const relation = source.outerJoins.length > 0 ? 'an ancestor or descendant' : i < source.ancestors.length ? 'an ancestor' : 'a descendant';
+      const relation =
+        source.outerJoins.length > 0
+          ? 'an ancestor or descendant'
+          : i < source.ancestors.length
+            ? 'an ancestor'
+            : 'a descendant';
       throw queryError(reference.name.at, `${member.table.fullName} is not ${relation} of ${target.table.fullName}.`);
     }
     if (all.some((other) => other !== member && other.table === member.table)) {
@@ -112,7 +118,9 @@ function bindSource(source: Ast.Source, add: (reference: Ast.TableReference) => 
     const scope = outer.withTables(source.outerJoins.length > 0 ? [...earlier, member] : visible);
     member.on = conjunctsOf(bindCondition(reference.on, scope, 'ON'));
     if (source.outerJoins.length > 0) member.on = withoutKeyEqualities(member, earlier, reference.on);
-    const stray = member.on.flatMap(inputsOf).find((input) => input.kind === 'row' && !visible.some(({ number }) => number === input.table));
+    const stray = member.on
+      .flatMap(inputsOf)
+      .find((input) => input.kind === 'row' && !visible.some(({ number }) => number === input.table));
     if (stray) throw queryError(stray.at, `Besides the keys, this ON can use only ${member.alias} and its ancestors.`);
   }
   const ancestors = relatives.filter((member) => isAbove(member, target)).sort((a, b) => (isAbove(a, b) ? -1 : 1));
@@ -145,29 +153,41 @@ function withoutKeyEqualities(member: Member, earlier: readonly Member[], { at }
   const missing = new Set(key);
   const rest = member.on.filter((condition) => {
     const equality = keyEquality(condition, [member, ...related]);
-    const joins = equality && equality.members.filter((side) => side === member).length === 1 && equality.place < key.length;
+    const joins =
+      equality && equality.members.filter((side) => side === member).length === 1 && equality.place < key.length;
     if (joins) missing.delete(key[equality.place] as string);
     return !joins;
   });
-  if (missing.size > 0) throw queryError(at, `This ON must equate the key column ${[...missing][0]} of the joined tables.`);
+  if (missing.size > 0)
+    throw queryError(at, `This ON must equate the key column ${[...missing][0]} of the joined tables.`);
   return rest;
 }
 
 /** Equal shard keys are what keeps a join inside one partition. */
-function checkInnerJoins(sources: readonly BoundSource[], where: readonly Bound[], written: readonly Ast.Source[]): void {
+function checkInnerJoins(
+  sources: readonly BoundSource[],
+  where: readonly Bound[],
+  written: readonly Ast.Source[],
+): void {
   const members = sources.flatMap((source) => source.members);
   const equalities = where.flatMap((condition) => keyEquality(condition, members) ?? []);
   const { primaryKey, shardKeyLength } = (members[0] as Member).schema;
   for (const [place, column] of primaryKey.slice(0, shardKeyLength).entries()) {
     const joined = new Set(sources[0]?.members);
     for (const member of joined) {
-      const partners = equalities.flatMap((equality) => (equality.place === place && equality.members.includes(member) ? equality.members : []));
+      const partners = equalities.flatMap((equality) =>
+        equality.place === place && equality.members.includes(member) ? equality.members : [],
+      );
       for (const source of sources.filter((other) => other.members.some((own) => partners.includes(own)))) {
         for (const reached of source.members) joined.add(reached);
       }
     }
     const loose = written[sources.findIndex(({ member }) => !joined.has(member))];
-    if (loose) throw queryError(loose.target.name.at, `To join this table, WHERE must equate its shard key column ${column} with the others'.`);
+    if (loose)
+      throw queryError(
+        loose.target.name.at,
+        `To join this table, WHERE must equate its shard key column ${column} with the others'.`,
+      );
   }
 }
 

@@ -54,7 +54,8 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
   const keys = select.groupBy.map((key) => bindScalar(key, scope, 'GROUP BY'));
   const aggregated = keys.length > 0 || [...written.columns, ...sortKeys].some(hasAggregate);
   if (aggregated && select.items === '*') throw queryError(at, 'SELECT * cannot be used with GROUP BY or aggregates.');
-  const groups = aggregated || select.distinct ? new Groups(aggregated ? keys : written.columns, !aggregated, scope) : undefined;
+  const groups =
+    aggregated || select.distinct ? new Groups(aggregated ? keys : written.columns, !aggregated, scope) : undefined;
   const overGroups = (expression: Bound) => groups?.resolve(expression) ?? expression;
   const bound = (expression: Ast.Expression | undefined, clause: string) => {
     const value = expression && expectType(bindScalar(expression, scope, clause), 'a whole number', clause);
@@ -110,7 +111,12 @@ function writtenName(expression: Ast.Expression): string | undefined {
 function nameOf(column: Bound): string | undefined {
   if (column.kind === 'cast') {
     const input = operand(column);
-    return input.type.kind === column.type.kind && input.type.kind !== 'TIMESTAMP' && !('element' in input.type) && !('fields' in input.type) ? nameOf(input) : undefined;
+    return input.type.kind === column.type.kind &&
+      input.type.kind !== 'TIMESTAMP' &&
+      !('element' in input.type) &&
+      !('fields' in input.type)
+      ? nameOf(input)
+      : undefined;
   }
   const isVariable = column.kind === 'row' || column.kind === 'slot' || column.kind === 'parameter';
   return isVariable && !column.name.startsWith('?') ? withoutDollar(column.name) : fieldNameOf(column);
@@ -139,11 +145,15 @@ class Groups implements Grouping {
         this.places.set(name, this.keys.length + this.aggregates.push(part) - 1);
       }
       const place = part.kind === 'constant' ? undefined : this.places.get(name);
-      return place === undefined ? undefined : { kind: 'slot', slot: this.slot + place, name, args: [], at: part.at, type: ANY };
+      return place === undefined
+        ? undefined
+        : { kind: 'slot', slot: this.slot + place, name, args: [], at: part.at, type: ANY };
     });
     const stray = inputsOf(resolved).find((input) => input.kind === 'row' || input.slot < this.slot);
     if (!stray) return resolved;
-    const rule = this.ofColumns ? 'be among the columns of SELECT DISTINCT' : 'be in GROUP BY or inside an aggregate function';
+    const rule = this.ofColumns
+      ? 'be among the columns of SELECT DISTINCT'
+      : 'be in GROUP BY or inside an aggregate function';
     throw queryError(stray.at, `${describe(expression)} must ${rule}.`);
   }
 }

@@ -65,14 +65,17 @@ const bindTtl = (ttl: Ast.TtlClause, scope: Scope): Ast.TtlClause<Bound> =>
 function fieldsOf({ columns, values }: Ast.Insert, { schema }: Member, at: Position): readonly (Field | undefined)[] {
   const seen = new Set<string>();
   const listed = columns?.map(({ text, at: where }) => {
-    const field = fieldOf(schema.rowType, text) ?? (schema.jsonCollection && { name: text, type: JSON_TYPE, nullable: true });
+    const field =
+      fieldOf(schema.rowType, text) ?? (schema.jsonCollection && { name: text, type: JSON_TYPE, nullable: true });
     if (!field) throw queryError(where, `Table ${schema.name} has no column ${text}.`);
     if (seen.size === seen.add(field.name).size) throw queryError(where, `The column ${text} is listed twice.`);
     return field;
   });
   const declared = schema.rowType.fields;
-  const fields = listed ?? (schema.jsonCollection && values.length > declared.length ? [...declared, undefined] : declared);
-  if (fields.length !== values.length) throw queryError(at, `There are ${values.length} values for ${fields.length} columns.`);
+  const fields =
+    listed ?? (schema.jsonCollection && values.length > declared.length ? [...declared, undefined] : declared);
+  if (fields.length !== values.length)
+    throw queryError(at, `There are ${values.length} values for ${fields.length} columns.`);
   return fields;
 }
 
@@ -83,20 +86,24 @@ function bindChange(change: Ast.Change, { schema }: Member, scope: Scope): Bound
   let first = target;
   while (isStep(first) && isStep(operand(first))) first = operand(first);
   if ((isStep(first) ? operand(first) : first).kind !== 'row') throw refuse('The target must be a path into the row.');
-  const wholeRow = target.kind === 'row' || (target === first && target.kind === 'filter' && target.over === 'elements');
-  if (wholeRow && (kind === 'SET' || kind === 'REMOVE')) throw refuse(`${kind} cannot have the whole row as its target.`);
+  const wholeRow =
+    target.kind === 'row' || (target === first && target.kind === 'filter' && target.over === 'elements');
+  if (wholeRow && (kind === 'SET' || kind === 'REMOVE'))
+    throw refuse(`${kind} cannot have the whole row as its target.`);
   const column = fieldNameOf(first) ?? '';
   if (schema.primaryKey.includes(column)) throw refuse(`${column} is part of the primary key, and cannot be changed.`);
   if (schema.identity?.column === column && schema.identity.when === 'ALWAYS') {
     throw refuse(`${column} is GENERATED ALWAYS, and cannot be changed.`);
   }
-  if (target.kind === 'filter' && target.over === 'keys' && kind !== 'REMOVE') throw refuse('Keys can only be removed.');
+  if (target.kind === 'filter' && target.over === 'keys' && kind !== 'REMOVE')
+    throw refuse('Keys can only be removed.');
   const inObject = target.kind === 'field' || (target.kind === 'filter' && target.over !== 'elements');
   if (kind === 'REMOVE' && inObject && innermostType(operand(target).type).kind === 'RECORD') {
     throw refuse('A field of a record cannot be removed. Set it to NULL instead.');
   }
   const needed = kind === 'ADD' ? 'ARRAY' : kind === 'PUT' ? 'MAP' : target.type.kind;
-  if (target.type.kind !== needed && !isWildcard(target.type)) throw refuse(`The target of ${kind} must be of type ${needed} or JSON.`);
+  if (target.type.kind !== needed && !isWildcard(target.type))
+    throw refuse(`The target of ${kind} must be of type ${needed} or JSON.`);
   const slot = scope.registers.allocate(1);
   const inner = scope.withSlots([['$', slot, target.type]]);
   const position = change.position && expectType(bindScalar(change.position, inner, kind), 'a number', 'A position');

@@ -20,7 +20,8 @@ export function assigned(value: Value, type: Type, name = 'The value'): Value {
 }
 
 function checkedJson(value: Value, name: string): Value {
-  if (isComplex(value)) for (const part of value instanceof RecordValue ? value.values : value.values()) checkedJson(part, name);
+  if (isComplex(value))
+    for (const part of value instanceof RecordValue ? value.values : value.values()) checkedJson(part, name);
   else if (value !== null && !isOfType(value, JSON_TYPE, false)) {
     refuse(`${name} is JSON, which has no type for ${excerpt(value)}. CAST it to STRING first.`);
   }

@@ -1,6 +1,14 @@
 // The clauses of UPDATE. Each changes a private copy of the row in place, and the next sees what it did.
 import { type Field, JSON_TYPE, type Type } from '../../../model/type.js';
-import { isNull, isObject, JSON_NULL, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
+import {
+  isNull,
+  isObject,
+  JSON_NULL,
+  type MapValue,
+  membersOf,
+  RecordValue,
+  type Value,
+} from '../../../model/value.js';
 import type { BoundChange } from '../binder/bind-write.js';
 import { type Bound, operand } from '../binder/bound.js';
 import { located, refuse } from '../errors.js';
@@ -22,7 +30,9 @@ export function deepCopy<T extends Value>(value: T): T;
 export function deepCopy(value: Value): Value {
   if (Array.isArray(value)) return value.map((element): Value => deepCopy(element));
   if (value instanceof RecordValue) return new RecordValue(value.type, deepCopy(value.values));
-  return value instanceof Map ? new Map([...value].map(([name, member]): [string, Value] => [name, deepCopy(member)])) : value;
+  return value instanceof Map
+    ? new Map([...value].map(([name, member]): [string, Value] => [name, deepCopy(member)]))
+    : value;
 }
 
 function targetsOf(path: Bound, frame: Frame): Target[] {
@@ -85,7 +95,9 @@ function add(target: Target, change: BoundChange, frame: Frame): boolean {
   const array = target.item;
   if (!Array.isArray(array)) return false;
   const type = partType(typeAt(target, change));
-  const elements = valuesOf(change, frame).flatMap((value): Value[] => (value === null && type.kind !== 'JSON' ? [] : [assigned(value, type)]));
+  const elements = valuesOf(change, frame).flatMap((value): Value[] =>
+    value === null && type.kind !== 'JSON' ? [] : [assigned(value, type)],
+  );
   const given = change.position && singleOf(change.position, frame, 'A position');
   const position = given === undefined || isNull(given) ? array.length : (cast(given, { kind: 'INTEGER' }) as number);
   for (const element of [...elements, ...array.splice(Math.max(position, 0))]) array.push(element);

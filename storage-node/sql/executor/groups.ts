@@ -27,7 +27,10 @@ export function groupKeysOf({ keys, ofColumns }: Grouping, frame: Frame): Value[
 }
 
 /** The keys, and then the state of each aggregate. */
-export const savedGroup = ({ keys, accumulators }: Group): Value[] => [...keys, ...accumulators.map((each) => each.save())];
+export const savedGroup = ({ keys, accumulators }: Group): Value[] => [
+  ...keys,
+  ...accumulators.map((each) => each.save()),
+];
 
 export class GroupTable {
   bytes = 0;
@@ -100,7 +103,9 @@ export class GroupTable {
 /** The result row of a group that is complete. */
 export function finishGroup(plan: SelectPlan, { keys, accumulators }: Group, frame: Frame): Keyed {
   const { slot, aggregates } = plan.grouping as Grouping;
-  const results = aggregates.map(({ at }, i) => located(at, () => accumulators[i]?.result(frame.environment.mathContext)));
+  const results = aggregates.map(({ at }, i) =>
+    located(at, () => accumulators[i]?.result(frame.environment.mathContext)),
+  );
   for (const [i, value] of [...keys, ...results].entries()) frame.slots[slot + i] = value;
   frame.startRow();
   const key = [...plan.orderBy.map(({ expression }) => sortValue(expression, frame)), ...keys];

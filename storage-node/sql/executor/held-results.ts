@@ -54,7 +54,10 @@ export class HeldResults {
     for (const { bytes } of this.running) runningBytes += bytes;
     for (const id of this.entries.keys()) if (runningBytes + this.heldBytes > MAX_NODE_QUERY_BYTES) this.take(id);
     if (runningBytes > MAX_NODE_QUERY_BYTES) {
-      throw new KVStoreError('OVERLOADED', 'Other queries are using the memory that this node has for sorting. Retry soon.');
+      throw new KVStoreError(
+        'OVERLOADED',
+        'Other queries are using the memory that this node has for sorting. Retry soon.',
+      );
     }
   }
 }

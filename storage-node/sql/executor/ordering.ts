@@ -16,13 +16,17 @@ export type Keyed = readonly [key: Values, columns: Values];
 
 export function sortValue(expression: Bound, frame: Frame): Value | undefined {
   const value = singleOf(expression, frame, 'A key of ORDER BY');
-  if (isComplex(value)) throw queryError(expression.at, `ORDER BY cannot sort by ${excerpt(value)}, which is not atomic.`);
+  if (isComplex(value))
+    throw queryError(expression.at, `ORDER BY cannot sort by ${excerpt(value)}, which is not atomic.`);
   return value;
 }
 
 export function keyedRow({ projection }: SelectPlan, values: Values, cursor: Cursor): Keyed {
   const { length } = projection.columns;
-  return [[...values.slice(length), ...cursor.flatMap(([branch, position]) => [branch, position])], values.slice(0, length)];
+  return [
+    [...values.slice(length), ...cursor.flatMap(([branch, position]) => [branch, position])],
+    values.slice(0, length),
+  ];
 }
 
 export function compareKeys({ orderBy }: SelectPlan, a: Values, b: Values): number {

@@ -37,7 +37,8 @@ export class Pacer {
   async pause(): Promise<void> {
     await yieldTurn(this.clock);
     const nowMs = this.clock.monotonicMs();
-    if (nowMs >= this.deadlineMs) throw new KVStoreError('TIMEOUT', 'The statement ran out of time. Give it a longer timeout.');
+    if (nowMs >= this.deadlineMs)
+      throw new KVStoreError('TIMEOUT', 'The statement ran out of time. Give it a longer timeout.');
     this.turnEndsAtMs = nowMs + TURN_MS;
   }
 }

@@ -10,7 +10,21 @@ export type Packable = Value | undefined | readonly Packable[];
 
 const FORMAT = 1;
 const CONSTANTS: readonly Packable[] = [undefined, null, JSON_NULL, false, true];
-const TAG = { count: 5, integer: 6, long: 7, float: 8, double: 9, number: 10, string: 11, binary: 12, timestamp: 13, enum: 14, array: 15, map: 16, record: 17 } as const;
+const TAG = {
+  count: 5,
+  integer: 6,
+  long: 7,
+  float: 8,
+  double: 9,
+  number: 10,
+  string: 11,
+  binary: 12,
+  timestamp: 13,
+  enum: 14,
+  array: 15,
+  map: 16,
+  record: 17,
+} as const;
 
 /** Values lie a few lists deep in what is packed. */
 const MAX_DEPTH = MAX_VALUE_DEPTH + 16;

@@ -1,8 +1,9 @@
 // Gives a statement's variables the values that a request has for them.
 import { coerce } from '../../../model/coerce.js';
 import { KVStoreError } from '../../../model/errors.js';
-import type { Value } from '../../../model/value.js';
+import { JSON_NULL, type Value } from '../../../model/value.js';
 import type { Parameter } from '../binder/scope.js';
+import { isWildcard } from '../binder/static-types.js';
 import { errorAt, located } from '../errors.js';
 import type { Query } from '../sql.js';
 
@@ -11,11 +12,17 @@ export const inWrittenOrder = (parameters: readonly Parameter[]): Parameter[] =>
   parameters.toSorted((a, b) => a.at.line - b.at.line || a.at.column - b.at.column);
 
 /** Values given by position go to the `?`s, or to the declared variables if there is none. */
-export function bindParameters(parameters: readonly Parameter[], { variables = new Map(), positional = [] }: Query): Value[] {
+export function bindParameters(
+  parameters: readonly Parameter[],
+  { variables = new Map(), positional = [] }: Query,
+): Value[] {
   const marks = inWrittenOrder(parameters).filter(({ name }) => name === '?');
   const byPosition = marks.length > 0 ? marks : parameters;
   if (positional.length > byPosition.length) {
-    throw new KVStoreError('INVALID_ARGUMENT', `There are ${positional.length} values for ${byPosition.length} variables.`);
+    throw new KVStoreError(
+      'INVALID_ARGUMENT',
+      `There are ${positional.length} values for ${byPosition.length} variables.`,
+    );
   }
   const given = new Map(positional.map((value, i): [Parameter | undefined, Value] => [byPosition[i], value]));
   const declared = new Map(parameters.map((parameter) => [parameter.name, parameter]));
@@ -27,7 +34,11 @@ export function bindParameters(parameters: readonly Parameter[], { variables = n
   return parameters.map((parameter) => {
     const { name, type, at, used } = parameter;
     const value = given.get(parameter);
-    if (value === undefined && used) throw errorAt('INVALID_ARGUMENT', at, `The variable ${name} has been given no value.`);
+    if (value === undefined && used)
+      throw errorAt('INVALID_ARGUMENT', at, `The variable ${name} has been given no value.`);
+    if (value === JSON_NULL && !isWildcard(type)) {
+      throw errorAt('INVALID_ARGUMENT', at, `${name} is not JSON, so it can be SQL NULL, but not JSON null.`);
+    }
     return value === undefined || value === null ? null : located(at, () => coerce(value, type, name));
   });
 }

@@ -11,11 +11,13 @@ import { located } from '../errors.js';
 export function columnValue(column: Bound, frame: Frame): Value {
   const value = packed(evaluatorOf(column)(frame)) ?? null;
   // A statement may list one large value many times over.
-  if (column.kind !== 'row' && (typeof value === 'object' || typeof value === 'string')) located(column.at, () => frame.spendOn(value));
+  if (column.kind !== 'row' && (typeof value === 'object' || typeof value === 'string'))
+    located(column.at, () => frame.spendOn(value));
   return value;
 }
 
-export const columnValues = ({ columns }: Projection, frame: Frame): Value[] => columns.map((column) => columnValue(column, frame));
+export const columnValues = ({ columns }: Projection, frame: Frame): Value[] =>
+  columns.map((column) => columnValue(column, frame));
 
 /** `values` may go on past the columns. */
 export function resultRow({ names }: Projection, values: readonly (Value | undefined)[]): MapValue {

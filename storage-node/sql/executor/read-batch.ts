@@ -39,7 +39,10 @@ export async function readBatch(
 
   function visit(cursor: Cursor): boolean {
     if (!grouping || !groups) {
-      add(outputs.map((output, i) => (i < projection.columns.length ? columnValue : sortValue)(output, frame)), cursor);
+      add(
+        outputs.map((output, i) => (i < projection.columns.length ? columnValue : sortValue)(output, frame)),
+        cursor,
+      );
       return items.length >= slice.maxItems || bytes >= slice.maxOutputBytes;
     }
     const keys = groupKeysOf(grouping, frame);

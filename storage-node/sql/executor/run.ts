@@ -61,15 +61,37 @@ export class Run<P extends Plan = Plan> {
     const earlier = continuation && openContinuation(this.identity, continuation, tables.partitionMap.owners.length);
     const tableIds = chosen.tables.map(({ id }) => id).join();
     if (earlier && earlier.tableIds !== tableIds) {
-      throw new KVStoreError('CONTINUATION_EXPIRED', 'A table of the query has been dropped since it began. Run it again.');
+      throw new KVStoreError(
+        'CONTINUATION_EXPIRED',
+        'A table of the query has been dropped since it began. Run it again.',
+      );
     }
     this.plan = earlier ? (plans.get(chosen.source, tables.catalog, earlier.indexId) as P) : chosen;
     const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(clock.nowMs())];
     this.frame = frameFor(node, { parameters: values, mathContext, nowMs });
     this.pacer = new Pacer(clock, context.deadlineMs);
-    this.execution = { statement, namespace, schemas: this.plan.schemas, parameters, precision, rounding, nowMs, indexId };
+    this.execution = {
+      statement,
+      namespace,
+      schemas: this.plan.schemas,
+      parameters,
+      precision,
+      rounding,
+      nowMs,
+      indexId,
+    };
     this.maxRows = Math.min(query.limit || DEFAULT_PAGE_ROWS, LIMITS.pageRecords);
-    const fresh = { tableIds, indexId, nowMs, count: 0, carried: [], lastKey: undefined, runId: '', page: 0, restarts: 0 };
+    const fresh = {
+      tableIds,
+      indexId,
+      nowMs,
+      count: 0,
+      carried: [],
+      lastKey: undefined,
+      runId: '',
+      page: 0,
+      restarts: 0,
+    };
     this.progress = earlier ?? { ...fresh, pending: this.everything() };
   }
 
@@ -79,16 +101,22 @@ export class Run<P extends Plan = Plan> {
     const { part } = this.query;
     const count = this.node.tables.partitionMap.owners.length;
     if (part && !canSplit(this.plan)) {
-      throw invalid('Only a SELECT over all shard keys, without grouping, DISTINCT, ORDER BY, LIMIT or OFFSET, has parts.');
+      throw invalid(
+        'Only a SELECT over all shard keys, without grouping, DISTINCT, ORDER BY, LIMIT or OFFSET, has parts.',
+      );
     }
     if (part && !(part.number >= 1 && part.number <= part.of && part.of <= count)) {
-      throw invalid(`There is no part ${part.number} of ${part.of}. Parts count from 1, and there can be at most ${count}.`);
+      throw invalid(
+        `There is no part ${part.number} of ${part.of}. Parts count from 1, and there can be at most ${count}.`,
+      );
     }
     const keys = scan.shardKey && prefixesOf(scan.shardKey, this.frame);
     const { keyTypes, schema } = scan.sources[0].access.table;
     const partitions = keys?.every((key) => key.length === schema.shardKeyLength)
       ? [...new Set(keys.map((key) => partitionOfShardKey(keyTypes, key as Value[], count)))].sort((a, b) => a - b)
-      : Array.from({ length: count }, (_, partition) => partition).filter((partition) => !part || partition % part.of === part.number - 1);
+      : Array.from({ length: count }, (_, partition) => partition).filter(
+          (partition) => !part || partition % part.of === part.number - 1,
+        );
     return partitions.length > 0 ? [[partitions, []]] : [];
   }
 

@@ -29,7 +29,11 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
   }
 
   const frameOf = ({ parameters, precision, rounding, nowMs }: Execution) =>
-    frameFor(node, { parameters: unpack<Value[]>(parameters), mathContext: { precision, rounding: rounding as Rounding }, nowMs });
+    frameFor(node, {
+      parameters: unpack<Value[]>(parameters),
+      mathContext: { precision, rounding: rounding as Rounding },
+      nowMs,
+    });
 
   return {
     async readBatch(request, deadlineMs) {
@@ -53,7 +57,13 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
       };
       const outcome = await tables.local.write(slice.partitions, options, async (transaction) => {
         if (request.onlyRemember) return request.given;
-        const batch = new WriteBatch(plan, slice, transaction, frameOf(execution), new Pacer(context.clock, deadlineMs));
+        const batch = new WriteBatch(
+          plan,
+          slice,
+          transaction,
+          frameOf(execution),
+          new Pacer(context.clock, deadlineMs),
+        );
         return pack(await batch.run(unpack<Given>(request.given)));
       });
       return { outcome };

@@ -23,7 +23,12 @@ interface Stream {
   next: Cursor | undefined;
 }
 
-const streamOf = (partitions: readonly number[], cursor: Cursor | undefined): Stream => ({ partitions, cursor, items: [], next: cursor });
+const streamOf = (partitions: readonly number[], cursor: Cursor | undefined): Stream => ({
+  partitions,
+  cursor,
+  items: [],
+  next: cursor,
+});
 const positionOf = ({ items }: Stream) => items.at(-1)?.[1][0]?.[1] as Buffer;
 const isStarved = ({ items, cursor }: Stream) => items.length === 0 && cursor !== undefined;
 
@@ -77,26 +82,40 @@ export class ShardStreams {
       const asked = starved.flatMap(({ partitions, cursor }) =>
         [...run.byShard(partitions)].map(([shard, own]) => ({ shard, stream: streamOf(own, cursor) })),
       );
-      this.streams = [...this.streams.filter((stream) => !starved.includes(stream) && stream.cursor), ...asked.map(({ stream }) => stream)];
+      this.streams = [
+        ...this.streams.filter((stream) => !starved.includes(stream) && stream.cursor),
+        ...asked.map(({ stream }) => stream),
+      ];
       const limits = {
         maxItems: Math.ceil(Math.min(wanted, LIMITS.pageRecords) / this.streams.length),
         maxReadBytes: Math.max(this.bytesLeft / asked.length, 1),
         maxOutputBytes: Math.max(LIMITS.pageBytes / this.streams.length, MIN_BATCH_BYTES),
       };
-      const outcomes = await Promise.allSettled(asked.map(({ shard, stream }) => this.fill(shard, stream, limits, keep)));
+      const outcomes = await Promise.allSettled(
+        asked.map(({ shard, stream }) => this.fill(shard, stream, limits, keep)),
+      );
       starved = asked.filter((_, i) => outcomes[i]?.status === 'rejected').map(({ stream }) => stream);
       for (const outcome of outcomes) {
-        if (outcome.status === 'rejected') await waitOut(outcome.reason, 'WRONG_SHARD', run.node, run.context.deadlineMs);
+        if (outcome.status === 'rejected')
+          await waitOut(outcome.reason, 'WRONG_SHARD', run.node, run.context.deadlineMs);
       }
     }
   }
 
-  private async fill(shard: number, stream: Stream, limits: { maxItems: number; maxReadBytes: number; maxOutputBytes: number }, keep: number) {
+  private async fill(
+    shard: number,
+    stream: Stream,
+    limits: { maxItems: number; maxReadBytes: number; maxOutputBytes: number },
+    keep: number,
+  ) {
     const { execution, node, context } = this.run;
     const { consistency, deadlineMs } = context;
     const slice = { partitions: [...stream.partitions], cursor: pack(stream.cursor), ...limits };
     const request = { execution, slice, keep, consistency: JSON.stringify(consistency) };
-    const { batch } = await node.tables.peers.call(shard, SqlServiceService.readBatch, request, { deadlineMs, consistency });
+    const { batch } = await node.tables.peers.call(shard, SqlServiceService.readBatch, request, {
+      deadlineMs,
+      consistency,
+    });
     const [items, next, readBytes] = unpack<Batch>(batch);
     this.run.readBytes += readBytes;
     stream.items = items.toReversed();

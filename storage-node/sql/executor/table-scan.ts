@@ -47,13 +47,19 @@ export async function* scanTable(
     let after: Buffer | undefined;
     do {
       const chunk = { span, reverse, after, maxRecords, maxBytes: Math.max(1, Math.min(bytesLeft(), CHUNK_BYTES)) };
-      const page = await (access.index ? reader.scanIndex(access.index, chunk, !scan.withoutRows) : reader.scanRows(access.table, chunk));
-      const candidates: Candidate[] = page.items.map((item) => ('position' in item ? item : { position: item.key, row: item }));
+      const page = await (access.index
+        ? reader.scanIndex(access.index, chunk, !scan.withoutRows)
+        : reader.scanRows(access.table, chunk));
+      const candidates: Candidate[] = page.items.map((item) =>
+        'position' in item ? item : { position: item.key, row: item },
+      );
       after = page.resume;
       if (after && !candidates.at(-1)?.position.equals(after)) candidates.push({ position: after, passed: true });
       if (!isFirstEntry) yield candidates;
       // Testing an entry can take a while, so each is handed over by itself.
-      else for (const candidate of candidates) yield [isFirstEntry(candidate) ? candidate : { ...candidate, passed: true }];
+      else
+        for (const candidate of candidates)
+          yield [isFirstEntry(candidate) ? candidate : { ...candidate, passed: true }];
       if (after) maxRecords = Math.min(2 * maxRecords, CHUNK_RECORDS);
     } while (after);
   }

@@ -33,10 +33,22 @@ export interface Progress {
   restarts: number;
 }
 
-const FIELDS = ['tableIds', 'indexId', 'nowMs', 'pending', 'count', 'carried', 'lastKey', 'runId', 'page', 'restarts'] as const;
+const FIELDS = [
+  'tableIds',
+  'indexId',
+  'nowMs',
+  'pending',
+  'count',
+  'carried',
+  'lastKey',
+  'runId',
+  'page',
+  'restarts',
+] as const;
 
 /** The digest catches damage and mix-ups. It is no secret, and proves nothing about who made the token. */
-const digestOf = (purpose: Buffer, body: Buffer) => createHash('sha256').update(purpose).update(body).digest().subarray(0, DIGEST_BYTES);
+const digestOf = (purpose: Buffer, body: Buffer) =>
+  createHash('sha256').update(purpose).update(body).digest().subarray(0, DIGEST_BYTES);
 
 function seal(purpose: Buffer, values: readonly Packable[]): Buffer {
   const body = pack(values);
@@ -45,7 +57,8 @@ function seal(purpose: Buffer, values: readonly Packable[]): Buffer {
 
 function open(purpose: Buffer, token: Buffer): readonly Packable[] {
   const body = token.subarray(0, -DIGEST_BYTES);
-  if (token.length > MAX_CONTINUATION_BYTES || !digestOf(purpose, body).equals(token.subarray(-DIGEST_BYTES))) return [];
+  if (token.length > MAX_CONTINUATION_BYTES || !digestOf(purpose, body).equals(token.subarray(-DIGEST_BYTES)))
+    return [];
   try {
     const values = unpack(body);
     return Array.isArray(values) ? values : [];
@@ -56,18 +69,26 @@ function open(purpose: Buffer, token: Buffer): readonly Packable[] {
 
 const PREPARED = Buffer.from('prepared');
 
-export const packPrepared = ({ statement, namespace }: StatementSource): Buffer => seal(PREPARED, [statement, namespace]);
+export const packPrepared = ({ statement, namespace }: StatementSource): Buffer =>
+  seal(PREPARED, [statement, namespace]);
 
 export function sourceOf(source: StatementSource | Buffer): StatementSource {
   if (!Buffer.isBuffer(source)) return source;
   const [statement, namespace] = open(PREPARED, source);
-  if (typeof statement === 'string' && (namespace === undefined || typeof namespace === 'string')) return { statement, namespace };
-  throw new KVStoreError('INVALID_ARGUMENT', 'That is not a prepared statement. Pass one back exactly as the store gave it.');
+  if (typeof statement === 'string' && (namespace === undefined || typeof namespace === 'string'))
+    return { statement, namespace };
+  throw new KVStoreError(
+    'INVALID_ARGUMENT',
+    'That is not a prepared statement. Pass one back exactly as the store gave it.',
+  );
 }
 
 /** `request` is all that must be the same on every page. */
 export function packContinuation(request: Buffer, progress: Progress): Buffer {
-  const token = seal(request, FIELDS.map((field): Packable => progress[field]));
+  const token = seal(
+    request,
+    FIELDS.map((field): Packable => progress[field]),
+  );
   if (token.length <= MAX_CONTINUATION_BYTES) return token;
   throw new KVStoreError('LIMIT_EXCEEDED', `One group or sort key takes more than ${MAX_CONTINUATION_BYTES} bytes.`);
 }
@@ -79,7 +100,8 @@ export const badContinuation = (): KVStoreError =>
   );
 
 const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
-const isListOf = (value: unknown, test: (item: never) => boolean) => Array.isArray(value) && value.every((item) => test(item as never));
+const isListOf = (value: unknown, test: (item: never) => boolean) =>
+  Array.isArray(value) && value.every((item) => test(item as never));
 const isPlace = (place: unknown[]) => Array.isArray(place) && isCount(place[0]) && Buffer.isBuffer(place[1]);
 
 export function openContinuation(request: Buffer, token: Buffer, partitions: number): Progress {
@@ -87,8 +109,10 @@ export function openContinuation(request: Buffer, token: Buffer, partitions: num
   const progress = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]])) as unknown as Progress;
   const { tableIds, indexId, nowMs, pending, count, carried = [], lastKey = [], runId, page, restarts } = progress;
   const seen = new Set<number>();
-  const isNew = (partition: number) => isCount(partition) && partition < partitions && seen.size < seen.add(partition).size;
-  const isPending = (entry: Pending) => Array.isArray(entry) && isListOf(entry[0], isNew) && isListOf(entry[1], isPlace);
+  const isNew = (partition: number) =>
+    isCount(partition) && partition < partitions && seen.size < seen.add(partition).size;
+  const isPending = (entry: Pending) =>
+    Array.isArray(entry) && isListOf(entry[0], isNew) && isListOf(entry[1], isPlace);
   const sound =
     [tableIds, runId].every((text) => typeof text === 'string') &&
     [indexId, nowMs, count, page, restarts].every(isCount) &&

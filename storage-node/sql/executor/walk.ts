@@ -66,7 +66,8 @@ export class Walk {
     const { frame } = this;
     const { access, source, filters, joinedFilters } = step;
     const { reverse, coveredSlot } = this.scan;
-    const first = place === 0 ? { reverse, withoutRows: coveredSlot !== undefined, expected: this.options.expectedRows } : {};
+    const first =
+      place === 0 ? { reverse, withoutRows: coveredSlot !== undefined, expected: this.options.expectedRows } : {};
     const rest: Rest = () => (holds(joinedFilters, frame) ? this.source(place + 1) : undefined);
     return this.loop(0, this.chunks({ access, spans: spansOf(access, frame), ...first }), ({ row, position }) => {
       frame.rows[source.member.number] = row;
@@ -109,7 +110,11 @@ export class Walk {
       frame.rows[number] = undefined;
     }
     if (this.stoppedAt || (matched && from < branches.length)) return;
-    await this.loop(branches.length, (start) => (start?.inclusive === false ? [] : [[{ position: NO_POSITION }]]), () => rest);
+    await this.loop(
+      branches.length,
+      (start) => (start?.inclusive === false ? [] : [[{ position: NO_POSITION }]]),
+      () => rest,
+    );
   }
 
   private variable(place: number): Awaitable<void> {
@@ -136,7 +141,8 @@ export class Walk {
   }
 
   private chunks(scan: TableScan) {
-    return (start: Start | undefined) => scanTable(this.reader, scan, start, () => this.options.maxReadBytes - this.reader.readBytes);
+    return (start: Start | undefined) =>
+      scanTable(this.reader, scan, start, () => this.options.maxReadBytes - this.reader.readBytes);
   }
 
   /** `enter` puts a candidate in the frame, and gives the rest if it joins. The result is whether any has. */

@@ -79,9 +79,12 @@ export class WriteBatch {
       const changed = plan.changes.map((change) => applyChange(change, frame)).includes(true);
       const ttl = ttlOf(plan.ttls, frame);
       const writes = changed || ttl !== undefined;
-      this.report(writes ? located(plan.at, () => transaction.put(previous.table, row, previous, { ttl, metadata })) : previous);
+      this.report(
+        writes ? located(plan.at, () => transaction.put(previous.table, row, previous, { ttl, metadata })) : previous,
+      );
       if (writes) this.count++;
-      if (transaction.writtenBytes > slice.maxOutputBytes) throw tooMuch(`write more than ${slice.maxOutputBytes} bytes`);
+      if (transaction.writtenBytes > slice.maxOutputBytes)
+        throw tooMuch(`write more than ${slice.maxOutputBytes} bytes`);
       if (pacer.isDue()) await pacer.pause();
     }
   }
@@ -89,13 +92,17 @@ export class WriteBatch {
   private delete(plan: DeletePlan): Promise<Cursor | undefined> {
     const { frame, slice, transaction } = this;
     let returnedBytes = 0;
-    return this.walk(plan, () => {
-      const row = frame.rows[0] as StoredRow;
-      this.report(row);
-      transaction.delete(row);
-      returnedBytes += memoryOf(this.returned.at(-1));
-      return ++this.count >= slice.maxItems || transaction.writtenBytes + returnedBytes >= slice.maxOutputBytes;
-    }, true);
+    return this.walk(
+      plan,
+      () => {
+        const row = frame.rows[0] as StoredRow;
+        this.report(row);
+        transaction.delete(row);
+        returnedBytes += memoryOf(this.returned.at(-1));
+        return ++this.count >= slice.maxItems || transaction.writtenBytes + returnedBytes >= slice.maxOutputBytes;
+      },
+      true,
+    );
   }
 
   private walk({ scan }: UpdatePlan | DeletePlan, visit: () => boolean, timed: boolean) {
@@ -111,7 +118,10 @@ export class WriteBatch {
 }
 
 const tooMuch = (what: string) =>
-  new KVStoreError('LIMIT_EXCEEDED', `The UPDATE would ${what}, so it changed none. Narrow its WHERE, or raise the limit.`);
+  new KVStoreError(
+    'LIMIT_EXCEEDED',
+    `The UPDATE would ${what}, so it changed none. Narrow its WHERE, or raise the limit.`,
+  );
 
 /** The last clause counts. One whose count is EMPTY or NULL changes nothing, and a negative count is zero: never. */
 function ttlOf(clauses: readonly TtlClause<Bound>[], frame: Frame): TtlChange | undefined {

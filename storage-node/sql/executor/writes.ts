@@ -33,7 +33,13 @@ const MAX_UPDATED_ROWS = 100_000;
 const NO_LIMITS: Limits = { maxItems: 1, maxReadBytes: Infinity, maxOutputBytes: Infinity };
 
 /** Goes to the shard of the lowest partition, with those of the others that it has too. */
-async function send(run: WriteRun, [partitions, cursor]: Pending, limits: Limits, given: Given, call: { suffix?: string; onlyRemember?: boolean } = {}) {
+async function send(
+  run: WriteRun,
+  [partitions, cursor]: Pending,
+  limits: Limits,
+  given: Given,
+  call: { suffix?: string; onlyRemember?: boolean } = {},
+) {
   const { requestId, durability, deadlineMs } = run.context;
   const common = {
     execution: run.execution,
@@ -73,7 +79,8 @@ function lastPage(run: WriteRun, countName: string): QueryPage {
 
 /** A constructor with nothing but constants in it is JSON, and is converted as a row that is put would be. */
 const isJsonText = (value: Bound) =>
-  (value.kind === 'map' || value.kind === 'array') && !contains(value, ({ kind }) => !['map', 'array', 'constant'].includes(kind));
+  (value.kind === 'map' || value.kind === 'array') &&
+  !contains(value, ({ kind }) => !['map', 'array', 'constant'].includes(kind));
 
 function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
   const { schema } = plan.tables[0] as Table;
@@ -86,9 +93,11 @@ function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
         return row.set(field.name, value === null ? null : convert(value, field.type, field.name));
       }
       const document = assigned(value, JSON_TYPE, 'The document');
-      if (!(document instanceof Map)) throw queryError(expression.at, `After the key comes an object, not ${excerpt(document)}.`);
+      if (!(document instanceof Map))
+        throw queryError(expression.at, `After the key comes an object, not ${excerpt(document)}.`);
       for (const [name, member] of document) {
-        if (fieldOf(schema.rowType, name)) throw queryError(expression.at, `The document repeats the key column ${name}.`);
+        if (fieldOf(schema.rowType, name))
+          throw queryError(expression.at, `The document repeats the key column ${name}.`);
         row.set(name, member);
       }
       return row;
@@ -103,8 +112,12 @@ export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
   const table = plan.tables[0] as Table;
   let given: Value = givenRow(run);
   const shardKey = table.schema.primaryKey.slice(0, table.schema.shardKeyLength);
-  const varies = (value: Bound) => contains(value, (part) => part.kind === 'call' && part.definition.varies !== undefined);
-  if (context.requestId && plan.values.some(({ field, value }) => shardKey.includes(field?.name ?? '') && varies(value))) {
+  const varies = (value: Bound) =>
+    contains(value, (part) => part.kind === 'call' && part.definition.varies !== undefined);
+  if (
+    context.requestId &&
+    plan.values.some(({ field, value }) => shardKey.includes(field?.name ?? '') && varies(value))
+  ) {
     // A retry would make another shard key, and reach a shard that has never heard of the request.
     const keeper: Pending = [[context.requestId.number % partitionMap.owners.length], []];
     const first = await send(run, keeper, NO_LIMITS, [undefined, given], { suffix: '/row', onlyRemember: true });
@@ -124,7 +137,8 @@ export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
 export async function runUpdate(run: Run<UpdatePlan>): Promise<QueryPage> {
   const { query, plan } = run;
   const [target] = run.progress.pending;
-  if (target && target[0].length > 1) throw queryError(plan.at, 'The shard key in WHERE must have one value, of its own type.');
+  if (target && target[0].length > 1)
+    throw queryError(plan.at, 'The shard key in WHERE must have one value, of its own type.');
   const limits = {
     maxItems: Math.min(query.limit || run.maxRows, MAX_UPDATED_ROWS),
     maxReadBytes: query.maxReadBytes || UPDATE_READ_BYTES,
@@ -151,7 +165,11 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     const [, , , , covered, next] = account(run, answer);
     const done = new Set(covered);
     const untouched = first[0].filter((partition) => !done.has(partition));
-    progress.pending = [...(next ? [[covered, next] as const] : []), ...(untouched.length > 0 ? [[untouched, first[1]] as const] : []), ...others];
+    progress.pending = [
+      ...(next ? [[covered, next] as const] : []),
+      ...(untouched.length > 0 ? [[untouched, first[1]] as const] : []),
+      ...others,
+    ];
   }
   return lastPage(run, 'numRowsDeleted');
 }

@@ -40,7 +40,9 @@ const keyFieldsOf = ({ schema, keyTypes }: Table): IndexedField[] =>
 /** Whether both are about one element of every array and map that they share, and so about one index entry. */
 function agree(a: Aligned, b: Aligned): boolean {
   const shared = Math.min(a.depth, b.depth);
-  return shared === 0 || [...a.pins].some(([variable, depth]) => depth >= shared && (b.pins.get(variable) ?? 0) >= shared);
+  return (
+    shared === 0 || [...a.pins].some(([variable, depth]) => depth >= shared && (b.pins.get(variable) ?? 0) >= shared)
+  );
 }
 
 function alignAll(constraints: readonly Constraint[], fields: readonly IndexedField[]): Aligned[][] {
@@ -53,9 +55,11 @@ function alignAll(constraints: readonly Constraint[], fields: readonly IndexedFi
     }),
   );
   // `m.k = 1` on the values of a map also fixes its key.
-  const keys = aligned[fields.findIndex(({ steps, call }) => !call && steps.at(-1) === 'keys' && iterationsOf(steps) === 1)];
+  const keys =
+    aligned[fields.findIndex(({ steps, call }) => !call && steps.at(-1) === 'keys' && iterationsOf(steps) === 1)];
   for (const named of aligned.flat()) {
-    if (named.key !== undefined) keys?.push({ ...named, depth: 1, test: { kind: 'points', single: true, values: () => [named.key] } });
+    if (named.key !== undefined)
+      keys?.push({ ...named, depth: 1, test: { kind: 'points', single: true, values: () => [named.key] } });
   }
   return aligned;
 }
@@ -72,7 +76,10 @@ export function accessThrough(table: Table, index: Index | undefined, constraint
     if (best) chosen.push(best);
     return best;
   };
-  const isPoint = (single: boolean) => ({ test }: Aligned) => test.kind === 'points' && test.single === single;
+  const isPoint =
+    (single: boolean) =>
+    ({ test }: Aligned) =>
+      test.kind === 'points' && test.single === single;
   const points: Aligned[] = [];
   for (let place = 0; place === points.length; place++) {
     const point = choose(place, isPoint(true)) ?? choose(place, isPoint(false));
@@ -99,9 +106,18 @@ export function placeOf(expression: Bound, table: number, fields: readonly Index
  * Whether rows come out sorted by these expressions. If not `inSequence`, it is enough that rows which agree on all of
  * them come out together.
  */
-export function isOrderedBy({ fields, points }: Access, table: number, keys: readonly Bound[], inSequence: boolean): boolean {
-  const varying = fields.filter((field, place) => !isSingle(points[place]) && fields.findIndex(({ text }) => text === field.text) === place);
+export function isOrderedBy(
+  { fields, points }: Access,
+  table: number,
+  keys: readonly Bound[],
+  inSequence: boolean,
+): boolean {
+  const varying = fields.filter(
+    (field, place) => !isSingle(points[place]) && fields.findIndex(({ text }) => text === field.text) === place,
+  );
   const fixed = fields.filter((_, place) => isSingle(points[place]));
-  const places = new Set(keys.filter((key) => placeOf(key, table, fixed) < 0).map((key) => placeOf(key, table, varying)));
+  const places = new Set(
+    keys.filter((key) => placeOf(key, table, fixed) < 0).map((key) => placeOf(key, table, varying)),
+  );
   return [...places].every((place, i) => (inSequence ? place === i : place >= 0 && place < places.size));
 }

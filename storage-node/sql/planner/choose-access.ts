@@ -55,7 +55,10 @@ export function chooseAccess({ table }: Member, constraints: readonly Constraint
   if (indexId !== undefined) {
     const index = ready.find(({ schema }) => schema.id === indexId);
     if (index || indexId === 0) return through(index);
-    throw new KVStoreError('CONTINUATION_EXPIRED', 'The index that the query was reading has been dropped. Run it again.');
+    throw new KVStoreError(
+      'CONTINUATION_EXPIRED',
+      'The index that the query was reading has been dropped. Run it again.',
+    );
   }
   const hints = preferences.hints.filter(({ tableId }) => tableId === table.id);
   const forced = hints.find(({ hint }) => hint.force);
@@ -70,7 +73,8 @@ export function chooseAccess({ table }: Member, constraints: readonly Constraint
     .map(through)
     .filter(({ complete }) => complete)
     .map((access) => ({ access, rank: rankOf(access, preferred.includes(access.index), preferences) }));
-  const isBetter = (a: number[], b: number[]) => (a.map((part, i) => part - (b[i] as number)).find((gap) => gap !== 0) ?? 0) > 0;
+  const isBetter = (a: number[], b: number[]) =>
+    (a.map((part, i) => part - (b[i] as number)).find((gap) => gap !== 0) ?? 0) > 0;
   return ranked.reduce((best, next) => (isBetter(next.rank, best.rank) ? next : best)).access;
 }
 

@@ -48,7 +48,9 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
   function ofFilters(path: Bound, known: Traces): Constraint[] {
     if (path.kind !== 'filter' && path.kind !== 'field' && path.kind !== 'slice') return [];
     const trace = path.kind === 'filter' && traceOf(path, table, known);
-    const own = trace ? conjunctsOf(path.args[1]).flatMap((part) => ofCondition(part, insideFilter(path, trace, known))) : [];
+    const own = trace
+      ? conjunctsOf(path.args[1]).flatMap((part) => ofCondition(part, insideFilter(path, trace, known)))
+      : [];
     return [...ofFilters(operand(path), known), ...own];
   }
 
@@ -88,7 +90,9 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
         if (!rest.every(isKnown)) return [];
         return condition.args.slice(0, condition.width).flatMap((key, i) => {
           const values = (frame: Frame) =>
-            candidatesOf(condition, rest.map(evaluatorOf), frame).map((tuple): Item => tuple[i]).filter((item) => item !== null);
+            candidatesOf(condition, rest.map(evaluatorOf), frame)
+              .map((tuple): Item => tuple[i])
+              .filter((item) => item !== null);
           return on(key, { kind: 'points', single: false, values }, condition.listed && rest.some(mayBeEmpty));
         });
       }
@@ -104,7 +108,10 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
         return isColumn ? on(path, { kind: 'present' }, false) : [];
       }
       case 'or':
-        return unionOf(condition.args.map((part) => ofCondition(part, known)[0]), text);
+        return unionOf(
+          condition.args.map((part) => ofCondition(part, known)[0]),
+          text,
+        );
       default:
         return [];
     }
@@ -117,7 +124,9 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
 function unionOf(parts: readonly (Constraint | undefined)[], text: string): Constraint[] {
   const [first] = parts;
   const identity = ({ trace }: Constraint) => JSON.stringify({ ...trace, pins: [...trace.pins] });
-  const tests = parts.flatMap((part) => (first && part?.test.kind === 'points' && identity(part) === identity(first) ? [part.test] : []));
+  const tests = parts.flatMap((part) =>
+    first && part?.test.kind === 'points' && identity(part) === identity(first) ? [part.test] : [],
+  );
   if (!first || tests.length < parts.length) return [];
   const test: Test = { kind: 'points', single: false, values: (frame) => tests.flatMap((part) => part.values(frame)) };
   return [{ trace: first.trace, test, admitsAbsent: parts.some((part) => part?.admitsAbsent), text }];

@@ -8,7 +8,9 @@ import type { Plan, Scan, SelectPlan, SourceScan } from './plan.js';
 
 const listOf = (expressions: readonly Bound[]) => expressions.map(describe).join(', ');
 const allOf = (conditions: readonly Bound[]) =>
-  conditions.map((part) => (part.kind === 'or' && conditions.length > 1 ? `(${describe(part)})` : describe(part))).join(' AND ');
+  conditions
+    .map((part) => (part.kind === 'or' && conditions.length > 1 ? `(${describe(part)})` : describe(part)))
+    .join(' AND ');
 const textsOf = (constraints: readonly Constraint[]) => [...new Set(constraints.map(({ text }) => text))].join(' AND ');
 const indented = (lines: readonly string[]) => lines.map((line) => `  ${line}`);
 const filterLines = (filters: readonly Bound[]) => (filters.length > 0 ? [`Filter: ${allOf(filters)}`] : []);
@@ -34,16 +36,25 @@ export function explain(plan: Plan): string {
 function scanLines({ sources, variables, reverse, coveredSlot }: Scan): string[] {
   const manner = `${reverse ? ', backwards' : ''}${coveredSlot === undefined ? '' : ', without reading the rows'}`;
   return [
-    ...sources.flatMap((source, place) => sourceLines(source, place === 0 ? 'Scan' : 'Join', place === 0 ? manner : '')),
-    ...variables.flatMap(({ name, expression, filters }) => [`For each ${name} in ${describe(expression)}`, ...filterLines(filters)]),
+    ...sources.flatMap((source, place) =>
+      sourceLines(source, place === 0 ? 'Scan' : 'Join', place === 0 ? manner : ''),
+    ),
+    ...variables.flatMap(({ name, expression, filters }) => [
+      `For each ${name} in ${describe(expression)}`,
+      ...filterLines(filters),
+    ]),
   ];
 }
 
 function sourceLines({ source, access, filters, joinedFilters }: SourceScan, verb: string, manner: string): string[] {
   const way = access.index ? `index ${access.index.schema.name}` : 'primary key';
   const range = textsOf([...access.points, ...access.bounds]);
-  const outerJoin = ({ table, on }: Member) => `Outer join ${table.fullName} by primary key${on.length > 0 ? `, on ${allOf(on)}` : ''}`;
-  const branchLines = ({ member, branches }: Branch): string[] => [outerJoin(member), ...indented(branches.flatMap(branchLines))];
+  const outerJoin = ({ table, on }: Member) =>
+    `Outer join ${table.fullName} by primary key${on.length > 0 ? `, on ${allOf(on)}` : ''}`;
+  const branchLines = ({ member, branches }: Branch): string[] => [
+    outerJoin(member),
+    ...indented(branches.flatMap(branchLines)),
+  ];
   return [
     `${verb} ${access.table.fullName} by ${way}${manner}: ${range || 'all'}`,
     ...filterLines(filters),
@@ -59,7 +70,16 @@ function outputLine({ grouping, outputs, projection }: SelectPlan): string {
   return `Send partial groups${by}${grouping.aggregates.length > 0 ? `: ${listOf(grouping.aggregates)}` : ''}`;
 }
 
-function mergeLines({ grouping, merged, blocking, orderBy, projection, distinctGroups, offset, limit }: SelectPlan): string[] {
+function mergeLines({
+  grouping,
+  merged,
+  blocking,
+  orderBy,
+  projection,
+  distinctGroups,
+  offset,
+  limit,
+}: SelectPlan): string[] {
   const order = orderBy.map(({ written, descending, nullsFirst }) => {
     const nulls = nullsFirst === descending ? '' : nullsFirst ? ' NULLS FIRST' : ' NULLS LAST';
     return describe(written) + (descending ? ' DESC' : '') + nulls;

@@ -16,10 +16,10 @@ export class PlanCache {
   /** `indexId` is as for `compile`. */
   get(source: StatementSource, catalog: Catalog, indexId?: number): Plan {
     if (catalog !== this.catalog) {
-this.catalog = catalog;
-this.plans.clear();
-this.characters = 0;
-}
+      this.catalog = catalog;
+      this.plans.clear();
+      this.characters = 0;
+    }
     const key = JSON.stringify(source.namespace ?? '') + source.statement;
     const plan = this.plans.get(key) ?? compile(source, catalog);
     // A Map keeps the order of insertion, so the first is the one used longest ago.

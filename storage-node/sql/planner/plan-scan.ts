@@ -23,13 +23,20 @@ export function planScan(from: From, preferences: Preferences): Scan {
       return Math.max(latest, 2 * place + Number(sources[place]?.member.number !== input.table));
     }, 0);
   const lastStage = 2 * sources.length + variables.length - 1;
-  const stages = from.where.map((condition) => (isVolatile(condition) && lastStage > 1 ? lastStage : stageOf(condition)));
+  const stages = from.where.map((condition) =>
+    isVolatile(condition) && lastStage > 1 ? lastStage : stageOf(condition),
+  );
   const filtersAt = (stage: number) => from.where.filter((_, i) => stages[i] === stage);
 
   const anchor = members[0] as Member;
   const shardColumns = anchor.schema.primaryKey.slice(0, anchor.schema.shardKeyLength);
   const onShardKey = ({ trace: { steps, call, inMetadata }, admitsAbsent }: Constraint) =>
-    !admitsAbsent && !inMetadata && call === undefined && steps.length === 1 && typeof steps[0] === 'object' && shardColumns.includes(steps[0].field);
+    !admitsAbsent &&
+    !inMetadata &&
+    call === undefined &&
+    steps.length === 1 &&
+    typeof steps[0] === 'object' &&
+    shardColumns.includes(steps[0].field);
   // Joined rows share their shard key, so what WHERE demands of it in any table holds for the first.
   const constraints = members.flatMap((member) =>
     constraintsOf(from, member.number, isFixed).filter((constraint) => member === anchor || onShardKey(constraint)),
@@ -41,7 +48,10 @@ export function planScan(from: From, preferences: Preferences): Scan {
         ? chooseAccess(anchor, constraints, preferences)
         : chooseAccess(
             source.member,
-            [...shardColumns.map((column) => sameColumnAs(anchor, column)), ...constraintsOf(from, source.member.number, isKnown)],
+            [
+              ...shardColumns.map((column) => sameColumnAs(anchor, column)),
+              ...constraintsOf(from, source.member.number, isKnown),
+            ],
             { hints: preferences.hints, onlyHinted: true },
           );
     return { source, access, filters: filtersAt(2 * place), joinedFilters: filtersAt(2 * place + 1) };
@@ -50,7 +60,8 @@ export function planScan(from: From, preferences: Preferences): Scan {
   return {
     sources: scans as [SourceScan, ...SourceScan[]],
     variables: variables.map((variable, place) => ({ ...variable, filters: filtersAt(2 * sources.length + place) })),
-    shardKey: points.length >= shardColumns.length ? { fields, points: points.slice(0, shardColumns.length) } : undefined,
+    shardKey:
+      points.length >= shardColumns.length ? { fields, points: points.slice(0, shardColumns.length) } : undefined,
     reverse: false,
     coveredSlot: undefined,
   };

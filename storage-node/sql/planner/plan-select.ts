@@ -43,7 +43,10 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
   return {
     scan: {
       ...scan,
-      sources: [{ ...first, filters: first.filters.map(adapt), joinedFilters: first.joinedFilters.map(adapt) }, ...others],
+      sources: [
+        { ...first, filters: first.filters.map(adapt), joinedFilters: first.joinedFilters.map(adapt) },
+        ...others,
+      ],
       reverse: merged && reverse,
       coveredSlot: covered ? slot : undefined,
     },
@@ -61,7 +64,9 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
 
 /** An index keeps the value of a number from JSON, but not its kind; and of a real number, not the sign of zero. */
 const keepsExactly = ({ type, declared }: IndexedField) =>
-  type.kind === 'STRING' || type.kind === 'BOOLEAN' || (!declared && ['INTEGER', 'LONG', 'NUMBER', 'TIMESTAMP', 'ENUM'].includes(type.kind));
+  type.kind === 'STRING' ||
+  type.kind === 'BOOLEAN' ||
+  (!declared && ['INTEGER', 'LONG', 'NUMBER', 'TIMESTAMP', 'ENUM'].includes(type.kind));
 
 /** Reads from the slots, counted from `slot`, whatever the fields of an index entry can stand in for. */
 function overEntry(expression: Bound, { fields }: Access, slot: number): Bound {

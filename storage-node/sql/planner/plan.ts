@@ -63,4 +63,9 @@ export const indexIdOf = ({ scan }: Plan): number => scan.sources[0].access.inde
 
 /** Parts are sets of partitions, so only a result that is the plain union of theirs can be split. */
 export const canSplit = (plan: Plan): boolean =>
-  plan.kind === 'SELECT' && !plan.grouping && plan.orderBy.length === 0 && !plan.limit && !plan.offset && !plan.scan.shardKey;
+  plan.kind === 'SELECT' &&
+  !plan.grouping &&
+  plan.orderBy.length === 0 &&
+  !plan.limit &&
+  !plan.offset &&
+  !plan.scan.shardKey;

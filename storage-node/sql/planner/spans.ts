@@ -28,7 +28,9 @@ function nearestKey(value: Item, type: Type): Item | typeof NONE | typeof SCATTE
     case 'STRING':
     case 'ANYATOMIC':
       if (textual) return SCATTERED;
-      return typeof value === 'string' || (type.kind !== 'STRING' && (isNumeric(value) || typeof value === 'boolean')) ? value : NONE;
+      return typeof value === 'string' || (type.kind !== 'STRING' && (isNumeric(value) || typeof value === 'boolean'))
+        ? value
+        : NONE;
     case 'BOOLEAN':
       return typeof value === 'boolean' ? value : NONE;
     case 'TIMESTAMP': {
@@ -52,7 +54,9 @@ function nearestNumber(value: Numeric, { kind }: Type): Numeric | typeof SCATTER
   const [min, max] = kind === 'INTEGER' ? [-(2n ** 31n), 2n ** 31n - 1n] : [MIN_LONG, MAX_LONG];
   const clamped = compare(value, '<', min) ? min : compare(value, '>', max) ? max : value;
   const whole =
-    typeof clamped === 'bigint' ? clamped : BigInt(clamped instanceof Decimal ? clamped.trunc().toFixed() : Math.trunc(clamped.value));
+    typeof clamped === 'bigint'
+      ? clamped
+      : BigInt(clamped instanceof Decimal ? clamped.trunc().toFixed() : Math.trunc(clamped.value));
   return kind === 'INTEGER' ? Number(whole) : whole;
 }
 
@@ -60,7 +64,9 @@ function nearestNumber(value: Numeric, { kind }: Type): Numeric | typeof SCATTER
 export function prefixesOf({ fields, points }: Pick<Access, 'fields' | 'points'>, frame: Frame): Item[][] {
   let prefixes: Item[][] = [[]];
   for (const [place, { test }] of points.entries()) {
-    const keys = (test.kind === 'points' ? test.values(frame) : []).map((value) => nearestKey(value, fields[place]?.type as Type));
+    const keys = (test.kind === 'points' ? test.values(frame) : []).map((value) =>
+      nearestKey(value, fields[place]?.type as Type),
+    );
     if (keys.includes(SCATTERED)) break;
     const distinct = new Map<string, Item>();
     for (const key of keys) if (key !== NONE && key !== SCATTERED) distinct.set(identityOf(key), key);
@@ -92,7 +98,9 @@ export function spansOf(access: Access, frame: Frame): KeySpan[] {
     if (bound === NONE) return [];
     if (bound) limits.push(constraint.test.kind === 'start' ? { start: bound } : { end: bound });
   }
-  const spans = prefixes.map((prefix) => limits.map((limit) => spanOf(types, prefix, limit)).reduce(overlapOf, spanOf(types, prefix)));
+  const spans = prefixes.map((prefix) =>
+    limits.map((limit) => spanOf(types, prefix, limit)).reduce(overlapOf, spanOf(types, prefix)),
+  );
   spans.sort((a, b) => a.from.compare(b.from));
   return spans.filter((span, i) => !spans[i - 1]?.from.equals(span.from));
 }

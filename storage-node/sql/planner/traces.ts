@@ -29,7 +29,11 @@ export function traceOf(expression: Bound, table: number, known: Traces): Trace 
   }
   const input = expression.args[0] && traceOf(expression.args[0], table, known);
   if (!input || input.call !== undefined) return undefined;
-  const then = (step: IndexStep) => ({ ...input, steps: [...input.steps, step], spreads: input.spreads || typeof step === 'string' });
+  const then = (step: IndexStep) => ({
+    ...input,
+    steps: [...input.steps, step],
+    spreads: input.spreads || typeof step === 'string',
+  });
   if (expression.kind === 'filter') return then(expression.over);
   if (expression.kind === 'slice') return then('elements');
   if (expression.kind === 'call') {
@@ -86,12 +90,15 @@ export function align(trace: Trace, field: IndexedField): Alignment | undefined 
     if (typeof wanted === 'string') depth++;
     if (wanted === 'elements' && step !== 'elements') continue;
     if (wanted === 'values' && typeof step === 'object') key = depth === 1 ? step.field : key;
-    else if (typeof wanted === 'string' ? step !== wanted : typeof step !== 'object' || step.field !== wanted.field) return undefined;
+    else if (typeof wanted === 'string' ? step !== wanted : typeof step !== 'object' || step.field !== wanted.field)
+      return undefined;
     depths[++taken] = depth;
   }
   skipArraySteps();
   if (taken < trace.steps.length) return undefined;
-  const pins = new Map<number | string, number>([...trace.pins].map(([slot, steps]) => [slot, depths[steps] as number]));
+  const pins = new Map<number | string, number>(
+    [...trace.pins].map(([slot, steps]) => [slot, depths[steps] as number]),
+  );
   if (key !== undefined) pins.set(key, 1);
   // A function of several items, or of an array, is not the function of each element.
   if (call !== undefined && (trace.spreads || Math.max(0, ...pins.values()) < depth)) return undefined;
