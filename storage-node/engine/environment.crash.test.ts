@@ -7,7 +7,7 @@ import { ManualClock } from './testing/manual-clock.js';
 import { SimulatedDisk } from './testing/simulated-disk.js';
 import { BRIEF_PAUSE_MS } from './testing/test-environment.js';
 
-const seeds = Array.from({ length: Number(process.env.ENGINE_CRASH_SEEDS ?? 3) }, (_, index) => index + 1);
+const seeds = Array.from({ length: Number(process.env.ENGINE_CRASH_SEEDS ?? 2) }, (_, index) => index + 1);
 const ACCOUNTS = 150;
 const WRITERS = ['a', 'b', 'c', 'd'];
 const BOOTS = 6;

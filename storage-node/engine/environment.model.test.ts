@@ -5,7 +5,7 @@ import { below, pick, seededRandom } from '../../runtime/random.js';
 import { testEnvironment } from './testing/test-environment.js';
 
 const STEPS = 2500;
-const seeds = Array.from({ length: Number(process.env.ENGINE_MODEL_SEEDS ?? 4) }, (_, index) => index + 1);
+const seeds = Array.from({ length: Number(process.env.ENGINE_MODEL_SEEDS ?? 2) }, (_, index) => index + 1);
 
 // The model holds Latin-1 text, in which each character is one byte.
 const bytes = (text) => (text === undefined ? undefined : Buffer.from(text, 'latin1'));

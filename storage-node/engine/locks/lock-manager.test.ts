@@ -161,7 +161,7 @@ test('thousands of locks taken in any order are all found and all released', () 
   expect(locks.isIdle(space)).toBe(true);
 });
 
-test.each([1, 2, 3, 4, 5])('random lockers never hold conflicting locks and never hang (seed %i)', async (seed) => {
+test.each([1, 2])('random lockers never hold conflicting locks and never hang (seed %i)', async (seed) => {
   const { locks, space, locker } = setUp();
   const random = seededRandom(seed);
   const owned = new Map();

@@ -34,6 +34,7 @@ wins. It is read on opening. An unknown name or a value out of range is refused,
 
 \`environment.configure()\` changes the settings marked live while the environment is open. The section on
 transactions and locks applies to the [embedded engine](engine.md) only; a storage node orders its writes without locks.
+A storage node refuses \`memoryOnly\`, \`readOnly\` and \`dataDirectories\`.
 
 A plain number is in the unit that the name ends in. Text may carry a unit, in any case: \`64 MiB\`, \`2s\`.
 

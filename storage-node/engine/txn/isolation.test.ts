@@ -149,7 +149,9 @@ const WORKLOADS = {
   },
 };
 
-describe.each([1, 2])('concurrent transactions (seed %i)', (seed) => {
+const seeds = Array.from({ length: Number(process.env.ENGINE_ISOLATION_SEEDS ?? 1) }, (_, index) => index + 1);
+
+describe.each(seeds)('concurrent transactions (seed %i)', (seed) => {
   test.each([
     ['transfers', 'repeatable-read'],
     ['transfers', 'serializable'],

@@ -116,6 +116,15 @@ test('single writes to one key share their syncs, and the last wins', async () =
   expect([await textOf(database.get('a')), environment.stats().locks.waits]).toEqual(['199', 0]);
 });
 
+test('a single write holds its lock until it is on the disk', async () => {
+  const { environment, database } = await testDatabase();
+  const options = { transaction: environment.begin({ noWait: true }) };
+  const writing = database.put('a', '1', { sync: 'SYNC' });
+  expect(await codeOf(() => database.get('a', options))).toBe('LOCK_NOT_AVAILABLE');
+  await writing;
+  expect(await textOf(database.get('a', options))).toBe('1');
+});
+
 test('a conditional write that writes nothing keeps only a shared lock', async () => {
   const { environment, database } = await testDatabase('a=1');
   const transaction = environment.begin();
