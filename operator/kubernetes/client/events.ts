@@ -32,7 +32,6 @@ export class EventRecorder {
 
   record({ apiVersion, kind }: Kind, about: Resource, { type, reason, message }: EventReport): void {
     const { namespace, name, uid } = about.metadata;
-    this.log[type === 'Normal' ? 'info' : 'warn']({ kind, namespace, name, reason }, message);
     const nowMs = this.clock.nowMs();
     const now = new Date(nowMs).toISOString();
     const key = `${uid} ${reason} ${message}`;

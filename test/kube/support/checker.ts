@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { apply, images } from '../cluster/index.js';
-import { eventually } from './objects.js';
+import { eventually, until } from './objects.js';
 import type { TestStore } from './store.js';
 
 const SCRIPT = readFileSync(new URL('checking-client.js', import.meta.url), 'utf8');
@@ -46,7 +46,7 @@ export class Checker {
   /** Waits until more writes have been acknowledged than so far. */
   async progresses(): Promise<void> {
     const { acknowledged = 0 } = (await this.#reports(1))[0] ?? {};
-    await eventually(async () => (await this.#reports(1))[0]?.acknowledged ?? 0).toBeGreaterThan(acknowledged + 10);
+    await until(async () => expect((await this.#reports(1))[0]?.acknowledged).toBeGreaterThan(acknowledged + 10));
   }
 
   /** How many writes were acknowledged between two times, at the least. */

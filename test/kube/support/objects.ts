@@ -1,5 +1,5 @@
 // Reads objects straight from the API server, which costs far less than a kubectl for each poll.
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import { KubeApi } from '../../../operator/kubernetes/client/api.js';
 import { loadCredentials } from '../../../operator/kubernetes/client/credentials.js';
 import type { Kind, Resource } from '../../../operator/kubernetes/client/resource.js';
@@ -14,7 +14,12 @@ export async function list<T extends Resource>(kind: Kind<T>, namespace: string,
 }
 
 /** The timeout only ends a test that hangs. */
-export const eventually = <T>(read: () => T | Promise<T>) => expect.poll(read, { timeout: 240_000, interval: 300 });
+const PATIENTLY = { timeout: Number(process.env.KVSTORE_TEST_PATIENCE_MS ?? 240_000), interval: 300 };
+
+export const eventually = <T>(read: () => T | Promise<T>) => expect.poll(read, PATIENTLY);
+
+/** Repeats `check` until it does not throw. Unlike `eventually`, it also works in a hook. */
+export const until = (check: () => Promise<void>) => vi.waitFor(check, PATIENTLY);
 
 /** The namespace admits only pods that pass the restricted Pod Security level. */
 export async function createNamespace(name: string): Promise<void> {

@@ -1,12 +1,12 @@
 // A KVStore under test, in a namespace of its own.
-import { afterAll, beforeAll, beforeEach, onTestFailed } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, onTestFailed } from 'vitest';
 import type { KVStoreSpecInput } from '../../../operator/api/kvstore.js';
 import { conditionOf } from '../../../operator/kubernetes/conditions.js';
 import { claimKind, podKind, storeKind } from '../../../operator/kubernetes/kinds.js';
 import { run } from '../cluster/command.js';
 import { apply, kubectl } from '../cluster/index.js';
 import { repositoryRoot } from '../cluster/layout.js';
-import { api, createNamespace, eventually, list } from './objects.js';
+import { api, createNamespace, list, until } from './objects.js';
 import { installOperator, OPERATOR_NAMESPACE } from './operator.js';
 
 /** Small enough for a dozen members on one machine. */
@@ -25,7 +25,7 @@ export class TestStore {
     beforeEach(() => onTestFailed(() => this.#describe()));
     afterAll(async () => {
       await kubectl(['delete', 'namespace', this.namespace, '--wait=false']);
-      await eventually(() => list(podKind, this.namespace)).toEqual([]);
+      await until(async () => expect(await list(podKind, this.namespace)).toEqual([]));
     });
   }
 
@@ -82,18 +82,14 @@ export class TestStore {
 
   /** Waits until the status, of the latest spec and of the very pods that now run, says that all is well. */
   settled(): Promise<void> {
-    return eventually(async () => {
+    return until(async () => {
       const [{ metadata, status }, pods] = await Promise.all([this.read(), this.pods()]);
-      const instances = status?.shards.flatMap(({ members }) => members.map(({ instance }) => instance)) ?? [];
-      const strangers = pods.filter((pod) => pod.metadata.deletionTimestamp || !instances.includes(pod.metadata.uid));
-      return {
-        current:
-          status?.observedGeneration === metadata.generation &&
-          strangers.length === 0 &&
-          pods.length === instances.length,
-        conditions: status?.conditions.map(({ type, reason }) => `${type}: ${reason}`),
-      };
-    }).toEqual({ current: true, conditions: ['Ready: Serving', 'Progressing: Settled', 'Degraded: Healthy'] });
+      const unsettled = status?.conditions.filter(({ reason }) => !['Serving', 'Settled', 'Healthy'].includes(reason));
+      expect(unsettled).toEqual([]);
+      expect(status?.observedGeneration).toBe(metadata.generation);
+      const instances = status?.shards.flatMap(({ members }) => members.map(({ instance }) => instance));
+      expect(pods.map(({ metadata }) => (metadata.deletionTimestamp ? 'stopping' : metadata.uid))).toEqual(instances);
+    });
   }
 
   async shard(id = 0) {
