@@ -1,4 +1,4 @@
-// Everything the operator knows of the cluster, grouped by store. A standby keeps it too, to take over at once.
+// Everything the operator knows of one namespace or of all, grouped by store. A standby keeps it too, to take over at once.
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
 import type { KubeApi } from './client/api.js';
@@ -9,7 +9,7 @@ import { STORE_LABEL } from './objects/labels.js';
 
 export type Cache = ReturnType<typeof createCache>;
 
-export function createCache(shared: { api: KubeApi; clock: Clock; log: Logger; namespaces: readonly string[] }) {
+export function createCache(shared: { api: KubeApi; clock: Clock; log: Logger; namespace?: string }) {
   const inStore = ({ metadata }: Resource, name = '') => keyOf({ namespace: metadata.namespace, name });
   const naming = <T extends Resource & { spec: { store: string } }>(kind: Kind<T>) =>
     new Informer({ ...shared, kind, groupOf: (object) => inStore(object, object.spec.store) });

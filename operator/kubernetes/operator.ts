@@ -1,14 +1,13 @@
 // The operator process: fills its cache, competes for the Lease, and runs the reconcilers while it leads.
-import { setMaxListeners } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { systemClock as clock } from '../../runtime/clock.js';
 import { createLogger } from '../../runtime/logger.js';
-import { createCache } from './cache.js';
+import { type Cache, createCache } from './cache.js';
 import { KubeApi } from './client/api.js';
 import { loadCredentials } from './client/credentials.js';
 import { EventRecorder } from './client/events.js';
 import { campaign } from './client/lease.js';
-import type { Context } from './context.js';
 import { OperatorMetrics, serveMetrics } from './metrics.js';
 import { runStores } from './stores.js';
 import { runSystemRequests } from './tables/system-request-reconciler.js';
@@ -40,29 +39,30 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
 
   let ready = false;
   const server = await serveMetrics(metrics.registry, host, options.metricsPort, () => ready);
-  const cache = createCache({ api: apis.work, clock, log, namespaces });
-  await Promise.all(Object.values(cache).map((informer) => informer.start(signal)));
+  // Each listed namespace has a cache of its own, so that one which is deleted or forbidden holds up no other.
+  const caches = (namespaces.length > 0 ? namespaces : [undefined]).map(async (namespace) => {
+    const cache = createCache({ api: apis.work, clock, log, namespace });
+    await Promise.all(Object.values(cache).map((informer) => informer.start(signal)));
+    return cache;
+  });
+  await Promise.race([...caches, signal.aborted || once(signal, 'abort')]);
   ready = true;
 
   const events = new EventRecorder(apis.events, clock, log);
   const podDefaults = { image: options.defaultImage, anyHost: isIPv6(host) ? '::' : '0.0.0.0' } as const;
   const lead = (term: AbortSignal) => {
     setMaxListeners(0, term);
-    const context: Context = {
-      api: apis.work,
-      cache,
-      events,
-      zones: new Zones(apis.work),
-      podDefaults,
-      clock,
-      log,
-      term,
-    };
-    metrics.stores = () => cache.stores.all();
+    const shared = { api: apis.work, events, zones: new Zones(apis.work), podDefaults, clock, log, term };
+    const led: Cache[] = [];
+    metrics.stores = () => led.flatMap((cache) => cache.stores.all());
     term.addEventListener('abort', () => (metrics.stores = undefined));
-    runStores(context);
-    runTables(context);
-    runSystemRequests(context);
+    for (const filling of caches) {
+      void filling.then((cache) => {
+        if (term.aborted) return;
+        led.push(cache);
+        for (const run of [runStores, runTables, runSystemRequests]) run({ ...shared, cache });
+      });
+    }
   };
   const lease = { namespace: credentials.namespace, name: options.lease };
   await campaign({ api: apis.lease, clock, log, lease, identity, lead }, signal);

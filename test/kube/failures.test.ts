@@ -6,7 +6,7 @@ import { shardKind } from '../../operator/kubernetes/kinds.js';
 import { images, ownsCluster, signalPod, startApiServer, stopApiServer } from './cluster/index.js';
 import { Checker } from './support/checker.js';
 import { eventually, list } from './support/objects.js';
-import { installOperator, leader, OPERATOR_NAMESPACE, operatorPods } from './support/operator.js';
+import { installOperator, leader, OPERATOR_NAMESPACE, operatorPods, writesBy } from './support/operator.js';
 import { TestStore } from './support/store.js';
 
 const store = new TestStore('failures');
@@ -75,13 +75,15 @@ test.runIf(ownsCluster)(
   'the standby takes over from a frozen operator, which changes nothing when it wakes',
   async () => {
     const frozen = (await leader())!;
+    const accepted = async () => (await writesBy(frozen)).filter((line) => line.includes('code="20'));
+    const before = await accepted();
     await signalPod(OPERATOR_NAMESPACE, frozen, 'SIGSTOP');
     await eventually(leader).toBeOneOf((await operatorPods()).filter((pod) => pod !== frozen));
     await failOver();
     await signalPod(OPERATOR_NAMESPACE, frozen, 'SIGCONT');
     await checker.progresses();
     await store.settled();
-    expect(await leader()).not.toBe(frozen);
+    expect(await accepted()).toEqual(before);
   },
 );
 

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { parse, stringify } from 'yaml';
+import { parse, parseAllDocuments, stringify } from 'yaml';
 import { apply, helm, kubectl } from './cluster/index.js';
 import { Checker } from './support/checker.js';
 import { eventually } from './support/objects.js';
@@ -55,7 +55,7 @@ test.for([
     () => other('bad', { shards: 9, partitions: 8 }),
     /spec\.shards must not be more than spec\.partitions/,
   ],
-  ['a misspelt field', () => other('bad', { replicas: 3 }), /spec\.replicas/],
+  ['a misspelt field', () => other('bad', { replicas: 3 }), /unknown field "(spec\.)?replicas"/],
   ['a name that no Service can have', () => other('a.b', {}), /metadata\.name must start with a letter/],
   ['a changed partition count', () => store.edit({ partitions: 100 }), /spec\.partitions cannot change/],
   ['a smaller volume', () => store.edit({ storage: { size: '1Gi' } }), /spec\.storage\.size can grow but not shrink/],
@@ -89,7 +89,13 @@ test("a store says what Kubernetes refused it, and leaves someone else's Service
 
 test('an operator that takes over a settled store writes nothing, and restarts no pod', async () => {
   const versions = () =>
-    store.kubectl('get', 'kvstore/db', 'kvshard/db-0', 'service/db', '--output=jsonpath={..resourceVersion}');
+    store.kubectl(
+      'get',
+      'kvstore/db',
+      'kvshard/db-0',
+      'service/db',
+      '--output=jsonpath={.items[*].metadata.resourceVersion}',
+    );
   await kubectl(['delete', 'pods', '--all', `--namespace=${OPERATOR_NAMESPACE}`]);
   const before = [await versions(), await store.processes()];
   await eventually(async () => (await operatorPods()).includes((await leader())!)).toBe(true);
@@ -103,7 +109,7 @@ test('an operator that takes over a settled store writes nothing, and restarts n
   );
 });
 
-test('every node metric that the alerts and the dashboard use exists', async () => {
+test('every metric that the alerts and the dashboard use exists', async () => {
   const { master } = await store.shard();
   const served = [
     await kubectl(['get', `--raw=/api/v1/namespaces/${store.namespace}/pods/${master}:5091/proxy/metrics`]),
@@ -115,6 +121,20 @@ test('every node metric that the alerts and the dashboard use exists', async () 
   const used = new Set(files.join('').match(/\b(kvstore|process|nodejs)_[a-z0-9_]+/g));
   expect(used.size).toBeGreaterThan(10);
   expect([...used].filter((name) => !served.includes(`# TYPE ${name} `))).toEqual([]);
+});
+
+test('the chart renders scraping and alerts for the Prometheus operator', async () => {
+  const values = ['podMonitor.enabled=true', 'rules.enabled=true', 'rules.runbookUrl=/runbooks'];
+  const settings = values.map((value) => `--set=monitoring.${value}`);
+  const text = await helm([
+    'template',
+    'charts/kvstore-operator',
+    '--show-only=templates/monitoring.yaml',
+    ...settings,
+  ]);
+  const [, nodes, rules] = parseAllDocuments(text).map((document) => document.toJS());
+  expect((await store.pods())[0]?.metadata.labels).toMatchObject(nodes.spec.selector.matchLabels);
+  expect(rules.spec.groups[0].rules[0].annotations.runbook_url).toBe('/runbooks#kvstorenotready');
 });
 
 test('helm upgrade upgrades the CRDs, and can narrow the operator to a list of namespaces', async () => {
@@ -137,7 +157,9 @@ test('helm upgrade upgrades the CRDs, and can narrow the operator to a list of n
   );
   expect(await field('crd/kvstores.kvstore.dev', '.spec.names.shortNames')).toContain('later');
   expect(await operatorMay('delete', 'pods', '-n=default')).toBe(false);
-  await eventually(operatorPods).toHaveLength(1);
+  // As deleting one of the listed namespaces would. The others must still be run.
+  await kubectl(['delete', 'rolebinding', `${RELEASE}-${OPERATOR_NAMESPACE}`, `--namespace=${OPERATOR_NAMESPACE}`]);
+  await kubectl(['delete', 'pods', '--all', `--namespace=${OPERATOR_NAMESPACE}`]);
   await store.change({ durability: { acks: 'ALL' } });
   expect(await store.processes()).toEqual(before);
 });

@@ -13,7 +13,6 @@ async function following(...names: string[]) {
     clock: fastClock(100),
     log: silentLogger,
     kind: { apiVersion: 'v1', kind: 'Pod', plural: 'pods' },
-    namespaces: [],
     groupOf: (object) => object.metadata.labels?.team ?? '',
   });
   await informer.start(testLifetime().signal);

@@ -16,8 +16,8 @@ export interface InformerOptions<T extends Resource> {
   clock: Clock;
   log: Logger;
   kind: Kind<T>;
-  /** Empty for all. */
-  namespaces: readonly string[];
+  /** All namespaces when absent. */
+  namespace?: string;
   labelSelector?: string;
   /** Drops the parts of an object that nobody reads. */
   trim?: (object: T) => T;
@@ -30,9 +30,9 @@ export class Informer<T extends Resource> {
   readonly #options: InformerOptions<T>;
   readonly #objects = new Map<string, T>();
   readonly #groups = new Map<string, Map<string, T>>();
-  /** How far the watch of each namespace has come. The key is '' when one watch covers them all. */
-  readonly #versions = new Map<string, string>();
   readonly #listeners = new Set<(object: T) => void>();
+  /** How far the watch has come. */
+  #version = '0';
 
   constructor(options: InformerOptions<T>) {
     this.#options = options;
@@ -40,10 +40,8 @@ export class Informer<T extends Resource> {
   }
 
   /** Follows the server until the signal aborts. Resolves once the cache has been filled. */
-  async start(signal: AbortSignal): Promise<void> {
-    const { namespaces } = this.#options;
-    const scopes = namespaces.length > 0 ? namespaces : [''];
-    await Promise.all(scopes.map((scope) => new Promise<void>((filled) => void this.#follow(scope, filled, signal))));
+  start(signal: AbortSignal): Promise<void> {
+    return new Promise((filled) => void this.#follow(filled, signal));
   }
 
   get(ref: Ref): T | undefined {
@@ -67,62 +65,58 @@ export class Informer<T extends Resource> {
 
   /** Takes in the answer to a call ahead of the watch, so that a writer reads its own write. */
   observe(object: T): T {
-    const watched = this.#versions.get(object.metadata.namespace ?? '') ?? this.#versions.get('');
     // Once the watch has passed this version, the object may have been deleted since.
-    if (isAfter(object.metadata.resourceVersion, watched)) this.#advance(object);
+    if (isAfter(object.metadata.resourceVersion, this.#version)) this.#advance(object);
     return object;
   }
 
-  async #follow(scope: string, filled: () => void, signal: AbortSignal): Promise<void> {
-    const { clock, log, kind } = this.#options;
+  async #follow(filled: () => void, signal: AbortSignal): Promise<void> {
+    const { clock, log, kind, namespace } = this.#options;
     let mustList = true;
     let retryMs = FIRST_RETRY_MS;
     while (!signal.aborted) {
       try {
-        if (mustList) await this.#list(scope);
+        if (mustList) await this.#list();
         mustList = false;
         filled();
-        await this.#watch(scope, signal);
+        await this.#watch(signal);
         retryMs = FIRST_RETRY_MS;
       } catch (error) {
         if (signal.aborted) break;
         // A server that answers with an error may no longer know our version: 410 when it is old, 504 after a restore.
         mustList ||= error instanceof ApiError;
-        log.warn({ kind: kind.kind, error: (error as Error).message }, 'watch interrupted');
+        log.warn({ kind: kind.kind, namespace, error: (error as Error).message }, 'cannot list or watch; trying again');
         retryMs = Math.min(retryMs * 2, LAST_RETRY_MS);
       }
       await sleep(clock, retryMs, signal);
     }
-    filled();
   }
 
-  async #list(scope: string): Promise<void> {
-    const { api, kind, labelSelector } = this.#options;
+  async #list(): Promise<void> {
+    const { api, kind, namespace, labelSelector } = this.#options;
     const listed = new Map<string, T>();
-    const version = await api.list(kind, { namespace: scope, labelSelector }, (object) => {
+    this.#version = await api.list(kind, { namespace, labelSelector }, (object) => {
       listed.set(keyOf(object.metadata), this.#trim(object));
     });
-    this.#versions.set(scope, version);
     for (const [key, object] of this.#objects) {
-      if ((!scope || object.metadata.namespace === scope) && !listed.has(key)) this.#remove(object);
+      if (!listed.has(key)) this.#remove(object);
     }
     for (const [key, object] of listed) {
       if (this.#objects.get(key)?.metadata.resourceVersion !== object.metadata.resourceVersion) this.#put(object);
     }
   }
 
-  async #watch(scope: string, signal: AbortSignal): Promise<void> {
-    const { api, clock, kind, labelSelector } = this.#options;
+  async #watch(signal: AbortSignal): Promise<void> {
+    const { api, clock, kind, namespace, labelSelector } = this.#options;
     if (signal.aborted) return;
     const watching = new AbortController();
     const stop = () => watching.abort();
     const cancel = clock.after(WATCH_SECONDS * 1000 + STALL_GRACE_MS, stop);
     signal.addEventListener('abort', stop);
-    const resourceVersion = this.#versions.get(scope) ?? '';
-    const selection = { namespace: scope, labelSelector, resourceVersion, seconds: WATCH_SECONDS };
+    const selection = { namespace, labelSelector, resourceVersion: this.#version, seconds: WATCH_SECONDS };
     try {
       for await (const { type, object } of api.watch(kind, selection, watching.signal)) {
-        this.#versions.set(scope, object.metadata.resourceVersion ?? '');
+        this.#version = object.metadata.resourceVersion ?? '0';
         if (type === 'ADDED' || type === 'MODIFIED') this.#advance(object);
         else if (type === 'DELETED' && this.get(object.metadata)?.metadata.uid === object.metadata.uid) {
           this.#remove(object);
