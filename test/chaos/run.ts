@@ -77,11 +77,16 @@ async function digestOf({ directory }: LabNode) {
   let records = 0;
   for (const tree of core.treeNames().sort()) {
     for (let from: Buffer | undefined = Buffer.alloc(0); from; ) {
-      const page = await core.scan(tree, { from, maxRecords: 10_000, maxBytes: 2 ** 24 });
+      const page = await core.range(tree, {
+        from,
+        fromExclusive: from.length > 0,
+        maxRecords: 10_000,
+        maxBytes: 2 ** 24,
+      });
       for (const { key, value } of page.records)
         hash.update(`${tree},${key.length},${value.length}`).update(key).update(value);
       records += page.records.length;
-      from = page.next;
+      from = page.more ? page.records.at(-1)?.key : undefined;
     }
   }
   await core.close();
@@ -94,6 +99,7 @@ for (let turn = Number(values.seed); injected < Number(values.faults); turn++) a
 await store.settle();
 await workload.progress(20);
 const history = await workload.finish();
+console.log(`Checking ${history.length} operations...`);
 results.push(
   await run([porcupine], { input: history.map((operation) => JSON.stringify(operation)).join('\n') }).then(
     (stdout) => [true, `Porcupine: ${stdout.trim()}`],
@@ -101,6 +107,7 @@ results.push(
   ),
 );
 results.push([store.surprises.length === 0, store.surprises.join('; ') || 'No node exited by itself']);
+console.log('Comparing the replicas...');
 await store.waitForReplicas();
 await store.stop();
 const digests = new Set(await Promise.all(store.nodes.map(digestOf)));
@@ -113,10 +120,7 @@ const failed = results.filter(([passed]) => !passed).length;
 for (const { machine } of failed > 0 ? store.nodes : []) {
   console.error(readFileSync(machine.logFile, 'utf8').split('\n').slice(-30).join('\n'));
 }
-const unknown = history.filter((operation) => operation.unknown).length;
-console.log(
-  `${injected} faults, ${store.record?.epoch} epochs, ${workload.acknowledged} writes acknowledged, ${unknown} unknown`,
-);
+console.log(`${injected} faults, ${store.record?.epoch} epochs, ${workload.acknowledged} writes acknowledged`);
 for (const [passed, finding] of results) console.log(`${passed ? 'ok' : 'FAILED'}: ${finding}`);
 console.log(`${results.length - failed} passed, ${failed} failed`);
 process.exit(failed > 0 ? 1 : 0);

@@ -1,7 +1,7 @@
 // Clients that read, write and swap a few registers, and write keys of their own once, recording the history.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { credentials, Metadata } from '@grpc/grpc-js';
-import { connect, KVStoreError, type Store } from '../../client/index.js';
+import { connect, type Entry, KVStoreError, type Store, type WriteResult } from '../../client/index.js';
 import { KeyGetRequest } from '../../proto/gen/kvstore/v1/keys.js';
 import { StoreServiceClient } from '../../proto/gen/kvstore/v1/store.js';
 import { below, type Random } from '../../runtime/random.js';
@@ -10,10 +10,9 @@ import { eventually } from '../support/store.js';
 /** As test/chaos/porcupine reads it. */
 export interface Operation {
   key: string;
-  kind: 'get' | 'put' | 'swap';
+  kind: 'get' | 'put' | 'swap' | 'failed swap';
   value: string;
   expected?: string;
-  swapped?: boolean;
   unknown?: boolean;
   callUs: number;
   returnUs: number;
@@ -68,7 +67,11 @@ export class Workload {
     const [store] = this.#stores;
     while (keys.length > 0) await Promise.all(keys.splice(0, 200).map((key) => this.#get(store, key, 60_000)));
     for (const each of this.#stores) each.close();
-    return this.#history;
+    // An unanswered write whose value no one saw may as well not have happened, and each one doubles the search.
+    const seen = new Set(
+      this.#history.flatMap(({ unknown, value, expected }) => (unknown ? [expected] : [value, expected])),
+    );
+    return this.#history.filter(({ unknown, value }) => !unknown || seen.has(value));
   }
 
   async #repeat(step: () => Promise<unknown>) {
@@ -91,7 +94,8 @@ export class Workload {
     if (choice <= 1) return this.#write({ key, kind: 'put', value }, () => store.keys.put(key, value, { timeoutMs }));
     const found = await this.#get(store, key, timeoutMs);
     if (choice === 2 || !found) return;
-    const swap = () => store.keys.put(key, value, { timeoutMs, ifVersion: found.version });
+    const swap = () =>
+      store.keys.put(key, value, { timeoutMs, ifVersion: found.version, returnPrevious: 'all-on-failure' });
     return this.#write({ key, kind: 'swap', value, expected: found.value.toString() }, swap);
   }
 
@@ -102,11 +106,12 @@ export class Workload {
     return found;
   }
 
-  async #write(operation: Omit<Operation, 'callUs' | 'returnUs'>, send: () => Promise<{ success: boolean }>) {
+  async #write(operation: Omit<Operation, 'callUs' | 'returnUs'>, send: () => Promise<WriteResult<Entry>>) {
     const callUs = nowUs();
     try {
-      const { success } = await send();
-      this.#history.push({ ...operation, swapped: success, callUs, returnUs: nowUs() });
+      const { success, previous } = await send();
+      const failed = { kind: 'failed swap', value: previous?.value.toString() ?? '' } as const;
+      this.#history.push({ ...operation, ...(success ? {} : failed), callUs, returnUs: nowUs() });
       if (success) this.acknowledged++;
     } catch (error) {
       // A write that is said not to have happened is left out, so that seeing its value is a violation.

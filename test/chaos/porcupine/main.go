@@ -16,10 +16,9 @@ import (
 // Every written value is unique, and "" is the absent row.
 type operation struct {
 	Key      string
-	Kind     string // get, put or swap
-	Value    string // read by a get, written by the others
+	Kind     string // get, put, swap or failed swap
+	Value    string // what was written, or else found
 	Expected string // what a swap must find
-	Swapped  bool
 	Unknown  bool // no answer came: it may take effect at any later time, or never
 	CallUs   int64
 	ReturnUs int64
@@ -32,11 +31,13 @@ var register = porcupine.Model{
 		switch op.Kind {
 		case "get":
 			return state == op.Value, state
+		case "failed swap":
+			return state == op.Value && state != op.Expected, state
 		case "swap":
 			if state != op.Expected {
-				return op.Unknown || !op.Swapped, state
+				return op.Unknown, state
 			}
-			return op.Unknown || op.Swapped, op.Value
+			return true, op.Value
 		default:
 			return true, op.Value
 		}
