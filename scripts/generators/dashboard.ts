@@ -2,23 +2,27 @@
 import { writeFileSync } from 'node:fs';
 
 const store = 'namespace="$namespace", store="$store"';
+const rate = (counter: string) => `rate(${counter}{${store}}[$__rate_interval])`;
 
 const panels: [title: string, unit: string, query: string, legend: string][] = [
   ['Conditions', 'none', `max by (condition) (kvstore_operator_store_condition{${store}})`, '{{condition}}'],
   ['Masters', 'none', `sum by (shard) (kvstore_node_master{${store}})`, 'shard {{shard}}'],
   ['Epoch', 'none', `max by (shard) (kvstore_node_epoch{${store}})`, 'shard {{shard}}'],
-  ['Commits', 'ops', `max by (shard) (rate(kvstore_node_applied_seq{${store}}[$__rate_interval]))`, 'shard {{shard}}'],
+  ['Requests', 'reqps', `sum by (method) (${rate('kvstore_requests_total')})`, '{{method}}'],
+  ['Outcomes', 'reqps', `sum by (code) (${rate('kvstore_requests_total')})`, '{{code}}'],
   [
-    'Refused writes',
-    'ops',
-    `sum by (code) (rate(kvstore_writes_refused_total{${store}}[$__rate_interval]))`,
-    '{{code}}',
+    'Latency, 99th percentile',
+    's',
+    `histogram_quantile(0.99, sum by (method, le) (${rate('kvstore_request_duration_seconds_bucket')}))`,
+    '{{method}}',
   ],
+  ['Commits', 'ops', `max by (shard) (${rate('kvstore_node_applied_seq')})`, 'shard {{shard}}'],
+  ['Refused writes', 'ops', `sum by (code) (${rate('kvstore_writes_refused_total')})`, '{{code}}'],
   ['Replica lag, in commits', 'short', `kvstore_replication_lag_groups{${store}}`, '{{follower}}'],
   ['Waiting for a majority', 'bytes', `kvstore_replication_pending_bytes{${store}}`, '{{pod}}'],
   ['Disk used', 'percentunit', `1 - kvstore_disk_free_bytes{${store}} / kvstore_disk_total_bytes{${store}}`, '{{pod}}'],
   ['Longest disk write', 's', `kvstore_disk_stall_seconds{${store}}`, '{{pod}}'],
-  ['Processor', 'short', `rate(process_cpu_seconds_total{${store}}[$__rate_interval])`, '{{pod}}'],
+  ['Processor', 'short', rate('process_cpu_seconds_total'), '{{pod}}'],
   ['Memory', 'bytes', `process_resident_memory_bytes{${store}}`, '{{pod}}'],
   ['Event loop delay, 99th percentile', 's', `nodejs_eventloop_lag_p99_seconds{${store}}`, '{{pod}}'],
 ];

@@ -120,7 +120,7 @@ test('every metric that the alerts and the dashboard use exists', async () => {
   );
   const used = new Set(files.join('').match(/\b(kvstore|process|nodejs)_[a-z0-9_]+/g));
   expect(used.size).toBeGreaterThan(10);
-  expect([...used].filter((name) => !served.includes(`# TYPE ${name} `))).toEqual([]);
+  expect([...used].filter((name) => !served.includes(`# TYPE ${name.replace(/_bucket$/, '')} `))).toEqual([]);
 });
 
 test('the chart renders scraping and alerts for the Prometheus operator', async () => {
