@@ -252,7 +252,7 @@ describe('table and system requests', () => {
     const table = await create('mixed', '(id INTEGER, j JSON, PRIMARY KEY (id))');
     await table.put({ id: 1, j: { n: 'text' } });
     expect(await failure(client.execute('CREATE INDEX n ON mixed (j.n AS INTEGER)'))).toMatchObject({
-      code: 'INVALID_ARGUMENT',
+      code: 'FAILED_PRECONDITION',
     });
     expect((await table.describe()).indexes).toEqual([]);
     expect(await failure(create('mixed', '(id STRING, PRIMARY KEY (id))'))).toMatchObject({ code: 'TABLE_EXISTS' });
