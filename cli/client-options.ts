@@ -1,4 +1,5 @@
 // The options of the commands that read and write data.
+import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ClientOptions } from '../client/options.js';
 import type { Consistency } from '../model/consistency.js';
@@ -9,16 +10,32 @@ import { endpointOption, wholeNumber } from './options.js';
 const CATCH_UP_MS = 1000;
 
 export interface ClientFlags {
-  readonly endpoint: string;
+  readonly endpoint?: string;
+  readonly credentials?: string;
+  readonly user?: string;
+  readonly ca?: string;
+  readonly serverName?: string;
   readonly namespace?: string;
   readonly timeoutMs?: number;
   readonly consistency?: Consistency;
   readonly durability?: Durability;
 }
 
-export const withClientOptions = (command: Command): Command =>
+/** No option takes a password, which would show in the shell's history and the list of processes. */
+export const withConnectionOptions = (command: Command): Command =>
   command
     .addOption(endpointOption())
+    .addOption(
+      new Option('--credentials <dir>', "a secure store's endpoint, ca.crt, username and password").env(
+        'KVSTORE_CREDENTIALS',
+      ),
+    )
+    .option('--user <name>', 'log in as this user, with the password in KVSTORE_PASSWORD')
+    .option('--ca <file>', "the authorities to trust for the store's certificate")
+    .option('--server-name <name>', "the name in the store's certificate, if it is not the endpoint's");
+
+export const withClientOptions = (command: Command): Command =>
+  withConnectionOptions(command)
     .option('--namespace <name>', 'for table names that have none')
     .option('--timeout-ms <ms>', 'the longest that one request may take', wholeNumber(1));
 
@@ -34,14 +51,12 @@ export const durabilityOption = (): Option =>
     "MASTER_SYNC,REPLICA_SYNC,ACKS, as in SYNC,NO_SYNC,MAJORITY; by default, the store's",
   ).argParser(parseDurability);
 
-export function clientOptionsOf({
-  endpoint,
-  namespace,
-  timeoutMs,
-  consistency,
-  durability,
-}: ClientFlags): ClientOptions {
-  return { endpoint, namespace, timeoutMs, consistency, durability };
+export function clientOptionsOf(flags: ClientFlags): ClientOptions {
+  const { endpoint, credentials, user, ca, serverName, namespace, timeoutMs, consistency, durability } = flags;
+  const password = user === undefined ? undefined : process.env.KVSTORE_PASSWORD;
+  if (user !== undefined && !password) throw new Error(`Put the password of ${user} in KVSTORE_PASSWORD.`);
+  const tls = ca || serverName ? { ca: ca && readFileSync(ca, 'utf8'), serverName } : undefined;
+  return { endpoint, credentials, user, password, tls, namespace, timeoutMs, consistency, durability };
 }
 
 function parseConsistency(text: string): Consistency {

@@ -1,5 +1,7 @@
 // `kvstore node`: one storage node. The operator and `kvstore up` start these; users rarely do.
 import { type Command, InvalidArgumentError } from 'commander';
+import type { NodeOptions } from '../storage-node/node.js';
+import { insecureOption, refuseOpenExposure } from './listening.js';
 import { wholeNumber } from './options.js';
 
 interface Flags {
@@ -13,6 +15,10 @@ interface Flags {
   metricsPort?: number;
   adoptFrom?: string;
   setting?: Record<string, string>;
+  tlsDir?: string;
+  tlsName?: string;
+  adminPasswordFile?: string;
+  insecure?: true;
   exitWithStdin?: true;
 }
 
@@ -37,11 +43,24 @@ export function register(program: Command): void {
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', port)
     .option('--adopt-from <uid>', 'take over the data if it belongs to this other store')
     .option('--setting <name=value>', 'an engine setting; may be repeated', addSetting)
+    .option('--tls-dir <dir>', 'be secure, with the tls.crt, tls.key and ca.crt in this folder')
+    .option('--tls-name <name>', "the DNS name in the certificates of this store's nodes")
+    .option('--admin-password-file <file>', 'holds the password of the user admin')
+    .addOption(insecureOption().conflicts(['tlsDir', 'tlsName', 'adminPasswordFile']))
     .option('--exit-with-stdin', 'stop when standard input closes')
     .action(run);
 }
 
+function securityOf({ tlsDir, tlsName, adminPasswordFile, insecure, host }: Flags): NodeOptions['security'] {
+  if (tlsDir && tlsName && adminPasswordFile) return { tlsDirectory: tlsDir, storeName: tlsName, adminPasswordFile };
+  const all = '--tls-dir, --tls-name and --admin-password-file';
+  if ((tlsDir ?? tlsName ?? adminPasswordFile) !== undefined) throw new Error(`A secure node needs all of ${all}.`);
+  if (!insecure) refuseOpenExposure(host, all);
+  return undefined;
+}
+
 async function run(flags: Flags): Promise<void> {
+  const security = securityOf(flags);
   const [{ startNode }, { createLogger }] = await Promise.all([
     import('../storage-node/node.js'),
     import('../runtime/logger.js'),
@@ -64,6 +83,7 @@ async function run(flags: Flags): Promise<void> {
     metricsPort: flags.metricsPort,
     adoptFrom: flags.adoptFrom,
     settings: flags.setting ?? {},
+    security,
     logger,
     onFatal,
   });

@@ -3,9 +3,10 @@ import { InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 
 export const endpointOption = (): Option =>
-  new Option('--endpoint <host:port>', 'any node of the store; separate several with commas')
-    .env('KVSTORE_ENDPOINT')
-    .default(DEFAULT_ENDPOINT);
+  new Option(
+    '--endpoint <host:port>',
+    `any node of the store; separate several with commas (default: ${DEFAULT_ENDPOINT})`,
+  ).env('KVSTORE_ENDPOINT');
 
 /** A parser for an option that takes a whole number between the bounds, both included. */
 export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {

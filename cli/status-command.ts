@@ -1,21 +1,19 @@
 // `kvstore status`: each shard's members, their roles and how far they lag.
 import type { Command } from 'commander';
 import type { StoreStatus } from '../client/index.js';
+import { type ClientFlags, clientOptionsOf, withConnectionOptions } from './client-options.js';
 import { alignColumns } from './columns.js';
-import { endpointOption } from './options.js';
 
 export function register(program: Command): void {
-  program
-    .command('status')
+  withConnectionOptions(program.command('status'))
     .description("show each shard's replicas, their roles and their lag")
-    .addOption(endpointOption())
     .option('--json', 'print one JSON object')
     .action(run);
 }
 
-async function run({ endpoint, json }: { endpoint: string; json?: true }): Promise<void> {
+async function run({ json, ...flags }: ClientFlags & { json?: true }): Promise<void> {
   const { connect } = await import('../client/index.js');
-  const store = connect({ endpoint });
+  const store = connect(clientOptionsOf(flags));
   try {
     const status = await store.status();
     console.log(json ? JSON.stringify(status) : alignColumns(rowsOf(status)));

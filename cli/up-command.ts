@@ -1,4 +1,5 @@
 // `kvstore up`: a whole store on this machine, run by the operator's own control loop.
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
@@ -6,8 +7,9 @@ import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { KVStoreStatus } from '../operator/api/kvstore-status.js';
-import { MAX_REPLICAS } from '../operator/api/names.js';
+import { MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
+import { insecureOption, refuseOpenExposure } from './listening.js';
 import { wholeNumber } from './options.js';
 
 /** What happens in an ordinary start is of no interest. A start that takes longer than this is narrated. */
@@ -16,7 +18,10 @@ const QUIET_START_MS = 8000;
 interface Flags {
   shards?: number;
   replicas?: number;
+  host: string;
   port: number;
+  secure?: true;
+  insecure?: true;
   data: string;
   file?: string;
 }
@@ -31,13 +36,18 @@ export function register(program: Command): void {
       'how many copies of each (default: 3, or as many as before)',
       wholeNumber(1, MAX_REPLICAS),
     )
+    .option('--host <address>', 'the address to listen on for clients', '127.0.0.1')
     .option('--port <port>', 'the port for clients; 0 picks a free one', wholeNumber(0, 65_535), 5088)
     .option('--data <dir>', 'where the data is kept', '.kvstore')
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')
+    .option('--secure', 'require TLS and logins, now and whenever this data is used again')
+    .addOption(insecureOption().conflicts('secure'))
     .action(run);
 }
 
 async function run(flags: Flags): Promise<void> {
+  const secure = flags.secure ?? (!flags.insecure && existsSync(resolve(flags.data, SECURITY_FOLDER)));
+  if (!secure && !flags.insecure) refuseOpenExposure(flags.host, '--secure');
   const interrupted = new Promise<void>((done) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => done());
   });
@@ -49,7 +59,9 @@ async function run(flags: Flags): Promise<void> {
   const narrator = new Narrator();
   const store = await startLocalStore({
     directory: flags.data,
+    host: flags.host,
     port: flags.port,
+    secure,
     files,
     spec,
     shards: flags.shards,
@@ -134,13 +146,14 @@ class Narrator {
   }
 }
 
-function welcome({ endpoint, spec }: LocalStore, directory: string): string {
+function welcome({ endpoint, spec, credentials }: LocalStore, directory: string): string {
   const kvstore = process.env.npm_command ? 'npx kvstore' : 'kvstore';
   const lines = [
     `ready ${endpoint} (shards: ${spec.shards}, replicas of each: ${spec.replicationFactor}, data: ${directory})`,
     '',
     'Try, in another terminal:',
-    ...(endpoint === DEFAULT_ENDPOINT ? [] : [`  export KVSTORE_ENDPOINT=${endpoint}`]),
+    ...(credentials ? [`  export KVSTORE_CREDENTIALS='${credentials.replaceAll("'", "'\\''")}'`] : []),
+    ...(endpoint === DEFAULT_ENDPOINT || credentials ? [] : [`  export KVSTORE_ENDPOINT=${endpoint}`]),
     `  ${kvstore} sql -e "CREATE TABLE users (id INTEGER, name STRING, PRIMARY KEY (id))"`,
     `  ${kvstore} sql -e "INSERT INTO users VALUES (1, 'Ada')"`,
     `  ${kvstore} sql -e "SELECT * FROM users"`,

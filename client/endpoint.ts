@@ -20,3 +20,6 @@ export function parseEndpoints(endpoints: string | readonly string[]): string[] 
     return `${host}:${port}`;
   });
 }
+
+/** Of an address that `parseEndpoints` gave, without the brackets of IPv6. */
+export const hostOf = (address: string): string => address.replace(/^\[|]?:\d+$/g, '');

@@ -53,8 +53,24 @@ export interface PutConditions extends DeleteConditions {
 }
 
 export interface ClientOptions extends Omit<ReadOptions & WriteOptions, 'signal'> {
-  /** HOST:PORT of any node, or several. KVSTORE_ENDPOINT by default, and then 127.0.0.1:5088. */
+  /** HOST:PORT of any node, or several. KVSTORE_ENDPOINT by default, then the one in `credentials`, then 127.0.0.1:5088. */
   readonly endpoint?: string | readonly string[] | undefined;
+  /**
+   * A folder with the files `endpoint`, `ca.crt`, `username` and `password`, such as a store's admin Secret. The other
+   * options take the place of its files, which are read again as they change. KVSTORE_CREDENTIALS by default.
+   */
+  readonly credentials?: string | undefined;
+  /** A client that logs in always uses TLS. */
+  readonly user?: string | undefined;
+  readonly password?: string | undefined;
+  readonly tls?:
+    | {
+        /** The authorities to trust, in PEM. The system's by default. */
+        readonly ca?: string | Buffer | undefined;
+        /** The name that the store's certificate must have. The host of the first endpoint by default. */
+        readonly serverName?: string | undefined;
+      }
+    | undefined;
   /** For table names that have none. */
   readonly namespace?: string | undefined;
   /** Read every LONG as a bigint, instead of only those that a number cannot hold. */

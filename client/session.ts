@@ -2,7 +2,7 @@
 import { ABSOLUTE, type Consistency } from '../model/consistency.js';
 import type { Value } from '../model/value.js';
 import type { Durability } from '../proto/gen/kvstore/v1/request.js';
-import { DEFAULT_ENDPOINT, parseEndpoints } from './endpoint.js';
+import { accessOf } from './access.js';
 import type { ClientOptions, ReadOptions, WriteOptions } from './options.js';
 import { ShardKeys } from './shard-keys.js';
 import { Dispatcher } from './transport/dispatcher.js';
@@ -17,7 +17,7 @@ export class Session extends Dispatcher {
   readonly #shardKeys = new ShardKeys(async (table) => (await this.send('getTable', { table }, {}, {})).table);
 
   constructor(options: ClientOptions) {
-    super(parseEndpoints(options.endpoint ?? (process.env.KVSTORE_ENDPOINT || DEFAULT_ENDPOINT)), options);
+    super(accessOf(options), options);
     this.#defaults = options;
     this.#durability = durabilityToWire(options.durability);
   }

@@ -7,6 +7,7 @@ const STATUS = {
   deadline: 4,
   notFound: 5,
   exists: 6,
+  denied: 7,
   exhausted: 8,
   precondition: 9,
   aborted: 10,
@@ -14,6 +15,7 @@ const STATUS = {
   internal: 13,
   unavailable: 14,
   dataLoss: 15,
+  unauthenticated: 16,
 } as const;
 
 /** Each code's gRPC status, and whether the same request may succeed if it is sent again. */
@@ -23,6 +25,8 @@ const CODES = {
   QUERY_ERROR: [STATUS.invalid, false],
   LIMIT_EXCEEDED: [STATUS.invalid, false],
   NOT_SUPPORTED: [STATUS.unimplemented, false],
+  UNAUTHENTICATED: [STATUS.unauthenticated, false],
+  PERMISSION_DENIED: [STATUS.denied, false],
   TABLE_NOT_FOUND: [STATUS.notFound, false],
   INDEX_NOT_FOUND: [STATUS.notFound, false],
   NOT_FOUND: [STATUS.notFound, false],

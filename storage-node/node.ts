@@ -16,6 +16,11 @@ import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
 import { systemDisk as disk } from './engine/disk/system-disk.js';
 import { DEFAULT_LIMITS } from './replication/limits.js';
+import { readAdminPassword } from './security/admin-keeper.js';
+import { createAudit } from './security/audit.js';
+import { NodeTls } from './security/node-tls.js';
+import { peerGate } from './security/peer-gate.js';
+import type { Secured } from './service-context.js';
 
 /** How long answers already given have to leave, once the node has stopped taking requests. */
 const FAREWELL_MS = 200;
@@ -29,6 +34,8 @@ export interface NodeOptions {
   readonly metricsPort: number | undefined;
   readonly adoptFrom: string | undefined;
   readonly settings: Readonly<Record<string, string>>;
+  /** Absent for an open store. */
+  readonly security: (Omit<Secured, 'dial'> & { readonly tlsDirectory: string }) | undefined;
   readonly logger: Logger;
   readonly onFatal: (error: unknown) => void;
 }
@@ -41,25 +48,45 @@ export interface RunningNode {
 
 /** Resolves once the node listens. Its data may still be recovering. */
 export async function startNode(options: NodeOptions): Promise<RunningNode> {
-  const { self, directory, host, logger } = options;
+  const { self, directory, host, logger, security } = options;
   // The library would print its own account of a port in use beside ours.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
-  const context = { self, clock, logger, transport: grpcFeedTransport(GRPC_OPTIONS), limits: DEFAULT_LIMITS };
+  if (security) await readAdminPassword(security.adminPasswordFile);
+  const tls = security && (await NodeTls.load(security.tlsDirectory, security.storeName));
+  const secure = security && tls && { ...security, dial: tls.dial };
+  const stopRenewing = tls?.keepRenewed(clock, logger);
+  const context = {
+    self,
+    clock,
+    logger,
+    transport: grpcFeedTransport(GRPC_OPTIONS, tls?.dial),
+    limits: DEFAULT_LIMITS,
+  };
   const node = new ManagedNode(context, { ...options, disk, random });
   await node.claim();
 
   const metrics = new Registry();
   metrics.setDefaultLabels({ shard: String(self.shard) });
-  const services = createServices({ self, shard: node.shard, topology: node.briefing, clock, random, logger, metrics });
+  const services = createServices({
+    self,
+    shard: node.shard,
+    topology: node.briefing,
+    clock,
+    random,
+    logger,
+    metrics,
+    secure,
+  });
   node.layoutStatus = () => services.layoutStatus();
 
-  const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
+  const interceptors = secure ? [peerGate(secure.storeName, createAudit(logger))] : [];
+  const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server({ ...GRPC_OPTIONS, interceptors }) };
   services.register(servers);
   serveControl(servers.peers, node);
   serveFeed(servers.peers, (link) => node.shard.accept(link));
   node.open().catch(options.onFatal);
-  const clientAddress = await bind(servers.clients, host, options.port);
-  const peerAddress = await bind(servers.peers, host, options.peerPort);
+  const clientAddress = await bind(servers.clients, host, options.port, tls?.clients);
+  const peerAddress = await bind(servers.peers, host, options.peerPort, tls?.peers);
 
   const { metricsPort } = options;
   const monitoring =
@@ -77,14 +104,20 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
       servers.clients.forceShutdown();
       servers.peers.forceShutdown();
       monitoring?.close();
+      stopRenewing?.();
     },
   };
 }
 
-function bind(server: Server, host: string, port: number): Promise<string> {
+function bind(
+  server: Server,
+  host: string,
+  port: number,
+  credentials = ServerCredentials.createInsecure(),
+): Promise<string> {
   const addressAt = (number: number) => `${isIPv6(host) ? `[${host}]` : host}:${number}`;
   return new Promise((resolve, reject) => {
-    server.bindAsync(addressAt(port), ServerCredentials.createInsecure(), (error, boundPort) => {
+    server.bindAsync(addressAt(port), credentials, (error, boundPort) => {
       if (!error) return resolve(addressAt(boundPort));
       const why = error.message.includes('EADDRINUSE') ? 'the port is in use' : messageOf(error);
       reject(new Error(`Cannot listen on ${addressAt(port)}: ${why}.`));

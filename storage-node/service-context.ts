@@ -3,6 +3,7 @@ import type { Server } from '@grpc/grpc-js';
 import type { Registry } from 'prom-client';
 import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
 import type { Cancel, Clock } from '../runtime/clock.js';
+import type { Dial } from '../runtime/dial.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Random } from '../runtime/random.js';
 import type { Shard } from './replication/shard.js';
@@ -13,6 +14,14 @@ export interface TopologyView {
   onChange(listener: () => void): Cancel;
 }
 
+export interface Secured {
+  /** The DNS name in the nodes' certificates. */
+  readonly storeName: string;
+  readonly adminPasswordFile: string;
+  /** Reaches other nodes over mutual TLS. */
+  readonly dial: Dial;
+}
+
 export interface ServiceContext {
   readonly self: Target;
   readonly shard: Shard;
@@ -21,6 +30,8 @@ export interface ServiceContext {
   readonly random: Random;
   readonly logger: Logger;
   readonly metrics: Registry;
+  /** Absent on an open store. */
+  readonly secure?: Secured | undefined;
 }
 
 export interface Services {

@@ -2,9 +2,9 @@
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { mayHoldPassword } from '../../model/credentials.js';
 
 export const MAX_HISTORY = 1000;
-const HOLDS_PASSWORD = /\bidentified\b/i;
 
 export class History {
   /** The latest first, as readline wants them. */
@@ -21,7 +21,7 @@ export class History {
   }
 
   add(entry: string): void {
-    if (entry === '' || entry === this.entries[0] || HOLDS_PASSWORD.test(entry)) return;
+    if (entry === '' || entry === this.entries[0] || mayHoldPassword(entry)) return;
     if (this.entries.unshift(entry) > MAX_HISTORY) this.entries.pop();
     this.#try(() => appendFileSync(this.#path, `${entry}\n`, { mode: 0o600 }));
   }

@@ -1,6 +1,7 @@
 // Runs statements of any kind, and prints what they give.
 import { once } from 'node:events';
 import type { Store } from '../../client/index.js';
+import { mayHoldPassword } from '../../model/credentials.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import { formatJson, parseJson } from '../../model/json.js';
 import type { MapValue, Value } from '../../model/value.js';
@@ -86,5 +87,6 @@ export function describeFailure(error: unknown, statement: Statement, file: stri
   const from = Math.max(0, position.column - 1 - EXCERPT_RADIUS);
   const excerpt = source.slice(from, position.column - 1 + EXCERPT_RADIUS).trimEnd();
   const place = `${file ? `${file}, ` : ''}line ${line}, column ${column}`;
+  if (mayHoldPassword(statement.text)) return `error: ${place}: ${message}\n`;
   return `error: ${place}: ${message}\n  ${excerpt}\n  ${' '.repeat(position.column - 1 - from)}^\n`;
 }

@@ -1,10 +1,11 @@
 // One multiplexed stream to one node, used by the client and by nodes that forward. It is never reopened: a fresh
 // one has none of gRPC's reconnection backoff. One slow tick does all timing, so that a call needs no timer
 // and no listener on its signal.
-import { Client, type ClientDuplexStream, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { Client, type ClientDuplexStream, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import type { Cancel, Clock } from '../../runtime/clock.js';
+import { type Dial, plainDial } from '../../runtime/dial.js';
 import { asIs, decodeFrame, encodeItem, FrameWriter } from './frames.js';
 import { GRPC_OPTIONS } from './grpc-options.js';
 import type { Request } from './methods.js';
@@ -30,6 +31,7 @@ const CHANNEL_OPTIONS = {
 
 export interface ConnectionOptions {
   readonly clock: Clock;
+  readonly dial?: Dial | undefined;
   readonly headers: Readonly<Record<string, string>>;
   /** Multiplies the time that a silent node is given. */
   readonly patience?: number;
@@ -43,6 +45,8 @@ export interface CallOptions {
   /** On the monotonic clock. */
   readonly deadlineMs: number;
   readonly signal?: AbortSignal | undefined;
+  /** On a secure store, for every call but a login. */
+  readonly token?: string | undefined;
 }
 
 interface Pending extends CallOptions {
@@ -63,6 +67,8 @@ export class Connection {
   readonly #unsent = new Map<number, Uint8Array>();
   #state: 'connecting' | 'ready' | 'closed' = 'connecting';
   #nextId = 1;
+  /** The one that the node has for this stream, which need not be sent again. */
+  #token = '';
   /** Counted in ticks, so that a pause of this process is not blamed on the node. */
   #quietMs = 0;
   #distrustedUntilMs = 0;
@@ -74,7 +80,7 @@ export class Connection {
     const metadata = new Metadata();
     for (const [name, value] of Object.entries(options.headers)) metadata.set(name, value);
     // Without the scheme, a host named "unix" or "dns" would be taken for one.
-    this.#client = new Client(`dns:${address}`, credentials.createInsecure(), CHANNEL_OPTIONS);
+    this.#client = (options.dial ?? plainDial)(Client, `dns:${address}`, CHANNEL_OPTIONS);
     this.#stream = this.#client.makeBidiStreamRequest(StoreServiceService.multiplex.path, asIs, asIs, metadata);
     this.#frames = new FrameWriter(options.clock, (frame) => this.ready && this.#stream.write(frame));
     this.#stream.on('metadata', () => this.#opened());
@@ -94,13 +100,21 @@ export class Connection {
   }
 
   /** Rejects only when no reply came. `mayHaveApplied` then says whether the call had left. */
-  call(request: Request, { deadlineMs, signal }: CallOptions, routed = false): Promise<Reply> {
+  call(request: Request, { deadlineMs, signal, token = '' }: CallOptions, routed = false): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.#state === 'closed') throw this.#lost('the connection is closed', false);
       const id = this.#nextId;
       this.#nextId = (id % MAX_ID) + 1;
       const sentMs = this.#options.clock.monotonicMs();
-      const item = encodeCall({ id, timeoutMs: Math.max(1, Math.ceil(deadlineMs - sentMs)), routed, request });
+      const item = encodeCall({
+        id,
+        timeoutMs: Math.max(1, Math.ceil(deadlineMs - sentMs)),
+        routed,
+        token: token === this.#token ? '' : token,
+        request,
+      });
+      // A call that waits for the stream to open may never be sent.
+      if (this.ready && token !== '') this.#token = token;
       this.#pending.set(id, { sentMs, deadlineMs, signal, sizeBytes: item.length, resolve, reject });
       if (this.ready) this.#frames.add(item);
       else this.#unsent.set(id, item);

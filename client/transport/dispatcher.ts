@@ -2,10 +2,12 @@
 import { type ErrorCode, KVStoreError } from '../../model/errors.js';
 import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
 import { sleep, systemClock as clock } from '../../runtime/clock.js';
+import type { Access } from '../access.js';
 import type { RequestOptions, RetryPolicy } from '../options.js';
 import { type OperationStatistics, Tally } from '../statistics.js';
 import { cancelled } from './connection.js';
 import { errorOf, withMayHaveApplied } from './failures.js';
+import { Login } from './login.js';
 import type { Method, Request, RequestOf, ResponseOf } from './methods.js';
 import { RequestIds } from './request-ids.js';
 import { type Route, Router } from './router.js';
@@ -18,13 +20,20 @@ const FAULTS_OF_ONE_NODE = new Set<ErrorCode>(['UNAVAILABLE', 'CONSISTENCY_NOT_M
 
 export class Dispatcher {
   readonly #router: Router;
+  readonly #login: Login | undefined;
   readonly #defaults: RequestOptions;
   readonly #ids = new RequestIds();
   readonly #tallies = new Map<Method, Tally>();
   #closed = false;
 
-  constructor(endpoints: readonly string[], defaults: RequestOptions) {
-    this.#router = new Router(clock, endpoints);
+  constructor(access: Access, defaults: RequestOptions) {
+    this.#login =
+      access.account &&
+      new Login(clock, access.account, {
+        logIn: (account, timeoutMs) => this.send('login', { ...account, lifetimeMs: 0 }, {}, { timeoutMs }),
+        renew: () => this.send('renewToken', { lifetimeMs: 0 }, {}, {}),
+      });
+    this.#router = new Router(clock, access, this.#login);
     this.#defaults = defaults;
   }
 
@@ -36,7 +45,9 @@ export class Dispatcher {
     options: RequestOptions,
   ): Promise<ResponseOf<M>> {
     const startMs = clock.monotonicMs();
-    const call = { deadlineMs: startMs + this.#timeoutMs(options), signal: options.signal };
+    const call = { deadlineMs: startMs + this.#timeoutMs(options), signal: options.signal, token: '' };
+    const login = method === 'login' ? undefined : this.#login;
+    let loggedInAgain = false;
     const request = { $case: method, value } as Request;
     const write = 'requestId' in value ? (value as { requestId: RequestId | undefined }) : undefined;
     const borrowedId = write && !write.requestId ? (write.requestId = this.#ids.borrow()) : undefined;
@@ -48,6 +59,7 @@ export class Dispatcher {
       for (let attempt = 1; ; attempt++) {
         let error: KVStoreError;
         try {
+          if (login) call.token = login.current() ?? (await login.obtain(call));
           const direct = this.#router.direct(route, attempt, address);
           const connection = direct ?? this.#router.any(address) ?? (await this.#router.whenAny(call));
           if (call.signal?.aborted) throw cancelled(call.signal, false);
@@ -67,6 +79,11 @@ export class Dispatcher {
         }
         mayHaveApplied ||= write !== undefined && error.mayHaveApplied;
         if (this.#closed) error = closed();
+        if (login && call.token !== '' && error.code === 'UNAUTHENTICATED' && !loggedInAgain) {
+          loggedInAgain = true;
+          login.forget(call.token);
+          continue;
+        }
         const delayMs = delayMsAfter(error, attempt, options.retry ?? this.#defaults.retry);
         if (delayMs === undefined || clock.monotonicMs() + delayMs >= call.deadlineMs) {
           // What kept the request from succeeding says more than that its last attempt ran out of time.

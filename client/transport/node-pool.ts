@@ -2,6 +2,7 @@
 // connection that is open while the better one is opened behind it. Behind a port-forward that is the given address.
 import { KVStoreError } from '../../model/errors.js';
 import type { Clock } from '../../runtime/clock.js';
+import { type Dial, plainDial } from '../../runtime/dial.js';
 import { type CallOptions, Connection } from './connection.js';
 import { STORE_UID_HEADER } from './grpc-options.js';
 import { SharedPause } from './shared-pause.js';
@@ -19,6 +20,7 @@ export interface NodePoolOptions {
   readonly clock: Clock;
   /** The addresses that the user gave. */
   readonly endpoints: readonly string[];
+  readonly dial: Dial;
   onReady(): void;
   onStall(address: string): void;
 }
@@ -117,10 +119,11 @@ export class NodePool {
   };
 
   #open(address: string): void {
-    const { clock, endpoints } = this.#options;
+    const { clock, endpoints, dial } = this.#options;
     const given = endpoints.includes(address);
     const connection = new Connection(address, {
       clock,
+      dial,
       headers: given ? {} : { [STORE_UID_HEADER]: this.#storeUid },
       patience: this.#patienceWith(address),
       onReady: () => {
@@ -151,6 +154,8 @@ export class NodePool {
     const reasons = this.#options.endpoints.map(
       (address) => this.#failures.get(address)?.error.message ?? `Cannot reach ${address}: it is silent.`,
     );
-    return new KVStoreError('UNAVAILABLE', `${reasons.join(' ')} Check the endpoint, and that the store is running.`);
+    const mayWantTls = this.#options.dial === plainDial && reasons.some((reason) => !/listening|unknown/.test(reason));
+    const advice = `Check the endpoint, and that the store is running.${mayWantTls ? ' A secure store needs credentials.' : ''}`;
+    return new KVStoreError('UNAVAILABLE', `${reasons.join(' ')} ${advice}`);
   }
 }

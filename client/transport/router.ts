@@ -3,7 +3,9 @@
 import type { Consistency } from '../../model/consistency.js';
 import type { GetTopologyResponse, ShardTopology } from '../../proto/gen/kvstore/v1/topology.js';
 import type { Clock } from '../../runtime/clock.js';
+import type { Access } from '../access.js';
 import type { CallOptions, Connection } from './connection.js';
+import type { Login } from './login.js';
 import { NodePool } from './node-pool.js';
 
 const MIN_REFRESH_INTERVAL_MS = 40;
@@ -28,6 +30,7 @@ interface ShardNodes {
 
 export class Router {
   readonly #clock: Clock;
+  readonly #login: Login | undefined;
   readonly #pool: NodePool;
   #storeUid = '';
   #layoutVersion = 0;
@@ -35,11 +38,13 @@ export class Router {
   #shards = new Map<number, ShardNodes>();
   #askedMs = Number.NEGATIVE_INFINITY;
 
-  constructor(clock: Clock, endpoints: readonly string[]) {
+  constructor(clock: Clock, { endpoints, dial }: Access, login: Login | undefined) {
+    this.#login = login;
     this.#clock = clock;
     this.#pool = new NodePool({
       clock,
       endpoints,
+      dial,
       onReady: () => this.refresh(),
       // A master that is cut off from its shard may still answer pings, so the other nodes are asked about it.
       onStall: (address) => this.refresh(address, STALLED_REFRESH_INTERVAL_MS),
@@ -73,9 +78,10 @@ export class Router {
     const nowMs = this.#clock.monotonicMs();
     if (nowMs - this.#askedMs < intervalMs) return;
     const connection = this.#pool.any(avoid);
-    if (!connection) return;
+    const token = this.#login?.current();
+    if (!connection || (this.#login && !token)) return;
     this.#askedMs = nowMs;
-    connection.call({ $case: 'getTopology', value: {} }, { deadlineMs: nowMs + REFRESH_TIMEOUT_MS }).then(
+    connection.call({ $case: 'getTopology', value: {} }, { deadlineMs: nowMs + REFRESH_TIMEOUT_MS, token }).then(
       ({ result }) => result?.$case === 'getTopology' && this.#learn(result.value),
       // The next reason to refresh asks another node.
       () => {},

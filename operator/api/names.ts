@@ -13,3 +13,6 @@ export const memberName = (store: string, shard: number, ordinal: number): strin
   `${shardName(store, shard)}-${ordinal}`;
 
 export const ordinalOf = (member: string): number => Number(member.slice(member.lastIndexOf('-') + 1));
+
+/** In the directory of a local store that has been made secure. */
+export const SECURITY_FOLDER = 'security';

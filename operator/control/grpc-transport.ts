@@ -1,9 +1,10 @@
 // Reaches storage nodes over gRPC. Each status stream has a connection of its own, which calls to that node share: so
 // a node that reports can be called at once, and no channel is ever left waiting out a backoff.
-import { Client, credentials, type MethodDefinition, status as grpcStatus } from '@grpc/grpc-js';
+import { Client, type MethodDefinition, status as grpcStatus } from '@grpc/grpc-js';
 import { ControlServiceService, type Target, type WatchResponse } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import type { Cancel } from '../../runtime/clock.js';
+import { type Dial, plainDial } from '../../runtime/dial.js';
 import { type NodeMethods, type NodeTransport, RefusedError, type StatusListener } from './node-transport.js';
 
 const METHODS: { [Method in keyof NodeMethods]: MethodDefinition<NodeMethods[Method][0], NodeMethods[Method][1]> } = {
@@ -11,8 +12,8 @@ const METHODS: { [Method in keyof NodeMethods]: MethodDefinition<NodeMethods[Met
   ...LayoutServiceService,
 };
 
-const connect = (address: string) =>
-  new Client(address, credentials.createInsecure(), {
+const connect = (dial: Dial, address: string) =>
+  dial(Client, address, {
     'grpc.use_local_subchannel_pool': 1,
     'grpc.enable_channelz': 0,
     'grpc.enable_retries': 0,
@@ -21,9 +22,14 @@ const connect = (address: string) =>
 
 export class GrpcNodeTransport implements NodeTransport {
   readonly #connections = new Map<string, Client>();
+  readonly #dial: Dial;
+
+  constructor(dial: Dial = plainDial) {
+    this.#dial = dial;
+  }
 
   watch(address: string, target: Target, listener: StatusListener): Cancel {
-    const client = connect(address);
+    const client = connect(this.#dial, address);
     this.#connections.set(address, client);
     const { path, requestSerialize, responseDeserialize } = ControlServiceService.watch;
     const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, { target });
@@ -53,7 +59,7 @@ export class GrpcNodeTransport implements NodeTransport {
     timeoutMs: number,
   ): Promise<NodeMethods[Method][1]> {
     const shared = this.#connections.get(address);
-    const client = shared ?? connect(address);
+    const client = shared ?? connect(this.#dial, address);
     const { path, requestSerialize, responseDeserialize } = METHODS[method];
     return new Promise((resolve, reject) => {
       const options = { deadline: Date.now() + timeoutMs };

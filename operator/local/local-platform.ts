@@ -27,6 +27,8 @@ export interface LocalPlatformOptions {
   readonly save: (state: LocalState) => Promise<void>;
   /** What runs `kvstore`. */
   readonly program: readonly [string, ...string[]];
+  /** More flags for each `kvstore node`. */
+  readonly nodeFlags?: Readonly<Record<string, string>> | undefined;
   readonly onEvent: (event: StoreEvent) => void;
 }
 
@@ -183,6 +185,7 @@ export class LocalPlatform implements Platform {
       name,
       port: 0,
       'peer-port': 0,
+      ...this.#options.nodeFlags,
       setting: `cachePercent=${Math.ceil(CACHE_PERCENT / (spec.shards * spec.replicationFactor))}`,
       ...(spec.storage.adoptFrom && { 'adopt-from': spec.storage.adoptFrom }),
     };

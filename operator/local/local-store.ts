@@ -11,6 +11,7 @@ import { ControlLoop } from '../control/control-loop.js';
 import { GrpcNodeTransport } from '../control/grpc-transport.js';
 import type { PlatformView } from '../plan/view.js';
 import { LocalPlatform, type LocalPlatformOptions } from './local-platform.js';
+import { LocalSecurity } from './local-security.js';
 import { PublicPort } from './public-port.js';
 import { decodeState, encodeState, type LocalState, STATE_FILE } from './state-file.js';
 
@@ -25,7 +26,9 @@ export interface LocalFiles {
 }
 
 export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory' | 'program' | 'onEvent'> {
+  readonly host?: string;
   readonly port: number;
+  readonly secure?: boolean;
   readonly files: LocalFiles;
   /** Takes the place of the spec that the directory holds. */
   readonly spec?: KVStoreSpecInput | undefined;
@@ -38,6 +41,8 @@ export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory
 export interface LocalStore {
   readonly endpoint: string;
   readonly spec: KVStoreSpec;
+  /** The folder with which a client logs in as the administrator. Absent if the store is open. */
+  readonly credentials: string | undefined;
   stop(): Promise<void>;
 }
 
@@ -45,7 +50,7 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
   const { directory, files, onStatus } = options;
   const path = join(directory, STATE_FILE);
   const save = (state: LocalState) => files.replace(path, encodeState(state));
-  const port = await PublicPort.listen(options.port);
+  const port = await PublicPort.listen(options.port, options.host);
   let lock: Awaited<ReturnType<LocalFiles['lock']>> | undefined;
   try {
     lock = await files.lock(directory);
@@ -54,7 +59,8 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
     const state = nextState(before, options);
     if (state !== before) await save(state);
 
-    const platform = new LocalPlatform({ ...options, state, save });
+    const security = options.secure ? await LocalSecurity.open(directory, port.endpoint, files) : undefined;
+    const platform = new LocalPlatform({ ...options, state, save, nodeFlags: security?.nodeFlags });
     let reported: KVStoreStatus | undefined;
     platform.onChange(() => {
       const view = platform.view();
@@ -66,15 +72,22 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
     const { descriptor } = platform.logOf('operator');
     const write = (line: string) => running && append(descriptor, line);
     const logger = pino({ level: process.env.KVSTORE_LOG_LEVEL ?? 'info', base: null }, { write });
-    const loop = new ControlLoop({ platform, transport: new GrpcNodeTransport(), clock: systemClock, logger });
+    const loop = new ControlLoop({
+      platform,
+      transport: new GrpcNodeTransport(security?.dial),
+      clock: systemClock,
+      logger,
+    });
+    const stopRenewing = security?.keepRenewed(logger);
     const stop = async () => {
+      stopRenewing?.();
       running = false;
       loop.stop();
       port.close();
       await platform.close();
       await lock?.release();
     };
-    return { endpoint: port.endpoint, spec: state.spec, stop };
+    return { endpoint: port.endpoint, spec: state.spec, credentials: security?.adminFolder, stop };
   } catch (error) {
     port.close();
     await lock?.release();

@@ -1,6 +1,6 @@
 // The one address of a local store, as a Service would be: each connection is passed on to a node that is up.
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
+import { type AddressInfo, connect, createServer, isIPv6, type Server, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 
 const HOST = '127.0.0.1';
@@ -18,11 +18,11 @@ export class PublicPort {
   #nodes: readonly string[] = [];
   #turn = 0;
 
-  static async listen(port: number): Promise<PublicPort> {
+  static async listen(port: number, host = HOST): Promise<PublicPort> {
     const opened = new PublicPort();
     opened.#server.maxConnections = MAX_CONNECTIONS;
     try {
-      await once(opened.#server.listen(port, HOST), 'listening');
+      await once(opened.#server.listen(port, host), 'listening');
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const why = code === 'EADDRINUSE' ? 'is in use' : `cannot be opened (${message})`;
@@ -33,8 +33,11 @@ export class PublicPort {
     return opened;
   }
 
+  /** As a client on this machine reaches it. */
   get endpoint(): string {
-    return `${HOST}:${(this.#server.address() as AddressInfo).port}`;
+    const { address, port } = this.#server.address() as AddressInfo;
+    if (address === '0.0.0.0' || address === '::') return `${HOST}:${port}`;
+    return `${isIPv6(address) ? `[${address}]` : address}:${port}`;
   }
 
   /** The client addresses of the nodes that are up. */

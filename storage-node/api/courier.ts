@@ -8,6 +8,7 @@ import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import { fromEngine } from '../replication/refusals.js';
+import type { Caller } from '../security/guard.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import type { Admission } from './admission.js';
@@ -17,7 +18,7 @@ import type { Handlers, Plan } from './handler.js';
 /** A request from a `peer` has been forwarded to its place, and goes no further. */
 export type Entry = 'client' | 'relay' | 'peer';
 
-export interface Inbound {
+export interface Inbound extends Caller {
   readonly entry: Entry;
   /** 0 for the default. */
   readonly timeoutMs: number;
@@ -38,7 +39,7 @@ const MISPLACED = new Set<ErrorCode>(['NOT_MASTER', 'WRONG_SHARD', 'STALE_CATALO
 const BETTER_ELSEWHERE = new Set<ErrorCode>(['CONSISTENCY_NOT_MET', 'NOT_ENOUGH_REPLICAS', 'DATA_DAMAGED']);
 /** Stands for this node's address. */
 const HERE = '';
-const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus']);
+const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus', 'login', 'renewToken']);
 const NONE_LEFT = new KVStoreError('CONSISTENCY_NOT_MET', 'No node of the shard can serve a read of this consistency.');
 
 /** What one request has been through. */
@@ -122,16 +123,16 @@ export class Courier {
   }
 
   /** A replica's catalog may lag, so it turns a request down only once it has made sure of the schema. */
-  #plan({ request, deadlineMs }: Journey): Awaitable<Plan<unknown>> {
-    const handler = this.#handlers[request.$case] as (value: unknown, deadlineMs: number) => Awaitable<Plan<unknown>>;
+  #plan({ request, inbound, deadlineMs }: Journey): Awaitable<Plan<unknown>> {
+    const handler = this.#handlers[request.$case] as (...call: [unknown, number, Caller]) => Awaitable<Plan<unknown>>;
     const { catalog } = this.#tables;
     const reconsider = async (error: unknown) => {
       const refused = error instanceof KVStoreError && error.code === 'INVALID_ARGUMENT';
       if (!refused || (await this.#tables.syncCatalog(deadlineMs)) === catalog) throw error;
-      return handler(request.value, deadlineMs);
+      return handler(request.value, deadlineMs, inbound);
     };
     try {
-      const plan = handler(request.value, deadlineMs);
+      const plan = handler(request.value, deadlineMs, inbound);
       return plan instanceof Promise ? plan.catch(reconsider) : plan;
     } catch (error) {
       return reconsider(error);
@@ -173,8 +174,12 @@ export class Courier {
     throw new KVStoreError('UNAVAILABLE', 'The store is still starting. Retry in a moment.');
   }
 
-  async #forward(address: string, { request, deadlineMs }: Journey, kind: 'direct' | 'relay'): Promise<Answer> {
-    const { result } = await this.#forwarder.send(address, request, deadlineMs, kind);
+  async #forward(
+    address: string,
+    { request, inbound, deadlineMs }: Journey,
+    kind: 'direct' | 'relay',
+  ): Promise<Answer> {
+    const { result } = await this.#forwarder.send(address, request, { deadlineMs, token: inbound.token }, kind);
     if (!result) throw new KVStoreError('INTERNAL', `${address} sent an empty reply.`, { mayHaveApplied: true });
     if (result.$case === 'failure') throw errorOf(result.value);
     return { result, forwarded: true };

@@ -1,5 +1,5 @@
 // Passes requests on to other nodes, over their peer ports.
-import { Connection } from '../../client/transport/connection.js';
+import { type CallOptions, Connection } from '../../client/transport/connection.js';
 import { STORE_UID_HEADER } from '../../client/transport/grpc-options.js';
 import type { Request } from '../../client/transport/methods.js';
 import type { Consistency } from '../../model/consistency.js';
@@ -55,16 +55,21 @@ export class Forwarder {
     return kind === 'none-required-no-master' ? undefined : untried[0];
   }
 
-  send(address: string, request: Request, deadlineMs: number, kind: 'direct' | 'relay'): Promise<Reply> {
+  send(address: string, request: Request, call: CallOptions, kind: 'direct' | 'relay'): Promise<Reply> {
     const connections = this.#connections[kind];
     let connection = connections.get(address);
     if (!connection) {
-      const { clock, self } = this.#context;
+      const { clock, self, secure } = this.#context;
       const headers = { [STORE_UID_HEADER]: self.storeUid, ...(kind === 'relay' && { [RELAY_HEADER]: 'true' }) };
-      connection = new Connection(address, { clock, headers, onClose: () => connections.delete(address) });
+      connection = new Connection(address, {
+        clock,
+        headers,
+        dial: secure?.dial,
+        onClose: () => connections.delete(address),
+      });
       connections.set(address, connection);
     }
-    return connection.call(request, { deadlineMs });
+    return connection.call(request, call);
   }
 
   /** Call when a master may have changed. */

@@ -2,6 +2,7 @@
 import type { Method, RequestOf, ResponseOf } from '../../client/transport/methods.js';
 import type { Consistency } from '../../model/consistency.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
+import type { Caller } from '../security/guard.js';
 import type { Routed } from '../tables/interfaces/operations.js';
 
 /** A checked request, and where it can run. */
@@ -15,7 +16,7 @@ export interface Plan<T> {
 
 /** `deadlineMs` is on the monotonic clock. A handler may be called again for the same request. */
 export type Handlers<M extends Method = Method> = {
-  readonly [K in M]: (request: RequestOf<K>, deadlineMs: number) => Awaitable<Plan<ResponseOf<K>>>;
+  readonly [K in M]: (request: RequestOf<K>, deadlineMs: number, caller: Caller) => Awaitable<Plan<ResponseOf<K>>>;
 };
 
 export function planOf<T, U>(routed: Routed<T>, respond: (result: T) => U, consistency?: Consistency): Plan<U> {
@@ -23,6 +24,6 @@ export function planOf<T, U>(routed: Routed<T>, respond: (result: T) => U, consi
 }
 
 /** A handler for an operation that any node can run. */
-export function anywhere<R, T>(run: (request: R, deadlineMs: number) => Awaitable<T>) {
-  return (request: R, deadlineMs: number): Plan<T> => ({ run: () => run(request, deadlineMs) });
+export function anywhere<R, T>(run: (request: R, deadlineMs: number, caller: Caller) => Awaitable<T>) {
+  return (request: R, deadlineMs: number, caller: Caller): Plan<T> => ({ run: () => run(request, deadlineMs, caller) });
 }

@@ -25,6 +25,12 @@ export function queryHandlers(sql: Sql): Handlers<'query' | 'prepare'> {
   };
 }
 
+/** What the request will run. */
+export function querySourceOf({ source, namespace }: Pick<wire.QueryRequest, 'source' | 'namespace'>): Query['source'] {
+  const given = required(source, 'statement');
+  return given.$case === 'prepared' ? given.value : sourceOf(given.value, namespace);
+}
+
 function sourceOf(statement: string, namespace: string): StatementSource {
   if (!isDdl(statement)) return { statement, namespace: namespace || undefined };
   const message = 'This is a table or system statement, not a query. Send it with execute(), or the Submit call.';
@@ -32,10 +38,9 @@ function sourceOf(statement: string, namespace: string): StatementSource {
 }
 
 function queryOf(request: wire.QueryRequest): Query {
-  const { namespace, variables, positional, continuation, mathContext, part, parts, metadata } = request;
-  const source = required(request.source, 'statement');
+  const { variables, positional, continuation, mathContext, part, parts, metadata } = request;
   return {
-    source: source.$case === 'prepared' ? source.value : sourceOf(source.value, namespace),
+    source: querySourceOf(request),
     variables: new Map<string, Value>(
       variables.map(({ name, value }) => [name, decodeValue(required(value, 'value'))]),
     ),

@@ -1,4 +1,4 @@
-// Every request passes through here, whichever way it came in: it is admitted, given a deadline, carried to the
+// Every request passes through here, whichever way it came in: it is authorized, admitted, carried to the
 // node that can serve it, and counted. Whatever must hold for all requests belongs in `handle`.
 import { failureOf } from '../../client/transport/failures.js';
 import type { Method, Request } from '../../client/transport/methods.js';
@@ -6,6 +6,7 @@ import { RequestIds } from '../../client/transport/request-ids.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
 import { sleep } from '../../runtime/clock.js';
+import type { Guard } from '../security/guard.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import { Admission } from './admission.js';
@@ -27,12 +28,14 @@ const PAGED = new Set<Method>(['scan', 'keyScan', 'keyMultiGet', 'query']);
 export class RequestLayer {
   readonly #context: ServiceContext;
   readonly #courier: Courier;
+  readonly #guard: Guard | undefined;
   readonly #metrics: RequestMetrics;
   readonly #points = new Admission(CAPACITY, 'requests');
   readonly #pages = new Admission(PAGED_CAPACITY, 'queries and scans');
   readonly #ids = new RequestIds();
 
-  constructor(context: ServiceContext, tables: Tables, handlers: Handlers) {
+  constructor(context: ServiceContext, tables: Tables, handlers: Handlers, guard: Guard | undefined) {
+    this.#guard = guard;
     this.#context = context;
     this.#courier = new Courier(context, tables, handlers);
     this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight);
@@ -47,6 +50,8 @@ export class RequestLayer {
       if (!request) throw new KVStoreError('NOT_SUPPORTED', 'This store does not know the operation. Upgrade it.');
       const admission = PAGED.has(request.$case) ? this.#pages : this.#points;
       const deadlineMs = startMs + Math.min(inbound.timeoutMs || DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
+      const doubt = this.#guard?.admit(request, inbound, deadlineMs);
+      if (doubt) await doubt;
       let lentId: RequestId | undefined;
       admission.enter(inbound.sizeBytes);
       try {

@@ -4,6 +4,7 @@ import { OPERATION_STATE, TABLE_STATE, ttlToWire } from '../../client/wire/polic
 import { fullTableName } from '../../model/table.js';
 import type * as wire from '../../proto/gen/kvstore/v1/schema.js';
 import type { Clock } from '../../runtime/clock.js';
+import type { Security } from '../security/security.js';
 import type { SchemaOperation, TableInfo } from '../tables/interfaces/schema-requests.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers } from './handler.js';
@@ -13,17 +14,17 @@ const MAX_NAMES_PER_PAGE = 1000;
 
 type SchemaMethod = 'submit' | 'getOperation' | 'getTable' | 'listTables' | 'listNamespaces' | 'getTableUsage';
 
-export function schemaHandlers(tables: Tables, clock: Clock): Handlers<SchemaMethod> {
+export function schemaHandlers(tables: Tables, security: Security, clock: Clock): Handlers<SchemaMethod> {
   const { schema } = tables;
   /** Leaves time to answer that the operation is still working. */
   const awaitEnd = (id: string, waitMs: number, deadlineMs: number) =>
     schema.status(id, Math.floor(Math.max(0, Math.min(waitMs, (deadlineMs - clock.monotonicMs()) * 0.8))), deadlineMs);
 
   return {
-    submit: anywhere(async (request: wire.SubmitRequest, deadlineMs) => {
+    submit: anywhere(async (request: wire.SubmitRequest, deadlineMs, caller) => {
       const { statement, namespace, table, limits, waitMs, requestId } = request;
       const submission = { statement, defaultNamespace: namespace || undefined, table: table || undefined };
-      const started = await schema.submit({ ...submission, limits, requestId }, deadlineMs);
+      const started = await security.submit({ ...submission, limits, requestId }, caller, deadlineMs);
       if (started.state !== 'WORKING' || waitMs === 0) return responseOf(started);
       // The request has been accepted, whatever becomes of the wait.
       return responseOf(await awaitEnd(started.id, waitMs, deadlineMs).catch(() => started));

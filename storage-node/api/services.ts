@@ -1,29 +1,46 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
 import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { AccountDraft } from '../security/account-draft.js';
+import { Security } from '../security/security.js';
+import { parseSystemStatement } from '../security/statements.js';
 import type { ServiceContext, Services } from '../service-context.js';
 import { parseDdl } from '../sql/ddl/parse-ddl.js';
 import { createSql } from '../sql/create-sql.js';
 import { compileIndex } from '../sql/indexes/compile-index.js';
+import { Summarizer } from '../sql/summarize.js';
 import { createTables } from '../tables/create-tables.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
 import { keyHandlers } from './key-handlers.js';
-import { queryHandlers } from './query-handlers.js';
+import { loginHandlers } from './login-handlers.js';
+import { queryHandlers, querySourceOf } from './query-handlers.js';
 import { RequestLayer } from './request-layer.js';
 import { rowHandlers } from './row-handlers.js';
 import { schemaHandlers } from './schema-handlers.js';
 import { storeHandlers } from './store-handlers.js';
 
 export function createServices(context: ServiceContext): Services {
-  const tables = createTables(context, { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS });
+  const tables = createTables(context, {
+    compileIndex,
+    parseDdl,
+    amend: (draft, ddl, request) => new AccountDraft(draft).follow(ddl, request),
+    channelOptions: GRPC_OPTIONS,
+  });
   const sql = createSql(context, tables);
-  const requests = new RequestLayer(context, tables, {
+  const summarizer = new Summarizer();
+  const security = new Security(context, tables, {
+    query: (request) => summarizer.summarize(querySourceOf(request)),
+    system: (statement) => parseSystemStatement(statement, parseDdl),
+  });
+  const handlers = {
+    ...loginHandlers(security),
     ...rowHandlers(tables),
     ...keyHandlers(tables),
     ...queryHandlers(sql),
-    ...schemaHandlers(tables, context.clock),
+    ...schemaHandlers(tables, security, context.clock),
     ...storeHandlers(context, tables),
-  });
+  };
+  const requests = new RequestLayer(context, tables, handlers, security.guard);
   const service = new StoreService(context, requests);
   let stopTakingCalls = () => {};
 
@@ -34,6 +51,7 @@ export function createServices(context: ServiceContext): Services {
       service.serveStream(peers, 'peer');
       tables.register(peers);
       sql.register(peers);
+      security.register(peers);
       serveReflection(clients);
       const setServing = serveHealth(clients);
       const stopWatching = tables.onChange(() => setServing(tables.partitionMap.owners.length > 0));
@@ -49,6 +67,7 @@ export function createServices(context: ServiceContext): Services {
       stopTakingCalls();
       service.close();
       await requests.close();
+      security.close();
       sql.close();
       await tables.close();
     },

@@ -1,5 +1,4 @@
 // Where the store's nodes are, and how they are doing.
-import { credentials } from '@grpc/grpc-js';
 import {
   ControlServiceClient,
   NodeState,
@@ -9,6 +8,7 @@ import {
   type WatchResponse,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { Role, type ShardStatus } from '../../proto/gen/kvstore/v1/topology.js';
+import { plainDial } from '../../runtime/dial.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers } from './handler.js';
@@ -41,10 +41,14 @@ export function storeHandlers(context: ServiceContext, tables: Tables): Handlers
   };
 }
 
-function askStatus({ self, clock }: ServiceContext, shard: number, peer: Peer): Promise<NodeStatus | undefined> {
+function askStatus(
+  { self, clock, secure }: ServiceContext,
+  shard: number,
+  peer: Peer,
+): Promise<NodeStatus | undefined> {
   if (peer.peerAddress === '') return Promise.resolve(undefined);
   const options = { 'grpc.use_local_subchannel_pool': 1, 'grpc.enable_http_proxy': 0, 'grpc.enable_channelz': 0 };
-  const client = new ControlServiceClient(peer.peerAddress, credentials.createInsecure(), options);
+  const client = (secure?.dial ?? plainDial)(ControlServiceClient, peer.peerAddress, options);
   const target = { storeUid: self.storeUid, shard, name: peer.name };
   const watch = client.watch({ target }, { deadline: clock.nowMs() + STATUS_TIMEOUT_MS });
   return new Promise<NodeStatus | undefined>((resolve) => {

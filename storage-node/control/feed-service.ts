@@ -1,5 +1,5 @@
 // ReplicationService over gRPC: both ends of the stream between a master and a replica.
-import { type ChannelOptions, credentials, type Server } from '@grpc/grpc-js';
+import type { ChannelOptions, Server } from '@grpc/grpc-js';
 import {
   type FeedRequest,
   type FeedResponse,
@@ -7,13 +7,14 @@ import {
   type ReplicationServiceServer,
   ReplicationServiceService,
 } from '../../proto/gen/kvstore/internal/v1/replication.js';
+import { type Dial, plainDial } from '../../runtime/dial.js';
 import type { FeedTransport, Link, LinkListener } from '../replication/transport.js';
 
-export function grpcFeedTransport(options: ChannelOptions): FeedTransport {
+export function grpcFeedTransport(options: ChannelOptions, dial: Dial = plainDial): FeedTransport {
   return {
     connect(address, listener) {
       // A channel for each stream: a retry then waits on no backoff and shares no dead connection.
-      const client = new ReplicationServiceClient(address, credentials.createInsecure(), {
+      const client = dial(ReplicationServiceClient, address, {
         ...options,
         'grpc.use_local_subchannel_pool': 1,
         'grpc.enable_retries': 0,

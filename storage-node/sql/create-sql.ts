@@ -59,7 +59,6 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
         variables: inWrittenOrder(plan.parameters).map(({ name }) => name),
       };
     },
-    requirements: async (source, deadlineMs) => requirementsOf(await planOf(sourceOf(source), deadlineMs)),
     async execute(query, request) {
       const source = sourceOf(query.source);
       for (;;) {

@@ -67,8 +67,6 @@ export interface QueryPage {
 
 export interface Sql {
   prepare(source: StatementSource, deadlineMs: number): Promise<PreparedStatement>;
-  /** What a statement would touch now. It follows from the text alone, as a continuation or variable adds nothing. */
-  requirements(source: Query['source'], deadlineMs: number): Promise<Requirements>;
   execute(query: Query, context: QueryContext): Promise<QueryPage>;
   /** Adds the service that nodes call on each other. */
   register(peerServer: Server): void;

@@ -11,7 +11,7 @@ import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.j
 import { andThen } from '../../runtime/awaitable.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Layout } from './catalog/layout.js';
-import { catalogHandlers } from './coordinator/catalog-service.js';
+import { type Amend, catalogHandlers, editCatalog } from './coordinator/catalog-service.js';
 import { Coordinator } from './coordinator/coordinator.js';
 import { layoutHandlers } from './coordinator/layout-service.js';
 import type { DdlParser } from './interfaces/ddl.js';
@@ -36,13 +36,14 @@ import { Usage } from './usage/usage.js';
 export interface TableDependencies {
   readonly compileIndex: IndexCompiler;
   readonly parseDdl: DdlParser;
+  readonly amend?: Amend;
   /** For the channels to other nodes. */
   readonly channelOptions: ChannelOptions;
 }
 
 export function createTables(
   services: ServiceContext,
-  { compileIndex, parseDdl, channelOptions }: TableDependencies,
+  { compileIndex, parseDdl, amend, channelOptions }: TableDependencies,
 ): Tables {
   const states = new StateKeeper(services, compileIndex);
   const peers = new Peers(services, channelOptions);
@@ -69,6 +70,7 @@ export function createTables(
     table: (name, defaultNamespace, deadlineMs) =>
       states.applied.catalog.find(name, defaultNamespace) ??
       andThen(syncCatalog(deadlineMs), (catalog) => catalog.table(name, defaultNamespace)),
+    editCatalog: (request, deadlineMs, edit) => editCatalog(context, request, deadlineMs, edit),
     rows: new Rows(context),
     keys: new RawKeys(context),
     schema: new SchemaFront(context, parseDdl),
@@ -77,7 +79,7 @@ export function createTables(
 
     register(server) {
       peers.serve(server, LayoutServiceService, layoutHandlers(context));
-      peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl));
+      peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
       peers.serve(server, RangeServiceService, {
         readRange: (request, deadlineMs) => readRange(context, request, deadlineMs),
       });

@@ -4,10 +4,11 @@ import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.j
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import type { Catalog } from './catalog/catalog.js';
+import type { Draft } from './catalog/draft.js';
 import type { Table } from './catalog/table.js';
 import type { LocalTables } from './interfaces/local.js';
 import type { KeyOperations, RowOperations } from './interfaces/operations.js';
-import type { SchemaRequests } from './interfaces/schema-requests.js';
+import type { SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
 import type { Peers } from './peers/peers.js';
 
 /** Which shard has each partition, as far as this node knows. A new object for each change. */
@@ -29,6 +30,8 @@ export interface Tables {
   syncCatalog(deadlineMs: number): Awaitable<Catalog>;
   /** Takes `[namespace:]name`. Fails with TABLE_NOT_FOUND only after `syncCatalog`. */
   table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<Table>;
+  /** Changes the catalog as an operation, and gives its id, which is empty if nothing changed. For shard 0's master. */
+  editCatalog(request: SchemaRequest, deadlineMs: number, edit: (draft: Draft) => void): Promise<{ id: string }>;
 
   readonly rows: RowOperations;
   readonly keys: KeyOperations;

@@ -69,11 +69,13 @@ export class LabNode {
     const { name, shard } = this.pod;
     const flags = { data: this.directory, 'store-uid': this.storeUid, shard, name, host: this.machine.address };
     const args = Object.entries(flags).flatMap(([flag, value]) => [`--${flag}`, `${value}`]);
-    this.machine.start([process.execPath, MAIN, 'node', ...args, '--exit-with-stdin']).on('exit', (code, signal) => {
-      if (this.#stopped || this.#holds > 0) return;
-      this.surprises.push(`${name} exited by itself with ${code ?? signal}`);
-      setTimeout(this.hold(), 500);
-    });
+    this.machine
+      .start([process.execPath, MAIN, 'node', ...args, '--insecure', '--exit-with-stdin'])
+      .on('exit', (code, signal) => {
+        if (this.#stopped || this.#holds > 0) return;
+        this.surprises.push(`${name} exited by itself with ${code ?? signal}`);
+        setTimeout(this.hold(), 500);
+      });
   }
 }
 

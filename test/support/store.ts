@@ -55,6 +55,8 @@ export class TestStore {
   /** These two change with each start. */
   endpoint = '';
   client!: Store;
+  /** The administrator's folder, if the store was started with `--secure`. */
+  credentials: string | undefined;
   /** Removed with the store. The store's data is in `data` beneath it, and a test may put files beside that. */
   readonly directory: string;
   #up: { child: ChildProcess; finished: Promise<Finished> } | undefined;
@@ -79,19 +81,28 @@ export class TestStore {
       });
       void up.finished.then(({ code, stderr }) => reject(new Error(`kvstore up was never ready (${code}): ${stderr}`)));
     }).finally(() => clearTimeout(hung));
+    this.credentials = args.includes('--secure') ? join(this.directory, 'data/security/admin') : undefined;
     this.client = this.connect();
   }
 
   /** Another client, which is closed when the store stops. */
   connect(options: ClientOptions = {}): Store {
-    const client = connect({ endpoint: this.endpoint, timeoutMs: PATIENT_MS, ...options });
+    const client = connect({
+      endpoint: this.endpoint,
+      credentials: this.credentials,
+      timeoutMs: PATIENT_MS,
+      ...options,
+    });
     this.#clients.push(client);
     return client;
   }
 
   /** Runs the command line against this store. */
   cli(args: readonly string[], input?: string | Buffer): Promise<Finished> {
-    return spawnKvstore(args, { input, env: { KVSTORE_ENDPOINT: this.endpoint } }).finished;
+    return spawnKvstore(args, {
+      input,
+      env: { KVSTORE_ENDPOINT: this.endpoint, KVSTORE_CREDENTIALS: this.credentials },
+    }).finished;
   }
 
   /** A shard's nodes, once it has a master and all the others are replicas that have caught up. */

@@ -32,6 +32,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       `--shard=${shard}`,
       '--name=$(POD_NAME)',
       `--host=${defaults.anyHost}`,
+      '--insecure',
       `--port=${CLIENT_PORT}`,
       `--peer-port=${PEER_PORT}`,
       `--metrics-port=${METRICS_PORT}`,

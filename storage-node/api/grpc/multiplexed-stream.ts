@@ -5,7 +5,7 @@ import { decodeFrame, encodeItem, FrameWriter } from '../../../client/transport/
 import { KVStoreError, messageOf } from '../../../model/errors.js';
 import { Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';
 import type { Clock } from '../../../runtime/clock.js';
-import type { Entry } from '../courier.js';
+import type { Entry, Inbound } from '../courier.js';
 import type { RequestLayer } from '../request-layer.js';
 
 /** The stream is not read while this much waits for a caller that is not reading. */
@@ -20,6 +20,8 @@ export class MultiplexedStream {
   readonly #stream: ServerDuplexStream<Buffer, Buffer>;
   readonly #requests: RequestLayer;
   readonly #entry: Entry;
+  readonly #from: string;
+  #token: string;
   readonly #frames: FrameWriter;
   /** Lets the request layer drop what it has not started once nobody is left to hear the answer. */
   readonly #caller = { cancelled: false };
@@ -27,10 +29,17 @@ export class MultiplexedStream {
   #unreadBytes = 0;
   #ending = false;
 
-  constructor(stream: ServerDuplexStream<Buffer, Buffer>, requests: RequestLayer, entry: Entry, clock: Clock) {
+  constructor(
+    stream: ServerDuplexStream<Buffer, Buffer>,
+    requests: RequestLayer,
+    { entry, token, from }: Pick<Inbound, 'entry' | 'token' | 'from'>,
+    clock: Clock,
+  ) {
     this.#stream = stream;
     this.#requests = requests;
     this.#entry = entry;
+    this.#token = token;
+    this.#from = from;
     this.#frames = new FrameWriter(clock, (frame) => this.#write(frame));
     stream.on('data', (frame: Buffer) => this.#received(frame));
     stream.on('end', () => this.end());
@@ -58,10 +67,19 @@ export class MultiplexedStream {
     }
   }
 
-  readonly #start = ({ id, timeoutMs, routed, request }: Call, sizeBytes: number): void => {
+  readonly #start = ({ id, timeoutMs, routed, token, request }: Call, sizeBytes: number): void => {
     if (this.#ending) return this.#frames.add(encodeItem(Reply, { id, result: STOPPING, forwarded: false }));
     this.#unanswered++;
-    const call = { entry: this.#entry, timeoutMs, routed, sizeBytes, caller: this.#caller };
+    if (token !== '') this.#token = token;
+    const call = {
+      entry: this.#entry,
+      token: this.#token,
+      from: this.#from,
+      timeoutMs,
+      routed,
+      sizeBytes,
+      caller: this.#caller,
+    };
     void this.#requests.handle(request, call).then(({ result, forwarded }) => {
       this.#frames.add(encodeReply({ id, result, forwarded }));
       if (--this.#unanswered === 0 && this.#ending) this.end();

@@ -14,6 +14,7 @@ import type { Method, Request } from '../../../client/transport/methods.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Failure } from '../../../proto/gen/kvstore/v1/request.js';
 import { StoreServiceService } from '../../../proto/gen/kvstore/v1/store.js';
+import type { Caller } from '../../security/guard.js';
 import type { ServiceContext } from '../../service-context.js';
 import { RELAY_HEADER } from '../forwarder.js';
 import type { RequestLayer } from '../request-layer.js';
@@ -48,7 +49,7 @@ export class StoreService {
       const refusal = this.#refusal(call.metadata);
       if (refusal) return void call.emit('error', statusOf(refusal));
       const entry = port === 'peer' && call.metadata.get(RELAY_HEADER).length > 0 ? 'relay' : port;
-      const stream = new MultiplexedStream(call, this.#requests, entry, this.#context.clock);
+      const stream = new MultiplexedStream(call, this.#requests, { entry, ...callerOf(call) }, this.#context.clock);
       this.#streams.add(stream);
       call.on('close', () => this.#streams.delete(stream));
       if (this.#closed) stream.end();
@@ -71,6 +72,7 @@ export class StoreService {
       const timeoutMs = Number.isFinite(leftMs) ? Math.max(1, leftMs - Math.min(MAX_REPLY_MARGIN_MS, leftMs / 10)) : 0;
       void this.#requests
         .handle({ $case: method, value } as Request, {
+          ...callerOf(call),
           entry: 'client',
           timeoutMs,
           routed: false,
@@ -88,6 +90,11 @@ export class StoreService {
     if (meant === undefined || meant === this.#context.self.storeUid) return undefined;
     return failureOf(new KVStoreError('UNAVAILABLE', 'This node belongs to another store.'));
   }
+}
+
+function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
+  const [header = ''] = call.metadata.get('authorization');
+  return { token: header.toString().replace(/^bearer +/i, ''), from: call.getPeer() };
 }
 
 /** Trailers are limited to a few kilobytes, and escaping can triple a message. */

@@ -1,4 +1,4 @@
-// Table and system statements: everything but queries and row changes.
+// Table and system statements: everything but queries, row changes, and those about users and roles.
 import type { Ddl, Inspection } from '../../tables/interfaces/ddl.js';
 import { parseIndexField } from '../indexes/parse-index-field.js';
 import { Cursor } from '../syntax/cursor.js';
@@ -9,9 +9,6 @@ import { notYet, parseAlterTable, parseCreateTable } from './parse-table.js';
 const FIRST_WORDS = ['CREATE', 'ALTER', 'DROP', 'SHOW', 'DESCRIBE', 'DESC', 'GRANT', 'REVOKE', 'SET'] as const;
 
 const NOT_YET = new Map([
-  ...['USER', 'USERS', 'ROLE', 'ROLES', 'GRANT', 'REVOKE'].map(
-    (word) => [word, 'Users, roles and privileges'] as const,
-  ),
   ...['REGION', 'REGIONS', 'LOCAL'].map((word) => [word, 'Regions'] as const),
   ['FULLTEXT', 'Full-text indexes'],
 ]);

@@ -43,6 +43,11 @@ export class Draft {
     this.#changes.set(LAYOUT_KEY, JSON.stringify(layout));
   }
 
+  /** For what other layers keep in the catalog. Undefined removes the entry. */
+  putEntry(key: string, text: string | undefined): void {
+    this.#changes.set(key, text);
+  }
+
   /** For statements only: a full catalog must not stop a move, or the end of an index build. */
   checkSize(): void {
     let growth = 0;

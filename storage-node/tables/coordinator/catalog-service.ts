@@ -3,6 +3,7 @@ import { ABSOLUTE } from '../../../model/consistency.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import type { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import { notMaster } from '../../replication/refusals.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { tableNameKey } from '../catalog/catalog.js';
 import { Draft } from '../catalog/draft.js';
@@ -16,17 +17,21 @@ import type { ShardState } from '../shard-state.js';
 import { packJson, unpackText } from '../stored/json-record.js';
 import type { TableContext } from '../table-context.js';
 import type { Coordinator } from './coordinator.js';
-import { activeOperations, type OperationRecord, saveOperation } from './operation-record.js';
+import { activeOperations, type Effect, type OperationRecord, saveOperation } from './operation-record.js';
 import { durably } from './term.js';
 
 /** Leaves time for the answer to arrive. */
 const ANSWER_MS = 100;
 const MAX_OPERATION_ID_LENGTH = 64;
 
+/** Lets a higher layer add to the changes of a statement that has made some. */
+export type Amend = (draft: Draft, ddl: TableChange | NamespaceChange, request: SchemaRequest) => void;
+
 export function catalogHandlers(
   context: TableContext,
   coordinator: Coordinator,
   parseDdl: DdlParser,
+  amend: Amend | undefined,
 ): PeerHandlers<typeof CatalogServiceService> {
   const { states, clock } = context;
   return {
@@ -34,11 +39,10 @@ export function catalogHandlers(
       const request = JSON.parse(text) as SchemaRequest;
       const ddl = request.statement === '' ? limitsOnly(request) : parseDdl(request.statement);
       if (ddl.kind === 'inspect') throw new KVStoreError('INTERNAL', 'SHOW and DESCRIBE are answered by any node.');
-      const answer = await states.write((transaction, state) => {
-        const run = async () => packJson(await submit(context, transaction, state, ddl, request));
-        return request.requestId ? exactlyOnce(transaction, request.requestId, clock.nowMs(), run) : run();
-      }, durably(deadlineMs));
-      return { operation: unpackText(answer) };
+      const operation = await once(context, request, deadlineMs, (transaction, state) =>
+        submit(context, transaction, state, ddl, request, amend),
+      );
+      return { operation };
     },
 
     async awaitOperation({ id, waitMs }, deadlineMs) {
@@ -65,6 +69,36 @@ export function catalogHandlers(
   };
 }
 
+export async function editCatalog(
+  context: TableContext,
+  request: SchemaRequest,
+  deadlineMs: number,
+  edit: (draft: Draft) => void,
+): Promise<OperationRecord> {
+  if (context.shard.id !== 0) throw notMaster(0);
+  const operation = await once(context, request, deadlineMs, async (transaction, state) => {
+    state.checkLaidOut();
+    const draft = new Draft(state.catalog);
+    edit(draft);
+    return start(context, transaction, state, draft, request.statement, {});
+  });
+  return JSON.parse(operation) as OperationRecord;
+}
+
+/** Gives the operation as JSON, and the same one if the request is a repeat. */
+async function once(
+  { states, clock }: TableContext,
+  { requestId }: SchemaRequest,
+  deadlineMs: number,
+  body: (transaction: ShardTransaction, state: ShardState) => Promise<OperationRecord>,
+): Promise<string> {
+  const answer = await states.write((transaction, state) => {
+    const run = async () => packJson(await body(transaction, state));
+    return requestId ? exactlyOnce(transaction, requestId, clock.nowMs(), run) : run();
+  }, durably(deadlineMs));
+  return unpackText(answer);
+}
+
 function limitsOnly({ table, limits }: SchemaRequest): TableChange {
   if (!table || !limits) throw new KVStoreError('INVALID_ARGUMENT', 'Give a statement, or a table and its new limits.');
   return { kind: 'alter-options', table, options: {} };
@@ -74,11 +108,12 @@ const operationOn = (active: readonly OperationRecord[], key: string) =>
   active.find(({ table }) => table?.toLowerCase() === key);
 
 async function submit(
-  { states, clock }: TableContext,
+  context: TableContext,
   transaction: ShardTransaction,
   state: ShardState,
   ddl: TableChange | NamespaceChange,
   request: SchemaRequest,
+  amend: Amend | undefined,
 ): Promise<OperationRecord> {
   state.checkLaidOut();
   const active = await activeOperations(transaction);
@@ -103,6 +138,18 @@ async function submit(
     throw new KVStoreError('OVERLOADED', `${active.length} operations are under way. Retry when some have ended.`);
   }
   const effect = applyStatement(draft, ddl, request);
+  if (draft.changed) amend?.(draft, ddl, request);
+  return start(context, transaction, state, draft, statement, effect);
+}
+
+function start(
+  { states, clock }: TableContext,
+  transaction: ShardTransaction,
+  state: ShardState,
+  draft: Draft,
+  statement: string,
+  effect: Effect,
+): OperationRecord {
   if (!draft.changed) return { id: '', statement, ended: true, table: effect.table };
   draft.checkSize();
   const catalog = draft.finish();

@@ -11,6 +11,8 @@ export interface SchemaRequest {
   /** With CREATE TABLE, or with `table`. */
   readonly limits?: TableLimits | undefined;
   readonly requestId?: RequestId | undefined;
+  /** Who sent it, on a secure store. */
+  readonly user?: string | undefined;
 }
 
 export interface SchemaOperation {

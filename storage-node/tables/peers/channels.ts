@@ -1,5 +1,6 @@
 // One gRPC channel to each peer. A channel that fails is thrown away: a fresh one has no reconnection backoff.
-import { type ChannelOptions, Client, credentials, type Metadata } from '@grpc/grpc-js';
+import { type ChannelOptions, Client, type Metadata } from '@grpc/grpc-js';
+import { type Dial, plainDial } from '../../../runtime/dial.js';
 import { reportedError, transportError } from './peer-failure.js';
 
 export interface PeerMethod<Request, Response> {
@@ -21,9 +22,11 @@ const OWN_OPTIONS: ChannelOptions = {
 
 export class Channels {
   readonly #options: ChannelOptions;
+  readonly #dial: Dial;
   readonly #clients = new Map<string, Client>();
 
-  constructor(options: ChannelOptions) {
+  constructor(options: ChannelOptions, dial: Dial = plainDial) {
+    this.#dial = dial;
     this.#options = { ...options, ...OWN_OPTIONS };
   }
 
@@ -34,8 +37,7 @@ export class Channels {
     metadata: Metadata,
     timeoutMs: number,
   ): { response: Promise<Response>; cancel(): void } {
-    const client =
-      this.#clients.get(address) ?? new Client(`dns:${address}`, credentials.createInsecure(), this.#options);
+    const client = this.#clients.get(address) ?? this.#dial(Client, `dns:${address}`, this.#options);
     this.#clients.set(address, client);
     let cancel = () => {};
     const response = new Promise<Response>((resolve, reject) => {

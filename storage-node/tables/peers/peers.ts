@@ -58,7 +58,7 @@ export class Peers {
 
   constructor(context: ServiceContext, channelOptions: ChannelOptions) {
     this.#context = context;
-    this.#channels = new Channels(channelOptions);
+    this.#channels = new Channels(channelOptions, context.secure?.dial);
     const changed = () => {
       this.#routeChanges.notify();
       const peers = context.topology.current.shards.flatMap((route) => route.peers);

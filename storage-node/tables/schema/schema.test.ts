@@ -55,8 +55,6 @@ describe('a statement that cannot be carried out', () => {
     ['CREATE INDEX IF NOT EXISTS by_name ON base (r.a)', 'INDEX_EXISTS', /another definition/],
     ['DROP INDEX none ON base', 'INDEX_NOT_FOUND', /no index none/],
     ['DROP NAMESPACE sysdefault CASCADE', 'INVALID_ARGUMENT', /built in/],
-    ['CREATE USER u IDENTIFIED BY "secret"', 'NOT_SUPPORTED', /^[^"]*Users, roles[^"]*$/],
-    ['GRANT readonly TO USER u', 'NOT_SUPPORTED', /Users, roles/],
     ['SHOW AS JSON REGIONS', 'NOT_SUPPORTED', /Regions/],
     ['CREATE FULLTEXT INDEX f ON base (name)', 'NOT_SUPPORTED', /Full-text/],
   ])('%s is refused, and changes nothing', async (statement, code, message) => {

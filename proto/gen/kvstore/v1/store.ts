@@ -33,6 +33,7 @@ import {
   KeyScanRequest,
   KeyScanResponse,
 } from "./keys.js";
+import { LoginRequest, LoginResponse, RenewTokenRequest, RenewTokenResponse } from "./login.js";
 import { PrepareRequest, PrepareResponse, QueryRequest, QueryResponse } from "./query.js";
 import { Failure } from "./request.js";
 import {
@@ -83,6 +84,8 @@ export interface Call {
    * another node might not have, such as CONSISTENCY_NOT_MET, instead of this node trying the others for it.
    */
   routed: boolean;
+  /** The token for this call and those after it on the stream, in place of the stream's header. */
+  token: string;
   request:
     | { $case: "get"; value: GetRequest }
     | { $case: "put"; value: PutRequest }
@@ -107,6 +110,8 @@ export interface Call {
     | { $case: "getTableUsage"; value: GetTableUsageRequest }
     | { $case: "getTopology"; value: GetTopologyRequest }
     | { $case: "getStatus"; value: GetStatusRequest }
+    | { $case: "login"; value: LoginRequest }
+    | { $case: "renewToken"; value: RenewTokenRequest }
     | undefined;
 }
 
@@ -139,6 +144,8 @@ export interface Reply {
     | { $case: "getTableUsage"; value: GetTableUsageResponse }
     | { $case: "getTopology"; value: GetTopologyResponse }
     | { $case: "getStatus"; value: GetStatusResponse }
+    | { $case: "login"; value: LoginResponse }
+    | { $case: "renewToken"; value: RenewTokenResponse }
     | undefined;
 }
 
@@ -253,7 +260,7 @@ export const MultiplexResponse: MessageFns<MultiplexResponse> = {
 };
 
 function createBaseCall(): Call {
-  return { id: 0, timeoutMs: 0, routed: false, request: undefined };
+  return { id: 0, timeoutMs: 0, routed: false, token: "", request: undefined };
 }
 
 export const Call: MessageFns<Call> = {
@@ -266,6 +273,9 @@ export const Call: MessageFns<Call> = {
     }
     if (message.routed !== false) {
       writer.uint32(24).bool(message.routed);
+    }
+    if (message.token !== "") {
+      writer.uint32(802).string(message.token);
     }
     switch (message.request?.$case) {
       case "get":
@@ -337,6 +347,12 @@ export const Call: MessageFns<Call> = {
       case "getStatus":
         GetStatusRequest.encode(message.request.value, writer.uint32(210).fork()).join();
         break;
+      case "login":
+        LoginRequest.encode(message.request.value, writer.uint32(218).fork()).join();
+        break;
+      case "renewToken":
+        RenewTokenRequest.encode(message.request.value, writer.uint32(226).fork()).join();
+        break;
     }
     return writer;
   },
@@ -376,6 +392,14 @@ export const Call: MessageFns<Call> = {
             }
 
             message.routed = reader.bool();
+            continue;
+          }
+          case 100: {
+            if (tag !== 802) {
+              break;
+            }
+
+            message.token = reader.string();
             continue;
           }
           case 4: {
@@ -562,6 +586,22 @@ export const Call: MessageFns<Call> = {
             message.request = { $case: "getStatus", value: GetStatusRequest.decode(reader, reader.uint32()) };
             continue;
           }
+          case 27: {
+            if (tag !== 218) {
+              break;
+            }
+
+            message.request = { $case: "login", value: LoginRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.request = { $case: "renewToken", value: RenewTokenRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -582,6 +622,7 @@ export const Call: MessageFns<Call> = {
     message.id = object.id ?? 0;
     message.timeoutMs = object.timeoutMs ?? 0;
     message.routed = object.routed ?? false;
+    message.token = object.token ?? "";
     switch (object.request?.$case) {
       case "get": {
         if (object.request?.value !== undefined && object.request?.value !== null) {
@@ -721,6 +762,18 @@ export const Call: MessageFns<Call> = {
         }
         break;
       }
+      case "login": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "login", value: LoginRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "renewToken": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "renewToken", value: RenewTokenRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
     }
     return message;
   },
@@ -810,6 +863,12 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "getStatus":
         GetStatusResponse.encode(message.result.value, writer.uint32(210).fork()).join();
+        break;
+      case "login":
+        LoginResponse.encode(message.result.value, writer.uint32(218).fork()).join();
+        break;
+      case "renewToken":
+        RenewTokenResponse.encode(message.result.value, writer.uint32(226).fork()).join();
         break;
     }
     return writer;
@@ -1036,6 +1095,22 @@ export const Reply: MessageFns<Reply> = {
             message.result = { $case: "getStatus", value: GetStatusResponse.decode(reader, reader.uint32()) };
             continue;
           }
+          case 27: {
+            if (tag !== 218) {
+              break;
+            }
+
+            message.result = { $case: "login", value: LoginResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 28: {
+            if (tag !== 226) {
+              break;
+            }
+
+            message.result = { $case: "renewToken", value: RenewTokenResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1197,6 +1272,18 @@ export const Reply: MessageFns<Reply> = {
       case "getStatus": {
         if (object.result?.value !== undefined && object.result?.value !== null) {
           message.result = { $case: "getStatus", value: GetStatusResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "login": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "login", value: LoginResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "renewToken": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "renewToken", value: RenewTokenResponse.fromPartial(object.result.value) };
         }
         break;
       }
@@ -1443,6 +1530,26 @@ export const StoreServiceService = {
     responseSerialize: (value: GetStatusResponse): Buffer => Buffer.from(GetStatusResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): GetStatusResponse => GetStatusResponse.decode(value),
   },
+  /** Gives a token for a user's password. On a secure store every other call needs one. */
+  login: {
+    path: "/kvstore.v1.StoreService/Login" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: LoginRequest): Buffer => Buffer.from(LoginRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): LoginRequest => LoginRequest.decode(value),
+    responseSerialize: (value: LoginResponse): Buffer => Buffer.from(LoginResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): LoginResponse => LoginResponse.decode(value),
+  },
+  /** Gives a new token for one that is still good. */
+  renewToken: {
+    path: "/kvstore.v1.StoreService/RenewToken" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: RenewTokenRequest): Buffer => Buffer.from(RenewTokenRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): RenewTokenRequest => RenewTokenRequest.decode(value),
+    responseSerialize: (value: RenewTokenResponse): Buffer => Buffer.from(RenewTokenResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): RenewTokenResponse => RenewTokenResponse.decode(value),
+  },
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are
    * answered in any order. A message with no calls is answered at once by one with no replies.
@@ -1505,6 +1612,10 @@ export interface StoreServiceServer extends UntypedServiceImplementation {
   getTopology: handleUnaryCall<GetTopologyRequest, GetTopologyResponse>;
   /** Asks every node how it is doing. */
   getStatus: handleUnaryCall<GetStatusRequest, GetStatusResponse>;
+  /** Gives a token for a user's password. On a secure store every other call needs one. */
+  login: handleUnaryCall<LoginRequest, LoginResponse>;
+  /** Gives a new token for one that is still good. */
+  renewToken: handleUnaryCall<RenewTokenRequest, RenewTokenResponse>;
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are
    * answered in any order. A message with no calls is answered at once by one with no replies.
@@ -1871,6 +1982,38 @@ export interface StoreServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: GetStatusResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives a token for a user's password. On a secure store every other call needs one. */
+  login(
+    request: LoginRequest,
+    callback: (error: ServiceError | null, response: LoginResponse) => void,
+  ): ClientUnaryCall;
+  login(
+    request: LoginRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: LoginResponse) => void,
+  ): ClientUnaryCall;
+  login(
+    request: LoginRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: LoginResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives a new token for one that is still good. */
+  renewToken(
+    request: RenewTokenRequest,
+    callback: (error: ServiceError | null, response: RenewTokenResponse) => void,
+  ): ClientUnaryCall;
+  renewToken(
+    request: RenewTokenRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: RenewTokenResponse) => void,
+  ): ClientUnaryCall;
+  renewToken(
+    request: RenewTokenRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: RenewTokenResponse) => void,
   ): ClientUnaryCall;
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are

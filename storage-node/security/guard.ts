@@ -1,0 +1,113 @@
+// Decides whether a call may go ahead. The request layer asks about every call, so nothing outlives a revoke: not a
+// token, an open stream, a prepared statement or a continuation.
+import type { Request } from '../../client/transport/methods.js';
+import { KVStoreError } from '../../model/errors.js';
+import type { Awaitable } from '../../runtime/awaitable.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { AccountSource } from './account-source.js';
+import type { Accounts } from './accounts.js';
+import type { Audit } from './audit.js';
+import { Principal } from './principal.js';
+import { CALL_RULES, EXPIRED_PASSWORD_RULES, type Rule, type StatementReader } from './rules.js';
+import { claimOf, isGenuine } from './tokens.js';
+
+/** Past this, signatures are checked afresh. */
+const MAX_REMEMBERED_TOKENS = 10_000;
+const MAX_LACK_LENGTH = 500;
+
+export interface Caller {
+  /** Empty if none was sent. */
+  readonly token: string;
+  /** Where the call came from, for the audit trail. */
+  readonly from: string;
+}
+
+interface Session {
+  readonly principal: Principal;
+  readonly expiresMs: number;
+}
+
+const unauthenticated = (message: string) => new KVStoreError('UNAUTHENTICATED', message);
+const invalidToken = () => unauthenticated('The token has expired or is not valid. Log in again.');
+
+export class Guard {
+  readonly #source: AccountSource;
+  readonly #reader: StatementReader;
+  readonly #clock: Clock;
+  readonly #audit: Audit;
+  /** What the two maps below were worked out from. */
+  #accounts: Accounts | undefined;
+  readonly #sessions = new Map<string, Session>();
+  readonly #principals = new Map<string, Principal>();
+
+  constructor(source: AccountSource, reader: StatementReader, clock: Clock, audit: Audit) {
+    this.#source = source;
+    this.#reader = reader;
+    this.#clock = clock;
+    this.#audit = audit;
+  }
+
+  /** Fails with UNAUTHENTICATED or PERMISSION_DENIED. A call that is allowed stays within the current tick. */
+  admit(request: Request, caller: Caller, deadlineMs: number): Awaitable<void> {
+    if (this.#refusal(request, caller.token)) return this.#reconsider(request, caller, deadlineMs);
+  }
+
+  /** The user of a call that has been admitted. */
+  principalOf({ token }: Caller): Principal {
+    const principal = this.#identify(token, this.#clock.nowMs());
+    if (!principal) throw invalidToken();
+    return principal;
+  }
+
+  /** The user or the privilege may be newer than what this node has heard of. */
+  async #reconsider(request: Request, { token, from }: Caller, deadlineMs: number): Promise<void> {
+    if ((claimOf(token)?.expiresMs ?? 0) > this.#clock.nowMs()) await this.#source.latest(deadlineMs);
+    const refusal = this.#refusal(request, token);
+    if (!refusal) return;
+    const user = this.#sessions.get(token)?.principal.user.name;
+    this.#audit('refused', { user, from, call: request.$case, reason: refusal.message });
+    throw refusal;
+  }
+
+  #refusal({ $case: method, value }: Request, token: string): KVStoreError | undefined {
+    const rule = CALL_RULES[method] as Rule<unknown> | 'anyone';
+    if (rule === 'anyone') return undefined;
+    if (token === '') return unauthenticated('This store is secure. Connect with credentials, or send a token.');
+    const nowMs = this.#clock.nowMs();
+    const who = this.#identify(token, nowMs);
+    if (!who) return invalidToken();
+    const { name } = who.user;
+    if (nowMs >= who.passwordExpiryMs) {
+      const exception = EXPIRED_PASSWORD_RULES[method] as Rule<unknown> | undefined;
+      if (exception && !exception(who, value, this.#reader)) return undefined;
+      const message = `The password of ${name} has expired. Choose another with ALTER USER ${name} IDENTIFIED BY.`;
+      return new KVStoreError('PERMISSION_DENIED', message);
+    }
+    const lack = rule(who, value, this.#reader);
+    if (lack === undefined) return undefined;
+    return new KVStoreError('PERMISSION_DENIED', `User ${name} lacks the privilege ${lack.slice(0, MAX_LACK_LENGTH)}.`);
+  }
+
+  #identify(token: string, nowMs: number): Principal | undefined {
+    const accounts = this.#source.current;
+    if (accounts !== this.#accounts) {
+      this.#accounts = accounts;
+      this.#sessions.clear();
+      this.#principals.clear();
+    }
+    const session = this.#sessions.get(token) ?? this.#verify(token, accounts);
+    return session && nowMs < session.expiresMs ? session.principal : undefined;
+  }
+
+  #verify(token: string, accounts: Accounts): Session | undefined {
+    const claim = claimOf(token);
+    const user = claim && accounts.findUser(claim.user);
+    if (!user || user.locked || !isGenuine(token, claim, user)) return undefined;
+    const principal = this.#principals.get(user.name) ?? new Principal(user, accounts);
+    this.#principals.set(user.name, principal);
+    if (this.#sessions.size >= MAX_REMEMBERED_TOKENS) this.#sessions.clear();
+    const session = { principal, expiresMs: claim.expiresMs };
+    this.#sessions.set(token, session);
+    return session;
+  }
+}

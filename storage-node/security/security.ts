@@ -1,0 +1,67 @@
+// Puts a node's users, logins, authorization and audit together.
+import type { Server } from '@grpc/grpc-js';
+import { KVStoreError } from '../../model/errors.js';
+import { AccountServiceService } from '../../proto/gen/kvstore/internal/v1/accounts.js';
+import type { LoginRequest, LoginResponse } from '../../proto/gen/kvstore/v1/login.js';
+import type { Cancel } from '../../runtime/clock.js';
+import type { ServiceContext } from '../service-context.js';
+import type { SchemaOperation, SchemaRequest } from '../tables/interfaces/schema-requests.js';
+import type { Tables } from '../tables/tables.js';
+import { type AccountServiceContext, accountHandlers } from './account-service.js';
+import { AccountSource } from './account-source.js';
+import { keepAdmin } from './admin-keeper.js';
+import { createAudit } from './audit.js';
+import { type Caller, Guard } from './guard.js';
+import { Logins } from './logins.js';
+import { PasswordHasher } from './passwords.js';
+import type { StatementReader } from './rules.js';
+import { submitStatement } from './system-requests.js';
+
+export class Security {
+  /** Absent on an open store, where users and roles can be made but every call is allowed. */
+  readonly guard: Guard | undefined;
+  readonly #context: AccountServiceContext;
+  readonly #source: AccountSource;
+  readonly #logins: Logins;
+  readonly #stopKeepingAdmin: Cancel | undefined;
+
+  constructor(services: ServiceContext, tables: Tables, reader: StatementReader) {
+    const { clock, logger, self, secure } = services;
+    const audit = createAudit(logger);
+    const storeName = secure?.storeName ?? '';
+    this.#context = { tables, clock, audit, reader, storeName, hasher: new PasswordHasher() };
+    this.#source = new AccountSource(tables, clock);
+    this.#logins = new Logins(this.#context, this.#source);
+    if (!secure) return;
+    this.guard = new Guard(this.#source, reader, clock, audit);
+    void this.#source.follow();
+    if (self.shard === 0) this.#stopKeepingAdmin = keepAdmin(services, this.#context, secure.adminPasswordFile);
+  }
+
+  register(peerServer: Server): void {
+    this.#context.tables.peers.serve(peerServer, AccountServiceService, accountHandlers(this.#context));
+  }
+
+  logIn(request: LoginRequest, { from }: Caller, deadlineMs: number): Promise<LoginResponse> {
+    if (!this.guard) throw isOpen();
+    return this.#logins.logIn(request, from, deadlineMs);
+  }
+
+  renewToken(lifetimeMs: number, caller: Caller): LoginResponse {
+    if (!this.guard) throw isOpen();
+    return this.#logins.tokenFor(this.guard.principalOf(caller).user, lifetimeMs);
+  }
+
+  /** A table or system request that the guard has admitted. */
+  submit(request: SchemaRequest, caller: Caller, deadlineMs: number): Promise<SchemaOperation> {
+    const user = this.guard?.principalOf(caller).user.name;
+    return submitStatement(this.#context, { ...request, user }, caller.from, deadlineMs);
+  }
+
+  close(): void {
+    this.#stopKeepingAdmin?.();
+    this.#source.close();
+  }
+}
+
+const isOpen = () => new KVStoreError('FAILED_PRECONDITION', 'This store is open, and has no logins.');
