@@ -67,10 +67,11 @@ export function query<R>(
   statement: string | PreparedStatement,
   options: QueryOptions,
 ): Results<R, QueryPage<R>> {
+  const route = { affinity: {} };
   let first: wire.QueryRequest | undefined;
   return new Results(options.continuation, async (continuation) => {
     first ??= requestOf(session, statement, options);
-    const response = await session.send('query', { ...first, continuation }, {}, options);
+    const response = await session.send('query', { ...first, continuation }, route, options);
     const { rows, readBytes, writtenBytes } = response;
     const items = rows.map((row) => (options.json ? jsonTextOf(row) : session.read(row)) as R);
     return { ...pageOf(items, response.continuation), readBytes, writtenBytes };

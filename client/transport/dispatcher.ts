@@ -37,7 +37,7 @@ export class Dispatcher {
     this.#defaults = defaults;
   }
 
-  /** A request with a `requestId` field may write, and is lent an id, unless it has one, for as long as it is being sent. */
+  /** A request with a `requestId` field may write. Unless it has an id, it is lent one while it is being sent. */
   async send<M extends Method>(
     method: M,
     value: RequestOf<M>,
@@ -61,10 +61,11 @@ export class Dispatcher {
         try {
           if (login) call.token = login.current() ?? (await login.obtain(call));
           const direct = this.#router.direct(route, attempt, address);
-          const connection = direct ?? this.#router.any(address) ?? (await this.#router.whenAny(call));
+          const connection = direct ?? this.#router.any(route, address) ?? (await this.#router.whenAny(call));
           if (call.signal?.aborted) throw cancelled(call.signal, false);
           if (!connection) throw closed();
           address = connection.address;
+          if (route.affinity) route.affinity.address = address;
           const { result, forwarded } = await connection.call(request, call, direct !== undefined);
           if (forwarded) tally.forwarded++;
           if (forwarded && direct) this.#router.refresh(address);

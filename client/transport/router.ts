@@ -19,6 +19,8 @@ export interface Route {
   readonly partition?: ((partitions: number) => number | undefined) | undefined;
   /** Absent on a write. */
   readonly consistency?: Consistency | undefined;
+  /** Shared by requests that do best on one node, as the pages of a sorted query do. It names the latest. */
+  readonly affinity?: { address?: string };
 }
 
 interface ShardNodes {
@@ -65,8 +67,9 @@ export class Router {
     return replica ?? (shard.master === undefined || shard.master === avoid ? undefined : this.#pool.to(shard.master));
   }
 
-  any(avoid: string | undefined): Connection | undefined {
-    return this.#pool.any(avoid);
+  any({ affinity }: Route, avoid: string | undefined): Connection | undefined {
+    const preferred = affinity?.address === undefined || avoid ? undefined : this.#pool.to(affinity.address);
+    return preferred ?? this.#pool.any(avoid);
   }
 
   whenAny(options: CallOptions): Promise<Connection | undefined> {
