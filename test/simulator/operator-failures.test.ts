@@ -104,7 +104,7 @@ test('shown any old version of the resources, an operator deletes nothing that i
     await world.settle();
   }
   const live = podsOf(world);
-  const { watchDelayMs } = world.api;
+  const promptApi = { ...world.api };
   const past = new Map(world.history.map((view) => [JSON.stringify([view.store.generation, view.shards]), view]));
   for (const view of past.values()) {
     // One old part beside others that are current misleads more than a picture of one age.
@@ -117,7 +117,7 @@ test('shown any old version of the resources, an operator deletes nothing that i
     }
   }
   world.killOperator();
-  world.api.watchDelayMs = watchDelayMs;
+  Object.assign(world.api, promptApi);
   world.startOperator();
   await expectAsSpecified(world);
   expect(podsOf(world)).toEqual(live);
