@@ -11,11 +11,12 @@ import { conditionOf } from '../operator/kubernetes/conditions.js';
 import { type KVStore, podKind, statefulSetKind, storeKind } from '../operator/kubernetes/kinds.js';
 
 const namespace = 'kvstore-bench';
-const RELEASE = 'kvstore-operator-bench';
+/** The release that the tests use too, so that a cluster never has two. It is also the name of the Lease. */
+const release = { namespace: 'kvstore-test-system', name: 'kvstore-operator' };
 const SETTLE_TIMEOUT_MS = 10 * 60_000;
 
 const shell = async (command: string, ...args: string[]) =>
-  (await promisify(execFile)(command, [`--namespace=${namespace}`, ...args])).stdout;
+  (await promisify(execFile)(command, [`--namespace=${release.namespace}`, ...args])).stdout;
 
 export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({
@@ -33,23 +34,16 @@ export async function run(args: string[]): Promise<void> {
   const stores = Number(values.stores);
   const api = new KubeApi(await loadCredentials());
   const settings = `image.repository=${values.repository},image.tag=current,replicas=1`;
-  await shell(
-    'helm',
-    'install',
-    RELEASE,
-    'charts/kvstore-operator',
-    '--create-namespace',
-    '--take-ownership',
-    '--wait',
-    `--set=${settings}`,
-  );
+  const flags = ['--install', '--reset-values', '--create-namespace', '--wait', `--set=${settings}`];
+  await shell('helm', 'upgrade', release.name, 'charts/kvstore-operator', ...flags);
+  await shell('kubectl', 'create', 'namespace', namespace);
   try {
     for (let index = 0; index < stores; index++) {
       const spec = { placement: { nodeSelector: { 'kvstore.dev/no-such-machine': 'true' } } };
       await api.create(storeKind, { metadata: { namespace, name: `store${index}` }, spec } as unknown as KVStore);
     }
     await untilSettled(api, stores);
-    const pod = (await api.get(leaseKind, { namespace, name: RELEASE }))?.spec?.holderIdentity ?? '';
+    const pod = (await api.get(leaseKind, release))?.spec?.holderIdentity ?? '';
 
     const delaysMs: number[] = [];
     for (let edit = 0; edit < Number(values.edits); edit++) {
@@ -78,7 +72,7 @@ export async function run(args: string[]): Promise<void> {
       ),
     });
   } finally {
-    await shell('helm', 'uninstall', RELEASE);
+    await shell('helm', 'uninstall', release.name);
     await shell('kubectl', 'delete', 'namespace', namespace, '--wait=false');
     api.close();
   }
@@ -120,7 +114,11 @@ async function timeEdit(api: KubeApi, name: string, label: string): Promise<numb
 }
 
 async function countersOf(pod: string): Promise<{ writes: number; cpuSeconds: number }> {
-  const metrics = await shell('kubectl', 'get', `--raw=/api/v1/namespaces/${namespace}/pods/${pod}:8080/proxy/metrics`);
+  const metrics = await shell(
+    'kubectl',
+    'get',
+    `--raw=/api/v1/namespaces/${release.namespace}/pods/${pod}:8080/proxy/metrics`,
+  );
   const sum = (pattern: RegExp) =>
     [...metrics.matchAll(pattern)].reduce((total, [, value]) => total + Number(value), 0);
   return {

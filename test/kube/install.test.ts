@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse, parseAllDocuments, stringify } from 'yaml';
-import { apply, helm, kubectl } from './cluster/index.js';
+import { apply, helm, kubectl, ownsCluster } from './cluster/index.js';
 import { Checker } from './support/checker.js';
 import { eventually } from './support/objects.js';
 import {
@@ -181,4 +181,22 @@ test('the store chart makes a store, refuses a misspelt value, and keeps the vol
   await helm(['uninstall', 'shop', `--namespace=${store.namespace}`]);
   await store.kubectl('wait', '--for=delete', 'pod/shop-0-0', '--timeout=4m');
   expect(await field('pvc/data-shop-0-0', '.status.phase}{.metadata.deletionTimestamp')).toBe('Bound');
+});
+
+test.runIf(ownsCluster)('a store says so when its storage class cannot grow a volume', async () => {
+  const metadata = { name: 'fixed-size' };
+  const provisioner = await field('storageclass/standard', '.provisioner');
+  await apply({
+    apiVersion: 'storage.k8s.io/v1',
+    kind: 'StorageClass',
+    metadata,
+    provisioner,
+    volumeBindingMode: 'WaitForFirstConsumer',
+  });
+  const sized = (size: string) =>
+    other('fixed', { replicationFactor: 1, storage: { size, storageClassName: metadata.name } });
+  await sized('1Gi');
+  await store.kubectl('wait', '--for=condition=Ready', 'kvstore/fixed', '--timeout=4m');
+  await sized('2Gi');
+  await eventually(() => field('kvstore/fixed', '.status.conditions[*].reason')).toMatch(/Serving .* VolumeCannotGrow/);
 });

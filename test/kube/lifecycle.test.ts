@@ -3,7 +3,7 @@ import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, test } from 'vitest';
-import { ownsCluster, volumeDirectory } from './cluster/index.js';
+import { ownsCluster, volumeDirectory, withoutRouteToPods } from './cluster/index.js';
 import { eventually } from './support/objects.js';
 import { TestStore } from './support/store.js';
 
@@ -27,6 +27,8 @@ test('status shows roles and lag', async () => {
   await expect(store.plugin('restart', 'db-7-7')).rejects.toThrow(/error: There is no member db-7-7/);
 });
 
+test.runIf(ownsCluster)('sql works where pods are out of reach', () => withoutRouteToPods(5088, expectRows));
+
 test('switchover hands the master role to the named member, and restarts nothing', async () => {
   const [before, { replicas }] = [await store.processes(), await store.shard()];
   await store.plugin('switchover', `--to=${replicas[1]}`);
@@ -49,6 +51,16 @@ test('a mutable engine setting restarts nothing, and volumes grow in place', asy
   await eventually(() => store.kubectl('get', 'sts', template).catch(String)).toBe('2Gi');
   await store.settled();
   expect([await store.processes(), await volumes()]).toEqual(before);
+});
+
+test('a fault that the API server cannot check pauses the store, which goes on serving', async () => {
+  await store.edit({ engine: { cacheBytes: { not: 'a number' } } });
+  await eventually(() => store.condition('Degraded')).toMatchObject({
+    message: expect.stringContaining('spec.engine.cacheBytes'),
+  });
+  expect(await store.condition('Progressing')).toMatchObject({ reason: 'Paused' });
+  await expectRows();
+  await store.change({ engine: null });
 });
 
 test('replace rebuilds a member on a new volume', async () => {

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { type CommandOptions, run } from './command.js';
 import { sendOrder } from './control.js';
-import { imagesIn, type Layout, layoutOf, localRepository, repositoryRoot } from './layout.js';
+import { imagesIn, type Layout, layoutOf, localRepository, network, repositoryRoot } from './layout.js';
 
 export { CommandFailed, type CommandOptions } from './command.js';
 
@@ -86,6 +86,14 @@ export async function signalPod(namespace: string, pod: string, signal: NodeJS.S
     '-o=jsonpath={.status.containerStatuses[0].containerID}',
   ]);
   await run([...ctr, 'tasks', 'kill', `--signal=${signal}`, id.replace('containerd://', '')]);
+}
+
+/** Runs `work` as from a laptop: what the tests send to that port of any pod is dropped, but port-forwards work. */
+export async function withoutRouteToPods<T>(port: number, work: () => Promise<T>): Promise<T> {
+  ownLayout();
+  const chain = `type filter hook output priority 0; ip daddr ${network.podRange} tcp dport ${port} drop;`;
+  await run(['/usr/sbin/nft', '--file', '-'], { input: `table ip laptop { chain out { ${chain} }; }\n` });
+  return work().finally(() => run(['/usr/sbin/nft', 'delete', 'table', 'ip', 'laptop']));
 }
 
 /** The directory on this machine that holds a bound claim's files. */
