@@ -161,8 +161,7 @@ describe('consistency', () => {
 
 describe('failover', () => {
   /** Each round of each writer inserts a new key. A retry that ran again would find its own key, and fail. */
-  async function underLoad(insert, disturb) {
-    const { master, epoch } = await store.settled();
+  async function underLoad({ master, epoch }, insert, disturb) {
     let [rounds, running] = [0, true];
     const writers = Promise.all(
       Array.from({ length: 16 }, async () => {
@@ -188,14 +187,16 @@ describe('failover', () => {
     ['killed', ({ pid }) => process.kill(pid, 'SIGKILL')],
     ['handed over', ({ pid }) => process.kill(pid, 'SIGTERM')],
     ['paused', pause],
-  ])('no write fails or applies twice when the master is %s', (_, disturb) =>
-    underLoad((key) => keys.put(key, 'x', { ifAbsent: true }), disturb),
+  ])('no write fails or applies twice when the master is %s', async (_, disturb) =>
+    underLoad(await store.settled(), (key) => keys.put(key, 'x', { ifAbsent: true }), disturb),
   );
 
   test('a generated client of another node sees no failure when the master is killed', async () => {
-    using thin = thinClient((await store.settled()).replicas[0].endpoint);
+    const shard = await store.settled();
+    using thin = thinClient(shard.replicas[0].endpoint);
     const condition = { $case: 'ifAbsent', value: true };
     await underLoad(
+      shard,
       (key) => thin.call('keyPut', KeyPutRequest.fromPartial({ key, condition })),
       ({ pid }) => process.kill(pid, 'SIGKILL'),
     );
