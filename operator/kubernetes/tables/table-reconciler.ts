@@ -72,11 +72,12 @@ class Reconciliation {
       );
     } catch (error) {
       if (error instanceof Refusal) return this.#report(error.reason, error.message, RECHECK_MS);
-      if (!(error instanceof KVStoreError) || error.retryable) throw error;
+      if (!(error instanceof KVStoreError)) throw error;
       attempt.operationId = undefined;
       attempt.sent.clear();
       // A namespace, a parent or the dropping of a child may be on its way in another resource.
-      const waits = deletionTimestamp || error.code === 'NOT_FOUND' || error.code === 'TABLE_NOT_FOUND';
+      const waits =
+        error.retryable || deletionTimestamp || error.code === 'NOT_FOUND' || error.code === 'TABLE_NOT_FOUND';
       const retryMs = waits ? 2 * POLL_MS : RECHECK_MS;
       attempt.notBeforeMs = context.clock.monotonicMs() + retryMs;
       return this.#report(waits ? 'Waiting' : 'Failed', error.message, retryMs);
@@ -159,7 +160,8 @@ class Reconciliation {
     againMs?: T,
     always = false,
   ): Promise<T> {
-    const { api, cache, clock, events } = this.context;
+    const { api, cache, clock, events, term } = this.context;
+    term.throwIfAborted();
     const ready = judge(this.table, 'Ready', { holds: reason === 'Ready', reason, message }, clock.nowMs());
     const status = { observedGeneration: ready.observedGeneration, conditions: [ready] };
     if (always || !isDeepStrictEqual(status, this.table.status)) {
