@@ -1,7 +1,7 @@
 // Installs the dependencies if they are missing or stale, then compiles. Plain JavaScript, because it runs
 // in a fresh clone where nothing but Node exists.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -22,6 +22,25 @@ if (!npmIsInstalling && (missing || modifiedMs('package-lock.json') > modifiedMs
 
 // Types are checked by `npm run typecheck`, so that starting the store need not wait for it.
 run('node', ['node_modules/typescript/bin/tsc', '--noCheck']);
+
+// Node takes longer to find and link hundreds of small modules than to run them, and a store starts many processes.
+// So the command is bundled, with each part that it imports lazily in a file of its own.
+const { buildSync } = await import('esbuild');
+const { metafile } = buildSync({
+  entryPoints: ['cli/main.ts'],
+  outdir: 'dist/cli',
+  chunkNames: 'part-[name]-[hash]',
+  bundle: true,
+  splitting: true,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  packages: 'external',
+  metafile: true,
+});
+for (const name of readdirSync('dist/cli')) {
+  if (name.startsWith('part-') && !(`dist/cli/${name}` in metafile.outputs)) rmSync(`dist/cli/${name}`);
+}
 
 for (const bin of Object.values(JSON.parse(readFileSync('package.json', 'utf8')).bin)) {
   if (modifiedMs(bin) > 0) chmodSync(bin, 0o755);

@@ -15,7 +15,7 @@ export function withPlantedBug<T>(edits: readonly Edit[], use: (directory: strin
   try {
     const files = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
     for (const file of files.toString().split('\0').filter(Boolean)) {
-      if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(directory, file));
+      if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(directory, file), { preserveTimestamps: true });
     }
     symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'));
     for (const edit of edits) {
@@ -42,7 +42,7 @@ export function expectToCatch<Bug extends { name: string; edits: readonly Edit[]
   let caught = 0;
   for (const bug of bugs) {
     const { status, stdout, stderr } = withPlantedBug(bug.edits, (cwd) => {
-      execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], { cwd });
+      execFileSync(process.execPath, ['scripts/build.js'], { cwd });
       return spawnSync(process.execPath, ['--import', 'tsx', ...command(bug)], { cwd, encoding: 'utf8' });
     });
     const finding = status === 1 ? stdout.split('\n').find((line) => verdict.test(line)) : undefined;

@@ -1,7 +1,7 @@
 // gRPC's health and reflection services. Their libraries parse .proto files as they load, which would cost every
 // node a tenth of a second and megabytes of memory, so each is loaded by the first call to it.
 import { createRequire } from 'node:module';
-import { fileURLToPath } from 'node:url';
+import { dirname, join } from 'node:path';
 import type { MethodDefinition, Server, UntypedHandleCall } from '@grpc/grpc-js';
 import type { HealthImplementation } from 'grpc-health-check';
 
@@ -39,10 +39,7 @@ export function serveReflection(server: Server): void {
   serveLazily(server, { [path('v1')]: 'bidi', [path('v1alpha')]: 'bidi' }, (target) => {
     const { loadSync }: typeof import('@grpc/proto-loader') = require('@grpc/proto-loader');
     const { ReflectionService }: typeof import('@grpc/reflection') = require('@grpc/reflection');
-    // The package's proto/ folder, from dist/ and from the source.
-    const includeDirs = ['../../../../proto', '../../../proto'].map((to) =>
-      fileURLToPath(new URL(to, import.meta.url)),
-    );
+    const includeDirs = [join(dirname(require.resolve('#package')), 'proto')];
     const definitions = loadSync(['kvstore/v1/store.proto', healthLibrary().protoPath], {
       includeDirs,
       keepCase: true,
