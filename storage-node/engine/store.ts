@@ -18,7 +18,7 @@ import { verifyCheckpoint } from './tools/verify.js';
 import { countUnexpired, preload, scanInDiskOrder } from './tree/whole-tree.js';
 
 /** A caller that commits in a tight loop never leaves the tick, so it is made to after about this much work. */
-const TURN_BYTES = 256 * 1024;
+const TURN_BYTES = 64 * 1024;
 const COMMIT_COST_BYTES = 128;
 
 export class Store implements core.Core {

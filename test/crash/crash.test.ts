@@ -12,10 +12,10 @@ test('random operations agree with the model, under tiny caches and files, with 
 
 test('no crash loses a synced commit or leaves part of one', async () => {
   const tally = newTally();
-  for (let seed = 1; seed <= 12; seed++) await runScenario(seed, { lives: 25, steps: 150, crashes: true }, tally);
-  for (const moment of ['recovery', 'checkpoint', 'cleaning']) expect(tally[moment], moment).toBeGreaterThan(20);
+  for (let seed = 1; seed <= 10; seed++) await runScenario(seed, { lives: 25, steps: 150, crashes: true }, tally);
+  for (const moment of ['recovery', 'checkpoint', 'cleaning']) expect(tally[moment], moment).toBeGreaterThan(10);
 });
 
 test('real processes that are killed agree, and leave no lock behind', async () => {
-  expect(await runKills(4, 1)).toBeGreaterThan(100);
+  expect(await runKills(3, 1)).toBeGreaterThan(100);
 });

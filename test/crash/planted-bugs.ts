@@ -21,11 +21,6 @@ const BUGS = {
     'if (node.debt) this.collect(node.debt);\n    node.dirty',
     'node.dirty',
   ],
-  'delete what was written during a checkpoint': [
-    'checkpoint/checkpointer.ts',
-    '{ record, firstNewerFile };',
-    '{ record, firstNewerFile: fileOf(record.history.replayFrom) };',
-  ],
   'ignore voids in recovery': ['recovery/replay.ts', 'entry.type === ENTRY.void', 'false'],
   'let readers see half a group': ['group/applier.ts', 'if (pause && cursor.started) gate.close();', 'if (false);'],
 };

@@ -14,7 +14,10 @@ const parts = {
   async simulated() {
     const tally = newTally();
     let seed = firstSeed;
-    while (tally.crashes < points) await runScenario(seed++, { lives: 25, steps: 150, crashes: true }, tally);
+    while (tally.crashes < points) {
+      await runScenario(seed++, { lives: 25, steps: 150, crashes: true }, tally);
+      if (seed % 40 === 0) console.error(`${tally.crashes} crashes so far.`);
+    }
     console.log(
       `${tally.crashes} simulated crashes, seeds ${firstSeed} to ${seed - 1}: ${tally.recovery} in recovery, ` +
         `${tally.checkpoint} in a checkpoint, ${tally.cleaning} in cleaning, ${tally.closing} in closing. Nothing lost.`,

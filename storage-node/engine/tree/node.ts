@@ -5,7 +5,7 @@ import type { Page } from './page.js';
 import type { Tree } from './tree.js';
 import type { Usage } from './usage.js';
 
-/** The objects around a page, as measured on the heap and in the allocator. */
+/** An estimate of the objects around a page, on the heap and in the allocator. */
 const OVERHEAD_BYTES = 720;
 
 /** The entries that hold a node: a full image, and perhaps a delta on top of it. */
