@@ -21,7 +21,7 @@ export interface DiskFile {
 export type OpenMode = 'read' | 'write' | 'create';
 
 export interface DirectoryLock {
-  release(): Promise<void>;
+  readonly release: () => Promise<void>;
 }
 
 export interface DiskSpace {

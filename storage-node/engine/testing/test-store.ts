@@ -65,7 +65,7 @@ export function commit(core, write, policy = 'SYNC') {
 }
 
 /** One commit for each record. Record n has the value `valueOf(n)`. */
-export async function fill(core, tree, count, valueOf, expiresAtMs = undefined) {
+export async function fill(core, tree, count, valueOf, expiresAtMs?: number) {
   for (let number = 0; number < count; number++) {
     await commit(core, (batch) => batch.put(tree, keyOf(number), valueOf(number), expiresAtMs), 'NO_SYNC');
   }
