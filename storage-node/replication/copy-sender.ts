@@ -1,10 +1,8 @@
 // Sends a snapshot of the log files to a replica that cannot be fed from the log, skipping what it already has.
 import type { CopyProgress, FeedRequest } from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { ReplicatedStore } from '../engine/replicated-store.js';
-import type { ReplicationLimits } from './limits.js';
+import type { ReplicationContext } from './context.js';
 import { Watermark } from './watermark.js';
-
-const NO_DEADLINE = Number.POSITIVE_INFINITY;
 
 export class CopySender {
   readonly #answers = new Watermark();
@@ -13,12 +11,12 @@ export class CopySender {
 
   constructor(
     private readonly store: ReplicatedStore,
-    private readonly limits: ReplicationLimits,
+    private readonly context: ReplicationContext,
     private readonly send: (body: FeedRequest['body']) => void,
   ) {}
 
   async run(source: string): Promise<void> {
-    const { messageBytes, windowBytes } = this.limits;
+    const { messageBytes, windowBytes } = this.context.limits;
     const snapshot = await this.store.snapshotFiles();
     try {
       this.send({ $case: 'copyStart', value: { source, files: [...snapshot.files], last: snapshot.last } });
@@ -43,13 +41,19 @@ export class CopySender {
     this.#answers.raise(this.#answers.value + 1);
   }
 
+  /** Called every heartbeat interval. */
+  tick(): void {
+    this.#answers.expire(this.context.clock.monotonicMs(), () => new Error('it has stopped storing the copy'));
+  }
+
   stop(): void {
     this.#stopped = true;
     this.#answers.raise(Number.POSITIVE_INFINITY);
   }
 
   async #answered(count: number): Promise<void> {
-    await this.#answers.reach(count, NO_DEADLINE);
+    const { clock, limits } = this.context;
+    await this.#answers.reach(count, clock.monotonicMs() + limits.copyStallMs);
     if (this.#stopped) throw new Error('the copy was interrupted');
   }
 }

@@ -112,6 +112,7 @@ export class Feeder {
   tick(): void {
     const { context, log } = this.#source;
     this.#earlierCommits = [log.commitSeq, this.#earlierCommits[0]];
+    if (this.#stream?.phase instanceof CopySender) this.#stream.phase.tick();
     if (this.#stream && this.#silenceMs(this.#stream) > context.limits.linkSilenceMs) this.#drop('it went silent');
   }
 
@@ -228,7 +229,7 @@ export class Feeder {
     stream.sent.round = 0;
     if (needsCopy || matchSeq + 1 < store.firstSeq) {
       source.context.logger.info({ replica: this.#name }, 'Sending a replica a copy of the log files');
-      const sender = new CopySender(store, source.context.limits, (body) => this.#send(stream, body));
+      const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
       stream.phase = sender;
       sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => this.#fail(stream, error));
     } else {

@@ -185,8 +185,10 @@ export class Follower {
     if (config) {
       // Whoever acknowledges a marker has its configuration on disk, where a lost KVShard is recovered from.
       this.#data.remember(config);
+      // Every stream from the log opens with a configuration, and shows that a copy begun earlier is of no more use.
       return this.#data
         .saved()
+        .then(() => this.#data.discardCopy())
         .then(() => (this.#ended ? undefined : this.#append(log, { ...append, config: undefined })));
     }
     if (firstSeq !== store.last.seq + 1) throw new Error(`group ${firstSeq} does not follow ${store.last.seq}`);

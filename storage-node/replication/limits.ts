@@ -9,6 +9,8 @@ export interface ReplicationLimits {
   readonly quorumSilenceMs: number;
   /** Silence after which either end gives up a stream. */
   readonly linkSilenceMs: number;
+  /** How long a copy may wait for a replica that answers heartbeats but stores nothing. It pins the master's files. */
+  readonly copyStallMs: number;
   /** How long a write that asked for no fsync may go without one. */
   readonly backgroundSyncMs: number;
   /** Writes waiting for their turn, their commit or their acknowledgements; and, apart from them, waiting reads. */
@@ -25,6 +27,7 @@ export const DEFAULT_LIMITS: ReplicationLimits = {
   heartbeatMs: 250,
   quorumSilenceMs: 1500,
   linkSilenceMs: 3000,
+  copyStallMs: 30_000,
   backgroundSyncMs: 1000,
   maxWaiting: 20_000,
   maxPendingBytes: 64 * MiB,

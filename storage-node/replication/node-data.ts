@@ -162,6 +162,11 @@ export class NodeData {
     return new CopyReceiver(this.#disk, this.#context.clock, this.#path('copy'), start);
   }
 
+  /** Frees the space that an unfinished copy takes. */
+  discardCopy(): Promise<void> {
+    return this.#disk.remove(this.#path('copy'));
+  }
+
   /** Replaces the store by the finished copy. The node has no usable data from this call until it resolves. */
   installCopy(): Promise<void> {
     const damaged = this.state === 'damaged';
