@@ -25,7 +25,7 @@ export function toDouble(value: Numeric): number {
 export function toDecimal(value: Numeric): Decimal {
   if (value instanceof Decimal) return value;
   if (typeof value === 'bigint') return new Decimal(value.toString());
-  return new Decimal(value instanceof Float ? shortestFloat(value.value) : toDouble(value));
+  return new Decimal(formatNumeric(value));
 }
 
 /** The value as a LONG, or undefined if it has a fraction or is out of range. */

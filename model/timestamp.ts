@@ -70,7 +70,7 @@ export class Timestamp {
 }
 
 const ISO_8601 =
-  /^(-?\d{1,9})-(\d{1,2})-(\d{1,2})(?:T(\d{1,2})(?::(\d{1,2})(?::(\d{1,2})(?:\.(\d{1,9}))?)?)?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?$/;
+  /^(-?\d{1,9})-(\d{1,9})-(\d{1,9})(?:T(\d{1,9})(?::(\d{1,9})(?::(\d{1,9})(?:\.(\d{1,9}))?)?)?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?$/;
 
 /** Takes a date, with or without a time and a zone. The precision is 9. Undefined if there is no such instant. */
 export function parseTimestamp(text: string): Timestamp | undefined {

@@ -3,7 +3,7 @@ import { Command } from 'commander';
 import { wholeNumber } from '../../cli/options.js';
 import { startStore } from '../support/store.js';
 import { readCorpus } from './corpus.js';
-import { runSuite } from './suite.js';
+import { runSuite, type Verdict } from './suite.js';
 
 const command = new Command('conformance')
   .argument('<dir>', 'a directory with one JSON file for each suite')
@@ -31,13 +31,17 @@ let [passed, failed] = [0, 0];
 const store = await startStore({ shards: options.shards, replicas: 1 });
 try {
   for (const suite of corpus.filter(({ suite: name }) => options.suite?.includes(name) ?? true)) {
-    const verdicts = await runSuite(store.client, suite, { pageSize: options.pageSize });
+    const all = await runSuite(store.client, suite, { pageSize: options.pageSize });
+    const verdicts = all.filter(({ test }) => test.expect.kind !== 'unchecked');
+    const faults = all.filter(({ failure }) => failure);
     const failures = verdicts.filter(({ failure }) => failure);
     passed += verdicts.length - failures.length;
     failed += failures.length;
-    const names = failures.length > 0 ? `; failing: ${failures.map(({ test }) => test.name).join(' ')}` : '';
+    const nameOf = ({ test }: Verdict) =>
+      test.expect.kind === 'unchecked' ? `(${test.name}, not counted)` : test.name;
+    const names = faults.length > 0 ? `; failing: ${faults.map(nameOf).join(' ')}` : '';
     console.log(`${suite.suite}: ${verdicts.length - failures.length} of ${verdicts.length}${names}`);
-    for (const { test, failure } of options.verbose ? failures : []) {
+    for (const { test, failure } of options.verbose ? faults : []) {
       const statements = [test.before, test.sql].filter(Boolean).join('; ').replace(/\s+/g, ' ');
       console.log(`- ${test.name}: ${statements}\n  ${failure}`);
     }

@@ -3,11 +3,12 @@ import { type ErrorCode, KVStoreError, type QueryOptions, type Store } from '../
 import { coerce } from '../../model/coerce.js';
 import { messageOf } from '../../model/errors.js';
 import { parseJson } from '../../model/json.js';
-import { Double, Float, JSON_NULL, type MapValue } from '../../model/value.js';
+import { Double, Float, JSON_NULL } from '../../model/value.js';
 import { Cursor } from '../../storage-node/sql/syntax/cursor.js';
 import { parseType } from '../../storage-node/sql/syntax/parse-type.js';
 import { differenceOf } from './compare.js';
 import type { Case, Suite } from './corpus.js';
+import { empty, load } from './load.js';
 
 /** The answers that find fault with the statement, as against those of a store that broke or lacks a feature. */
 const REFUSALS: readonly ErrorCode[] = [
@@ -28,50 +29,22 @@ export interface Verdict {
   readonly failure: string | undefined;
 }
 
-/** A verdict for each checked case. */
 export async function runSuite(store: Store, suite: Suite, options: QueryOptions): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
   const groups = suite.state === 'reset' ? suite.cases.map((test) => [test]) : [suite.cases];
   for (const cases of groups) {
-    // Once a step that later cases rely on has failed, their results prove nothing.
-    let broken = await load(store, suite).then(
+    const unloaded = await load(store, suite).then(
       () => undefined,
       (error) => `the suite could not be loaded: ${messageOf(error)}`,
     );
+    const judge = async (test: Case) => ({ test, failure: unloaded ?? (await failureOf(store, test, options)) });
     const width = suite.state === 'read-only' ? CASES_AT_ONCE : 1;
     for (let start = 0; start < cases.length; start += width) {
-      const judge = async (test: Case) => ({ test, failure: broken ?? (await failureOf(store, test, options)) });
-      for (const { test, failure } of await Promise.all(cases.slice(start, start + width).map(judge))) {
-        if (test.expect.kind !== 'unchecked') verdicts.push({ test, failure });
-        else if (failure) broken ??= `the earlier step ${test.name} failed: ${failure}`;
-      }
+      verdicts.push(...(await Promise.all(cases.slice(start, start + width).map(judge))));
     }
     await empty(store);
   }
   return verdicts;
-}
-
-async function load(store: Store, { ddl, rows, rowMetadataFrom }: Suite): Promise<void> {
-  for (const statement of ddl) await store.execute(statement);
-  for (const [name, texts] of Object.entries(rows)) {
-    for (const text of texts) {
-      const row = parseJson(text) as MapValue;
-      await store
-        .table<MapValue>(name)
-        .put(row, { metadata: rowMetadataFrom && (row.get(rowMetadataFrom) ?? JSON_NULL) });
-    }
-  }
-}
-
-async function empty(store: Store): Promise<void> {
-  const list = async (what: string): Promise<string[]> =>
-    JSON.parse((await store.execute(`SHOW AS JSON ${what}`)).result ?? '')[what];
-  // A child's name is longer than its parent's.
-  for (const table of (await list('tables')).sort((a, b) => b.length - a.length))
-    await store.execute(`DROP TABLE ${table}`);
-  for (const namespace of await list('namespaces')) {
-    if (namespace !== 'sysdefault') await store.execute(`DROP NAMESPACE ${namespace}`);
-  }
 }
 
 function variablesOf({ variables = {} }: Case): QueryOptions['variables'] {

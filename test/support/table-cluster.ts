@@ -1,4 +1,4 @@
-// The table layers of several real one-voter shards in this process, which call each other over loopback.
+// The table and SQL layers of several real one-voter shards in this process, which call each other over loopback.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
@@ -12,8 +12,10 @@ import { Listeners } from '../../runtime/listeners.js';
 import { silentLogger } from '../../runtime/logger.js';
 import { systemRandom } from '../../runtime/random.js';
 import { openTestShard } from '../../storage-node/replication/testing/test-shard.js';
+import { createSql } from '../../storage-node/sql/create-sql.js';
 import { parseDdl } from '../../storage-node/sql/ddl/parse-ddl.js';
 import { compileIndex } from '../../storage-node/sql/indexes/compile-index.js';
+import type { Query, Sql } from '../../storage-node/sql/sql.js';
 import { createTables } from '../../storage-node/tables/create-tables.js';
 import type { Tables } from '../../storage-node/tables/tables.js';
 
@@ -31,8 +33,11 @@ export async function until(condition: () => unknown): Promise<void> {
   }
 }
 
+type QueryOptions = Partial<Query> & { node?: number; requestId?: { clientId: string; number: number } };
+
 class TableNode {
   tables!: Tables;
+  sql!: Sql;
   address = '';
   #server: Server | undefined;
 
@@ -45,9 +50,12 @@ class TableNode {
     const { self, shard } = this.replica;
     const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
     const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
-    this.tables = createTables({ self, shard, topology: this.topology, ...runtime }, dependencies);
+    const context = { self, shard, topology: this.topology, ...runtime };
+    this.tables = createTables(context, dependencies);
+    this.sql = createSql(context, this.tables);
     const server = (this.#server = new Server(GRPC_OPTIONS));
     this.tables.register(server);
+    this.sql.register(server);
     const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
     this.address = `127.0.0.1:${port}`;
     this.topology.changed();
@@ -57,6 +65,7 @@ class TableNode {
     this.address = '';
     this.topology.changed();
     this.#server?.forceShutdown();
+    this.sql.close();
     await this.tables.close();
   }
 
@@ -216,6 +225,19 @@ export class TableCluster {
       const table = await this.tables.table(name, undefined, deadline());
       return this.tables.rows.scan({ table, ...scan, continuation }, reading());
     });
+  }
+
+  /** One page of a statement, with its rows as JSON texts. */
+  async page(statement: string, { node = 0, requestId = this.newRequestId(), ...query }: QueryOptions = {}) {
+    const page = await this.retrying(() =>
+      this.nodes[node].sql.execute({ source: { statement }, ...query }, { ...reading(), requestId }),
+    );
+    return { ...page, items: page.rows.map(formatJson) };
+  }
+
+  /** Every row of a statement, as JSON text. */
+  query(statement: string, options: QueryOptions = {}): Promise<string[]> {
+    return this.pages((continuation) => this.page(statement, { ...options, continuation }));
   }
 
   async pages(read: (continuation: Buffer | undefined) => Promise<object>) {

@@ -1,11 +1,22 @@
 // Resolves the names in an expression, works out its type, and refuses what could never be evaluated.
-import { ANY, BOOLEAN, fieldOf, INTEGER, isNumericKind, JSON_TYPE, STRING, type Type } from '../../../model/type.js';
+import {
+  ANY,
+  BOOLEAN,
+  FLOAT,
+  fieldOf,
+  INTEGER,
+  isNumericKind,
+  JSON_TYPE,
+  STRING,
+  type Type,
+} from '../../../model/type.js';
+import { Double, Float } from '../../../model/value.js';
 import { errorAt, located, queryError } from '../errors.js';
 import { widestKind } from '../eval/arithmetic.js';
 import { isAggregateName } from '../functions/aggregates.js';
 import { FUNCTIONS } from '../functions/library.js';
 import type { Expression } from '../syntax/ast.js';
-import { type Bound, CONTEXT_SLOTS, contains, inputsOf, operand } from './bound.js';
+import { type Bound, CONTEXT_SLOTS, contains, inputsOf, isDeclaredField, operand } from './bound.js';
 import { columnOf, rowOf, type Scope } from './scope.js';
 import {
   commonType,
@@ -47,9 +58,29 @@ export function bindExpression(expression: Expression, scope: Scope): Bound {
       return expression.name === 'seq_transform' ? bindTransform(expression, scope) : bindCall(expression, scope);
     default: {
       const bound: Bound = { ...expression, args: expression.args.map((arg) => bindExpression(arg, scope)), type: ANY };
-      return { ...bound, type: checkOperation(bound) };
+      return simplified({ ...bound, type: checkOperation(bound) });
     }
   }
+}
+
+const OPPOSITE = { '=': '!=', '!=': '=', '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const;
+
+/** NOT turns a comparison into its opposite, a declared field exists, and a constant beside a FLOAT becomes one. */
+function simplified(expression: Bound): Bound {
+  const [first] = expression.args;
+  if (expression.kind === 'not' && first?.kind === 'compare' && !first.any) {
+    return { ...first, operator: OPPOSITE[first.operator] };
+  }
+  if (expression.kind === 'exists' && isDeclaredField(first as Bound)) {
+return { ...expression, kind: 'constant', value: true, args: [] };}
+const compared =
+    expression.kind === 'compare' ? expression.args : expression.kind === 'in' && expression.width === 1 ? [first] : [];
+  if (!compared.some((arg) => arg?.type.kind === 'FLOAT')) return expression;
+  const args = expression.args.map((arg): Bound => {
+    const value = arg.kind === 'constant' && arg.value instanceof Double ? new Float(arg.value.value) : undefined;
+    return value && Number.isFinite(value.value) ? { ...arg, kind: 'constant', value, type: FLOAT } : arg;
+  });
+  return { ...expression, args };
 }
 
 function checkOperation(expression: Bound): Type {
@@ -89,8 +120,8 @@ function checkOperation(expression: Bound): Type {
 
 function checkIn({ args, width, listed, at }: Bound & { kind: 'in' }): void {
   const candidates = args.slice(width);
-  const varying = listed && candidates.find((candidate) => inputsOf(candidate).length > 0);
-  if (varying) throw queryError(varying.at, 'A list after IN cannot depend on the row. Use OR, or IN with a path.');
+  const varying = listed && width > 1 && candidates.find((candidate) => inputsOf(candidate).length > 0);
+  if (varying) throw queryError(varying.at, 'A list of tuples after IN cannot depend on the row. Use OR and AND.');
   for (const [i, key] of args.slice(0, width).entries()) {
     const own = listed ? candidates.filter((_, j) => j % width === i) : candidates;
     if (!own.some(({ type }) => mayEqual(key.type, type))) {

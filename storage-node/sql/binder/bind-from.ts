@@ -78,9 +78,10 @@ export function bindFrom(
   };
   const sources = clauses.sources.map((source) => bindSource(source, add, outer));
   let scope = outer.withTables(members);
+  const unnestedTables = new Set<number>();
   const variables = clauses.variables.map(({ name, expression: written, inUnnest }) => {
     const expression = bindScalar(written, scope, 'FROM');
-    if (inUnnest) checkUnnested(expression);
+    if (inUnnest) checkUnnested(expression, unnestedTables);
     scope.checkFree(name);
     const slot = scope.registers.allocate(1);
     scope = scope.withSlots([[name.text, slot, expression.type]]);
@@ -191,14 +192,17 @@ function checkInnerJoins(
   }
 }
 
-function checkUnnested(expression: Bound): void {
-  const plain = (step: Bound): boolean =>
-    step.kind === 'filter'
-      ? step.over !== 'keys' && step.args.length === 1 && plain(operand(step))
-      : step.kind === 'field' || step.kind === 'call'
-        ? step.args.length > 0 && plain(operand(step))
-        : step.kind === 'row' || step.kind === 'slot';
-  if (expression.kind !== 'filter' || !plain(expression)) {
+function checkUnnested(expression: Bound, unnestedTables: Set<number>): void {
+  let start = expression;
+  const isPlain = (step: Bound) =>
+    step.kind === 'field' ||
+    (step.kind === 'filter' && step.over !== 'keys' && step.args.length === 1) ||
+    (step.kind === 'call' && step.name === 'row_metadata');
+  while (isPlain(start)) start = operand(start);
+  if (expression.kind !== 'filter' || (start.kind !== 'row' && start.kind !== 'slot')) {
     throw queryError(expression.at, 'UNNEST takes a path without conditions or slices that ends with [] or .values().');
+  }
+  if (start.kind === 'row' && unnestedTables.size === unnestedTables.add(start.table).size) {
+    throw queryError(start.at, `Only one path of ${start.name} can be in UNNEST. List the other without that word.`);
   }
 }

@@ -20,8 +20,8 @@ export interface Grouping {
   readonly aggregates: readonly BoundOf<'aggregate'>[];
   /** The first of the slots that hold a group's keys, and then the results of its aggregates. */
   readonly slot: number;
-  /** The keys are the columns of a SELECT DISTINCT, so EMPTY is NULL there. GROUP BY leaves such a row out. */
-  readonly ofColumns: boolean;
+  /** For SELECT DISTINCT, so many keys are its columns. With none, a row that has an EMPTY key is left out. */
+  readonly columnCount: number;
 }
 
 export interface SortKey extends Ast.SortDirection {
@@ -46,7 +46,6 @@ export interface BoundSelect {
 }
 
 export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at: Position): BoundSelect {
-  // Positional variables are numbered by where they stand, so the order of binding does not matter.
   const from = bindFrom(select, outer, naming);
   const { scope } = from;
   const written = bindProjection(select.items, from, at, bindExpression);
@@ -54,8 +53,14 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
   const keys = select.groupBy.map((key) => bindScalar(key, scope, 'GROUP BY'));
   const aggregated = keys.length > 0 || [...written.columns, ...sortKeys].some(hasAggregate);
   if (aggregated && select.items === '*') throw queryError(at, 'SELECT * cannot be used with GROUP BY or aggregates.');
-  const groups =
-    aggregated || select.distinct ? new Groups(aggregated ? keys : written.columns, !aggregated, scope) : undefined;
+  // DISTINCT keeps the first of equal rows, so any further keys of its sort have to be kept with them.
+  const columns = new Set(written.columns.map(describe));
+  const further = select.distinct ? sortKeys.filter((key) => !columns.has(describe(key))) : [];
+  const groups = aggregated
+    ? new Groups(keys, 0, scope)
+    : select.distinct
+      ? new Groups([...written.columns, ...further], written.columns.length, scope)
+      : undefined;
   const overGroups = (expression: Bound) => groups?.resolve(expression) ?? expression;
   const bound = (expression: Ast.Expression | undefined, clause: string) => {
     const value = expression && expectType(bindScalar(expression, scope, clause), 'a whole number', clause);
@@ -72,7 +77,7 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
       return { descending, nullsFirst, written: key, expression: overGroups(key) };
     }),
     grouping: groups,
-    distinctGroups: aggregated && select.distinct,
+    distinctGroups: select.distinct && (aggregated || further.length > 0),
     limit: bound(select.limit, 'LIMIT'),
     offset: bound(select.offset, 'OFFSET'),
   };
@@ -129,7 +134,7 @@ class Groups implements Grouping {
 
   constructor(
     readonly keys: readonly Bound[],
-    readonly ofColumns: boolean,
+    readonly columnCount: number,
     private readonly scope: Scope,
   ) {
     this.slot = scope.registers.allocate(keys.length);
@@ -151,9 +156,6 @@ class Groups implements Grouping {
     });
     const stray = inputsOf(resolved).find((input) => input.kind === 'row' || input.slot < this.slot);
     if (!stray) return resolved;
-    const rule = this.ofColumns
-      ? 'be among the columns of SELECT DISTINCT'
-      : 'be in GROUP BY or inside an aggregate function';
-    throw queryError(stray.at, `${describe(expression)} must ${rule}.`);
+    throw queryError(stray.at, `${describe(expression)} must be in GROUP BY or inside an aggregate function.`);
   }
 }

@@ -73,7 +73,7 @@ function fieldsOf({ columns, values }: Ast.Insert, { schema }: Member, at: Posit
   });
   const declared = schema.rowType.fields;
   const fields =
-    listed ?? (schema.jsonCollection && values.length > declared.length ? [...declared, undefined] : declared);
+    listed ?? (schema.jsonCollection && values.length > declared.length ? values.map((_, i) => declared[i]) : declared);
   if (fields.length !== values.length)
     throw queryError(at, `There are ${values.length} values for ${fields.length} columns.`);
   return fields;

@@ -74,3 +74,10 @@ export function fieldNameOf(expression: Bound): string | undefined {
   const name = expression.kind === 'field' ? operand(expression, 1) : undefined;
   return name?.kind === 'constant' && typeof name.value === 'string' ? name.value : undefined;
 }
+
+/** A column, or a field that is reached from one through records alone. It always has one item, if only NULL. */
+export function isDeclaredField(expression: Bound): boolean {
+  const input = expression.args[0];
+  if (fieldNameOf(expression) === undefined || input?.type.kind !== 'RECORD') return false;
+  return input.kind === 'row' || isDeclaredField(input);
+}

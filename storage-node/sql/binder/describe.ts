@@ -40,10 +40,7 @@ export function describe(expression: Bound): string {
         ? `${first}[${plain[1] ?? ''}]`
         : `${first}.${expression.over}(${plain[1] ?? ''})`;
     case 'slice':
-      return `${first}[${plain
-        .slice(1)
-        .map((bound) => (bound === 'seq_concat()' ? '' : bound))
-        .join(':')}]`;
+      return `${first}[${plain[1]}:${plain[2]}]`;
     case 'and':
     case 'or':
       return parts.join(` ${expression.kind.toUpperCase()} `);

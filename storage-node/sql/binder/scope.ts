@@ -70,6 +70,9 @@ export class Scope {
 
   declare(name: Name, type: Type): void {
     this.checkFree(name);
+    if (this.registers.parameters.some((other) => other.name === name.text)) {
+      throw queryError(name.at, `${name.text} is declared twice.`);
+    }
     this.registers.parameters.push({ name: name.text, type, at: name.at, used: false });
   }
 
@@ -77,8 +80,8 @@ export class Scope {
   checkFree({ text, at }: Name): void {
     if (RESERVED.has(text)) throw queryError(at, `${text} is reserved for filters. Choose another name.`);
     const variable = `$${withoutDollar(text)}`;
-    const declared = text === variable && this.registers.parameters.some(({ name }) => name === text);
-    if (declared || this.lookUp(text) || this.tables.some(({ alias }) => `$${withoutDollar(alias)}` === variable)) {
+
+    if (this.lookUp(text) || this.tables.some(({ alias }) => `$${withoutDollar(alias)}` === variable)) {
       throw queryError(at, `The name ${text} is already in use.`);
     }
   }
@@ -93,7 +96,8 @@ export class Scope {
       const index = known >= 0 ? known : parameters.push({ name, type: ANY, at, used: true }) - 1;
       return { kind: 'parameter', index, name: `?${at.line}:${at.column}`, args: [], at, type: ANY };
     }
-    const index = parameters.findIndex((other) => other.name === name);
+    const hidden = this.tables.some(({ alias }) => alias === name);
+    const index = hidden ? -1 : parameters.findIndex((other) => other.name === name);
     const parameter = parameters[index];
     if (parameter) {
       parameter.used = true;

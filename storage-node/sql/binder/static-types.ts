@@ -21,7 +21,9 @@ function mayBe(type: Type, expected: Expectation): boolean {
 
 /** Refuses an expression that can never be what is expected. `what` starts the message. */
 export function expectType(expression: Bound, expected: Expectation, what: string): Bound {
-  if (mayBe(expression.type, expected)) return expression;
+  // A step that selects nothing is false, whatever it would have selected.
+  const mayBeFalse = expected === 'a boolean' && (expression.kind === 'filter' || expression.kind === 'slice');
+  if (mayBeFalse || mayBe(expression.type, expected)) return expression;
   const wanted = expected === 'ordered' ? 'of a type that has an order' : expected;
   throw queryError(expression.at, `${what} must be ${wanted}, but is of type ${formatType(expression.type)}.`);
 }

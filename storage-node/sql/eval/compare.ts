@@ -39,7 +39,7 @@ function compareAtoms(a: Value, b: Value): number | undefined {
   if (isNumeric(a)) return isNumeric(b) ? compareNumbers(a, b) : undefined;
   if (typeof a === 'boolean') return typeof b === 'boolean' ? order(a, b) : undefined;
   if (a instanceof Timestamp) {
-    const other = typeof b === 'string' ? parseTimestamp(b) : b;
+    const other = typeof b === 'string' ? parseTimestamp(b)?.withPrecision(a.precision) : b;
     return other instanceof Timestamp ? a.compare(other) : undefined;
   }
   if (a instanceof EnumValue) {
@@ -52,38 +52,41 @@ function compareAtoms(a: Value, b: Value): number | undefined {
 
 const sizeOf = (object: MapValue | RecordValue) => (object instanceof Map ? object.size : object.values.length);
 
-/** Undefined if the two are of kinds that cannot be compared. */
-function equal(a: Value, b: Value): boolean | undefined {
-  if (a === null || b === null || a === JSON_NULL || b === JSON_NULL) return a === b;
+/** Zero if they are equal. Null if that turns on an SQL NULL inside them, and undefined if they cannot be compared. */
+function difference(a: Value, b: Value, ordered: boolean): number | null | undefined {
+  if (a === null || b === null) return null;
+  if (a === JSON_NULL || b === JSON_NULL) return a === b ? 0 : ordered ? undefined : 1;
   if (Array.isArray(a)) {
-    return Array.isArray(b) ? a.length === b.length && allEqual(a.map((item, i) => [item, b[i]])) : undefined;
+    if (!Array.isArray(b)) return undefined;
+    if (!ordered && a.length !== b.length) return 1;
+    for (let i = 0; i < a.length && i < b.length; i++) {
+      const result = difference(a[i] as Value, b[i] as Value, ordered);
+      if (result !== 0) return result;
+    }
+    return a.length - b.length;
   }
   if (isObject(a)) {
-    if (!isObject(b) || a instanceof Map !== b instanceof Map) return undefined;
-    return sizeOf(a) === sizeOf(b) && allEqual([...membersOf(a)].map(([name, member]) => [member, b.get(name)]));
+    if (ordered || !isObject(b) || a instanceof Map !== b instanceof Map) return undefined;
+    for (const [name, member] of membersOf(a)) {
+      const other = b.get(name);
+      const result = other === undefined ? 1 : difference(member, other, false);
+      if (result !== 0) return result;
+    }
+    return sizeOf(a) - sizeOf(b);
   }
-  if (Buffer.isBuffer(a)) return Buffer.isBuffer(b) ? a.equals(b) : undefined;
-  const result = compareAtoms(a, b);
-  return result === undefined ? undefined : result === 0;
-}
-
-function allEqual(pairs: [Value, Value | undefined][]): boolean | undefined {
-  for (const [a, b] of pairs) {
-    const result = b !== undefined && equal(a, b);
-    if (result !== true) return result;
-  }
-  return true;
+  if (Buffer.isBuffer(a)) return Buffer.isBuffer(b) && !ordered ? a.compare(b) : undefined;
+  return compareAtoms(a, b);
 }
 
 /** Null is SQL NULL. EMPTY and JSON null each equal only themselves; other kinds that differ satisfy no operator. */
 export function compare(a: Value | undefined, operator: Comparison, b: Value | undefined): boolean | null {
-  if (a === null || b === null) return null;
-  if (a === undefined || b === undefined || a === JSON_NULL || b === JSON_NULL) {
+  if (a === undefined || b === undefined || ((a === JSON_NULL || b === JSON_NULL) && a !== null && b !== null)) {
     return a === b ? operator !== '!=' && operator.endsWith('=') : operator === '!=';
   }
-  if (operator === '=' || operator === '!=') return equal(a, b) === (operator === '=');
-  const result = compareAtoms(a, b);
-  if (result === undefined) return false;
+  const ordered = operator !== '=' && operator !== '!=';
+  const result = difference(a, b, ordered);
+  if (result === null || result === undefined) return result === null ? null : false;
+  if (!ordered) return (result === 0) === (operator === '=');
   return result === 0 ? operator.length === 2 : result < 0 === (operator[0] === '<');
 }
 
@@ -102,13 +105,24 @@ function rankOf(value: Value | undefined): number {
   return isObject(value) ? 7 : 5;
 }
 
-/** Orders any two values. Arrays and objects have no order that users see, but a steady one. */
+/** Orders any two values. Arrays go by their elements, and objects by their names and members in turn. */
 export function compareTotal(a: Value | undefined, b: Value | undefined): number {
   const rank = rankOf(a);
   if (rank !== rankOf(b) || rank >= FIRST_ABSENT) return rank - rankOf(b);
-  if (isComplex(a)) return order(identityOf(a), identityOf(b));
+  if (isComplex(a)) return compareLists(partsOf(a), partsOf(b as typeof a));
   if (a instanceof EnumValue) return a.ordinal - (b as EnumValue).ordinal;
   return Buffer.isBuffer(a) ? a.compare(b as Buffer) : (compareAtoms(a as Value, b as Value) as number);
+}
+
+const partsOf = (value: Value[] | MapValue | RecordValue): Value[] =>
+  Array.isArray(value) ? value : sortedMembers(value).flat(1);
+
+function compareLists(a: readonly Value[], b: readonly Value[]): number {
+  for (let i = 0; i < a.length && i < b.length; i++) {
+    const result = compareTotal(a[i], b[i]);
+    if (result !== 0) return result;
+  }
+  return a.length - b.length;
 }
 
 export function compareForSort(a: Value | undefined, b: Value | undefined, direction: SortDirection): number {

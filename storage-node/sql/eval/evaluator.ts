@@ -1,15 +1,7 @@
 // Turns a bound expression into a function of the frame, once for each plan.
 import { excerpt } from '../../../model/json.js';
 import { formatType } from '../../../model/type.js';
-import {
-  isNull,
-  isNumeric,
-  isObject,
-  JSON_NULL,
-  type MapValue,
-  type Numeric,
-  type Value,
-} from '../../../model/value.js';
+import { isNull, isNumeric, isObject, type MapValue, type Numeric, type Value } from '../../../model/value.js';
 import { type Bound, type BoundOf, fieldNameOf, operand } from '../binder/bound.js';
 import { locate, refuse } from '../errors.js';
 import { calculate, negate } from './arithmetic.js';
@@ -248,7 +240,7 @@ const buildMap =
       if (name === undefined || isNull(name)) continue;
       if (typeof name !== 'string') refuse(`The name of a field must be a string, not ${excerpt(name)}.`);
       const value = packed((operands[i + 1] as Evaluator)(frame));
-      if (value !== undefined) map.set(name, value ?? JSON_NULL);
+      if (value !== undefined && value !== null) map.set(name, value);
     }
     return paidFor(frame, map);
   };

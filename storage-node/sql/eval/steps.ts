@@ -112,9 +112,10 @@ const elementFilter =
     }
   };
 
-function boundOf(sequence: Sequence, open: number): number {
+/** With an EMPTY or null bound, which is NaN here, a slice has no elements. */
+function boundOf(sequence: Sequence): number {
   const bound = single(sequence, 'A bound of a slice');
-  if (bound === undefined || isNull(bound)) return open;
+  if (bound === undefined || isNull(bound)) return Number.NaN;
   return isPosition(bound)
     ? Number(bound)
     : refuse(`A bound of a slice must be a whole number, not ${excerpt(bound)}.`);
@@ -123,6 +124,6 @@ function boundOf(sequence: Sequence, open: number): number {
 const sliceStep =
   (low: Evaluator, high: Evaluator): ArrayStep =>
   (frame, array, select) => {
-    const last = Math.min(boundOf(high(frame), array.length), array.length - 1);
-    for (let position = Math.max(boundOf(low(frame), 0), 0); position <= last; position++) select(position);
+    const last = Math.min(boundOf(high(frame)), array.length - 1);
+    for (let position = Math.max(boundOf(low(frame)), 0); position <= last; position++) select(position);
   };

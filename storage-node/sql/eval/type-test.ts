@@ -1,6 +1,6 @@
 // IS OF TYPE: whether a value belongs to a type or to one of its subtypes.
 import { Timestamp } from '../../../model/timestamp.js';
-import { formatType, isNumericKind, type Type } from '../../../model/type.js';
+import { formatType, isNumericKind, JSON_TYPE, type Type } from '../../../model/type.js';
 import { EnumValue, isComplex, JSON_NULL, kindOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Quantifier } from '../syntax/ast.js';
 
@@ -11,7 +11,9 @@ export const fitsQuantifier = (count: number, quantifier: Quantifier): boolean =
 export function isOfType(value: Value, type: Type, only: boolean): boolean {
   const kind = kindOf(value);
   const all = (parts: Iterable<Value>, of: Type) =>
-    [...parts].every((part) => isOfType(part, of, only && of.kind !== 'JSON'));
+    only && of.kind === 'ANY'
+      ? ![...parts].every((part) => isOfType(part, JSON_TYPE, false))
+      : [...parts].every((part) => isOfType(part, of, only && of.kind !== 'JSON'));
   switch (type.kind) {
     case 'ANY':
       return !only;

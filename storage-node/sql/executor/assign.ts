@@ -1,5 +1,6 @@
 // Converts a value that a statement writes to the type of the place where it goes.
 import { coerce } from '../../../model/coerce.js';
+import { Decimal } from '../../../model/decimal.js';
 import { excerpt } from '../../../model/json.js';
 import { toDouble } from '../../../model/numeric.js';
 import { JSON_TYPE, type Type } from '../../../model/type.js';
@@ -8,11 +9,11 @@ import { refuse } from '../errors.js';
 import { cast } from '../eval/cast.js';
 import { isOfType } from '../eval/type-test.js';
 
-/** As CAST, except that a number out of range is refused and not wrapped. The result shares nothing with `value`. */
+/** As CAST, except that a number is refused where it would wrap around. The result shares nothing with `value`. */
 export function assigned(value: Value, type: Type, name = 'The value'): Value {
   if (isNull(value)) return coerce(value, type, name);
   if (type.kind === 'JSON' || type.kind === 'ANY') return coerce(checkedJson(value, name), JSON_TYPE, name);
-  if (isNumeric(value) && (type.kind === 'INTEGER' || type.kind === 'LONG')) {
+  if ((typeof value === 'bigint' || value instanceof Decimal) && (type.kind === 'INTEGER' || type.kind === 'LONG')) {
     const whole = cast(value, type) as number | bigint;
     return Math.abs(toDouble(whole) - toDouble(value)) < 1 ? whole : coerce(value, type, name);
   }

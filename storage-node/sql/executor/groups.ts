@@ -21,9 +21,12 @@ const GROUP_BYTES = 100;
 const ACCUMULATOR_BYTES = 80;
 
 /** Undefined if the row belongs to no group. */
-export function groupKeysOf({ keys, ofColumns }: Grouping, frame: Frame): Value[] | undefined {
-  const values = keys.map((key) => (ofColumns ? columnValue(key, frame) : singleOf(key, frame, 'A key of GROUP BY')));
-  return values.includes(undefined) ? undefined : (values as Value[]);
+export function groupKeysOf({ keys, columnCount }: Grouping, frame: Frame): Value[] | undefined {
+  const values = keys.map((key, i) => {
+    if (columnCount === 0) return singleOf(key, frame, 'A key of GROUP BY');
+    return i < columnCount ? columnValue(key, frame) : sortValue(key, frame);
+  });
+  return columnCount === 0 && values.includes(undefined) ? undefined : (values as Value[]);
 }
 
 /** The keys, and then the state of each aggregate. */

@@ -1,9 +1,9 @@
 // Gives a statement's variables the values that a request has for them.
 import { coerce } from '../../../model/coerce.js';
 import { KVStoreError } from '../../../model/errors.js';
-import { JSON_NULL, type Value } from '../../../model/value.js';
+import { isNull, type Value } from '../../../model/value.js';
 import type { Parameter } from '../binder/scope.js';
-import { isWildcard } from '../binder/static-types.js';
+
 import { errorAt, located } from '../errors.js';
 import type { Query } from '../sql.js';
 
@@ -36,9 +36,6 @@ export function bindParameters(
     const value = given.get(parameter);
     if (value === undefined && used)
       throw errorAt('INVALID_ARGUMENT', at, `The variable ${name} has been given no value.`);
-    if (value === JSON_NULL && !isWildcard(type)) {
-      throw errorAt('INVALID_ARGUMENT', at, `${name} is not JSON, so it can be SQL NULL, but not JSON null.`);
-    }
-    return value === undefined || value === null ? null : located(at, () => coerce(value, type, name));
+    return value === undefined || isNull(value) ? (value ?? null) : located(at, () => coerce(value, type, name));
   });
 }

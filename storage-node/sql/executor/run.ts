@@ -11,6 +11,7 @@ import { canSplit, indexIdOf, type Plan } from '../planner/plan.js';
 import { prefixesOf } from '../planner/spans.js';
 import type { Query, QueryContext, QueryPage } from '../sql.js';
 import { frameFor, type SqlNode } from './node.js';
+import { checkOperands } from './operand-checks.js';
 import { Pacer } from './pacer.js';
 import { pack } from './packing.js';
 import { bindParameters } from './parameters.js';
@@ -69,6 +70,7 @@ export class Run<P extends Plan = Plan> {
     this.plan = earlier ? (plans.get(chosen.source, tables.catalog, earlier.indexId) as P) : chosen;
     const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(clock.nowMs())];
     this.frame = frameFor(node, { parameters: values, mathContext, nowMs });
+    if (!earlier) checkOperands(this.plan.from, this.frame);
     this.pacer = new Pacer(clock, context.deadlineMs);
     this.execution = {
       statement,

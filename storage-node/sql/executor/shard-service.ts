@@ -4,6 +4,8 @@ import type { Durability } from '../../../model/durability.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
 import type { Execution, Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
+import type { Table } from '../../tables/catalog/table.js';
+import type { RowTransaction } from '../../tables/interfaces/local.js';
 import type { PeerHandlers } from '../../tables/peers/peers.js';
 import type { Plan } from '../planner/plan.js';
 import type { Rounding } from '../sql.js';
@@ -11,7 +13,7 @@ import { frameFor, type SqlNode } from './node.js';
 import { Pacer } from './pacer.js';
 import { pack, unpack } from './packing.js';
 import { readBatch } from './read-batch.js';
-import { type Given, WriteBatch } from './write-batch.js';
+import { type Given, IdentitiesNeeded, WriteBatch } from './write-batch.js';
 
 export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceService> {
   const { tables, plans, context } = node;
@@ -55,7 +57,8 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
         durability: request.durability ? (JSON.parse(request.durability) as Durability) : undefined,
         requestId: request.clientId ? { clientId: request.clientId, number: request.requestNumber } : undefined,
       };
-      const outcome = await tables.local.write(slice.partitions, options, async (transaction) => {
+      const identities: Value[] = [];
+      const write = async (transaction: RowTransaction) => {
         if (request.onlyRemember) return request.given;
         const batch = new WriteBatch(
           plan,
@@ -64,9 +67,20 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
           frameOf(execution),
           new Pacer(context.clock, deadlineMs),
         );
-        return pack(await batch.run(unpack<Given>(request.given)));
-      });
-      return { outcome };
+        return pack(await batch.run(unpack<Given>(request.given), identities));
+      };
+      for (;;) {
+        try {
+          return { outcome: await tables.local.write(slice.partitions, options, write) };
+        } catch (error) {
+          if (!(error instanceof IdentitiesNeeded)) throw error;
+          for (const row of error.rows) {
+            identities.push(
+              (await tables.local.completeRow(plan.tables[0] as Table, row, deadlineMs)).generated as Value,
+            );
+          }
+        }
+      }
     },
   };
 }

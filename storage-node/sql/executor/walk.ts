@@ -6,9 +6,10 @@ import type { RowReader } from '../../tables/interfaces/local.js';
 import { prefixSpan } from '../../tables/stored/key-span.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import type { Branch } from '../binder/bind-from.js';
-import { evaluatorOf, holds } from '../eval/evaluator.js';
+import { bindingsOf } from '../eval/bindings.js';
+import { holds } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
-import { itemsOf } from '../eval/sequence.js';
+
 import type { Scan, SourceScan } from '../planner/plan.js';
 import { spansOf } from '../planner/spans.js';
 import type { Pacer } from './pacer.js';
@@ -125,8 +126,8 @@ export class Walk {
       if (this.options.visit(cursor)) this.stoppedAt = cursor;
       return;
     }
-    const items = itemsOf(evaluatorOf(variable.expression)(frame));
-    function* ordinals(start: Start | undefined): Generator<Candidate[]> {
+    const items = bindingsOf(variable, frame);
+function* ordinals(start: Start | undefined): Generator<Candidate[]> {
       for (let i = start ? start.position.readUInt32BE() + Number(!start.inclusive) : 0; i < items.length; i++) {
         const position = Buffer.allocUnsafe(4);
         position.writeUInt32BE(i);

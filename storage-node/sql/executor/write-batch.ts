@@ -1,12 +1,12 @@
 // A shard's share of a statement that writes: one transaction.
 import { KVStoreError } from '../../../model/errors.js';
-import { LONG } from '../../../model/type.js';
-import { isNull, type Value } from '../../../model/value.js';
+import { fieldIndex, LONG } from '../../../model/type.js';
+import { isNull, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
 import type { RowTransaction } from '../../tables/interfaces/local.js';
 import type { TtlChange } from '../../tables/interfaces/operations.js';
-import { StoredRow } from '../../tables/stored/stored-row.js';
+import { type Row, StoredRow } from '../../tables/stored/stored-row.js';
 import type { Bound } from '../binder/bound.js';
 import { located } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
@@ -34,6 +34,13 @@ export type Outcome = readonly [
 /** The row metadata, and the row of an INSERT. */
 export type Given = readonly [metadata: Value | undefined, row?: Value];
 
+/** A transaction cannot wait for a sequence, so it gives up, and is run again with a value for each of these rows. */
+export class IdentitiesNeeded extends KVStoreError {
+  constructor(readonly rows: readonly MapValue[]) {
+    super('CONFLICT', 'The rows of this UPDATE kept changing while their identities were being generated.');
+  }
+}
+
 export class WriteBatch {
   private count = 0;
   private readonly returned: Value[][] = [];
@@ -46,11 +53,11 @@ export class WriteBatch {
     private readonly pacer: Pacer,
   ) {}
 
-  async run([metadata, row]: Given): Promise<Outcome> {
+  async run([metadata, row]: Given, identities: readonly Value[]): Promise<Outcome> {
     const { plan, transaction } = this;
     let next: Cursor | undefined;
     if (plan.kind === 'DELETE') next = await this.delete(plan);
-    else if (plan.kind === 'UPDATE') await this.update(plan, metadata);
+    else if (plan.kind === 'UPDATE') await this.update(plan, metadata, [...identities]);
     else await this.insert(plan, row as Value, metadata);
     return [this.count, this.returned, transaction.readBytes, transaction.writtenBytes, this.slice.partitions, next];
   }
@@ -65,18 +72,20 @@ export class WriteBatch {
   }
 
   /** The rows are found first, so that none is met again after its own change. */
-  private async update(plan: UpdatePlan, metadata: Value | undefined): Promise<void> {
+  private async update(plan: UpdatePlan, metadata: Value | undefined, identities: Value[]): Promise<void> {
     const { frame, slice, transaction, pacer } = this;
     const rows: StoredRow[] = [];
     const visit = () => rows.push(frame.rows[0] as StoredRow) > slice.maxItems;
     const stopped = await this.walk(plan, visit, false);
     if (rows.length > slice.maxItems) throw tooMuch(`change more than ${slice.maxItems} rows`);
     if (stopped) throw tooMuch(`read more than ${slice.maxReadBytes} bytes`);
+    const lacking: MapValue[] = [];
     for (const previous of rows) {
       const row = deepCopy(previous.row);
       frame.rows[0] = new StoredRow(previous.table, previous.key, previous.bytes, row);
       frame.startRow();
       const changed = plan.changes.map((change) => applyChange(change, frame)).includes(true);
+      if (!fillIdentity(row, previous, identities)) lacking.push(withoutIdentity(previous));
       const ttl = ttlOf(plan.ttls, frame);
       const writes = changed || ttl !== undefined;
       this.report(
@@ -87,6 +96,7 @@ export class WriteBatch {
         throw tooMuch(`write more than ${slice.maxOutputBytes} bytes`);
       if (pacer.isDue()) await pacer.pause();
     }
+    if (lacking.length > 0) throw new IdentitiesNeeded(lacking);
   }
 
   private delete(plan: DeletePlan): Promise<Cursor | undefined> {
@@ -116,6 +126,19 @@ export class WriteBatch {
     if (this.plan.returning) this.returned.push(columnValues(this.plan.returning, this.frame));
   }
 }
+
+/** An identity BY DEFAULT ON NULL that has been set to NULL takes the next value. False if there is none left. */
+function fillIdentity(row: Row, previous: StoredRow, identities: Value[]): boolean {
+  const { identity } = previous.table.schema;
+  if (identity?.when !== 'BY DEFAULT ON NULL' || !(row instanceof RecordValue)) return true;
+  if (row.get(identity.column) !== null) return true;
+  const value = identities.shift();
+  row.values[fieldIndex(row.type, identity.column)] = value ?? (previous.row.get(identity.column) as Value);
+  return value !== undefined;
+}
+
+const withoutIdentity = ({ row, table }: StoredRow): MapValue =>
+  new Map([...membersOf(row)].filter(([name]) => name !== table.schema.identity?.column));
 
 const tooMuch = (what: string) =>
   new KVStoreError(

@@ -32,7 +32,7 @@ class Counter implements Accumulator {
   private count = 0;
 
   add(items: Sequence): void {
-    for (const item of itemsOf(items)) if (!isNull(item)) this.count++;
+    for (const item of itemsOf(items)) if (item !== null) this.count++;
   }
 
   save(): Value[] {

@@ -32,14 +32,14 @@ const keepingKind = (name: 'abs' | 'ceil' | 'floor') =>
     return new (value instanceof Float ? Float : Double)(Math[name](value.value));
   });
 
-/** No double has a digit further from the point than this. */
-const MAX_PLACES = 400;
+const MAX_PLACES = 30;
 
-const toPlaces = (rounding: Decimal.Rounding): SqlFunction => ({
+/** Scales by a power of ten, makes the size whole, and scales back, all in doubles. */
+const toPlaces = (makeWhole: (size: number) => number): SqlFunction => ({
   ...real(2, (value, places = 0) => {
-    if (!Number.isFinite(value)) return value;
-    const kept = Math.max(-MAX_PLACES, Math.min(Math.trunc(places) || 0, MAX_PLACES));
-    return new Decimal(value).toNearest(`1e${-kept}`, rounding).toNumber();
+    if (!Number.isFinite(places)) return value;
+    const scale = Number(`1e${Math.max(-MAX_PLACES, Math.min(Math.trunc(places), MAX_PLACES))}`);
+    return (Math.sign(value) * makeWhole(Math.abs(value) * scale)) / scale;
   }),
   required: 1,
 });
@@ -48,8 +48,8 @@ export const MATH_FUNCTIONS: Library = {
   abs: keepingKind('abs'),
   ceil: keepingKind('ceil'),
   floor: keepingKind('floor'),
-  round: toPlaces(Decimal.ROUND_HALF_UP),
-  trunc: toPlaces(Decimal.ROUND_DOWN),
+  round: toPlaces(Math.round),
+  trunc: toPlaces(Math.floor),
   sign: real(1, Math.sign),
   sqrt: real(1, Math.sqrt),
   power: real(2, Math.pow),

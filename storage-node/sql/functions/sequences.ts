@@ -1,22 +1,38 @@
 // Functions over whole sequences, and the few others that take any kind of value.
 import { excerpt, parseJson } from '../../../model/json.js';
 import { ANY, INTEGER, JSON_TYPE, LONG, STRING } from '../../../model/type.js';
-import { isNull, RecordValue } from '../../../model/value.js';
-import { commonType, type Expectation } from '../binder/static-types.js';
+import { Double, Float, isNull, isNumeric, type Numeric, RecordValue } from '../../../model/value.js';
+import { commonType } from '../binder/static-types.js';
 import { refuse } from '../errors.js';
+import { calculate } from '../eval/arithmetic.js';
 import { compareTotal, identityOf } from '../eval/compare.js';
 import { itemsOf, sequenceOf, single } from '../eval/sequence.js';
-import { type AggregateName, createAccumulator } from './aggregates.js';
+import { createAccumulator } from './aggregates.js';
 import type { Library, SqlFunction } from './definition.js';
 
-const aggregate = (name: AggregateName, expected: Expectation): SqlFunction => ({
-  parameters: [expected],
+const extreme = (name: 'min' | 'max'): SqlFunction => ({
+  parameters: ['ordered'],
   result: ANY,
   call([items], { environment }) {
-    if (expected === 'ordered' && itemsOf(items).includes(null)) return null;
+    if (itemsOf(items).includes(null)) return null;
     const accumulator = createAccumulator(name);
     accumulator.add(items);
     return accumulator.result(environment.mathContext);
+  },
+});
+
+/** A sequence has an order, so its numbers are simply added in turn: as LONG, DOUBLE or NUMBER. */
+const total = (averages: boolean): SqlFunction => ({
+  parameters: ['a number'],
+  result: ANY,
+  call([items], frame) {
+    const { mathContext } = frame.environment;
+    const terms = itemsOf(items).filter(isNumeric);
+    frame.spend(4 * terms.length);
+    const add = (sum: Numeric, term: Numeric) =>
+      calculate([sum, term instanceof Float ? new Double(term.value) : term], ['+'], mathContext);
+    const sum = terms.length > 0 ? terms.reduce(add, 0n) : null;
+    return averages && sum !== null ? calculate([sum, terms.length], ['DIV'], mathContext) : sum;
   },
 });
 
@@ -60,10 +76,10 @@ export const SEQUENCE_FUNCTIONS: Library = {
     result: LONG,
     call: ([items]) => (itemsOf(items).includes(null) ? null : BigInt(itemsOf(items).length)),
   },
-  seq_sum: aggregate('sum', 'a number'),
-  seq_avg: aggregate('avg', 'a number'),
-  seq_min: aggregate('min', 'ordered'),
-  seq_max: aggregate('max', 'ordered'),
+  seq_sum: total(false),
+  seq_avg: total(true),
+  seq_min: extreme('min'),
+  seq_max: extreme('max'),
   parse_json: {
     parameters: ['a string'],
     result: JSON_TYPE,

@@ -6,16 +6,7 @@ import { isNull, type Value } from '../../../model/value.js';
 import { refuse } from '../errors.js';
 import { castToTimestamp } from '../eval/cast.js';
 import { type Sequence, single } from '../eval/sequence.js';
-import {
-  addDuration,
-  bucketOf,
-  dayOfYear,
-  formatDuration,
-  ISO_WEEKS,
-  periodOf,
-  SUNDAY_WEEKS,
-  weekOf,
-} from './calendar.js';
+import { addDuration, bucketOf, dayOfYear, formatDuration, ISO_WEEKS, periodOf, weekOf } from './calendar.js';
 import type { Library, SqlFunction } from './definition.js';
 import { formatTime } from './time-format.js';
 import { parseTime } from './time-parse.js';
@@ -33,28 +24,34 @@ const singles = (args: readonly Sequence[]) => args.map((arg) => single(arg, 'Th
 const notATime = (value: Value) =>
   refuse(`${excerpt(value)} is not a timestamp. Write one such as 2024-01-31T23:59:00.`);
 
-/** Null for a kind of value that is never a timestamp. */
+/** Null for a kind of value that is never a timestamp. Text that is none is an error. */
 function timeOf(value: Argument): Timestamp | null {
   if (value === undefined) return null;
   return castToTimestamp(value) ?? (typeof value === 'string' ? notATime(value) : null);
 }
 
-/** A function whose first argument is a timestamp. */
-const ofTime = (
-  result: Type,
-  apply: (time: Timestamp, ...rest: Argument[]) => Value,
-  most = 1,
-  required = 1,
-): SqlFunction => ({
+/** A function whose first argument is a timestamp, and which is NULL if that is none. */
+const ofTime = (result: Type, apply: (time: Timestamp, ...rest: Argument[]) => Value, most = 1): SqlFunction => ({
   parameters: Array.from({ length: most }, () => 'anything'),
-  required,
+  required: 1,
   result,
   call(args, frame) {
     frame.spend(20);
     const [first, ...rest] = singles(args);
     if (first === undefined) return undefined;
+    const time = castToTimestamp(first);
+    return time ? apply(time, ...rest) : null;
+  },
+});
+
+const arithmetic = (result: Type, apply: (time: Timestamp, other: Argument) => Value): SqlFunction => ({
+  parameters: ['anything', 'anything'],
+  result,
+  call(args, frame) {
+    frame.spend(100);
+    const [first, second] = singles(args);
     const time = timeOf(first);
-    return time && apply(time, ...rest);
+    return time && apply(time, second);
   },
 });
 
@@ -80,7 +77,7 @@ export const TIME_FUNCTIONS: Library = {
   year: part((date) => date.getUTCFullYear()),
   quarter: part((date) => Math.floor(date.getUTCMonth() / 3) + 1),
   month: part((date) => date.getUTCMonth() + 1),
-  week: part((_, { seconds }) => weekOf(seconds, SUNDAY_WEEKS).week),
+  week: part((date, { seconds }) => Math.ceil((dayOfYear(seconds) - date.getUTCDay() - 1) / 7) + 1),
   isoweek: part((_, { seconds }) => weekOf(seconds, ISO_WEEKS).week),
   day,
   day_of_month: day,
@@ -122,21 +119,13 @@ export const TIME_FUNCTIONS: Library = {
     timeType(0),
     ({ date }) => new Timestamp(epochSeconds(date.getUTCFullYear(), date.getUTCMonth() + 2, 0), 0, 0),
   ),
-  timestamp_add: ofTime(
-    timeType(9),
-    (time, duration) => (typeof duration === 'string' ? addDuration(time, duration) : null),
-    2,
-    2,
+  timestamp_add: arithmetic(timeType(9), (time, duration) =>
+    typeof duration === 'string' ? addDuration(time, duration) : null,
   ),
-  timestamp_diff: ofTime(
-    LONG,
-    (time, subtracted) => {
-      const other = timeOf(subtracted);
-      return other && BigInt(time.epochMs - other.epochMs);
-    },
-    2,
-    2,
-  ),
+  timestamp_diff: arithmetic(LONG, (time, subtracted) => {
+    const other = timeOf(subtracted);
+    return other && BigInt(time.epochMs - other.epochMs);
+  }),
   get_duration: {
     parameters: ['a whole number'],
     result: STRING,

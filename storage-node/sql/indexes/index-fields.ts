@@ -85,8 +85,9 @@ function resolveField(table: TableSchema, syntax: FieldSyntax, written: string):
 function resolveSteps(table: TableSchema, syntax: FieldSyntax, bad: (problem: string) => Error) {
   if (syntax.steps.length > MAX_STEPS) throw bad(`a path has at most ${MAX_STEPS} steps`);
   let type: Type = syntax.inMetadata ? JSON_TYPE : table.rowType;
-  const steps = syntax.steps.map((step, i): IndexStep => {
+  const steps = syntax.steps.map((written, i): IndexStep => {
     const from = type;
+    const step = written === 'element of' ? (from.kind === 'MAP' ? 'values' : 'elements') : written;
     if (step === 'keys' && i < syntax.steps.length - 1) throw bad('keys() must be the last step');
     if (from.kind === 'RECORD' && typeof step !== 'string') {
       const field = fieldOf(from, step.field);

@@ -7,16 +7,19 @@ import { acceptLiteral } from '../syntax/parse-literal.js';
 
 export type IndexStep = { readonly field: string } | 'elements' | 'keys' | 'values';
 
+/** ELEMENTOF suits both an array and a map. */
+type WrittenStep = IndexStep | 'element of';
+
 export interface FieldSyntax {
   /** The path starts at the row's metadata rather than at the row. */
   readonly inMetadata: boolean;
   /** None for a function of the whole row, such as modification_time(). */
-  readonly steps: readonly IndexStep[];
+  readonly steps: readonly WrittenStep[];
   readonly as: string | undefined;
   readonly call: { readonly name: string; readonly constants: readonly Value[] } | undefined;
 }
 
-const OLDER_STEPS = { ELEMENTOF: 'elements', KEYOF: 'keys', KEYS: 'keys' } as const;
+const OLDER_STEPS = { ELEMENTOF: 'element of', KEYOF: 'keys', KEYS: 'keys' } as const;
 
 /** The expression keeps an AS clause that is inside a call. */
 export function parseIndexField(cursor: Cursor): IndexField {
@@ -50,14 +53,14 @@ function parseCall(cursor: Cursor): FieldSyntax {
   });
 }
 
-function parseSteps(cursor: Cursor): { inMetadata: boolean; steps: IndexStep[] } {
+function parseSteps(cursor: Cursor): { inMetadata: boolean; steps: WrittenStep[] } {
   const field = () => ({ field: cursor.peek().kind === 'string' ? cursor.next().text : cursor.name('a field name') });
   const older = cursor.peek(1).key === '(' && cursor.acceptOneOf('ELEMENTOF', 'KEYOF', 'KEYS');
   const inMetadata = !older && cursor.accept('ROW_METADATA', '(', ')');
   const path = older
     ? cursor.parenthesized(() => parseSteps(cursor))
     : { inMetadata, steps: inMetadata ? [] : [field()] };
-  const steps: IndexStep[] = older ? [...path.steps, OLDER_STEPS[older]] : path.steps;
+  const steps: WrittenStep[] = older ? [...path.steps, OLDER_STEPS[older]] : path.steps;
   for (;;) {
     if (cursor.accept('[', ']')) steps.push('elements');
     else if (cursor.accept('.', 'KEYS', '(', ')')) steps.push('keys');

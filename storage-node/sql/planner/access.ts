@@ -27,7 +27,7 @@ type Aligned = Constraint & Alignment & { readonly depth: number };
 export const indexFieldsOf = (index: Index | undefined): readonly IndexedField[] =>
   index ? (index.compiled as SqlIndex).fields : [];
 
-const keyFieldsOf = ({ schema, keyTypes }: Table): IndexedField[] =>
+export const keyFieldsOf = ({ schema, keyTypes }: Table): IndexedField[] =>
   schema.primaryKey.map((field, i) => ({
     inMetadata: false,
     steps: [{ field }],

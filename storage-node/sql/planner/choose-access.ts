@@ -2,11 +2,9 @@
 import { KVStoreError } from '../../../model/errors.js';
 import type { Index } from '../../tables/catalog/table.js';
 import { type From, type Member, type Naming, tableNamed } from '../binder/bind-from.js';
-import { errorAt, queryError } from '../errors.js';
+import { queryError } from '../errors.js';
 import type { Hint } from '../syntax/ast.js';
-import { iterationsOf } from '../indexes/index-fields.js';
-import { type Access, accessThrough, indexFieldsOf, isSingle } from './access.js';
-import { type Trace, traceOf } from './traces.js';
+import { type Access, accessThrough, isSingle } from './access.js';
 import type { Constraint } from './constraints.js';
 
 export interface BoundHint {
@@ -22,12 +20,8 @@ export function bindHints(hints: readonly Hint[], { members }: From, naming: Nam
     if (!members.some((member) => member.table === table)) {
       throw queryError(hint.table.at, `The hint is about ${table.fullName}, which the statement does not read.`);
     }
-    const indexes = hint.indexes.flatMap(({ text, at }) => {
-      const index = table.index(text);
-      if (index?.schema.ready) return [index];
-      if (!hint.force) return [];
-      throw errorAt('INDEX_NOT_FOUND', at, `Table ${table.fullName} has no index ${text} that is ready.`);
-    });
+    // A hint about an index that is not there has no effect, so dropping an index breaks no statement.
+    const indexes = hint.indexes.map(({ text }) => table.index(text)).filter((index) => index?.schema.ready);
     return { hint, tableId: table.id, indexes: hint.indexes.length > 0 ? indexes : [undefined] };
   });
   const forced = bound.filter(({ hint }) => hint.force);
@@ -61,7 +55,7 @@ export function chooseAccess({ table }: Member, constraints: readonly Constraint
     );
   }
   const hints = preferences.hints.filter(({ tableId }) => tableId === table.id);
-  const forced = hints.find(({ hint }) => hint.force);
+  const forced = hints.find(({ hint, indexes }) => hint.force && indexes.length > 0);
   if (forced) {
     const access = through(forced.indexes[0]);
     if (access.complete) return access;
@@ -94,24 +88,4 @@ function rankOf(access: Access, preferred: boolean, preferences: Preferences): n
     !multiKey,
     -fields.length,
   ].map(Number);
-}
-
-/**
- * An index can be forced on a query that unnests its arrays only if its entries match the unnested rows one to one: it
- * must promise unique keys, and run through just the arrays and maps that are unnested.
- */
-export function checkForcedUnnesting(hints: readonly BoundHint[], { variables }: From): void {
-  const traces = new Map<number, Trace>();
-  for (const { slot, expression, inUnnest } of variables) {
-    const trace = inUnnest && traceOf(expression, 0, traces);
-    if (trace) traces.set(slot, trace);
-  }
-  const unnested = Math.max(0, ...[...traces.values()].map(({ steps }) => iterationsOf(steps)));
-  for (const { hint, indexes } of hints) {
-    const depth = Math.max(0, ...indexFieldsOf(indexes[0]).map(({ steps }) => iterationsOf(steps)));
-    if (hint.force && unnested > 0 && depth > 0 && (depth !== unnested || !indexes[0]?.schema.uniqueKeysPerRow)) {
-      const rule = 'it must be WITH UNIQUE KEYS PER ROW, and run through the same arrays and maps';
-      throw queryError(hint.table.at, `To force a multi-key index on a query with UNNEST, ${rule}.`);
-    }
-  }
 }

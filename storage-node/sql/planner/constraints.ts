@@ -2,7 +2,7 @@
 // still tested on each row, so one that is missed here costs time, but never changes a result.
 import type { Value } from '../../../model/value.js';
 import type { From } from '../binder/bind-from.js';
-import { type Bound, conjunctsOf, operand } from '../binder/bound.js';
+import { type Bound, conjunctsOf, isDeclaredField, operand } from '../binder/bound.js';
 import { describe } from '../binder/describe.js';
 import { evaluatorOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
@@ -68,6 +68,8 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
         ? { kind: 'points', single, values }
         : { kind: operator[0] === '>' ? 'start' : 'end', inclusive: operator.length === 2, values };
     const admitsAbsent = !any && operator.endsWith('=') && mayBeEmpty(other);
+    // Several items are an error here, which a narrower scan could hide.
+    if (!any && trace.spreads && path.kind === 'filter' && path.args.length === 1) return [];
     return [{ trace, test, admitsAbsent, text }, ...(admitsAbsent ? [] : ofFilters(path, known))];
   }
 
@@ -102,11 +104,8 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
         return on(first, point(null), true);
       case 'not': {
         if (first.kind === 'exists') return on(operand(first), point(undefined), true);
-        // A declared column is never EMPTY.
-        const path = first.kind === 'is-null' ? operand(first) : undefined;
-        const isColumn = path?.kind === 'field' && operand(path).kind === 'row' && operand(path).type.kind === 'RECORD';
-        return isColumn ? on(path, { kind: 'present' }, false) : [];
-      }
+        return first.kind === 'is-null' && isDeclaredField(operand(first)) ? on(operand(first), { kind: 'present' }, false) : [];
+}
       case 'or':
         return unionOf(
           condition.args.map((part) => ofCondition(part, known)[0]),

@@ -5,7 +5,8 @@ import { type Bound, type BoundOf, contains, rewrite } from '../binder/bound.js'
 import { describe } from '../binder/describe.js';
 import type { IndexedField } from '../indexes/index-fields.js';
 import { type Access, isOrderedBy, placeOf } from './access.js';
-import { bindHints, checkForcedUnnesting } from './choose-access.js';
+import { bindHints } from './choose-access.js';
+import { checkForcedUnnesting } from './forced-unnesting.js';
 import type { SelectPlan } from './plan.js';
 import { planScan } from './plan-scan.js';
 
@@ -34,7 +35,7 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
     [...from.where, ...perRow].every((part) => !contains(overEntry(part, access, slot), ({ kind }) => kind === 'row'));
 
   const hints = bindHints(select.hints, from, naming);
-  checkForcedUnnesting(hints, from);
+  checkForcedUnnesting(hints, from, perRow);
   const scan = planScan(from, { hints, indexId, givesOrder, covers });
   const [first, ...others] = scan.sources;
   const merged = givesOrder(first.access);
@@ -53,7 +54,7 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
     outputs: grouping ? [] : [...projection.columns, ...(merged ? [] : sortKeys)].map(adapt),
     grouping: grouping && {
       slot: grouping.slot,
-      ofColumns: grouping.ofColumns,
+      columnCount: grouping.columnCount,
       keys: grouping.keys.map(adapt),
       aggregates: grouping.aggregates.map(adapt) as BoundOf<'aggregate'>[],
     },

@@ -34,7 +34,7 @@ export function traceOf(expression: Bound, table: number, known: Traces): Trace 
     steps: [...input.steps, step],
     spreads: input.spreads || typeof step === 'string',
   });
-  if (expression.kind === 'filter') return then(expression.over);
+  if (expression.kind === 'filter') return { ...pinned(then(expression.over), expression.slot), spreads: true };
   if (expression.kind === 'slice') return then('elements');
   if (expression.kind === 'call') {
     if (expression.name === 'row_metadata') return { ...input, inMetadata: true };

@@ -42,7 +42,7 @@ export type Syntax =
   | { readonly kind: 'variable'; readonly name: string }
   /** The name is in lower case. `count(*)` has no arguments. */
   | { readonly kind: 'call'; readonly name: string; readonly distinct: boolean }
-  /** The input and both bounds, of which one left out is EMPTY. */
+  /** The input and both bounds. */
   | { readonly kind: 'slice' }
   /** The input, and the condition if there is one. */
   | { readonly kind: 'filter'; readonly over: FilterKind };

@@ -7,7 +7,11 @@ import { acceptLiteral } from './parse-literal.js';
 import { parseType } from './parse-type.js';
 
 const COMPARISON = /^([<>!]=|[<>=])(ANY)?$/;
-const TIME_UNITS = 'YEAR MONTH DAY HOUR MINUTE SECOND MILLISECOND MICROSECOND NANOSECOND WEEK ISOWEEK'.split(' ');
+const TIME_UNITS = [
+  ...'YEAR QUARTER MONTH WEEK ISOWEEK DAY DAY_OF_WEEK DAY_OF_MONTH DAY_OF_YEAR'.split(' '),
+  ...'HOUR MINUTE SECOND MILLISECOND MICROSECOND NANOSECOND'.split(' '),
+];
+const OPEN_END = 2 ** 31 - 1;
 
 /** Chains such as `a.b.c` and `- - 1` deepen the tree without nesting in the text, so its depth has its own bound. */
 const MAX_DEPTH = 2 * MAX_NESTING;
@@ -167,7 +171,7 @@ function parseArrayStep(cursor: Cursor, input: Expression): Expression {
   const operand = (end: string) => (cursor.sees(end) ? undefined : parseExpression(cursor));
   const first = cursor.sees(':') ? undefined : operand(']');
   const step = cursor.accept(':')
-    ? node({ kind: 'slice' }, [input, first ?? constant(undefined, at), operand(']') ?? constant(undefined, at)], at)
+    ? node({ kind: 'slice' }, [input, first ?? constant(0, at), operand(']') ?? constant(OPEN_END, at)], at)
     : node({ kind: 'filter', over: 'elements' }, first ? [input, first] : [input], at);
   cursor.expect(']');
   return step;
