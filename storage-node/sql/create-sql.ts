@@ -15,12 +15,7 @@ import { runDelete, runInsert, runUpdate } from './executor/writes.js';
 import { explain } from './planner/explain.js';
 import { canSplit, type Plan } from './planner/plan.js';
 import { PlanCache } from './planner/plan-cache.js';
-import type { Query, QueryContext, QueryPage, Requirements, Sql, StatementSource } from './sql.js';
-
-const requirementsOf = ({ kind, tables }: Plan): Requirements => ({
-  operation: kind,
-  tables: tables.map(({ fullName }) => fullName),
-});
+import type { Query, QueryContext, QueryPage, Sql, StatementSource } from './sql.js';
 
 export function createSql(context: ServiceContext, tables: Tables): Sql {
   const node: SqlNode = { context, tables, plans: new PlanCache(), held: new HeldResults(context.clock) };
@@ -52,7 +47,6 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
       await tables.syncCatalog(deadlineMs);
       const plan = await planOf(source, deadlineMs);
       return {
-        ...requirementsOf(plan),
         prepared: packPrepared(source),
         plan: explain(plan),
         maxParts: canSplit(plan) ? tables.partitionMap.owners.length : 0,

@@ -9,13 +9,7 @@ export interface StatementSource {
   readonly namespace?: string | undefined;
 }
 
-export interface Requirements {
-  readonly operation: 'SELECT' | 'INSERT' | 'UPSERT' | 'UPDATE' | 'DELETE';
-  /** The full names of the tables it reads or writes, its target first. */
-  readonly tables: readonly string[];
-}
-
-export interface PreparedStatement extends Requirements {
+export interface PreparedStatement {
   /** The statement and its namespace, and nothing else: it is compiled again wherever and whenever it runs. */
   readonly prepared: Buffer;
   readonly plan: string;

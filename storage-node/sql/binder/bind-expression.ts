@@ -72,8 +72,9 @@ function simplified(expression: Bound): Bound {
     return { ...first, operator: OPPOSITE[first.operator] };
   }
   if (expression.kind === 'exists' && isDeclaredField(first as Bound)) {
-return { ...expression, kind: 'constant', value: true, args: [] };}
-const compared =
+    return { ...expression, kind: 'constant', value: true, args: [] };
+  }
+  const compared =
     expression.kind === 'compare' ? expression.args : expression.kind === 'in' && expression.width === 1 ? [first] : [];
   if (!compared.some((arg) => arg?.type.kind === 'FLOAT')) return expression;
   const args = expression.args.map((arg): Bound => {

@@ -1,6 +1,7 @@
 // SELECT: its result columns, grouping, order and bounds.
 import { ANY } from '../../../model/type.js';
 import { type Position, queryError } from '../errors.js';
+import { isSubtype } from '../eval/type-test.js';
 import type * as Ast from '../syntax/ast.js';
 import { bindExpression, bindScalar, hasAggregate } from './bind-expression.js';
 import { bindFrom, type From, type Naming } from './bind-from.js';
@@ -116,12 +117,8 @@ function writtenName(expression: Ast.Expression): string | undefined {
 function nameOf(column: Bound): string | undefined {
   if (column.kind === 'cast') {
     const input = operand(column);
-    return input.type.kind === column.type.kind &&
-      input.type.kind !== 'TIMESTAMP' &&
-      !('element' in input.type) &&
-      !('fields' in input.type)
-      ? nameOf(input)
-      : undefined;
+    // A cast that changes nothing keeps the name.
+    return isSubtype(input.type, column.type, true) ? nameOf(input) : undefined;
   }
   const isVariable = column.kind === 'row' || column.kind === 'slot' || column.kind === 'parameter';
   return isVariable && !column.name.startsWith('?') ? withoutDollar(column.name) : fieldNameOf(column);

@@ -25,7 +25,14 @@ export interface TableInScope {
 /** What all scopes of one statement share. */
 export class Registers {
   readonly parameters: Parameter[] = [];
+  /** Places among the parameters: by name, or for a `?` by where it stands. */
+  readonly places = new Map<string | Position, number>();
   private slots = 0;
+
+  addParameter(identity: string | Position, parameter: Parameter): number {
+    this.places.set(identity, this.parameters.length);
+    return this.parameters.push(parameter) - 1;
+  }
 
   /** The first of a group of slots that nothing else uses. */
   allocate(count: number = CONTEXT_SLOTS.count): number {
@@ -70,10 +77,10 @@ export class Scope {
 
   declare(name: Name, type: Type): void {
     this.checkFree(name);
-    if (this.registers.parameters.some((other) => other.name === name.text)) {
+    if (this.registers.places.has(name.text)) {
       throw queryError(name.at, `${name.text} is declared twice.`);
     }
-    this.registers.parameters.push({ name: name.text, type, at: name.at, used: false });
+    this.registers.addParameter(name.text, { name: name.text, type, at: name.at, used: false });
   }
 
   /** Refuses a name that a new variable or alias cannot have. */
@@ -89,15 +96,14 @@ export class Scope {
   variable(name: string, at: Position): Bound {
     const local = this.lookUp(name);
     if (local) return { ...local, at };
-    const { parameters } = this.registers;
+    const { parameters, places } = this.registers;
     if (name === '?') {
       // BETWEEN binds its first operand twice.
-      const known = parameters.findIndex((other) => other.at === at);
-      const index = known >= 0 ? known : parameters.push({ name, type: ANY, at, used: true }) - 1;
+      const index = places.get(at) ?? this.registers.addParameter(at, { name, type: ANY, at, used: true });
       return { kind: 'parameter', index, name: `?${at.line}:${at.column}`, args: [], at, type: ANY };
     }
     const hidden = this.tables.some(({ alias }) => alias === name);
-    const index = hidden ? -1 : parameters.findIndex((other) => other.name === name);
+    const index = hidden ? -1 : (places.get(name) ?? -1);
     const parameter = parameters[index];
     if (parameter) {
       parameter.used = true;

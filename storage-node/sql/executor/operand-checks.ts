@@ -16,7 +16,7 @@ import { indexFieldsOf, keyFieldsOf, placeOf } from '../planner/access.js';
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
 const isKey = (path: Bound, { table, number }: Member) =>
- placeOf(path, number, [...keyFieldsOf(table), ...table.indexes.flatMap(indexFieldsOf)]) >= 0;
+  placeOf(path, number, [...keyFieldsOf(table), ...table.indexes.flatMap(indexFieldsOf)]) >= 0;
 
 export function checkOperands({ where, members }: From, frame: Frame): void {
   const check = (path: Bound, other: Bound) => {

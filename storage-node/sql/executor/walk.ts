@@ -6,8 +6,9 @@ import type { RowReader } from '../../tables/interfaces/local.js';
 import { prefixSpan } from '../../tables/stored/key-span.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import type { Branch } from '../binder/bind-from.js';
-import { bindingsOf } from '../eval/bindings.js';
-import { holds } from '../eval/evaluator.js';
+
+import { itemsOf } from '../eval/sequence.js';
+import { evaluatorOf, holds } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
 
 import type { Scan, SourceScan } from '../planner/plan.js';
@@ -126,9 +127,14 @@ export class Walk {
       if (this.options.visit(cursor)) this.stoppedAt = cursor;
       return;
     }
-    const items = bindingsOf(variable, frame);
-function* ordinals(start: Start | undefined): Generator<Candidate[]> {
-      for (let i = start ? start.position.readUInt32BE() + Number(!start.inclusive) : 0; i < items.length; i++) {
+    // A variable always takes one value, if only EMPTY, so no row is lost to it.
+    const items = itemsOf(evaluatorOf(variable.expression)(frame));
+    function* ordinals(start: Start | undefined): Generator<Candidate[]> {
+      for (
+        let i = start ? start.position.readUInt32BE() + Number(!start.inclusive) : 0;
+        i < Math.max(items.length, 1);
+        i++
+      ) {
         const position = Buffer.allocUnsafe(4);
         position.writeUInt32BE(i);
         yield [{ position }];

@@ -69,6 +69,7 @@ export class WriteBatch {
     const ttl = ttlOf(plan.ttls, this.frame);
     this.report(located(plan.at, () => this.transaction.put(table, row, previous, { ttl, metadata })));
     if (!previous) this.count++;
+    this.checkWritten();
   }
 
   /** The rows are found first, so that none is met again after its own change. */
@@ -92,8 +93,7 @@ export class WriteBatch {
         writes ? located(plan.at, () => transaction.put(previous.table, row, previous, { ttl, metadata })) : previous,
       );
       if (writes) this.count++;
-      if (transaction.writtenBytes > slice.maxOutputBytes)
-        throw tooMuch(`write more than ${slice.maxOutputBytes} bytes`);
+      this.checkWritten();
       if (pacer.isDue()) await pacer.pause();
     }
     if (lacking.length > 0) throw new IdentitiesNeeded(lacking);
@@ -121,6 +121,11 @@ export class WriteBatch {
     return new Walk(scan, this.transaction, this.frame, this.pacer, options).run();
   }
 
+  private checkWritten(): void {
+    const { maxOutputBytes } = this.slice;
+    if (this.transaction.writtenBytes > maxOutputBytes) throw tooMuch(`write more than ${maxOutputBytes} bytes`);
+  }
+
   private report(row: StoredRow): void {
     this.frame.rows[0] = row;
     if (this.plan.returning) this.returned.push(columnValues(this.plan.returning, this.frame));
@@ -143,7 +148,7 @@ const withoutIdentity = ({ row, table }: StoredRow): MapValue =>
 const tooMuch = (what: string) =>
   new KVStoreError(
     'LIMIT_EXCEEDED',
-    `The UPDATE would ${what}, so it changed none. Narrow its WHERE, or raise the limit.`,
+    `The statement would ${what}, so it changed nothing. Narrow it, or raise the limit.`,
   );
 
 /** The last clause counts. One whose count is EMPTY or NULL changes nothing, and a negative count is zero: never. */

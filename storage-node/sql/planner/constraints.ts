@@ -104,8 +104,10 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
         return on(first, point(null), true);
       case 'not': {
         if (first.kind === 'exists') return on(operand(first), point(undefined), true);
-        return first.kind === 'is-null' && isDeclaredField(operand(first)) ? on(operand(first), { kind: 'present' }, false) : [];
-}
+        return first.kind === 'is-null' && isDeclaredField(operand(first))
+          ? on(operand(first), { kind: 'present' }, false)
+          : [];
+      }
       case 'or':
         return unionOf(
           condition.args.map((part) => ofCondition(part, known)[0]),

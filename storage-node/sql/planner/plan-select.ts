@@ -1,7 +1,7 @@
 // Plans a SELECT: whether the order of an index spares a sort, and whether its fields spare reading the rows.
 import type { Naming } from '../binder/bind-from.js';
 import type { BoundSelect } from '../binder/bind-select.js';
-import { type Bound, type BoundOf, contains, rewrite } from '../binder/bound.js';
+import { type Bound, type BoundOf, contains, isDeclaredField, rewrite } from '../binder/bound.js';
 import { describe } from '../binder/describe.js';
 import type { IndexedField } from '../indexes/index-fields.js';
 import { type Access, isOrderedBy, placeOf } from './access.js';
@@ -19,10 +19,13 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
   const uniform = orderBy.every(({ descending, nullsFirst }) => descending === reverse && nullsFirst === reverse);
   const sortKeys = orderBy.map(({ written }) => written);
   const ordered = sortKeys.length > 0 || (grouping !== undefined && grouping.keys.length > 0);
+  // To DISTINCT, EMPTY is NULL, but an index has JSON null between the two.
+  const joinsAbsent = (grouping?.columnCount ?? 0) > 0 && !grouping?.keys.every(isDeclaredField);
   const givesOrder = (access: Access) =>
     ordered &&
     uniform &&
     !select.distinctGroups &&
+    !joinsAbsent &&
     isOrderedBy(access, 0, sortKeys, true) &&
     isOrderedBy(access, 0, grouping?.keys ?? [], false);
 

@@ -1,7 +1,7 @@
 // A compiled statement: what the shards do with their rows, and what is left for the node that took the request.
 import type { Table } from '../../tables/catalog/table.js';
 import type { BoundSource, BoundVariable } from '../binder/bind-from.js';
-import type { BoundSelect, Grouping } from '../binder/bind-select.js';
+import type { BoundSelect } from '../binder/bind-select.js';
 import type { BoundDelete, BoundInsert, BoundUpdate } from '../binder/bind-write.js';
 import type { Bound } from '../binder/bound.js';
 import type { Parameter } from '../binder/scope.js';
@@ -47,7 +47,7 @@ interface Compiled {
 export interface SelectPlan extends Compiled, BoundSelect {
   /** What a shard evaluates for a row that is not grouped: the columns, and then the keys of a sort. */
   readonly outputs: readonly Bound[];
-  readonly grouping: Grouping | undefined;
+
   /** The scan's order is the result's, so the shards' rows must be merged in it. */
   readonly merged: boolean;
   /** Every row must be seen, and held, before the first can be returned. */

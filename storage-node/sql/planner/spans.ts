@@ -13,7 +13,7 @@ import type { Constraint } from './constraints.js';
 type Item = Value | undefined;
 
 /** Past this many combinations of values, further fields are left to the filter. */
-const MAX_SPANS = 10_000;
+const MAX_SPANS = 20_000;
 
 /** No value of the type compares with it. */
 const NONE = Symbol('none');
@@ -64,13 +64,12 @@ function nearestNumber(value: Numeric, { kind }: Type): Numeric | typeof SCATTER
 export function prefixesOf({ fields, points }: Pick<Access, 'fields' | 'points'>, frame: Frame): Item[][] {
   let prefixes: Item[][] = [[]];
   for (const [place, { test }] of points.entries()) {
-    const keys = (test.kind === 'points' ? test.values(frame) : []).map((value) =>
-      nearestKey(value, fields[place]?.type as Type),
-    );
+    const values = test.kind === 'points' ? test.values(frame) : [];
+    if (prefixes.length * values.length > MAX_SPANS) break;
+    const keys = values.map((value) => nearestKey(value, fields[place]?.type as Type));
     if (keys.includes(SCATTERED)) break;
     const distinct = new Map<string, Item>();
     for (const key of keys) if (key !== NONE && key !== SCATTERED) distinct.set(identityOf(key), key);
-    if (place > 0 && distinct.size > 1 && prefixes.length * distinct.size > MAX_SPANS) break;
     prefixes = prefixes.flatMap((prefix) => [...distinct.values()].map((key): Item[] => [...prefix, key]));
   }
   return prefixes;

@@ -51,6 +51,8 @@ export type Expression = Syntax & {
   readonly args: readonly Expression[];
   readonly at: Position;
   readonly depth: number;
+  /** How many expressions it is made of. */
+  readonly size: number;
 };
 
 export interface Name {

@@ -1,6 +1,6 @@
 // A parser's place in the tokens of a statement, with the small rules that every grammar here shares.
 import { errorAt } from '../errors.js';
-import { type Token, tokenize } from './lexer.js';
+import { MAX_TOKENS, type Token, tokenize } from './lexer.js';
 
 /** It bounds the depth of every tree made from a statement, and so of the recursion over it. */
 export const MAX_NESTING = 100;
@@ -9,6 +9,7 @@ export class Cursor {
   private readonly tokens: readonly Token[];
   private index = 0;
   private depth = 0;
+  private repeated = 0;
 
   constructor(readonly text: string) {
     this.tokens = tokenize(text);
@@ -104,6 +105,13 @@ export class Cursor {
     const result = inner();
     this.depth--;
     return result;
+  }
+
+  /** Counts parts that a rule uses twice, as BETWEEN does. Nested, such a rule would double the tree at each level. */
+  repeat(parts: number): void {
+    this.repeated += parts;
+    if (this.repeated > MAX_TOKENS)
+      throw errorAt('LIMIT_EXCEEDED', this.peek(), 'The statement nests BETWEEN too deeply.');
   }
 
   /** The statement from the start of `first` to the end of the last token taken. */

@@ -3,6 +3,7 @@ import type { Value } from '../../../model/value.js';
 import { errorAt, type Position } from '../errors.js';
 import type { ArithmeticOperator, Comparison, Expression, SequenceType, Syntax } from './ast.js';
 import { type Cursor, MAX_NESTING } from './cursor.js';
+
 import { acceptLiteral } from './parse-literal.js';
 import { parseType } from './parse-type.js';
 
@@ -16,13 +17,15 @@ const OPEN_END = 2 ** 31 - 1;
 /** Chains such as `a.b.c` and `- - 1` deepen the tree without nesting in the text, so its depth has its own bound. */
 const MAX_DEPTH = 2 * MAX_NESTING;
 
-export function node(syntax: Syntax, args: readonly Expression[], at: Position): Expression {
+function node(syntax: Syntax, args: readonly Expression[], at: Position): Expression {
   const depth = 1 + args.reduce((deepest, arg) => Math.max(deepest, arg.depth), 0);
   if (depth > MAX_DEPTH) throw errorAt('LIMIT_EXCEEDED', at, `An expression may nest at most ${MAX_DEPTH} deep.`);
-  return { ...syntax, args, at, depth };
+
+  const size = args.reduce((sum, arg) => sum + arg.size, 1);
+  return { ...syntax, args, at, depth, size };
 }
 
-export const constant = (value: Value | undefined, at: Position) => node({ kind: 'constant', value }, [], at);
+const constant = (value: Value | undefined, at: Position) => node({ kind: 'constant', value }, [], at);
 
 const call = (name: string, args: readonly Expression[], at: Position, distinct = false) =>
   node({ kind: 'call', name, distinct }, args, at);
@@ -72,6 +75,7 @@ function parseCondition(cursor: Cursor): Expression {
   const match = COMPARISON.exec(cursor.peek().key);
   if (match) return compare(match[1] as Comparison, match[2] !== undefined, cursor.next());
   if (cursor.accept('BETWEEN')) {
+    cursor.repeat(left.size);
     const low = compare('>=', false, at);
     cursor.expect('AND');
     return node({ kind: 'and' }, [low, compare('<=', false, at)], at);
@@ -101,6 +105,7 @@ const parseTuple = (cursor: Cursor) => cursor.parenthesized(() => cursor.list(()
 function parseIn(cursor: Cursor, keys: Expression[], at: Position): Expression {
   cursor.expect('IN');
   const width = keys.length;
+  if (width > MAX_NESTING) throw errorAt('LIMIT_EXCEEDED', at, `A tuple has at most ${MAX_NESTING} values.`);
   if (!cursor.sees('(') || (width > 1 && !cursor.sees('(', '('))) {
     return node({ kind: 'in', width, listed: false }, [...keys, parsePath(cursor)], at);
   }

@@ -14,8 +14,8 @@ export function acceptLiteral(cursor: Cursor): Value | undefined {
   if (cursor.accept('NULL')) return JSON_NULL;
   if (cursor.peek(at.key === '-' ? 1 : 0).kind !== 'number') return undefined;
   const negative = cursor.accept('-');
-const digits = cursor.next().text;
-// A written zero has no sign.
-const text = negative && /^[^e]*[1-9]/i.test(digits) ? `-${digits}` : digits;
+  const digits = cursor.next().text;
+  // A written zero has no sign.
+  const text = negative && /^[^e]*[1-9]/i.test(digits) ? `-${digits}` : digits;
   return located(at, () => (/n$/i.test(text) ? parseDecimal(text.slice(0, -1)) : parseNumeric(text)));
 }

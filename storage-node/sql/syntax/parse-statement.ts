@@ -4,10 +4,11 @@ import { Cursor } from './cursor.js';
 import { parseExpression, parsePath, parseSum } from './parse-expression.js';
 import { parseType } from './parse-type.js';
 
-/** A word after a table is its alias, unless it is one of these. */
-const AFTER_TABLE = new Set(
-  'WHERE GROUP ORDER LIMIT OFFSET LEFT ON ANCESTORS DESCENDANTS VALUES SET ADD PUT REMOVE JSON RETURNING'.split(' '),
-);
+/** A word after a table is its alias, unless it starts one of these. */
+const AFTER_TABLE = [
+  ...'WHERE LIMIT OFFSET ON ANCESTORS DESCENDANTS VALUES SET ADD PUT REMOVE RETURNING'.split(' '),
+  ...['GROUP BY', 'ORDER BY', 'LEFT OUTER', 'JSON MERGE'],
+].map((phrase) => phrase.split(' '));
 const LITERAL_WORDS = new Set(['TRUE', 'FALSE', 'NULL']);
 
 export function parseStatement(text: string): Ast.Statement {
@@ -144,8 +145,12 @@ function parseSource(cursor: Cursor): Ast.Source {
 
 function parseTable(cursor: Cursor): Ast.TableReference {
   const name = named(cursor, () => cursor.tableName());
-  const { kind, key } = cursor.peek();
-  if (!cursor.accept('AS') && kind !== 'variable' && (kind !== 'word' || AFTER_TABLE.has(key))) {
+  const { kind } = cursor.peek();
+  if (
+    !cursor.accept('AS') &&
+    kind !== 'variable' &&
+    (kind !== 'word' || AFTER_TABLE.some((keys) => cursor.sees(...keys)))
+  ) {
     return { name, alias: undefined, on: undefined };
   }
   const alias = cursor.peek().kind === 'variable' ? variableName(cursor) : identifier(cursor, 'an alias');

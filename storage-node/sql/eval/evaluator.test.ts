@@ -1,0 +1,53 @@
+import { expect, test } from 'vitest';
+import { evaluate } from '../testing/evaluate.js';
+
+test.each([
+  ['7 / 2', '3'],
+  ['7 div 2', '3.5'],
+  ['7 / 2 * 1.0', '3.5'],
+  ['2147483647 + 1', '-2147483648'],
+  ['9007199254740993 + 0', '9007199254740993'],
+  ['9007199254740993 > 9007199254740992.0', 'true'],
+  ['1 + seq_concat()', ''],
+  ['sqrt("x") = 1 OR true', 'true'],
+  ['sqrt("x") = 1 AND true', 'NULL'],
+  ['1 != "1"', 'false'],
+  ['[1, 2] < [1, 2, 0]', 'true'],
+  ['[5, 6, 7, 8][1:2]', '6 7'],
+  ['[5, 6, 7, 8][size($) - 1]', '8'],
+  ['[{"a": 1}, [{"a": 2}], 3].a', '1 2'],
+  ['{"b": 1, "a": 2, "c": 3}.keys($value < 3)', '"a" "b"'],
+  ['{"constructor": 1}.toString', ''],
+  ['seq_transform([1, 2][], seq_transform([10, 20][], $sq1 + $))', '11 21 12 22'],
+  ['(1, "b") IN ((1, "a"), (1.0, "b"))', 'true'],
+  ['CASE WHEN 1 BETWEEN 2 AND 3 THEN 1 END', ''],
+  ['[1, 2.5] IS OF TYPE (ARRAY(NUMBER))', 'true'],
+  ['CAST(1e10 AS INTEGER) || " " || CAST(1e7 AS STRING)', '"2147483647 1.0E7"'],
+  ['substring("a😀bc", 1, 2) || index_of("😀😀x", "x")', '"😀b2"'],
+  ['seq_sort([true, "a", null, 2, 1.5][])', '1.5 2 "a" true null'],
+  ['round(-2.5) || trunc(1.239, 2)', '"-3.01.23"'],
+  ['timestamp_add("2024-01-31", "1 month 1 nanosecond")', '"2024-02-29T00:00:00.000000001"'],
+  ['timestamp_floor("2021-01-02T05:00:00", "iweek")', '"2020-12-28T00:00:00"'],
+  ['timestamp_bucket("1969-12-31T23:59:00", "2 hours")', '"1969-12-31T22:00:00.000000000"'],
+  ['isoweek("2027-01-01") || get_duration(-61000)', '"53- 1 minute 1 second"'],
+  [
+    `format_timestamp("2024-07-04T03:05:00", "EEE d MMM yy, h:mm a XXX", "Europe/Paris")`,
+    '"Thu 4 Jul 24, 5:05 AM +02:00"',
+  ],
+  [`parse_to_timestamp("20240310 02:30 America/Denver", "yyyyMMdd HH:mm[:ss] VV")`, '"2024-03-10T09:30:00.000000000"'],
+])('%s', (expression, expected) => {
+  expect(evaluate(expression)).toBe(expected);
+});
+
+const nested = (inner: string, times: number, wrap: (text: string) => string) =>
+  Array.from({ length: times }).reduce(wrap, inner);
+
+test.each([
+  ['a sequence', nested('1', 40, (inner) => `seq_transform([1, 2][], ${inner})`)],
+  ['an array', nested('1', 40, (inner) => `seq_transform(${inner}, [$, $])`)],
+  ['a string', nested('"ab"', 40, (inner) => `seq_transform(${inner}, $ || $)`)],
+  ['a replacement', nested('"aaaa"', 8, (inner) => `seq_transform(${inner}, replace($, "a", $))`)],
+  ['an exponent', nested('10n', 40, (inner) => `seq_transform(${inner}, $ * $)`)],
+])('%s that doubles again and again is refused', (_, expression) => {
+  expect(() => evaluate(expression)).toThrow(expect.objectContaining({ code: 'LIMIT_EXCEEDED' }));
+});
