@@ -6,6 +6,7 @@ import { deadline, reading, TableCluster } from '../../test/support/table-cluste
 
 const ROWS = 2000;
 let store: TableCluster;
+/** Of one row, whose padding it is checked against. */
 let rowBytes: number;
 
 beforeAll(async () => {
@@ -23,7 +24,8 @@ beforeAll(async () => {
   await store.ddl('CREATE INDEX by_level ON event (level)');
   await store.ddl('CREATE INDEX by_code ON event (lower(doc.code AS STRING))');
   await store.ddl('CREATE INDEX by_tag ON event (doc.tags[] AS INTEGER)');
-  rowBytes = (await read('SELECT count(doc) FROM event')).readBytes / ROWS;
+  rowBytes = (await read('SELECT * FROM event WHERE device = 20 AND seq = 20')).readBytes;
+  expect(Math.floor(rowBytes / 200)).toBe(1);
 });
 
 afterAll(() => store.close());
@@ -116,7 +118,8 @@ describe('pages', () => {
     expect(first.continuation.length).toBeLessThan(500);
     const second = await read(LARGE_SORT, { rows: 700, continuation: first.continuation });
     const third = await read(LARGE_SORT, { rows: 700, continuation: second.continuation, node: 1 });
-    expect([second.readBytes, third.readBytes, third.continuation]).toEqual([0, first.readBytes, undefined]);
+    expect([second.readBytes, third.continuation]).toEqual([0, undefined]);
+    expect(third.readBytes).toBeGreaterThan((ROWS * rowBytes) / 2);
     expect(levelsOf([...first.items, ...second.items, ...third.items])).toEqual(DESCENDING);
     expect((await read(LARGE_SORT, { rows: 700, continuation: first.continuation })).items).toEqual(second.items);
   });

@@ -64,7 +64,8 @@ const WRITES = [
   'DELETE FROM shop.visit v WHERE v.minutes IS OF TYPE (ONLY LONG?) RETURNING v.minutes',
 ];
 const DEBRIS = [
-  ...'()[]{},.:;?*+-"\'\\$#@\0😀',
+  ...'()[]{},.:;?*+-"\'\\$#@\0'.split(''),
+  '😀',
   '/*',
   '*/',
   '||',
