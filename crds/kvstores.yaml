@@ -240,6 +240,58 @@ spec:
                         - ALL
                         - MAJORITY
                         - NONE
+                security:
+                  description: TLS and logins. `kvstore up` goes by its `--secure` flag instead.
+                  default: {}
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: has(self.tls) == has(oldSelf.tls)
+                      message: spec.security.tls cannot be added or removed after the store is created
+                  properties:
+                    enabled:
+                      default: true
+                      x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: spec.security.enabled cannot change after the store is created
+                      description: TLS and logins. Without them, anyone who can reach a member can do anything. Fixed at creation.
+                      type: boolean
+                    tls:
+                      description: Your own Secrets, each with `tls.crt`, `tls.key` and `ca.crt`. Without it, the operator issues certificates.
+                      type: object
+                      required:
+                        - nodeSecret
+                        - operatorSecret
+                      properties:
+                        nodeSecret:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: The members' Secret, for the DNS name `STORE.NAMESPACE.svc`.
+                        operatorSecret:
+                          type: string
+                          minLength: 1
+                          maxLength: 253
+                          description: The operator's Secret, for the DNS name `operator.STORE.NAMESPACE.svc`.
+                    dnsNames:
+                      description: More DNS names or IP addresses for the members' certificate, such as a load balancer's.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                        pattern: ^[A-Za-z0-9*:][A-Za-z0-9.:-]*$
+                    rotation:
+                      default: 0
+                      description: Change it to have the certificate authority replaced now.
+                      type: integer
+                      minimum: 0
+                    overlapSeconds:
+                      default: 86400
+                      description: The least time for which a new authority is trusted before it signs, and the old one after.
+                      type: integer
+                      minimum: 0
+                      maximum: 31536000
                 rebalance:
                   description: How partitions move when `shards` changes.
                   default: {}

@@ -47,6 +47,8 @@ spec:
               x-kubernetes-validations:
                 - rule: self == oldSelf
                   message: "spec cannot change: a request runs once, so make another"
+                - rule: "has(self.passwordSecret) ? self.statement.matches(r'(?i)^(\\s*(?:create|alter)\\s+user\\s+\\w+\\s+identified\\s+by\\s+)\\$password(\\s[\\s\\w]*)?$') : !self.statement.matches(r'(?is)\\buser\\b.*\\bidentified\\b')"
+                  message: "spec.statement cannot hold a password: write CREATE USER or ALTER USER with IDENTIFIED BY $password, and set spec.passwordSecret"
               description: One system statement, run once. Deleting the resource undoes nothing.
               properties:
                 store:
@@ -59,6 +61,23 @@ spec:
                   minLength: 1
                   maxLength: 65536
                   description: A system statement, such as `CREATE NAMESPACE sales`.
+                passwordSecret:
+                  description: What `$password` stands for in `CREATE USER name IDENTIFIED BY $password`, or in ALTER USER.
+                  type: object
+                  required:
+                    - name
+                  properties:
+                    name:
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      description: The name of the Secret, in the same namespace.
+                    key:
+                      default: password
+                      description: The key that holds the password.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
             status:
               type: object
               required:

@@ -1,4 +1,5 @@
 // The names and files by which nodes, the operator and clients prove who they are.
+import type { X509Certificate } from 'node:crypto';
 
 /** A certificate, its key, and the authorities to trust, all in PEM. */
 export interface TlsIdentity {
@@ -18,6 +19,10 @@ export const ADMIN = 'admin';
 
 /** A node's certificate has the store's DNS name, and the operator's has this one. */
 export const operatorNameOf = (storeName: string): string => `operator.${storeName}`;
+
+/** Exactly that name: a wildcard would let one certificate speak for every store of a namespace. */
+export const hasName = (certificate: X509Certificate, name: string): boolean =>
+  certificate.checkHost(name, { subject: 'never', wildcards: false }) !== undefined;
 
 /** A value from a file or a Secret, without the line end that editors and `echo` add. */
 export const withoutLineEnd = (text: string): string => text.replace(/\r?\n$/, '');

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import type { KVStore } from '../../operator/kubernetes/kinds.js';
 import { CLIENT_PORT } from '../../operator/kubernetes/objects/labels.js';
+import { adminOptionsOf, secretNamesOf } from '../../operator/kubernetes/security/secrets.js';
 
 export interface ClusterFlags {
   namespace?: string;
@@ -23,6 +24,13 @@ export class Cluster {
 
   async store(name: string): Promise<KVStore> {
     return JSON.parse(await this.#run(['get', '--output=json', '--', STORES, name]));
+  }
+
+  /** From the store's admin Secret. Undefined if the store is open. */
+  async adminOptions(store: KVStore): Promise<ReturnType<typeof adminOptionsOf> | undefined> {
+    if (!store.spec.security.enabled) return undefined;
+    const secret = await this.#run(['get', '--output=json', '--', 'secrets', secretNamesOf(store).admin]);
+    return adminOptionsOf(store.metadata, JSON.parse(secret));
   }
 
   /** Returns false if the store is no longer as it was read. */

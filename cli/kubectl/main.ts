@@ -1,8 +1,5 @@
 #!/usr/bin/env node
 // `kubectl kvstore`: looks at and operates a store on Kubernetes.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { reportFailure } from '../failure.js';
 import { wholeNumber } from '../options.js';
@@ -41,15 +38,8 @@ storeCommand('sql', 'run `kvstore sql` through a port-forward')
   .argument('[args...]', 'passed on, such as -e STATEMENT, -f FILE and --json')
   .allowUnknownOption()
   .action(async (store: string, args: string[], flags: ClusterFlags) => {
-    const cluster = new Cluster(flags);
-    await cluster.withPortForward(await cluster.store(store), async (endpoint) => {
-      // Ctrl-C is for the shell to act on.
-      process.on('SIGINT', () => {});
-      const main = fileURLToPath(new URL('../main.js', import.meta.url));
-      const shell = spawn(process.execPath, [main, 'sql', `--endpoint=${endpoint}`, ...args], { stdio: 'inherit' });
-      for (const signal of ['SIGTERM', 'SIGHUP']) process.on(signal, () => shell.kill());
-      process.exitCode = (await once(shell, 'exit'))[0] ?? 1;
-    });
+    const { runSql } = await import('./sql.js');
+    await runSql(new Cluster(flags), store, args);
   });
 
 requestCommand('switchover', "hand a shard's master role to another member")

@@ -38,9 +38,10 @@ export async function printStatus(cluster: Cluster, name: string, asJson: boolea
   ]);
 }
 
-function lagsIn(cluster: Cluster, store: KVStore): Promise<Map<string, number>> {
+async function lagsIn(cluster: Cluster, store: KVStore): Promise<Map<string, number>> {
+  const admin = await cluster.adminOptions(store);
   return cluster.withPortForward(store, async (endpoint) => {
-    const client = connect({ endpoint });
+    const client = connect({ endpoint, ...admin });
     const { shards } = await client.status().finally(() => client.close());
     const answering = shards.flatMap(({ replicas }) => replicas).filter(({ role }) => role !== 'down');
     return new Map(answering.map(({ name, lag }) => [name, lag]));

@@ -79,6 +79,41 @@ const durability = z.strictObject({
   acks: z.enum(ACK_POLICIES).default(DEFAULT_DURABILITY.acks).describe('How many voters must hold a change.'),
 });
 
+const security = z
+  .strictObject({
+    enabled: z
+      .boolean()
+      .default(true)
+      .meta(
+        rules({ rule: 'self == oldSelf', message: 'spec.security.enabled cannot change after the store is created' }),
+      )
+      .describe('TLS and logins. Without them, anyone who can reach a member can do anything. Fixed at creation.'),
+    tls: z
+      .strictObject({
+        nodeSecret: identifier.describe("The members' Secret, for the DNS name `STORE.NAMESPACE.svc`."),
+        operatorSecret: identifier.describe("The operator's Secret, for the DNS name `operator.STORE.NAMESPACE.svc`."),
+      })
+      .optional()
+      .describe(
+        'Your own Secrets, each with `tls.crt`, `tls.key` and `ca.crt`. Without it, the operator issues certificates.',
+      ),
+    dnsNames: z
+      .array(identifier.regex(/^[A-Za-z0-9*:][A-Za-z0-9.:-]*$/, 'Write a DNS name or an IP address'))
+      .max(32)
+      .optional()
+      .describe("More DNS names or IP addresses for the members' certificate, such as a load balancer's."),
+    rotation: whole(0).default(0).describe('Change it to have the certificate authority replaced now.'),
+    overlapSeconds: whole(0, 31_536_000)
+      .default(86_400)
+      .describe('The least time for which a new authority is trusted before it signs, and the old one after.'),
+  })
+  .meta(
+    rules({
+      rule: 'has(self.tls) == has(oldSelf.tls)',
+      message: 'spec.security.tls cannot be added or removed after the store is created',
+    }),
+  );
+
 const settingValue = z
   .unknown()
   .refine((value) => ['string', 'number', 'boolean'].includes(typeof value), 'Give text, a number, true or false')
@@ -147,6 +182,7 @@ export const kvStoreSpecSchema = z
       .optional()
       .describe('Engine settings by name. Members restart, one at a time, only for those that need it.'),
     durability: durability.prefault({}).describe('The durability of writes that ask for none.'),
+    security: security.prefault({}).describe('TLS and logins. `kvstore up` goes by its `--secure` flag instead.'),
     rebalance: z
       .strictObject({
         mebibytesPerSecond: whole(0, 1_000_000).default(32).describe('The most data copied a second. 0 for no limit.'),

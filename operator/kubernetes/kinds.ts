@@ -25,6 +25,7 @@ export type StatefulSet = With<V1StatefulSetSpec, V1StatefulSetStatus>;
 export type Service = With<V1ServiceSpec>;
 export type Budget = With<V1PodDisruptionBudgetSpec>;
 export type Pod = With<{ nodeName?: string; containers: { name: string; image?: string }[] }, V1PodStatus>;
+export type Secret = Resource & { data?: Record<string, string> };
 export type Claim = Resource & Pick<V1PersistentVolumeClaim, 'spec' | 'status'>;
 
 const kind = <T extends Resource>(apiVersion: string, kind: string): Kind<T> => ({
@@ -44,4 +45,5 @@ export const serviceKind = kind<Service>('v1', 'Service');
 export const budgetKind = kind<Budget>('policy/v1', 'PodDisruptionBudget');
 export const podKind = kind<Pod>('v1', 'Pod');
 export const claimKind = kind<Claim>('v1', 'PersistentVolumeClaim');
+export const secretKind = kind<Secret>('v1', 'Secret');
 export const machineKind = kind<Resource>('v1', 'Node');

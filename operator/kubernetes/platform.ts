@@ -4,7 +4,7 @@ import { Listeners } from '../../runtime/listeners.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { ConflictError, type Platform, type StoreEvent } from '../control/platform.js';
-import type { PlatformView, StoredShard, Workload } from '../plan/view.js';
+import type { Note, PlatformView, StoredShard, Workload } from '../plan/view.js';
 import { Applier } from './applier.js';
 import { hasStatus } from './client/api.js';
 import type { Context } from './context.js';
@@ -19,11 +19,13 @@ export class KubernetesPlatform implements Platform {
   readonly #context: Context;
   readonly #applier: Applier;
   readonly #listeners = new Listeners();
+  readonly #moreNotes: () => readonly Note[];
   #stored: KVStore;
   #state: StoreState | undefined;
   #view: PlatformView | undefined;
 
-  constructor(context: Context, store: KVStore) {
+  constructor(context: Context, store: KVStore, moreNotes: () => readonly Note[]) {
+    this.#moreNotes = moreNotes;
     this.uid = store.metadata.uid;
     this.#context = context;
     this.#applier = new Applier(context);
@@ -43,7 +45,7 @@ export class KubernetesPlatform implements Platform {
   }
 
   view(): PlatformView {
-    this.#view ??= viewOf(this.#context, this.#applier, this.#read());
+    this.#view ??= viewOf(this.#context, this.#applier, this.#read(), this.#moreNotes());
     return this.#view;
   }
 

@@ -61,10 +61,10 @@ export const workloadOf = (set: StatefulSet): Workload => ({
   version: `${set.metadata.uid}/${set.metadata.generation}`,
 });
 
-export function viewOf(context: Context, applier: Applier, state: StoreState): PlatformView {
+export function viewOf(context: Context, applier: Applier, state: StoreState, more: readonly Note[]): PlatformView {
   const { store, shards, sets, pods, claims, invalid } = state;
   const { name, uid = '', generation = 0 } = store.metadata;
-  const notes: Note[] = [...applier.refusals, ...growthNotes(store, claims)];
+  const notes: Note[] = [...more, ...applier.refusals, ...growthNotes(store, claims)];
   if (invalid) {
     notes.unshift({
       kind: 'trouble',

@@ -6,12 +6,11 @@ import { join } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { isDeepStrictEqual } from 'node:util';
 import { ServerCredentials } from '@grpc/grpc-js';
-import { TLS_FILES, type TlsIdentity } from '../../model/credentials.js';
+import { hasName, TLS_FILES, type TlsIdentity } from '../../model/credentials.js';
 import { messageOf } from '../../model/errors.js';
 import { type Cancel, type Clock, every } from '../../runtime/clock.js';
 import { type Dial, tlsDial } from '../../runtime/dial.js';
 import type { Logger } from '../../runtime/logger.js';
-import { hasName } from './peer-gate.js';
 
 const RELOAD_INTERVAL_MS = 1000;
 

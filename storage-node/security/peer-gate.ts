@@ -2,15 +2,11 @@
 // signed it; the name in it must also be this store's, because an authority may sign for many.
 import { X509Certificate } from 'node:crypto';
 import { ServerInterceptingCall, type ServerInterceptor, status } from '@grpc/grpc-js';
-import { operatorNameOf } from '../../model/credentials.js';
+import { hasName, operatorNameOf } from '../../model/credentials.js';
 import type { Audit } from './audit.js';
 import { PEER_RULES, type PeerRole } from './rules.js';
 
 const MAX_REMEMBERED_CERTIFICATES = 64;
-
-/** Exactly that name: a wildcard would let one certificate speak for every store of a namespace. */
-export const hasName = (certificate: X509Certificate, name: string): boolean =>
-  certificate.checkHost(name, { subject: 'never', wildcards: false }) !== undefined;
 
 export function peerGate(storeName: string, audit: Audit): ServerInterceptor {
   const names: Record<PeerRole, string> = { node: storeName, operator: operatorNameOf(storeName) };

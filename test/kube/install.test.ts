@@ -147,7 +147,7 @@ test('helm upgrade upgrades the CRDs, and can narrow the operator to a list of n
   const before = await store.processes();
   expect([
     await operatorMay('delete', 'pods', '-n=default'),
-    await operatorMay('get', 'secrets', '-n=default'),
+    await operatorMay('list', 'secrets', '-n=default'),
   ]).toEqual([true, false]);
 
   const optional = ['networkPolicy.enabled=true', 'monitoring.dashboard.enabled=true', 'rbac.readNodes=false'];

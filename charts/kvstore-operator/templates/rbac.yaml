@@ -23,6 +23,10 @@
   resources: [services]
   verbs: [get, list, watch, create, patch]
 - apiGroups: ['']
+  resources: [secrets]
+  # By name only: certificates, admin Secrets, and the passwords of system requests.
+  verbs: [get, create, update]
+- apiGroups: ['']
   resources: [pods]
   verbs: [list, watch, delete]
 - apiGroups: ['']

@@ -1,12 +1,15 @@
 // The pod of a member. Any change to it restarts the members, so it holds nothing that can change while they run.
 import type { V1PodSpec, V1PodTemplateSpec, V1ResourceRequirements } from '@kubernetes/client-node';
+import { CLIENT_FILES } from '../../../model/credentials.js';
 import type { KVStore } from '../kinds.js';
+import { dnsNameOf, secretNamesOf } from '../security/secrets.js';
 import { CLIENT_PORT, labelsOf, METRICS_PORT, PEER_PORT, shardSelector, ZONE_LABEL } from './labels.js';
 
 export const CONTAINER_NAME = 'node';
 export const VOLUME_NAME = 'data';
 
 const MOUNT_PATH = '/var/lib/kvstore';
+const SECRETS_PATH = '/etc/kvstore';
 /** The image's user and group. */
 const USER_ID = 1000;
 const DEFAULT_RESOURCES = { requests: { cpu: '100m', memory: '512Mi' }, limits: { memory: '2Gi' } };
@@ -20,6 +23,7 @@ export interface PodDefaults {
 export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefaults): V1PodTemplateSpec {
   const { metadata, spec } = store;
   const probe = (path: string) => ({ httpGet: { path, port: 'metrics' }, timeoutSeconds: 5 });
+  const security = securityFor(store);
   const container = {
     name: CONTAINER_NAME,
     image: spec.image ?? defaults.image,
@@ -32,7 +36,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       `--shard=${shard}`,
       '--name=$(POD_NAME)',
       `--host=${defaults.anyHost}`,
-      '--insecure',
+      ...security.args,
       `--port=${CLIENT_PORT}`,
       `--peer-port=${PEER_PORT}`,
       `--metrics-port=${METRICS_PORT}`,
@@ -45,7 +49,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       { name: 'metrics', containerPort: METRICS_PORT, protocol: 'TCP' },
     ],
     resources: (spec.resources ?? DEFAULT_RESOURCES) as V1ResourceRequirements,
-    volumeMounts: [{ name: VOLUME_NAME, mountPath: MOUNT_PATH }],
+    volumeMounts: [{ name: VOLUME_NAME, mountPath: MOUNT_PATH }, ...security.mounts],
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: 2 },
     // Failover does not wait for this. It only clears a process that has hung for good.
     livenessProbe: { ...probe('/healthz'), periodSeconds: 15, failureThreshold: 8 },
@@ -56,6 +60,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
     metadata: { labels: { ...spec.podLabels, ...labelsOf(metadata.name, shard) }, annotations: spec.podAnnotations },
     spec: {
       containers: [container],
+      volumes: security.volumes,
       imagePullSecrets: spec.imagePullSecrets,
       automountServiceAccountToken: false,
       enableServiceLinks: false,
@@ -70,6 +75,26 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       },
       ...placementFor(store, shard),
     },
+  };
+}
+
+/** The kubelet renews the files of a mounted Secret, and the node reads them again, so renewal restarts nothing. */
+function securityFor(store: KVStore) {
+  if (!store.spec.security.enabled) return { args: ['--insecure'], mounts: [], volumes: undefined };
+  const { node, admin } = secretNamesOf(store);
+  const { password } = CLIENT_FILES;
+  const volumes = [
+    { name: 'tls', secret: { secretName: node, defaultMode: 0o440 } },
+    { name: 'admin', secret: { secretName: admin, defaultMode: 0o440, items: [{ key: password, path: password }] } },
+  ];
+  return {
+    args: [
+      `--tls-dir=${SECRETS_PATH}/tls`,
+      `--tls-name=${dnsNameOf(store.metadata)}`,
+      `--admin-password-file=${SECRETS_PATH}/admin/${password}`,
+    ],
+    mounts: volumes.map(({ name }) => ({ name, mountPath: `${SECRETS_PATH}/${name}`, readOnly: true })),
+    volumes,
   };
 }
 

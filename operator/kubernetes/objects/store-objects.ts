@@ -20,7 +20,7 @@ export const CLAIM_DIGEST = 'kvstore.dev/claim-template';
 
 const membersService = (store: KVStore) => `${store.metadata.name}-members`;
 
-function ownedByStore(store: KVStore, name: string, shard?: number): Metadata {
+export function ownedByStore(store: KVStore, name: string, shard?: number): Metadata {
   return {
     name,
     namespace: store.metadata.namespace,

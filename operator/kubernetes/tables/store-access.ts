@@ -1,39 +1,61 @@
 // How the reconcilers of tables and system requests reach the store that a resource names.
 import { isIPv6 } from 'node:net';
 import { connect, type Store } from '../../../client/index.js';
+import { KVStoreError } from '../../../model/errors.js';
 import type { Informer } from '../client/informer.js';
 import { keyOf, type Resource } from '../client/resource.js';
 import { conditionOf } from '../conditions.js';
 import type { Context } from '../context.js';
+import { type KVStore, secretKind } from '../kinds.js';
 import { CLIENT_PORT } from '../objects/labels.js';
 import { queueFor } from '../reconciler.js';
+import { adminOptionsOf, secretNamesOf } from '../security/secrets.js';
 
 type NamingStore = Resource & { spec: { store: string } };
+
+export interface Access {
+  readonly store: KVStore;
+  readonly endpoint: string;
+}
 
 export const storeOf = ({ cache }: Context, { metadata, spec }: NamingStore) =>
   cache.stores.get({ namespace: metadata.namespace, name: spec.store });
 
 /** By the Service, since the address of a pod may have passed to another store's. Otherwise, why it cannot be reached. */
-export function reach(context: Context, object: NamingStore): { endpoint: string } | { waiting: string } {
+export function reach(context: Context, object: NamingStore): Access | { waiting: string } {
   const store = storeOf(context, object);
   if (!store) return { waiting: `There is no KVStore ${object.spec.store} in this namespace.` };
   const ip = context.cache.services.get(store.metadata)?.spec.clusterIP;
   if (!ip || conditionOf(store.status, 'Ready')?.status !== 'True')
     return { waiting: `KVStore ${object.spec.store} is not ready.` };
-  return { endpoint: `${isIPv6(ip) ? `[${ip}]` : ip}:${CLIENT_PORT}` };
+  return { store, endpoint: `${isIPv6(ip) ? `[${ip}]` : ip}:${CLIENT_PORT}` };
+}
+
+async function credentialsFor({ api }: Context, store: KVStore) {
+  if (!store.spec.security.enabled) return undefined;
+  const name = secretNamesOf(store).admin;
+  const secret = await api.get(secretKind, { namespace: store.metadata.namespace, name });
+  if (!secret) throw new Error(`Secret ${name} has not been made yet.`);
+  return adminOptionsOf(store.metadata, secret);
 }
 
 export async function withClient<T>(
-  { term }: Context,
-  endpoint: string,
+  context: Context,
+  { store, endpoint }: Access,
   use: (client: Store) => Promise<T>,
 ): Promise<T> {
+  const { term } = context;
+  const credentials = await credentialsFor(context, store);
   term.throwIfAborted();
-  const client = connect({ endpoint });
+  const client = connect({ endpoint, ...credentials });
   const close = () => client.close();
   term.addEventListener('abort', close);
   try {
     return await use(client);
+  } catch (error) {
+    // A new password takes a while to reach the members, and that is no verdict on the resource.
+    if (!(error instanceof KVStoreError && error.code === 'UNAUTHENTICATED')) throw error;
+    throw new KVStoreError('UNAVAILABLE', 'The store does not take the password in its admin Secret yet.');
   } finally {
     term.removeEventListener('abort', close);
     close();
@@ -52,7 +74,8 @@ export function followWithStore<T extends NamingStore>(
   const lastReach = new Map<string, string>();
   const storeChanged = ({ metadata }: Resource) => {
     const key = keyOf(metadata);
-    const now = JSON.stringify(reach(context, { metadata, spec: { store: metadata.name } }));
+    const access = reach(context, { metadata, spec: { store: metadata.name } });
+    const now = 'waiting' in access ? access.waiting : access.endpoint;
     if (lastReach.get(key) !== now) informer.group(key).forEach(add);
     if (cache.stores.get(metadata)) lastReach.set(key, now);
     else lastReach.delete(key);

@@ -67,7 +67,7 @@ class Reconciliation {
     const pauseMs = (attempt.notBeforeMs ?? 0) - context.clock.monotonicMs();
     if (pauseMs > 0) return pauseMs;
     try {
-      return await withClient<number | void>(context, access.endpoint, (client) =>
+      return await withClient<number | void>(context, access, (client) =>
         deletionTimestamp ? this.#drop(client) : this.#advance(client),
       );
     } catch (error) {

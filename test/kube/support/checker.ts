@@ -23,8 +23,10 @@ export class Checker {
       command: ['node', '--input-type=module', '--eval', SCRIPT],
       env: [
         { name: 'ENDPOINT', value: `${store.name}.${store.namespace}.svc:5088` },
+        { name: 'KVSTORE_CREDENTIALS', value: '/credentials' },
         { name: 'TABLE', value: `checked${started}` },
       ],
+      volumeMounts: [{ name: 'credentials', mountPath: '/credentials', readOnly: true }],
       securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } },
     };
     await apply({
@@ -36,6 +38,7 @@ export class Checker {
         terminationGracePeriodSeconds: 1,
         securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
         containers: [container],
+        volumes: [{ name: 'credentials', secret: { secretName: `${store.name}-admin` } }],
       },
     });
     await store.kubectl('wait', '--for=condition=Ready', `pod/${checker.#pod}`, '--timeout=4m');
