@@ -78,6 +78,7 @@ export async function editCatalog(
   if (context.shard.id !== 0) throw notMaster(0);
   const operation = await once(context, request, deadlineMs, async (transaction, state) => {
     state.checkLaidOut();
+    checkRoom(await activeOperations(transaction));
     const draft = new Draft(state.catalog);
     edit(draft);
     return start(context, transaction, state, draft, request.statement, {});
@@ -134,12 +135,15 @@ async function submit(
       `Table ${rival.table} is busy with operation ${rival.id}. Retry when that has ended.`,
     );
   }
-  if (active.length >= LIMITS.activeOperations) {
-    throw new KVStoreError('OVERLOADED', `${active.length} operations are under way. Retry when some have ended.`);
-  }
+  checkRoom(active);
   const effect = applyStatement(draft, ddl, request);
   if (draft.changed) amend?.(draft, ddl, request);
   return start(context, transaction, state, draft, statement, effect);
+}
+
+function checkRoom({ length }: readonly OperationRecord[]): void {
+  if (length < LIMITS.activeOperations) return;
+  throw new KVStoreError('OVERLOADED', `${length} operations are under way. Retry when some have ended.`);
 }
 
 function start(
