@@ -2,12 +2,12 @@
 // controls the file change a password that has been lost.
 import { readFile } from 'node:fs/promises';
 import { ADMIN, withoutLineEnd } from '../../model/credentials.js';
-import { messageOf } from '../../model/errors.js';
 import { type Cancel, every } from '../../runtime/clock.js';
 import type { ServiceContext } from '../service-context.js';
 import { AccountDraft } from './account-draft.js';
 import type { AccountServiceContext } from './account-service.js';
 import { Accounts } from './accounts.js';
+import { chore } from './chore.js';
 import { MAX_PASSWORD_LENGTH } from './passwords.js';
 
 const CHECK_INTERVAL_MS = 1000;
@@ -25,8 +25,6 @@ export async function readAdminPassword(path: string): Promise<string> {
 export function keepAdmin({ shard, logger }: ServiceContext, context: AccountServiceContext, path: string): Cancel {
   const { tables, clock, hasher, audit } = context;
   let agreed: { password: string; hash: string } | undefined;
-  let busy = false;
-  let lastProblem: string | undefined;
 
   async function reconcile(): Promise<void> {
     const password = await readAdminPassword(path);
@@ -44,18 +42,8 @@ export function keepAdmin({ shard, logger }: ServiceContext, context: AccountSer
     agreed = { password, hash };
   }
 
-  function check(): void {
-    if (busy || shard.masterEpoch === undefined || tables.partitionMap.owners.length === 0) return;
-    busy = true;
-    void reconcile()
-      .then(() => undefined, messageOf)
-      .then((problem) => {
-        if (problem && problem !== lastProblem) logger.warn({ problem }, "Cannot set the administrator's password");
-        lastProblem = problem;
-        busy = false;
-      });
-  }
-
+  const start = chore(logger, "Cannot set the administrator's password", reconcile);
+  const check = () => shard.masterEpoch !== undefined && tables.partitionMap.owners.length > 0 && start();
   const cancels = [every(clock, CHECK_INTERVAL_MS, check), tables.onChange(check), shard.onRoleChange(check)];
   return () => {
     for (const cancel of cancels) cancel();

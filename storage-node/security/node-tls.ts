@@ -11,6 +11,7 @@ import { messageOf } from '../../model/errors.js';
 import { type Cancel, type Clock, every } from '../../runtime/clock.js';
 import { type Dial, tlsDial } from '../../runtime/dial.js';
 import type { Logger } from '../../runtime/logger.js';
+import { chore } from './chore.js';
 
 const RELOAD_INTERVAL_MS = 1000;
 
@@ -51,19 +52,8 @@ export class NodeTls {
 
   /** Files that cannot be used, as when they are half written, leave the earlier ones in force. */
   keepRenewed(clock: Clock, logger: Logger): Cancel {
-    let reading = false;
-    let lastProblem: string | undefined;
-    return every(clock, RELOAD_INTERVAL_MS, () => {
-      if (reading) return;
-      reading = true;
-      void this.#reload(logger)
-        .then(() => undefined, messageOf)
-        .then((problem) => {
-          if (problem && problem !== lastProblem) logger.warn({ problem }, 'Keeping the earlier certificates');
-          lastProblem = problem;
-          reading = false;
-        });
-    });
+    const reload = chore(logger, 'Keeping the earlier certificates', () => this.#reload(logger));
+    return every(clock, RELOAD_INTERVAL_MS, reload);
   }
 
   async #reload(logger: Logger): Promise<void> {

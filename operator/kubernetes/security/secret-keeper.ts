@@ -158,9 +158,9 @@ export class SecretKeeper {
     const owned = seen?.metadata.ownerReferences?.some(({ uid }) => uid === store.metadata.uid);
     if (owned && isDeepStrictEqual(data, seen?.data)) return;
     term.throwIfAborted();
-    if (!seen) return void (await api.create(secretKind, { metadata, data }));
-    const labels = { ...seen.metadata.labels, ...metadata.labels };
-    await api.replace(secretKind, { ...seen, metadata: { ...seen.metadata, ...metadata, labels }, data });
+    const labels = { ...seen?.metadata.labels, ...metadata.labels };
+    const secret = { ...seen, metadata: { ...seen?.metadata, ...metadata, labels }, data };
+    await (seen ? api.replace(secretKind, secret) : api.create(secretKind, secret));
   }
 }
 
