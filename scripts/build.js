@@ -13,9 +13,9 @@ function run(command, args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const npmIsInstalling = process.env.npm_lifecycle_event === 'prepare';
+const mayInstall = process.env.npm_lifecycle_event !== 'prepare' && !process.argv.includes('--no-install');
 const missing = modifiedMs('node_modules/typescript/package.json') === 0;
-if (!npmIsInstalling && (missing || modifiedMs('package-lock.json') > modifiedMs('node_modules/.package-lock.json'))) {
+if (mayInstall && (missing || modifiedMs('package-lock.json') > modifiedMs('node_modules/.package-lock.json'))) {
   console.error('Installing dependencies...');
   run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']);
 }

@@ -94,7 +94,8 @@ export class Follower {
       this.phase = 'ended';
       this.#link.close();
       this.#expireReads(Number.POSITIVE_INFINITY);
-      this.#busy = (this.#busy ?? Promise.resolve()).then(() => this.#copy?.close());
+      // A staged file that will not close is checked again by the next copy, and must not hold up the next role.
+      this.#busy = (this.#busy ?? Promise.resolve()).then(() => this.#copy?.close().catch(() => {}));
       this.#onChange();
     }
     return this.#busy ?? Promise.resolve();

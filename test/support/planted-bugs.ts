@@ -42,7 +42,8 @@ export function expectToCatch<Bug extends { name: string; edits: readonly Edit[]
   let caught = 0;
   for (const bug of bugs) {
     const { status, stdout, stderr } = withPlantedBug(bug.edits, (cwd) => {
-      execFileSync(process.execPath, ['scripts/build.js'], { cwd });
+      // Never an install, which would empty the real node_modules through the link.
+      execFileSync(process.execPath, ['scripts/build.js', '--no-install'], { cwd });
       return spawnSync(process.execPath, ['--import', 'tsx', ...command(bug)], { cwd, encoding: 'utf8' });
     });
     const finding = status === 1 ? stdout.split('\n').find((line) => verdict.test(line)) : undefined;
