@@ -85,7 +85,9 @@ function findFault(shard: Shard): { why: string; deposed?: string } | undefined 
   if (!leader && master.refusedEpoch === record.epoch) return { why: `${name} no longer leads` };
 
   // A master that is alive is only worth deposing if the others can do without it, and have had time to find it.
-  const standsBy = (node: Node) => node !== master && isSound(node) && node.steadyMs >= SILENCE_MS;
+  // One that has gone quiet may be the very reason that the master lacks a majority, and be about to count as lost.
+  const standsBy = (node: Node) =>
+    node !== master && isSound(node) && node.steadyMs >= SILENCE_MS && node.ageMs < SILENCE_MS / 2;
   if (!isQuorum(record, byNode(shard, standsBy))) return undefined;
   if (isStalled(master)) return { why: `the disk of ${name} has stalled`, deposed: name };
   if (status.problem) return { why: `${name} has trouble with its data`, deposed: name };

@@ -117,6 +117,16 @@ describe('a lost majority', () => {
     expect(scene.run()).toEqual([]);
   });
 
+  test('is not given up to an empty disk while the member with the data has yet to answer', () => {
+    const scene = Scene.settled();
+    for (const name of ['s-0-0', 's-0-1']) scene.start(name, { wiped: true });
+    Object.assign(scene.member('s-0-2'), { down: true, seen: { steadyMs: 60_000 } });
+    scene.edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
+    expect(scene.run()).toEqual([]);
+    scene.member('s-0-2').seen = { steadyMs: 600_000 };
+    expect(scene.run()[0]).toContain('goes on from s-0-0 alone');
+  });
+
   test('a request that was not needed does not lie in wait for the next outage', () => {
     const scene = Scene.settled().edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
     scene.run();

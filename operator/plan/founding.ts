@@ -18,7 +18,11 @@ import {
 } from './health.js';
 import type { Node, Observed, Shard } from './observed.js';
 import { resize } from './lifecycle.js';
-import { namesOf, type Outcome, progress, routineStep, type Step, step, trouble, warningStep, write } from './step.js';
+import { namesOf, type Outcome, progress, routineStep, step, trouble, warningStep, write } from './step.js';
+
+/** How long a member must have been silent before data is given up without it: longer, if no other has any. */
+const STRAGGLER_WAIT_MS = 15_000;
+const LAST_COPY_WAIT_MS = 5 * 60_000;
 
 type Ordered = Pick<ShardConfig, 'epoch' | 'revision'>;
 const compareConfigs = (a: Ordered, b: Ordered): number => a.epoch - b.epoch || a.revision - b.revision;
@@ -124,12 +128,18 @@ function withoutMajority(shard: Shard, why: string): Outcome {
 }
 
 /** The best survivor is the only voter, because a majority of the survivors might leave it out. */
-function goOnAlone(shard: Shard): Step | undefined {
+function goOnAlone(shard: Shard): Outcome | undefined {
   const { id, record } = shard;
   const [best] = shard.nodes
     .filter((node) => isUsable(node) && !isLeaving(shard, node))
     .sort((a, b) => comparePoints(b.status?.last, a.status?.last));
   if (!best) return undefined;
+  // A member that is only slow to start, or is restarting, may hold far more than any that has answered.
+  const patienceMs = (best.status?.last?.seq ?? 0) > 0 ? STRAGGLER_WAIT_MS : LAST_COPY_WAIT_MS;
+  const stragglers = shard.nodes.filter((node) => (node.status ? isLeaving(shard, node) : node.steadyMs < patienceMs));
+  if (stragglers.length > 0) {
+    return progress('Starting', `Shard ${id} waits for ${namesOf(stragglers)} before it gives up any data.`);
+  }
   const revision = Math.max(record.revision, newestConfig(shard.nodes)?.revision ?? 0) + 1;
   const message = `Shard ${id} goes on from ${best.name} alone after epoch ${record.epoch}, as requested. Writes that it lacks are lost.`;
   const changes = { voters: [voterOf(best)], nextVoters: [], revision };
