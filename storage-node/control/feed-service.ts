@@ -34,7 +34,7 @@ export function grpcFeedTransport(options: ChannelOptions, dial: Dial = plainDia
       };
       call.on('data', (message: FeedResponse) => open && listener.message(message));
       call.on('error', ended).on('end', ended);
-      return { send: (message) => void (open && call.write(message)), close };
+      return { send: (message) => open && call.write(message), close };
     },
   };
 }
@@ -47,7 +47,7 @@ export function serveFeed(server: Server, accept: (link: Link<FeedResponse>) => 
         if (open) call.end();
         open = false;
       };
-      const listener = accept({ send: (message) => void (open && call.write(message)), close });
+      const listener = accept({ send: (message) => open && call.write(message), close });
       const ended = () => {
         if (!open) return;
         close();

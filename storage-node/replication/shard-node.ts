@@ -159,7 +159,9 @@ export class ShardNode implements Shard, ReadSource {
       changed: () => this.statusListeners.notify(),
       resign: (reason) => this.#vacate(reason),
       suspectDamage: () => void data.examine(() => this.master?.isDispensable === true),
-      refused: (code) => void (code in this.refusals && this.refusals[code as keyof Refusals]++),
+      refused: (code) => {
+        if (code in this.refusals) this.refusals[code as keyof Refusals]++;
+      },
     };
     this.master = new Master(this.context, log, config, { diskId: data.diskId, filesId: data.filesId }, events);
     this.master.setPeers(this.#peers);

@@ -23,7 +23,10 @@ class Gaps {
   #lastMs = performance.now();
 
   note(succeeded: boolean) {
-    if (!succeeded) return void this.failures++;
+    if (!succeeded) {
+      this.failures++;
+      return;
+    }
     const nowMs = performance.now();
     this.longestMs = Math.max(this.longestMs, nowMs - this.#lastMs);
     this.#lastMs = nowMs;

@@ -73,7 +73,7 @@ export const STORIES = {
     const release = await kill({ victim: successor });
     await rejoin();
     await sleep(2000);
-    return () => Promise.all([rejoinOperator(), release()]);
+    return () => rejoinOperator().then(release);
   },
   /** The old master comes back with the longer log, of the older epoch, just as its successor dies. */
   diverge: async ({ store, victim, workload }) => {

@@ -112,7 +112,7 @@ export class Machine {
       match === undefined ? '' : `chain ${hook} { type filter hook ${hook} priority 0; ${match} drop; }\n`;
     const nft = (input: string) => run(['nsenter', `--net=/run/netns/${this.#name}`, 'nft', '-f', '-'], { input });
     await nft(`table ip ${table} {\n${chain('input', incoming)}${chain('output', outgoing)}}\n`);
-    return async () => void (await nft(`delete table ip ${table}\n`));
+    return () => nft(`delete table ip ${table}\n`);
   }
 
   /** Makes every write to the disk hang, and returns the function that lets them finish. */

@@ -26,7 +26,7 @@ export class State {
   }
 
   range(tree, { from, fromExclusive, to, toInclusive, reverse, keysOnly, maxRecords, maxBytes }, nowMs) {
-    const compare = comparatorOf(tree) ?? Buffer.compare;
+    const compare = comparatorOf(tree) ?? ((a, b) => Buffer.compare(a, b));
     const all = [...(this.trees.get(tree) ?? [])]
       .sort(([a], [b]) => (a < b !== (Boolean(reverse) !== (compare === backwards)) ? -1 : 1))
       .map(([, record]) => record)

@@ -63,7 +63,8 @@ export class Client {
     if (!weak && this.habits.weak && random.fraction() < 0.05) request.durability = everywhere;
     const { seen, mayHaveApplied } = await this.#attempt('increment', request, false);
     const writer = writerOf(request.id);
-    if (!seen) return void (mayHaveApplied || weak || ledger.refused(writer));
+    if (!seen && !mayHaveApplied && !weak) ledger.refused(writer);
+    if (!seen) return;
     const wrote = seen.writer === writer;
     assert(wrote || request.expected !== undefined, `${writer} was given the answer to another write`);
     ledger.answered(writer, key, seen, floor + Number(wrote));

@@ -203,8 +203,8 @@ test('overload is refused at once, with nothing written and no election', async 
   const world = await busyStore(1, { limits: { maxWaiting: 200 } });
   const master = world.master();
   const startMs = world.scheduler.nowMs;
-  const refusal =
-    flood(world, master, 300) && writeTo(master).catch((error) => ({ error, atMs: world.scheduler.nowMs }));
+  void flood(world, master, 300);
+  const refusal = writeTo(master).catch((error) => ({ error, atMs: world.scheduler.nowMs }));
   expect(await refusal).toMatchObject({
     error: { code: 'OVERLOADED', retryable: true, mayHaveApplied: false },
     atMs: startMs,

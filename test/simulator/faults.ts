@@ -46,7 +46,7 @@ export function flood({ scheduler }: World, { node, process }: SimulatedNode, co
   const writes = Array.from({ length: count }, () =>
     node?.shard.write(write, { deadlineMs: (process?.monotonicMs() ?? 0) + 1000 }),
   );
-  return Promise.allSettled(writes);
+  return Promise.allSettled(writes.filter((each) => each !== undefined));
 }
 
 const someOf = <T>({ random }: World, all: T[]) => all.filter(() => random.fraction() < 0.5);

@@ -157,7 +157,7 @@ export class Network {
   }
 
   #link<Out>(end: End): Link<Out> {
-    return { send: (message) => void (end.open && end.out.send(message)), close: () => this.#close(end) };
+    return { send: (message) => end.open && end.out.send(message), close: () => this.#close(end) };
   }
 
   #close(end: End) {

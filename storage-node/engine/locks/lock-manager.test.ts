@@ -9,7 +9,7 @@ import { LockSpace, spanOfKey } from './lock-space.js';
 const bytes = (text) => (text === undefined ? undefined : Buffer.from(text));
 const settle = () => new Promise((resolve) => setImmediate(resolve));
 
-function setUp(given = {}, compare = Buffer.compare) {
+function setUp(given = {}, compare = (a, b) => Buffer.compare(a, b)) {
   const clock = new ManualClock();
   const locks = new LockManager(clock, new Settings(given));
   const space = new LockSpace('database "d"', compare, showBytes);
