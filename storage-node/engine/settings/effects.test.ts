@@ -277,7 +277,8 @@ const EFFECTS = {
     true,
     after(
       { runCheckpointer: true },
-      (trial) => trial.overwrite(400),
+      // A writer that outruns the cleaner is made to wait, so the clock must move.
+      (trial) => trial.timeOf(trial.overwrite(400)),
       ({ cleaner }) => cleaner.deletedFiles,
     ),
   ],
@@ -290,7 +291,7 @@ const EFFECTS = {
     async (trial) => {
       await trial.open({ runCleaner: true, runCheckpointer: true });
       await trial.settle();
-      for (let round = 0; round < 5; round++) await trial.fill(100);
+      for (let round = 0; round < 5; round++) await trial.timeOf(trial.fill(100));
       await trial.settle();
       return trial.stats.cleaner.passes;
     },
