@@ -13,6 +13,7 @@ import { type KVStore, podKind, statefulSetKind, storeKind } from '../operator/k
 const namespace = 'kvstore-bench';
 /** The release that the tests use too, so that a cluster never has two. It is also the name of the Lease. */
 const release = { namespace: 'kvstore-test-system', name: 'kvstore-operator' };
+const ROLLOUT_MS = 10_000;
 const SETTLE_TIMEOUT_MS = 10 * 60_000;
 
 const shell = async (command: string, ...args: string[]) =>
@@ -51,6 +52,8 @@ export async function run(args: string[]): Promise<void> {
       await sleep(500);
     }
     delaysMs.sort((a, b) => a - b);
+    // An edit's rollout replaces the store's pods after its status first shows the edit.
+    await sleep(ROLLOUT_MS);
     await untilSettled(api, stores);
 
     const quietSeconds = Number(values['quiet-seconds']);
