@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { run } from '../kube/cluster/command.js';
+import { run } from '../support/command.js';
 import { isInLab } from './lab.js';
 
 /** Takes a Go module's directory, from the root of the project, and returns the path of its program. */

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { run } from '../kube/cluster/command.js';
+import { run } from '../support/command.js';
 import { installPackages } from '../support/debian-packages.js';
 
 const SUBNET = '10.77.0';

@@ -9,7 +9,7 @@ import { systemClock } from '../../runtime/clock.js';
 import { pick, seededRandom } from '../../runtime/random.js';
 import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
 import { loadSettings, openCore } from '../../storage-node/engine/open.js';
-import { type CommandFailed, run } from '../kube/cluster/command.js';
+import { type CommandFailed, run } from '../support/command.js';
 import { FAULTS, type Fault, STORIES } from './faults.js';
 import { buildGoTool } from './go-tools.js';
 import { enterLab } from './lab.js';

@@ -1,7 +1,7 @@
 // `npm run test:kube`: runs the kube project against a real Kubernetes made for this run alone. The
 // subcommands keep one cluster running between runs instead. See docs/testing-kubernetes.md.
 import { join } from 'node:path';
-import { endsWithCaller, interactive } from './cluster/command.js';
+import { endsWithCaller, interactive } from '../support/command.js';
 import { buildImages, importImages } from './cluster/image-builder.js';
 import { type Layout, layoutOf, repositoryRoot } from './cluster/layout.js';
 import {

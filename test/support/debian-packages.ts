@@ -1,6 +1,6 @@
 // Installs the system programs that a suite needs, on Debian and its kin.
 import { existsSync } from 'node:fs';
-import { run } from '../kube/cluster/command.js';
+import { run } from './command.js';
 
 /** Takes each package with a program that shows it, or an equivalent, to be there. */
 export async function installPackages(packages: Record<string, string>, signal?: AbortSignal): Promise<void> {

@@ -1,7 +1,7 @@
 // No image can be pulled, so the base images are put together from this machine's BusyBox and Node.
 import { cpSync, mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { run } from './command.js';
+import { run } from '../../support/command.js';
 
 export async function assembleShell(root: string): Promise<void> {
   copy(root, '/bin/busybox');

@@ -2,7 +2,7 @@
 // within its caller's limits, and they list exactly the processes that belong to it.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { killIfAlive } from './command.js';
+import { killIfAlive } from '../../support/command.js';
 import type { Layout } from './layout.js';
 import { poll } from './poll.js';
 

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { assembleNode, assembleShell } from './base-image.js';
-import { endsWithCaller, run } from './command.js';
+import { endsWithCaller, run } from '../../support/command.js';
 import { imagesIn, type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
 import { overlayCommand } from './overlay.js';
 

@@ -2,11 +2,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { type CommandOptions, run } from './command.js';
+import { type CommandOptions, run } from '../../support/command.js';
 import { sendOrder } from './control.js';
 import { imagesIn, type Layout, layoutOf, localRepository, network, repositoryRoot } from './layout.js';
 
-export { CommandFailed, type CommandOptions } from './command.js';
+export { CommandFailed, type CommandOptions } from '../../support/command.js';
 
 // Only the runner sets this, so a bare `vitest` never reaches whatever cluster its user happens to be logged in to.
 const clusterName = process.env.KVSTORE_TEST_CLUSTER;

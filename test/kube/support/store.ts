@@ -3,7 +3,7 @@ import { afterAll, beforeAll, beforeEach, expect, onTestFailed } from 'vitest';
 import type { KVStoreSpecInput } from '../../../operator/api/kvstore.js';
 import { conditionOf } from '../../../operator/kubernetes/conditions.js';
 import { claimKind, podKind, storeKind } from '../../../operator/kubernetes/kinds.js';
-import { run } from '../cluster/command.js';
+import { run } from '../../support/command.js';
 import { apply, kubectl } from '../cluster/index.js';
 import { repositoryRoot } from '../cluster/layout.js';
 import { api, createNamespace, list, until } from './objects.js';

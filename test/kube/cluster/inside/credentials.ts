@@ -3,7 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { run } from '../command.js';
+import { run } from '../../../support/command.js';
 import { type Layout, network } from '../layout.js';
 
 export async function createCredentials(layout: Layout) {

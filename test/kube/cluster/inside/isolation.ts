@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hierarchies } from '../cgroups.js';
-import { run } from '../command.js';
+import { run } from '../../../support/command.js';
 import { type Layout, network, nodeName } from '../layout.js';
 import { overlayCommand } from '../overlay.js';
 
