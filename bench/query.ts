@@ -1,17 +1,11 @@
 // Whether a narrow query costs the same on a large table as on a small one, and a full scan's memory stays flat.
 // It starts a store of its own, with one replica for each shard, and reads the nodes' memory from /proc.
 // npm run bench -- query [--rows 100000,1000000] [--shards 3] [--queries 2000]
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { connect, type Store } from '../client/index.js';
+import type { Store } from '../client/index.js';
 import { below, seededRandom } from '../runtime/random.js';
+import { withLocalStore } from './stores/local-store.js';
 
 const ROWS_PER_DEVICE = 20;
 const LOADERS = 16;
@@ -34,27 +28,9 @@ export async function run(args: string[]): Promise<void> {
       queries: { type: 'string', default: '2000' },
     },
   });
-  const directory = await mkdtemp(join(tmpdir(), 'kvstore-bench-'));
-  const main = fileURLToPath(new URL('../cli/main.js', import.meta.url));
-  const options = ['--port', '0', '--data', directory, '--shards', values.shards, '--replicas', '1'];
-  const up = spawn(process.execPath, [main, 'up', ...options], { stdio: ['ignore', 'pipe', 'inherit'] });
-  const exited = once(up, 'close');
-  let store: Store | undefined;
-  try {
-    for await (const line of createInterface({ input: up.stdout })) {
-      if (!line.startsWith('ready ')) continue;
-      store = connect({ endpoint: line.split(' ')[1], timeoutMs: 60_000 });
-      break;
-    }
-    if (!store) throw new Error('The store did not start.');
-    up.stdout.resume();
-    await measure(store, values.rows.split(',').map(Number), Number(values.queries));
-  } finally {
-    store?.close();
-    up.kill('SIGINT');
-    await exited;
-    await rm(directory, { recursive: true, force: true });
-  }
+  await withLocalStore(['--shards', values.shards, '--replicas', '1'], ({ client }) =>
+    measure(client, values.rows.split(',').map(Number), Number(values.queries)),
+  );
 }
 
 async function measure(store: Store, sizes: readonly number[], queries: number): Promise<void> {
