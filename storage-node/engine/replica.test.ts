@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { MAX_GROUP_BYTES, MAX_KEY_BYTES } from './core.js';
 import { withFile } from './disk/disk.js';
+import { timeOf } from './group/payload.js';
 import { codeOf } from './testing/test-environment.js';
 import { keyOf, sized, TestMachine } from './testing/test-store.js';
 import { verifyLogFiles } from './tools/verify.js';
@@ -115,6 +116,49 @@ test('retained groups outlive cleaning up to the limit, and epochs outlive it al
     { epoch: 7, seq: 151 },
   ]);
   expect((await reopened.readGroups(reopened.firstSeq, 1))[0].seq).toBe(reopened.firstSeq);
+});
+
+test('groups carry their time, and are kept for keepLogMs, through a restart', async () => {
+  const machine = new TestMachine();
+  const settings = { ...CLEANING, keepLogMs: '1 h' };
+  let store = await machine.openReplicated(settings);
+  const startMs = machine.clock.nowMs();
+  await churn(store, 100);
+  machine.clock.advance(40 * 60_000);
+  await churn(store, 100);
+  await store.close();
+  store = await machine.openReplicated(settings);
+  await churn(store, 100);
+  expect(store.firstSeq).toBe(1);
+  expect(timeOf((await store.readGroups(1, 1))[0].payload)).toBe(startMs);
+  machine.clock.advance(40 * 60_000);
+  await machine.until(() => store.firstSeq > 80);
+  await churn(store, 100);
+  expect(store.firstSeq).toBeLessThanOrEqual(101);
+});
+
+test('what is kept for readers gives way before the disk is full', async () => {
+  const machine = new TestMachine();
+  machine.disk.capacityBytes = 300_000;
+  const store = await machine.openReplicated({ ...CLEANING, keepLogMs: '1 h' });
+  store.retainFrom(1);
+  await churn(store, 1500);
+  expect(store.last.seq - store.firstSeq).toBeGreaterThan(300);
+});
+
+test('the files stay bounded under overwrites that wait for nothing but `pause`', async () => {
+  const machine = new TestMachine();
+  const store = await machine.openReplicated({ ...CLEANING, nodeMaxEntries: 128, cacheBytes: '1 MiB', logFileBytes: '16 KiB' });
+  let peakBytes = 0;
+  for (let step = 0; step < 30_000; ) {
+    append(store, (builder) => {
+      do builder.put('t', keyOf((step * 1237 + Math.floor(step / 7) ** 2) % 3000), sized(200)(step));
+      while (++step % 500 > 0);
+    });
+    await machine.finish(Promise.all([store.applyThrough(store.last.seq), store.pause()]));
+    peakBytes = Math.max(peakBytes, store.stats().log.bytes);
+  }
+  expect(peakBytes).toBeLessThan(4 * store.stats().log.liveBytes);
 });
 
 test('a snapshot that is copied while the store runs and cleans opens as the store was', async () => {

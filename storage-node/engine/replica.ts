@@ -72,7 +72,7 @@ export class Replica implements contract.ReplicatedStore {
 
   begin(): contract.GroupBuilder {
     this.parts.health.check();
-    return new WriteBatch(this.parts, this.pending);
+    return new WriteBatch(this.parts, this.pending, true);
   }
 
   append(group: contract.Group): void {
@@ -85,6 +85,10 @@ export class Replica implements contract.ReplicatedStore {
     }
     checkPayload(group.payload);
     this.store.append(group, applier.targetSeq);
+  }
+
+  pause(): Promise<void> | undefined {
+    return this.store.cleaner.throttle.pause();
   }
 
   flush(): Promise<void> {

@@ -91,6 +91,11 @@ export interface ReplicatedStore extends StoreReader {
   begin(): GroupBuilder;
   /** Takes group `last.seq + 1`. Throws, having appended nothing, if it is damaged or the disk is full. */
   append(group: Group): void;
+  /**
+   * What to await before appending more, when the cleaner has fallen behind. Without it the files can grow without
+   * bound. It never rejects, and takes at most a quarter of a second.
+   */
+  pause(): Promise<void> | undefined;
   /** Resolves once everything appended so far is written. Concurrent calls share the work. */
   flush(): Promise<void>;
   /** Resolves once everything appended so far is on the disk. Concurrent calls share one fsync. */

@@ -207,9 +207,11 @@ export class Store implements core.Core {
   private waitAfterCommit(policy: core.SyncPolicy): Promise<void> | undefined {
     const { log, clock } = this.parts;
     const stored = policy === 'SYNC' ? log.sync() : policy === 'WRITE_NO_SYNC' ? log.flush() : relieveBacklog(log);
+    const pause = this.cleaner.throttle.pause();
+    if (pause) return stored?.then(() => pause) ?? pause;
     if (this.turnBytes < TURN_BYTES) return stored;
     this.turnBytes = 0;
-    return (stored ?? yieldTurn(clock)).then(() => this.cleaner.throttle.wait());
+    return stored ?? yieldTurn(clock);
   }
 
   private async shutDown(): Promise<void> {

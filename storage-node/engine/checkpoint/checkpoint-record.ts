@@ -25,7 +25,7 @@ const COUNTS = ['records', 'expiring', 'height', 'leaves', 'branches'] as const;
 export function encodeCheckpoint({ history, trees, fileBytes }: CheckpointRecord): ByteWriter {
   const writer = new ByteWriter().varint(history.appliedSeq).varint(history.replayFrom);
   writer.list(history.epochStarts, ({ epoch, seq }) => writer.varint(epoch).varint(seq));
-  writer.list(history.fileStarts, ({ seq, position }) => writer.varint(seq).varint(position));
+  writer.list(history.fileStarts, ({ seq, position, newestMs }) => writer.varint(seq).varint(position).varint(newestMs));
   writer.list(history.voided, ({ from, to }) => writer.varint(from).varint(to));
   writer.list([...fileBytes], ([file, bytes]) => writer.varint(file).varint(bytes));
   return writer.list(trees, ({ name, customOrder, root, counts, usage }) => {
@@ -42,7 +42,7 @@ export function decodeCheckpoint(body: Buffer): CheckpointRecord {
       appliedSeq: reader.varint(),
       replayFrom: reader.varint(),
       epochStarts: reader.list(() => ({ epoch: reader.varint(), seq: reader.varint() })),
-      fileStarts: reader.list(() => ({ seq: reader.varint(), position: reader.varint() })),
+      fileStarts: reader.list(() => ({ seq: reader.varint(), position: reader.varint(), newestMs: reader.varint() })),
       voided: reader.list(() => ({ from: reader.varint(), to: reader.varint() })),
     },
     fileBytes: new Map(reader.list(() => [reader.varint(), reader.varint()] as const)),

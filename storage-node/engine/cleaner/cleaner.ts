@@ -10,6 +10,7 @@ import { fileRanges } from '../settings/kinds.js';
 import type { StoreParts } from '../store-parts.js';
 import { chooseFiles, type FileUse } from './choose-files.js';
 import { Evacuation } from './evacuate.js';
+import { firstRetainedFile } from './retention.js';
 import { Throttle } from './throttle.js';
 
 /** Records expire and trees are dropped without much being written, so an idle store is looked at too. */
@@ -30,7 +31,7 @@ export class Cleaner {
 
   constructor(
     private readonly parts: StoreParts,
-    private readonly checkpointer: Checkpointer,
+    readonly checkpointer: Checkpointer,
     private readonly onWarning: (message: string) => void,
   ) {
     this.throttle = new Throttle(parts);
@@ -128,10 +129,11 @@ export class Cleaner {
     if (background) this.throttle.start(victims, this.candidates(1));
     try {
       for (const name of [...forest.trees.keys()]) {
-        await new Evacuation(this.parts, name, victims, this.counts).run(keepGoing);
+        await new Evacuation(this.parts, name, victims, this).run(keepGoing);
       }
       health.check();
       this.counts.passes++;
+      this.throttle.noteEvacuated();
       if (!background || (settings.current.runCheckpointer && keepGoing())) await this.checkpointer.take();
       await this.deleteUnused(minAgeFiles);
     } finally {
@@ -156,14 +158,8 @@ export class Cleaner {
 
   /** This file and all after it stay: they are young, or pinned, or hold groups that are pending or retained. */
   private firstKept(minAgeFiles: number): number {
-    const { files, log, history, settings } = this.parts;
-    let retained = history.fileOfSeq(this.retainedSeq);
-    let retainedBytes = 0;
-    for (const { number, bytes } of [...files.all.values()].reverse()) {
-      retainedBytes += bytes;
-      if (number < retained) break;
-      if (retainedBytes > settings.current.retainLogBytes) retained = number + 1;
-    }
+    const { files, log, history } = this.parts;
+    const retained = firstRetainedFile(this.parts, this.retainedSeq);
     const young = fileOf(log.end) - minAgeFiles + 1;
     return Math.min(young, fileOf(history.pendingFrom(log.end)), files.firstPinned, retained);
   }

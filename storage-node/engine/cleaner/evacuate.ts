@@ -1,5 +1,6 @@
 // Takes one tree out of a set of files. It walks the tree rather than the files: that reads each leaf once, where
 // looking up every record of the files would read most leaves many times, and it copies records in key order.
+import type { Checkpointer } from '../checkpoint/checkpointer.js';
 import { sealPayload, writePut, writeTree } from '../group/payload.js';
 import { ByteWriter } from '../log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES, fileOf } from '../log/format.js';
@@ -7,6 +8,7 @@ import type { StoreParts } from '../store-parts.js';
 import { LeafWalk } from '../tree/leaf-walk.js';
 import { Node } from '../tree/node.js';
 import { type RecordRef, refAt, sizeOfRecord } from '../tree/record-reader.js';
+import type { Throttle } from './throttle.js';
 
 /** Records are gathered from many leaves before any is read, so that reads of neighbours can be merged. */
 const WINDOW_RECORDS = 8192;
@@ -14,9 +16,11 @@ const WINDOW_BYTES = 4 * 1024 * 1024;
 const ENTRY_RECORDS = 256;
 const ENTRY_BYTES = 64 * 1024;
 
-export interface CleanerCounts {
-  movedRecords: number;
-  expiredRecords: number;
+/** Who hears of the work as it is done. */
+export interface Onlookers {
+  readonly counts: { movedRecords: number; expiredRecords: number };
+  readonly throttle: Throttle;
+  readonly checkpointer: Checkpointer;
 }
 
 export class Evacuation {
@@ -27,7 +31,7 @@ export class Evacuation {
     private readonly parts: StoreParts,
     private readonly name: string,
     private readonly victims: ReadonlySet<number>,
-    private readonly counts: CleanerCounts,
+    private readonly onlookers: Onlookers,
   ) {}
 
   /** Gives up early if `keepGoing` says to. What has been done by then stays done. */
@@ -49,6 +53,7 @@ export class Evacuation {
       await walk.step((leaf) => {
         leafBytes += leaf.memoryBytes;
         this.visit(leaf);
+        this.onlookers.throttle.noteLeaf();
       });
       await pacer.step(Math.min(1, forest.store.misses - misses), 0);
       if (this.window.length >= WINDOW_RECORDS || this.windowBytes >= maxBytes) break;
@@ -56,8 +61,7 @@ export class Evacuation {
   }
 
   private get hasWork(): boolean {
-    const usage = this.parts.forest.trees.get(this.name)?.usage;
-    return [...this.victims].some((file) => (usage?.bytesIn(file) ?? 0) > 0);
+    return this.parts.forest.trees.get(this.name)?.usage.isInAny(this.victims) ?? false;
   }
 
   private visit(leaf: Node): void {
@@ -72,7 +76,7 @@ export class Evacuation {
     for (let index = 0; index < page.count; ) {
       if (forest.isExpired(page, index)) {
         tree.delete(leaf, index);
-        this.counts.expiredRecords++;
+        this.onlookers.counts.expiredRecords++;
         continue;
       }
       if (this.isVictim(page.positionAt(index))) {
@@ -141,7 +145,11 @@ export class Evacuation {
       const fields = new ByteWriter().varint(history.appliedSeq);
       const payloadPosition = log.append(ENTRY.moved, fields, sealPayload(writer)) + ENTRY_HEADER_BYTES + fields.length;
       for (const { leaf, index, offset } of slots) leaf.tree.move(leaf, index, payloadPosition + offset);
-      this.counts.movedRecords += slots.length;
+      const { counts, throttle, checkpointer } = this.onlookers;
+      counts.movedRecords += slots.length;
+      throttle.noteCopied(writer.length);
+      // Recovery has to read through these copies, however few groups lie among them.
+      checkpointer.poll();
     }
     return loading;
   }

@@ -5,13 +5,17 @@ import { damageAt, ENTRY, fileOf } from '../log/format.js';
 import { type LogSource, readForward } from '../log/log-reader.js';
 import type { Group } from '../replicated-store.js';
 import { type LoggedGroup, readGroup } from './group-entry.js';
+import { timeOf } from './payload.js';
 import { firstWhere } from './sorted-list.js';
 
 const MAX_BOOKMARKS = 64;
 
-export interface SeqPlace {
+/** The first group of a file. */
+export interface FileStart {
   readonly seq: number;
   readonly position: number;
+  /** The time of the file's newest group, or 0 if none has a time. */
+  newestMs: number;
 }
 
 export interface Stretch {
@@ -20,12 +24,12 @@ export interface Stretch {
 }
 
 export interface IndexRecord {
-  readonly fileStarts: readonly SeqPlace[];
+  readonly fileStarts: readonly FileStart[];
   readonly voided: readonly Stretch[];
 }
 
 export class GroupIndex {
-  private fileStarts: SeqPlace[];
+  private fileStarts: FileStart[];
   private voided: Stretch[];
   /** For a sequence number, a position shortly before its group. */
   private readonly bookmarks = new Map<number, number>();
@@ -39,9 +43,16 @@ export class GroupIndex {
     return this.fileStarts[0]?.seq;
   }
 
-  add({ seq, position }: LoggedGroup): void {
+  add({ seq, position, payload }: LoggedGroup): void {
     const last = this.fileStarts.at(-1);
-    if (!last || fileOf(last.position) !== fileOf(position)) this.fileStarts.push({ seq, position });
+    const newestMs = timeOf(payload) ?? 0;
+    if (!last || fileOf(last.position) !== fileOf(position)) this.fileStarts.push({ seq, position, newestMs });
+    else if (newestMs > last.newestMs) last.newestMs = newestMs;
+  }
+
+  /** The oldest file with a group made after this time, or Infinity. */
+  firstFileSince(timeMs: number): number {
+    return fileOf(this.fileStarts.find(({ newestMs }) => newestMs > timeMs)?.position ?? Infinity);
   }
 
   void(stretch: Stretch): void {
@@ -57,7 +68,7 @@ export class GroupIndex {
 
   /** A position at or before the group, in the same file. */
   placeOf(seq: number): number | undefined {
-    const after = firstWhere(this.fileStarts.length, (at) => (this.fileStarts[at] as SeqPlace).seq > seq);
+    const after = firstWhere(this.fileStarts.length, (at) => (this.fileStarts[at] as FileStart).seq > seq);
     const start = this.fileStarts[after - 1];
     return start && Math.max(start.position, this.bookmarks.get(seq) ?? 0);
   }

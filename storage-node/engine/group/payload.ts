@@ -6,9 +6,10 @@ import { checksum } from '../log/checksum.js';
 
 const PAYLOAD_FORMAT = 1;
 const CHECKSUM_BYTES = 4;
+const TIME_BYTES = 6;
 
-/** `tree` and `customTree` name the tree that the operations after them are for. */
-export const OP = { tree: 1, customTree: 2, put: 3, expiringPut: 4, delete: 5, drop: 6 } as const;
+/** `tree` and `customTree` name the tree that the operations after them are for. `time` can only come first. */
+export const OP = { tree: 1, customTree: 2, put: 3, expiringPut: 4, delete: 5, drop: 6, time: 7 } as const;
 
 /** The size of a put in the log. */
 export const recordBytes = (keyBytes: number, valueBytes: number, expiresAtMs: number): number =>
@@ -19,6 +20,16 @@ export const recordBytes = (keyBytes: number, valueBytes: number, expiresAtMs: n
   keyBytes +
   valueBytes +
   CHECKSUM_BYTES;
+
+/** Starts a payload with the time of its making. */
+export function writeTime(writer: ByteWriter, timeMs: number): void {
+  writer.byte(PAYLOAD_FORMAT).byte(OP.time).reserve(TIME_BYTES);
+  writer.length = writer.bytes.writeUIntLE(Math.max(0, Math.floor(timeMs)), writer.length, TIME_BYTES);
+}
+
+/** When a group was made, by its master's clock. An empty group has no time, nor has one of an embedded store. */
+export const timeOf = (payload: Buffer): number | undefined =>
+  payload[1] === OP.time ? payload.readUIntLE(2, TIME_BYTES) : undefined;
 
 export function writeTree(writer: ByteWriter, name: Buffer, customOrder: boolean): void {
   if (writer.length === 0) writer.byte(PAYLOAD_FORMAT);
@@ -93,6 +104,7 @@ export class PayloadReader extends ByteReader {
     if (end > 0 && this.byte() !== PAYLOAD_FORMAT) {
       throw new EngineError('FORMAT_TOO_NEW', `The group is in format ${payload[0]}. Use a newer release.`);
     }
+    if (end > 1 && payload[1] === OP.time) this.skip(1 + TIME_BYTES);
   }
 
   get key(): Buffer {

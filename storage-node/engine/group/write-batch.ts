@@ -13,11 +13,11 @@ import { EngineError } from '../errors.js';
 import { ByteWriter, NO_BYTES } from '../log/bytes.js';
 import type { GroupBuilder, ScanOptions, ScanPage } from '../replicated-store.js';
 import { Overlay, type OverlayContext } from './overlay.js';
-import { OP, PayloadReader, recordBytes, sealPayload, writeDelete, writePut, writeTree } from './payload.js';
+import { OP, PayloadReader, recordBytes, sealPayload, writeDelete, writePut, writeTime, writeTree } from './payload.js';
 import { scanPage } from './scan-page.js';
 
-/** The most that the format byte, a tree's operation and the final checksum add around a write. */
-const FRAMING_BYTES = 8;
+/** The most that the format byte, the time, a tree's operation and the final checksum add around a write. */
+const FRAMING_BYTES = 15;
 const MAX_ENCODED_NAMES = 1024;
 const encodedNames = new Map<string, Buffer>();
 
@@ -41,6 +41,8 @@ export class WriteBatch implements Batch, GroupBuilder {
   constructor(
     private readonly context: OverlayContext,
     private readonly beneath: TreeReader,
+    /** The group is to carry the time of its first write. */
+    private readonly timed = false,
   ) {}
 
   get empty(): boolean {
@@ -106,17 +108,18 @@ export class WriteBatch implements Batch, GroupBuilder {
       throw new EngineError('LIMIT_EXCEEDED', `The writes of one commit may take at most ${MAX_GROUP_BYTES} bytes.`);
     }
     this.writer.reserve(neededBytes);
+    if (this.timed && this.empty) writeTime(this.writer, this.context.clock.nowMs());
     if (name) writeTree(this.writer, name, this.context.comparatorOf(tree) !== undefined);
     this.tree = tree;
   }
 
   private view(): TreeReader {
     if (this.empty) return this.beneath;
-    this.index ??= { overlay: new Overlay(this.context, this.beneath), at: 1, tree: '' };
+    this.index ??= { overlay: new Overlay(this.context, this.beneath), at: 0, tree: '' };
     const { index, writer } = this;
     if (index.at < writer.length) {
       const reader = new PayloadReader(writer.bytes, writer.length);
-      reader.at = index.at;
+      reader.at = Math.max(reader.at, index.at);
       reader.tree = index.tree;
       while (reader.next()) index.overlay.add(reader);
       index.at = reader.at;

@@ -6,6 +6,7 @@ import type { Log, LogContext } from './log.js';
 
 const MEASURE_EVERY_MS = 1000;
 const MEASURE_WHEN_FULL_MS = 250;
+const COMFORTABLE_RESERVES = 2;
 
 /** The share of the reserve that must be left after a write of each kind. */
 const RESERVE_KEPT = { adds: 1, frees: 0.5, marker: 0 } as const;
@@ -33,6 +34,11 @@ export class FreeSpace {
 
   get full(): boolean {
     return this.log.stuck || !this.fits(this.refusedBytes, 'adds');
+  }
+
+  /** How far the free space is below what lets writes go on while a cleaning pass makes room. */
+  get shortBytes(): number {
+    return Math.max(0, this.reserveBytes * COMFORTABLE_RESERVES + this.refusedBytes - this.bytes);
   }
 
   /** A write has been refused, and there is still no room for it. */

@@ -96,6 +96,21 @@ const after = (base, act, measure) => async (trial) => {
 
 const fill = (trial) => trial.fill(1000);
 
+const firstGroupKept =
+  (base, retainedSeq) =>
+  async ({ disk, clock, setting }) => {
+    const settings = { logFileBytes: '4 KiB', checkpointBytes: '16 KiB', ...base, ...setting };
+    const store = await openReplicatedStore({ directory: '/d', disk: disk.mount(), clock, settings });
+    store.retainFrom(retainedSeq);
+    for (let seq = 1; seq <= 100; seq++) {
+      const builder = store.begin();
+      builder.put('t', Buffer.from('k'), Buffer.alloc(1000));
+      store.append({ epoch: 1, seq, payload: builder.encode() });
+      await store.applyThrough(seq);
+      await store.sync();
+    }
+    return store.firstSeq;
+  };
 const deltas = (base, rounds, write) =>
   after(
     base,
@@ -221,23 +236,9 @@ const EFFECTS = {
     },
   ],
   logFlushIntervalMs: ['1 s', '100 ms', after({}, wait(100), ({ log }) => log.syncs)],
-  retainLogBytes: [
-    '1 MiB',
-    0,
-    async ({ disk, clock, setting }) => {
-      const settings = { logFileBytes: '4 KiB', checkpointBytes: '16 KiB', ...setting };
-      const store = await openReplicatedStore({ directory: '/d', disk: disk.mount(), clock, settings });
-      store.retainFrom(1);
-      for (let seq = 1; seq <= 100; seq++) {
-        const builder = store.begin();
-        builder.put('t', Buffer.from('k'), Buffer.alloc(1000));
-        store.append({ epoch: 1, seq, payload: builder.encode() });
-        await store.applyThrough(seq);
-        await store.sync();
-      }
-      return store.firstSeq;
-    },
-  ],
+  retainLogBytes: ['1 MiB', 0, firstGroupKept({}, 1)],
+  keepLogMs: ['1 h', 0, firstGroupKept({}, Infinity)],
+  keepLogBytes: ['1 MiB', 0, firstGroupKept({ keepLogMs: '1 h' }, Infinity)],
   nodeMaxEntries: [64, 8, after({}, fill, (_, trial) => trial.database.stats().leaves)],
   maxDeltas: [1, 10, deltas({}, 6, (environment) => environment.checkpoint())],
   deltaPercent: [5, 20, deltas({}, 3, (environment) => environment.checkpoint())],

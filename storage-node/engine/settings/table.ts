@@ -120,7 +120,17 @@ const log = {
     SECOND_MS,
     'How soon a commit that asked for no sync is synced anyway.',
   ),
-  retainLogBytes: live(size({ min: 0 }), GiB, 'How much log the cleaner keeps, at most, for replicas that are behind.'),
+  retainLogBytes: live(
+    size({ min: 0 }),
+    GiB,
+    'In a storage node: how much log the cleaner keeps, at most, for replicas and archives that are behind.',
+  ),
+  keepLogMs: live(
+    duration({ min: 0 }),
+    0,
+    'In a storage node: how long the cleaner leaves the log as it is, so that change streams can read it.',
+  ),
+  keepLogBytes: live(size({ min: 0 }), GiB, 'The most log that `keepLogMs` keeps.'),
 };
 
 const trees = {

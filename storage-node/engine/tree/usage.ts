@@ -51,6 +51,11 @@ export class Usage {
     return this.files.get(file)?.bytes ?? 0;
   }
 
+  isInAny(files: ReadonlySet<number>): boolean {
+    for (const file of files) if (this.files.has(file)) return true;
+    return false;
+  }
+
   /** The bytes in the file that have certainly expired. */
   expiredBytesIn(file: number, nowMs: number): number {
     const usage = this.files.get(file);
