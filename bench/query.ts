@@ -1,11 +1,11 @@
 // Whether a narrow query costs the same on a large table as on a small one, and a full scan's memory stays flat.
 // It starts a store of its own, with one replica for each shard, and reads the nodes' memory from /proc.
 // npm run bench -- query [--rows 100000,1000000] [--shards 3] [--queries 2000]
-import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import type { Store } from '../client/index.js';
 import { below, seededRandom } from '../runtime/random.js';
-import { withLocalStore } from './stores/local-store.js';
+import { usageOf } from './report/process-usage.js';
+import { type LocalStore, withLocalStore } from './stores/local-store.js';
 
 const ROWS_PER_DEVICE = 20;
 const LOADERS = 16;
@@ -28,12 +28,12 @@ export async function run(args: string[]): Promise<void> {
       queries: { type: 'string', default: '2000' },
     },
   });
-  await withLocalStore(['--shards', values.shards, '--replicas', '1'], ({ client }) =>
-    measure(client, values.rows.split(',').map(Number), Number(values.queries)),
+  await withLocalStore(['--shards', values.shards, '--replicas', '1'], (store) =>
+    measure(store, values.rows.split(',').map(Number), Number(values.queries)),
   );
 }
 
-async function measure(store: Store, sizes: readonly number[], queries: number): Promise<void> {
+async function measure({ client: store, pids }: LocalStore, sizes: readonly number[], queries: number): Promise<void> {
   await store.execute('CREATE TABLE reading (device INTEGER, seq INTEGER, doc JSON, PRIMARY KEY (SHARD(device), seq))');
   await store.execute('CREATE INDEX by_site ON reading (doc.site AS INTEGER)');
   let devices = 0;
@@ -44,8 +44,8 @@ async function measure(store: Store, sizes: readonly number[], queries: number):
     await Promise.all(Array.from({ length: LOADERS }, loader));
     console.log(`${devices * ROWS_PER_DEVICE} rows`);
     for (const query of NARROW) await timeNarrow(store, query, devices, queries);
-    await timeScan(store, 'SELECT * FROM reading', devices * ROWS_PER_DEVICE);
-    await timeScan(store, 'SELECT seq, avg(r.doc.value) FROM reading r GROUP BY seq', ROWS_PER_DEVICE);
+    await timeScan(store, await pids(), 'SELECT * FROM reading', devices * ROWS_PER_DEVICE);
+    await timeScan(store, await pids(), 'SELECT seq, avg(r.doc.value) FROM reading r GROUP BY seq', ROWS_PER_DEVICE);
   }
 }
 
@@ -75,13 +75,8 @@ async function timeNarrow(store: Store, { name, rows, sql }: (typeof NARROW)[num
   console.log(`  ${name}: p50 ${p50} ms, p99 ${p99} ms, ${Math.round(readBytes / (2 * count))} bytes read each`);
 }
 
-async function timeScan(store: Store, sql: string, rows: number): Promise<void> {
-  const pids = (await store.status()).shards.flatMap(({ replicas }) => replicas.map(({ pid }) => pid));
-  const residentBytes = () =>
-    pids.reduce<number>(
-      (sum, pid) => sum + 1024 * Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]),
-      0,
-    );
+async function timeScan(store: Store, pids: readonly number[], sql: string, rows: number): Promise<void> {
+  const residentBytes = () => usageOf(pids).residentBytes;
   const samples = [residentBytes()];
   const timer = setInterval(() => samples.push(residentBytes()), 20);
   const startMs = performance.now();

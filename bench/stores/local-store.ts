@@ -18,7 +18,7 @@ export interface LocalStore {
   readonly credentials: string | undefined;
   readonly directory: string;
   /** The nodes' processes. */
-  pids(): Promise<number[]>;
+  readonly pids: () => Promise<number[]>;
   remove(): Promise<void>;
 }
 
@@ -34,14 +34,10 @@ export async function startLocalStore(args: readonly string[]): Promise<LocalSto
     await exited;
     await rm(directory, { recursive: true, force: true });
   };
-  const addresses = new Map<string | undefined, string | undefined>();
-  for await (const line of createInterface({ input: up.stdout })) {
-    const [label, address] = line.split(' ');
-    addresses.set(label, address);
-    if (label === 'ready') break;
-  }
+  let ready = '';
+  for await (ready of createInterface({ input: up.stdout })) if (ready.startsWith('ready ')) break;
   up.stdout.resume();
-  const endpoint = addresses.get('ready');
+  const endpoint = /^ready (\S+)/.exec(ready)?.[1];
   if (!endpoint) {
     await stop();
     throw new Error('The store did not start.');
@@ -51,10 +47,11 @@ export async function startLocalStore(args: readonly string[]): Promise<LocalSto
   return {
     client,
     endpoint,
-    httpEndpoint: addresses.get('http') ?? '',
+    httpEndpoint: /http: ([^,)]+)/.exec(ready)?.[1] ?? '',
     credentials,
     directory,
-    pids: async () => (await client.status()).shards.flatMap(({ replicas }) => replicas.flatMap(({ pid }) => pid ?? [])),
+    pids: async () =>
+      (await client.status()).shards.flatMap(({ replicas }) => replicas.flatMap(({ pid }) => pid ?? [])),
     async remove() {
       client.close();
       await stop();

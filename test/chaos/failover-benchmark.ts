@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { connect } from '../../client/index.js';
 import { eventually } from '../support/store.js';
-import { buildGoTool } from './go-tools.js';
+import { labTool } from './go-tools.js';
 import { enterLab, type Lab, type Machine } from './lab.js';
 import { LabStore } from './lab-store.js';
 
@@ -180,7 +180,7 @@ async function measure(name: string, subject: Subject, trials: number) {
 }
 
 const { values } = parseArgs({ options: { trials: { type: 'string', default: '30' }, only: { type: 'string' } } });
-const etcd = values.only === 'kvstore' ? '' : await buildGoTool('bench/peers/etcd');
+const etcd = values.only === 'kvstore' ? '' : await labTool('bench/peers/etcd');
 const lab = await enterLab();
 if (values.only !== 'etcd') await measure('kvstore', await startKvstore(lab), Number(values.trials));
 if (values.only !== 'kvstore') await measure('etcd', await startEtcd(lab, etcd), Number(values.trials));

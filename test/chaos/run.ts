@@ -11,7 +11,7 @@ import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
 import { loadSettings, openCore } from '../../storage-node/engine/open.js';
 import { type CommandFailed, run } from '../support/command.js';
 import { FAULTS, type Fault, STORIES } from './faults.js';
-import { buildGoTool } from './go-tools.js';
+import { labTool } from './go-tools.js';
 import { enterLab } from './lab.js';
 import { type LabNode, LabStore } from './lab-store.js';
 import { Workload } from './workload.js';
@@ -26,7 +26,7 @@ const { values } = parseArgs({
 const kinds = Object.entries<Fault>({ ...FAULTS, ...STORIES }).filter(([name]) => (values.only ?? name) === name);
 if (kinds.length === 0 || !(Number(values.faults) > 0)) throw new Error('Give a known fault, and a count above 0.');
 
-const porcupine = await buildGoTool('test/chaos/porcupine');
+const porcupine = await labTool('test/chaos/porcupine');
 const lab = await enterLab();
 const random = seededRandom(Number(values.seed));
 // Small files, and little kept for absent replicas, so that the cleaner runs and some catch up by copy.

@@ -1,5 +1,6 @@
 // Command etcd is the peer in benchmarks. "server FLAGS" is etcd itself. "writer ENDPOINTS" puts
 // one key at a time through etcd's own client, and prints "ok" or "failed" after each attempt.
+// "ycsb ENDPOINTS" is the driver of the cluster benchmark.
 package main
 
 import (
@@ -22,7 +23,7 @@ const lifetime = time.Hour
 
 func main() {
 	if len(os.Args) < 3 {
-		log.Fatal("usage: etcd server FLAGS | etcd writer ENDPOINTS")
+		log.Fatal("usage: etcd server FLAGS | etcd writer ENDPOINTS | etcd ycsb ENDPOINTS")
 	}
 	if os.Args[1] == "server" {
 		etcdmain.Main(os.Args[1:])
@@ -31,6 +32,10 @@ func main() {
 	client, err := clientv3.New(clientv3.Config{Endpoints: os.Args[2:], Logger: zap.NewNop()})
 	if err != nil {
 		log.Fatal(err)
+	}
+	if os.Args[1] == "ycsb" {
+		serveTasks(client)
+		return
 	}
 	for end := time.Now().Add(lifetime); time.Now().Before(end); time.Sleep(5 * time.Millisecond) {
 		ctx, cancel := context.WithTimeout(context.Background(), attemptTimeout)

@@ -1,0 +1,96 @@
+// What a store costs when idle, and whether a request costs more with ten times the data or four times the shards.
+// npm run bench -- cost [--rounds 5] [--seconds 3] [--records 100000] [--only idle,data,shards]
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { withUsage } from './report/process-usage.js';
+import { Results, type Summary } from './report/results.js';
+import { judge, resultsTable } from './report/table.js';
+import { withLocalStore } from './stores/local-store.js';
+import { type Load, loadOn } from './ycsb/load.js';
+import { WORKLOADS } from './ycsb/task.js';
+
+const MIB = 1024 * 1024;
+/** V8 gives back what start-up took only after a quiet spell. */
+const SETTLE_MS = 15_000;
+const IDLE_MS = 30_000;
+const WARM_UP_SECONDS = 3;
+
+interface Plan {
+  readonly rounds: number;
+  readonly seconds: number;
+  readonly records: number;
+}
+
+const shapeOf = (shards: number) => ['--shards', `${shards}`, '--replicas', '3'];
+
+async function idle(): Promise<void> {
+  const nodes = await withLocalStore(shapeOf(1), async (store) => {
+    const pids = await store.pids();
+    await sleep(SETTLE_MS);
+    return Promise.all(pids.map((pid) => withUsage([pid], () => sleep(IDLE_MS, {}))));
+  });
+  const largestMiB = Math.max(...nodes.map(({ residentBytes }) => residentBytes / MIB));
+  judge('The largest idle node', largestMiB, 'at most', 100, 'MiB');
+  const busiest = Math.max(...nodes.map(({ cpuMs }) => (100 * cpuMs) / IDLE_MS));
+  judge('The busiest idle node', busiest, 'at most', 1, '% of a core');
+}
+
+function withFilled<T>(shards: number, records: number, use: (load: Load) => Promise<T>): Promise<T> {
+  return withLocalStore(shapeOf(shards), async (store) => {
+    const load = await loadOn(store);
+    try {
+      await load.fill(records);
+      await load.run(WORKLOADS.A, { seconds: WARM_UP_SECONDS });
+      return await use(load);
+    } finally {
+      load.stop();
+    }
+  });
+}
+
+/** Runs YCSB A on two stores in turn. */
+async function inTurn({ rounds, seconds }: Plan, loads: Record<string, Load>): Promise<[Summary, Summary]> {
+  const results = new Results(Object.keys(loads)[0] ?? '');
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, load] of Object.entries(loads)) {
+      results.add('YCSB A', name, await load.run(WORKLOADS.A, { seconds }));
+    }
+  }
+  console.log(resultsTable(results));
+  return results.summaries() as [Summary, Summary];
+}
+
+async function data(plan: Plan, base: Load): Promise<void> {
+  const { records } = plan;
+  const [small, large] = await withFilled(1, 10 * records, (load) =>
+    inTurn(plan, { [`${records} records`]: base, [`${10 * records} records`]: load }),
+  );
+  judge('Throughput with ten times the data, over that before', large.perSecond / small.perSecond, 'at least', 0.7);
+}
+
+async function shards(plan: Plan, base: Load): Promise<void> {
+  const [one, four] = await withFilled(4, plan.records, (load) => inTurn(plan, { '1 shard': base, '4 shards': load }));
+  judge(
+    'CPU for an operation with 4 shards, over that with 1',
+    four.cpuMsPerOperation / one.cpuMsPerOperation,
+    'at most',
+    1,
+  );
+}
+
+export async function run(args: string[]): Promise<void> {
+  const { values } = parseArgs({
+    args,
+    options: {
+      rounds: { type: 'string', default: '5' },
+      seconds: { type: 'string', default: '3' },
+      records: { type: 'string', default: '100000' },
+      only: { type: 'string', default: 'idle,data,shards' },
+    },
+  });
+  const plan = { rounds: Number(values.rounds), seconds: Number(values.seconds), records: Number(values.records) };
+  const parts = values.only.split(',');
+  if (parts.includes('idle')) await idle();
+  if (parts.includes('data')) await withFilled(1, plan.records, (base) => data(plan, base));
+  if (parts.includes('shards')) await withFilled(1, plan.records, (base) => shards(plan, base));
+}
