@@ -284,14 +284,15 @@ export class Feeder {
     if (stream === this.#stream) this.#drop(messageOf(error));
   }
 
-  /** Sends the groups of the first one's epoch. The rest are read again. */
+  /** Sends the groups of the first one's epoch, up to one that needs parts. The rest are read again. */
   #append(stream: Stream, groups: readonly Group[]): void {
     const { log, syncSeq, receiptSeq, retainSeq, config } = this.#source;
+    const { limits } = this.#source.context;
     const epoch = groups[0]?.epoch ?? 0;
     const payloads: Buffer[] = [];
     let bytes = 0;
     for (const group of groups) {
-      if (group.epoch !== epoch) break;
+      if (group.epoch !== epoch || (bytes > 0 && group.payload.length > limits.messageBytes)) break;
       payloads.push(group.payload);
       bytes += group.payload.length + GROUP_OVERHEAD_BYTES;
     }
@@ -302,8 +303,19 @@ export class Feeder {
     stream.nextSeq += payloads.length;
     stream.unwrittenBytes += bytes;
     if (bytes > 0) stream.unwritten.push({ lastSeq: stream.nextSeq - 1, bytes });
+    if (payloads[0]) payloads[0] = this.#sendParts(stream, payloads[0]);
     const value = { epoch, firstSeq, payloads, commitSeq, syncSeq, receiptSeq, retainSeq, config: news };
     this.#send(stream, { $case: 'append', value });
+  }
+
+  /** Sends ahead as much of the payload as one message cannot take, and returns the rest. */
+  #sendParts(stream: Stream, payload: Buffer): Buffer {
+    const { messageBytes } = this.#source.context.limits;
+    let rest = payload;
+    for (; rest.length > messageBytes; rest = rest.subarray(messageBytes)) {
+      this.#send(stream, { $case: 'groupPart', value: rest.subarray(0, messageBytes) });
+    }
+    return rest;
   }
 
   #send(stream: Stream, body: FeedRequest['body']): void {

@@ -29,6 +29,8 @@ export class Follower {
   readonly #onChange: () => void;
   /** Bounded by the master's window, which opens only as these are handled. */
   readonly #inbox = new Queue<Body>();
+  /** The start of one group. */
+  readonly #parts: Buffer[] = [];
   #busy: Promise<void> | undefined;
   #log: LocalLog | undefined;
   #copy: CopyReceiver | undefined;
@@ -164,7 +166,8 @@ export class Follower {
   #handle(body: Body): Awaitable<void> {
     const log = this.#log;
     const copy = this.#copy;
-    if (body.$case === 'append' && log) return this.#append(log, body.value);
+    if (body.$case === 'append' && log) return this.#append(log, this.#withParts(body.value));
+    if (body.$case === 'groupPart' && log) return this.#keepPart(body.value);
     if (body.$case === 'freshness' && log) return this.#learnFreshness(log, body.value.probeId, body.value.commitSeq);
     if (body.$case === 'copyStart' && !copy) {
       this.phase = 'copying';
@@ -180,6 +183,17 @@ export class Follower {
     throw new Error(`the master sent ${body.$case} out of turn`);
   }
 
+  #keepPart(part: Buffer): void {
+    this.#parts.push(part);
+    this.#scheduleReply();
+  }
+
+  #withParts(append: Append): Append {
+    if (this.#parts.length === 0) return append;
+    const first = Buffer.concat([...this.#parts.splice(0), ...append.payloads.slice(0, 1)]);
+    return { ...append, payloads: append.payloads.with(0, first) };
+  }
+
   #append(log: LocalLog, append: Append): Awaitable<void> {
     const { store } = log;
     const { epoch, firstSeq, payloads, config } = append;
@@ -193,8 +207,9 @@ export class Follower {
         .then(() => (this.#ended ? undefined : this.#append(log, { ...append, config: undefined })));
     }
     if (firstSeq !== store.last.seq + 1) throw new Error(`group ${firstSeq} does not follow ${store.last.seq}`);
+    // First, because a full disk refuses the groups and may need this to make room.
+    log.neededSeq = append.retainSeq;
     for (const [index, payload] of payloads.entries()) store.append({ epoch, seq: firstSeq + index, payload });
-    store.retainFrom(append.retainSeq);
     log.persist(append.syncSeq);
     if (append.receiptSeq >= firstSeq) this.#scheduleReply();
     log.commit(Math.min(append.commitSeq, store.last.seq));
@@ -202,6 +217,7 @@ export class Follower {
     if (store.pendingBytes > this.#context.limits.maxPendingBytes && log.applied.value < log.commitSeq) {
       return log.applied.reach(log.commitSeq, Number.POSITIVE_INFINITY);
     }
+    return store.pause();
   }
 
   #learnFreshness(log: LocalLog, probeId: number, commitSeq: number): void {

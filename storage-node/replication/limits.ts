@@ -19,7 +19,7 @@ export interface ReplicationLimits {
   readonly maxPendingBytes: number;
   /** Sent to one replica but not yet written by it. A slower replica is fed from the log, not from memory. */
   readonly windowBytes: number;
-  /** One Append or CopyChunk, unless a single group is larger. */
+  /** One message of groups or of a copy. A larger group goes in parts. */
   readonly messageBytes: number;
 }
 

@@ -8,6 +8,10 @@ export class LocalLog {
   /** Called when more has been written or synced, and applied. Set by the role in charge. */
   onPersisted: () => void = () => {};
   onApplied: () => void = () => {};
+  /** The first group that the layers above still want. */
+  heldSeq = Number.POSITIVE_INFINITY;
+  /** The first group that the shard's replicas need, or its master holds. Until a role says, that may be any. */
+  neededSeq = 0;
   readonly #onError: (error: unknown) => void;
   #commitSeq: number;
   #flushAskedSeq = 0;
@@ -23,6 +27,10 @@ export class LocalLog {
   /** The last group known here to be committed. It is applied or about to be, so it can no longer be voided. */
   get commitSeq(): number {
     return this.#commitSeq;
+  }
+
+  retain(): void {
+    this.store.retainFrom(Math.min(this.heldSeq, this.neededSeq));
   }
 
   /** Starts writing everything appended, with an fsync if that is needed to get `syncSeq` onto the disk. */

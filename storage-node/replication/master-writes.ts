@@ -40,6 +40,10 @@ class Write<T> implements WriteJob {
   ) {}
 
   run(): Awaitable<void> {
+    return this.master.log.store.pause()?.then(() => this.#start()) ?? this.#start();
+  }
+
+  #start(): Awaitable<void> {
     const { context, log, epoch } = this.master;
     if (log.store.pendingBytes >= context.limits.maxPendingBytes)
       return this.refuse(counted(this.master, overloaded(context.self.shard)));

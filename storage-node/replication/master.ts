@@ -72,7 +72,7 @@ export class Master implements FeedSource {
   get retainSeq(): number {
     let seq = this.log.commitSeq;
     for (const feeder of this.#feeders.values()) seq = Math.min(seq, feeder.held.SYNC);
-    return seq + 1;
+    return Math.min(seq + 1, this.log.heldSeq);
   }
 
   /** The other voters are a majority by themselves, and hold what has committed. */
@@ -198,7 +198,7 @@ export class Master implements FeedSource {
     this.rounds.confirmed.expire(nowMs, () => timedOut(shard, 'a majority to confirm its master'));
     for (const mark of Object.values(this.tracker.own)) mark.expire(nowMs, () => diskTooSlow(shard));
     for (const mark of [this.applied, ...Object.values(this.tracker.all)]) mark.expire(nowMs, () => acksMissing(shard));
-    this.log.store.retainFrom(this.retainSeq);
+    this.log.neededSeq = this.retainSeq;
     for (const feeder of this.#feeders.values()) feeder.tick();
     this.rounds.begin();
     this.#pump();

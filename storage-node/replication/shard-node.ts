@@ -24,7 +24,7 @@ import type { NodeData } from './node-data.js';
 import { isVoter } from './quorum.js';
 import { awaitConsistency, type ReadSource } from './reads.js';
 import { noUsableData, notMaster } from './refusals.js';
-import type { Shard, WriteBody, WriteOptions } from './shard.js';
+import type { Shard, ShardLog, WriteBody, WriteOptions } from './shard.js';
 import type { Link, LinkListener } from './transport.js';
 
 type Refusals = Record<'OVERLOADED' | 'NOT_ENOUGH_REPLICAS' | 'DISK_FULL', number>;
@@ -47,6 +47,7 @@ export class ShardNode implements Shard, ReadSource {
 
   readonly #data: NodeData;
   readonly #roleListeners = new Listeners();
+  readonly #holds = new Set<() => number>();
   readonly #stopTicking: Cancel;
   /** Resolves when every earlier role has let go of the log. */
   #vacated: Promise<unknown> = Promise.resolve();
@@ -87,6 +88,10 @@ export class ShardNode implements Shard, ReadSource {
     return this.#data.log?.store ?? NO_DATA;
   }
 
+  get log(): ShardLog | undefined {
+    return this.#data.log?.store;
+  }
+
   get votes(): boolean {
     const { config, diskId } = this.#data;
     return config !== undefined && isVoter(config, diskId) && this.follower?.phase !== 'copying';
@@ -101,6 +106,24 @@ export class ShardNode implements Shard, ReadSource {
     const { log, state } = this.#data;
     if (!log) throw consistency.kind === 'absolute' ? notMaster(this.id) : noUsableData(this.id, `is ${state}`);
     return andThen(awaitConsistency(this, log, consistency, deadlineMs), () => log.store);
+  }
+
+  awaitApplied(seq: number, deadlineMs: number): Promise<void> {
+    const { log } = this.#data;
+    if (!log) return Promise.resolve();
+    return new Promise((resolve) => {
+      const done = () => {
+        cancel();
+        resolve();
+      };
+      const cancel = this.onRoleChange(done);
+      log.applied.add({ target: seq, deadlineMs, resolve: done, reject: done });
+    });
+  }
+
+  holdLog(fromSeq: () => number): Cancel {
+    this.#holds.add(fromSeq);
+    return () => void this.#holds.delete(fromSeq);
   }
 
   addTrigger(database: string, trigger: ApplyTrigger): Cancel {
@@ -153,6 +176,8 @@ export class ShardNode implements Shard, ReadSource {
     await Promise.all([data.saved(), this.#vacated]);
     const log = check();
     if (this.master) return this.master.configure(config);
+    // A copy that this node began as a replica is of no more use. The next role waits until it is gone.
+    this.#vacated = data.discardCopy().catch((error) => this.context.logger.warn(messageOf(error)));
     this.#eligibleEpoch = 0;
     this.#ledEpoch = config.epoch;
     const events: MasterEvents = {
@@ -286,8 +311,11 @@ export class ShardNode implements Shard, ReadSource {
   }
 
   #tick(): void {
+    const { log } = this.#data;
+    if (log) log.heldSeq = Math.min(...[...this.#holds].map((fromSeq) => fromSeq()));
     this.master?.tick();
     this.follower?.tick();
+    this.#data.log?.retain();
     this.#data.tick();
   }
 }

@@ -4,13 +4,19 @@ import type { Durability } from '../../model/durability.js';
 import type { WriteOrigin } from '../../model/version.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
-import type { ApplyTrigger, GroupBuilder, StoreReader } from '../engine/replicated-store.js';
+import type { ApplyTrigger, GroupBuilder, ReplicatedStore, StoreReader } from '../engine/replicated-store.js';
 
 /** Reads see every earlier write of this master, committed or not, and the transaction's own. */
 export type ShardTransaction = Omit<GroupBuilder, 'empty' | 'encode'>;
 
 /** `origin` is the version that the transaction's writes will have. Throwing writes nothing. */
 export type WriteBody<T> = (transaction: ShardTransaction, origin: WriteOrigin) => Awaitable<T>;
+
+/** Only the groups up to `appliedSeq` are known to be committed. */
+export type ShardLog = Pick<
+  ReplicatedStore,
+  'last' | 'appliedSeq' | 'firstSeq' | 'epochStarts' | 'readGroups' | 'snapshotFiles'
+>;
 
 export interface WriteOptions {
   /** The store's default when absent. */
@@ -27,6 +33,8 @@ export interface Shard {
   readonly masterAddress: string | undefined;
   /** What this node has applied, with no promise of how current it is. Empty while it has no usable data. */
   readonly local: StoreReader;
+  /** Absent while the node has no usable data. After a reload it is another object. */
+  readonly log: ShardLog | undefined;
 
   /**
    * Runs `body` and replicates its writes as one atomic group. Bodies run one at a time, so they need no locks,
@@ -39,6 +47,13 @@ export interface Shard {
   /** Waits until this node may serve the read. Fails with NOT_MASTER, CONSISTENCY_NOT_MET, UNAVAILABLE or TIMEOUT. */
   read(consistency: Consistency, deadlineMs: number): Awaitable<StoreReader>;
 
+  /** Resolves once the group is applied here, or the role changes, or within a heartbeat of the deadline. */
+  awaitApplied(seq: number, deadlineMs: number): Promise<void>;
+  /**
+   * Asks the cleaner to keep the groups from `fromSeq()` on, within `retainLogBytes`. It is asked every heartbeat, and
+   * answers Infinity for none. What a master holds, its replicas hold too.
+   */
+  holdLog(fromSeq: () => number): Cancel;
   /** Fires for each applied write to the database, and keeps doing so after a reload. */
   addTrigger(database: string, trigger: ApplyTrigger): Cancel;
   /** Fires when the data has been opened or replaced by a copy: whatever was cached from it is out of date. */

@@ -199,6 +199,27 @@ test('a replica that stops costs the master neither memory nor disk, and returns
   await world.verify();
 });
 
+test('a group that takes ten seconds to cross a slow link commits, with no election', async () => {
+  const world = new World({ seed: 1, limits: { windowBytes: 8192, messageBytes: 2048 } });
+  await world.settle();
+  const master = world.master();
+  const epoch = master.node.shard.masterEpoch;
+  const bytesPerMs = 5;
+  world.network.transferMs = ({ body }) => {
+    const payloads = body?.$case === 'groupPart' ? [body.value] : (body?.value.payloads ?? []);
+    return Buffer.concat(payloads).length / bytesPerMs;
+  };
+  const startMs = world.scheduler.nowMs;
+  const request = { key: 'weak-large', padding: 10_000 * bytesPerMs, id: { clientId: 'bulk', number: 1 } };
+  const { log } = master.node.data;
+  const seq = log.commitSeq + 1;
+  expect(await outcomeOf(world, writeTo(master, request))).toMatchObject({ mayHaveApplied: true });
+  await world.until('it commits', () => log.commitSeq >= seq);
+  expect(world.scheduler.nowMs - startMs).toBeGreaterThan(10_000);
+  expect(master.node.shard.masterEpoch).toBe(epoch);
+  await world.verify();
+});
+
 test('overload is refused at once, with nothing written and no election', async () => {
   const world = await busyStore(1, { limits: { maxWaiting: 200 } });
   const master = world.master();

@@ -39,6 +39,7 @@ class Pipe {
     if (this.network.isCut(this.from, this.to)) return void this.network.stalled.add(this);
     for (; this.#due < this.#queue.length; this.#due++) {
       this.#lastArrivalMs = Math.max(this.#lastArrivalMs, scheduler.nowMs + this.network.delayMs(this.from, this.to));
+      this.#lastArrivalMs += this.network.transferMs(this.#queue[this.#due]);
       scheduler.after(this.#lastArrivalMs - scheduler.nowMs, () => {
         this.#due--;
         if (this.network.isCut(this.from, this.to)) this.network.stalled.add(this);
@@ -55,6 +56,8 @@ export class Network {
   readonly stalled = new Set<Pipe>();
   /** Extra delay to and from a host. */
   readonly slowMs = new Map<string, number>();
+  /** How long a message occupies its connection. */
+  transferMs: (message: unknown) => number = () => 0;
   readonly #cuts = new Map<string, number>();
   readonly #ends = new Set<End>();
 

@@ -26,6 +26,12 @@ export interface FeedRequest {
     | { $case: "copyStart"; value: CopyStart }
     | { $case: "copyChunk"; value: CopyChunk }
     | { $case: "copyEnd"; value: CopyEnd }
+    | //
+    /**
+     * The start of the next Append's first payload, which is too large for one message. Each part is answered, so
+     * that a slow link is not taken for a silent one.
+     */
+    { $case: "groupPart"; value: Buffer }
     | undefined;
 }
 
@@ -81,7 +87,7 @@ export interface Append {
   syncSeq: number;
   /** The last group whose writer waits only for it to be received. */
   receiptSeq: number;
-  /** The first group that some replica still lacks, so that a later master can feed it. */
+  /** The first group that some replica still lacks or the master holds for a reader, so that a later master has it too. */
   retainSeq: number;
   /** Present in the first Append of a stream, and when it has changed. */
   config?: ShardConfig | undefined;
@@ -158,6 +164,9 @@ export const FeedRequest: MessageFns<FeedRequest> = {
       case "copyEnd":
         CopyEnd.encode(message.body.value, writer.uint32(58).fork()).join();
         break;
+      case "groupPart":
+        writer.uint32(66).bytes(message.body.value);
+        break;
     }
     return writer;
   },
@@ -231,6 +240,14 @@ export const FeedRequest: MessageFns<FeedRequest> = {
             message.body = { $case: "copyEnd", value: CopyEnd.decode(reader, reader.uint32()) };
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.body = { $case: "groupPart", value: Buffer.from(reader.bytes()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -283,6 +300,12 @@ export const FeedRequest: MessageFns<FeedRequest> = {
       case "copyEnd": {
         if (object.body?.value !== undefined && object.body?.value !== null) {
           message.body = { $case: "copyEnd", value: CopyEnd.fromPartial(object.body.value) };
+        }
+        break;
+      }
+      case "groupPart": {
+        if (object.body?.value !== undefined && object.body?.value !== null) {
+          message.body = { $case: "groupPart", value: object.body.value };
         }
         break;
       }
