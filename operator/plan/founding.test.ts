@@ -72,6 +72,25 @@ describe('lost records', () => {
     expect(scene.condition('Degraded').message).toContain('it owns partitions, but every disk is empty');
   });
 
+  test('do not make a new shard on the word of one empty disk in another', () => {
+    const scene = Scene.settled({ shards: 2 });
+    scene.shards.delete(1);
+    for (const name of ['s-0-0', 's-1-0', 's-1-1', 's-1-2']) scene.start(name, { wiped: true });
+    scene.member('s-0-1').down = scene.member('s-0-2').down = true;
+    scene.run();
+    expect(scene.voters(1)).toEqual([]);
+  });
+
+  test('do not make a new shard of one whose last disk went while it waited', () => {
+    const scene = Scene.settled();
+    scene.shards.clear();
+    for (const name of ['s-0-0', 's-0-1']) scene.start(name, { wiped: true });
+    scene.run();
+    scene.start('s-0-2', { wiped: true });
+    expect(scene.run()).toEqual([]);
+    expect(scene.condition('Degraded').message).toContain('it has had a master, but every disk is empty');
+  });
+
   test('lose no member while they wait, whatever the spec says', () => {
     const scene = Scene.settled();
     const stored = scene.shards.get(0);
@@ -87,51 +106,5 @@ describe('lost records', () => {
     scene.shards.set(0, old);
     expect(scene.run()[0]).toMatch(/^The record of shard 0 is older/);
     expect(scene.voters()).toHaveLength(5);
-  });
-});
-
-describe('a lost majority', () => {
-  const lose = () => {
-    const scene = Scene.settled();
-    scene.start('s-0-0', { wiped: true });
-    scene.start('s-0-1', { wiped: true });
-    return scene;
-  };
-
-  test('stops the shard until the user accepts the loss for that very epoch', () => {
-    const scene = lose().edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 0 }] } });
-    expect(scene.run()).toEqual([]);
-    expect(scene.condition('Degraded').message).toContain('add {shard: 0, epoch: 1} to spec.requests.acceptDataLoss');
-    scene.edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
-    expect(scene.run()).toEqual([
-      'Shard 0 goes on from s-0-2 alone after epoch 1, as requested. Writes that it lacks are lost.',
-      's-0-2 is the master of shard 0 in epoch 2.',
-      'Changing the voters of shard 0 to s-0-0, s-0-1, s-0-2, in configuration 5.',
-      'The voters of shard 0 are now s-0-0, s-0-1, s-0-2.',
-    ]);
-  });
-
-  test('is not given up while a member is still opening its data', () => {
-    const scene = lose().edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
-    scene.member('s-0-2').says = { state: NodeState.OPENING };
-    expect(scene.run()).toEqual([]);
-  });
-
-  test('is not given up to an empty disk while the member with the data has yet to answer', () => {
-    const scene = Scene.settled();
-    for (const name of ['s-0-0', 's-0-1']) scene.start(name, { wiped: true });
-    Object.assign(scene.member('s-0-2'), { down: true, seen: { steadyMs: 60_000 } });
-    scene.edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
-    expect(scene.run()).toEqual([]);
-    scene.member('s-0-2').seen = { steadyMs: 600_000 };
-    expect(scene.run()[0]).toContain('goes on from s-0-0 alone');
-  });
-
-  test('a request that was not needed does not lie in wait for the next outage', () => {
-    const scene = Scene.settled().edit({ requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } });
-    scene.run();
-    scene.member('s-0-0').down = scene.member('s-0-1').down = true;
-    expect(scene.run()).toEqual([]);
-    expect(scene.voters()).toHaveLength(3);
   });
 });

@@ -1,38 +1,25 @@
-// Where a shard's voters come from when the record cannot say: empty disks, the configuration that the nodes hold,
-// or, if the user accepts the loss, the best survivor.
+// Where a shard's voters come from when the record cannot say: empty disks, or the configuration that the nodes hold.
 import { NodeState, type ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { ordinalOf } from '../api/names.js';
+import { isLossAccepted, withoutMajority } from './data-loss.js';
 import { canElect, startEpoch } from './election.js';
 import {
   allVoters,
   byNode,
-  comparePoints,
-  isLeaving,
+  compareConfigs,
+  isEmpty,
   isQuorum,
   isServing,
   isUsable,
   isVoting,
   latestEpoch,
+  newestConfig,
   voterOf,
   type Voters,
 } from './health.js';
-import type { Node, Observed, Shard } from './observed.js';
 import { resize } from './lifecycle.js';
-import { namesOf, type Outcome, progress, routineStep, step, trouble, warningStep, write } from './step.js';
-
-/** How long a member must have been silent before data is given up without it: longer, if no other has any. */
-const STRAGGLER_WAIT_MS = 15_000;
-const LAST_COPY_WAIT_MS = 5 * 60_000;
-
-type Ordered = Pick<ShardConfig, 'epoch' | 'revision'>;
-const compareConfigs = (a: Ordered, b: Ordered): number => a.epoch - b.epoch || a.revision - b.revision;
-
-function newestConfig(nodes: readonly Node[]): ShardConfig | undefined {
-  const configs = nodes.flatMap(({ status }) =>
-    status?.config && status.state !== NodeState.FOREIGN ? [status.config] : [],
-  );
-  return configs.sort(compareConfigs).at(-1);
-}
+import type { Observed, Shard } from './observed.js';
+import { namesOf, type Outcome, progress, routineStep, step, warningStep, write } from './step.js';
 
 /** For a shard whose record names no voters. */
 export function planFounding(observed: Observed, shard: Shard): Outcome | undefined {
@@ -47,16 +34,16 @@ export function planFounding(observed: Observed, shard: Shard): Outcome | undefi
   if (!nodes.every(isEmpty)) return withoutMajority(shard, 'its members hold data, but none knows who voted');
   if ((observed.layout?.owned[id] ?? 0) > 0)
     return withoutMajority(shard, 'it owns partitions, but every disk is empty');
-  // Only the other shards can tell that an empty one once held data.
-  const isHeard = (other: number) => observed.shards.some((some) => some.id === other && some.nodes.some(isUsable));
+  if (record.epoch > 0) return withoutMajority(shard, 'it has had a master, but every disk is empty');
+  // Only the other shards can tell that an empty one once held data, and one empty disk does not speak for a shard.
+  const isHeard = (other: number) =>
+    observed.shards.some((some) => some.id === other && (some.nodes.every(isUsable) || isServing(some)));
   if (!observed.layout && !Array.from({ length: store.spec.shards }).every((_, other) => isHeard(other))) {
     return progress('Starting', `Shard ${id} waits for the other shards to start.`);
   }
   const first = { voters: nodes.map(voterOf), successor: nodes[id % nodes.length]?.name };
   return step(`election/${id}`, 'ShardFounded', `Shard ${id} starts with ${namesOf(nodes)}.`, startEpoch(shard, first));
 }
-
-const isEmpty = (node: Node): boolean => isUsable(node) && (node.status?.last?.seq ?? 0) === 0;
 
 /** The count falls only in a shard that shows no sign of a past, so that one too large to schedule can be corrected. */
 function membersToHear({ record, nodes, store }: Shard, config: ShardConfig | undefined): number {
@@ -103,45 +90,8 @@ export function planRescue(shard: Shard): Outcome | undefined {
   return step(`election/${id}`, 'DataLossAvoided', message, startEpoch(shard, { successor: record.master }));
 }
 
-const isLossAccepted = ({ id, record, store }: Shard): boolean =>
-  store.spec.requests.acceptDataLoss?.some(({ shard, epoch }) => shard === id && epoch === record.epoch) === true;
-
 function describeMissing(shard: Shard, config: Voters): string {
   const isPresent = byNode(shard, isUsable);
   const missing = new Set(allVoters(config).flatMap((voter) => (isPresent(voter) ? [] : [voter.name])));
   return `it is missing ${[...missing].join(', ')}`;
-}
-
-function withoutMajority(shard: Shard, why: string): Outcome {
-  const { id, record, nodes } = shard;
-  if (nodes.some(({ awaited, status }) => awaited || status?.state === NodeState.OPENING)) {
-    return progress('Starting', `Shard ${id} waits for its members to open their data.`);
-  }
-  return (
-    (isLossAccepted(shard) ? goOnAlone(shard) : undefined) ??
-    trouble(
-      'NoMajority',
-      `Shard ${id} has no majority: ${why}. It goes on by itself when they return. If they are gone for good, add ` +
-        `{shard: ${id}, epoch: ${record.epoch}} to spec.requests.acceptDataLoss.`,
-    )
-  );
-}
-
-/** The best survivor is the only voter, because a majority of the survivors might leave it out. */
-function goOnAlone(shard: Shard): Outcome | undefined {
-  const { id, record } = shard;
-  const [best] = shard.nodes
-    .filter((node) => isUsable(node) && !isLeaving(shard, node))
-    .sort((a, b) => comparePoints(b.status?.last, a.status?.last));
-  if (!best) return undefined;
-  // A member that is only slow to start, or is restarting, may hold far more than any that has answered.
-  const patienceMs = (best.status?.last?.seq ?? 0) > 0 ? STRAGGLER_WAIT_MS : LAST_COPY_WAIT_MS;
-  const stragglers = shard.nodes.filter((node) => (node.status ? isLeaving(shard, node) : node.steadyMs < patienceMs));
-  if (stragglers.length > 0) {
-    return progress('Starting', `Shard ${id} waits for ${namesOf(stragglers)} before it gives up any data.`);
-  }
-  const revision = Math.max(record.revision, newestConfig(shard.nodes)?.revision ?? 0) + 1;
-  const message = `Shard ${id} goes on from ${best.name} alone after epoch ${record.epoch}, as requested. Writes that it lacks are lost.`;
-  const changes = { voters: [voterOf(best)], nextVoters: [], revision };
-  return warningStep(`election/${id}`, 'DataLossAccepted', message, startEpoch(shard, changes));
 }

@@ -5,6 +5,7 @@ import {
   type MasterStatus,
   NodeState,
   type NodeStatus,
+  type ShardConfig,
   type Voter,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { type Node, type Shard, SILENCE_MS } from './observed.js';
@@ -43,6 +44,16 @@ export const byNode =
 export const comparePoints = (a: LogPoint | undefined, b: LogPoint | undefined): number =>
   (a?.epoch ?? 0) - (b?.epoch ?? 0) || (a?.seq ?? 0) - (b?.seq ?? 0);
 
+type Ordered = Pick<ShardConfig, 'epoch' | 'revision'>;
+export const compareConfigs = (a: Ordered, b: Ordered): number => a.epoch - b.epoch || a.revision - b.revision;
+
+export function newestConfig(nodes: readonly Node[]): ShardConfig | undefined {
+  const configs = nodes.flatMap(({ status }) =>
+    status?.config && status.state !== NodeState.FOREIGN ? [status.config] : [],
+  );
+  return configs.sort(compareConfigs).at(-1);
+}
+
 const OPEN_STATES: readonly NodeState[] = [NodeState.IDLE, NodeState.FOLLOWING, NodeState.COPYING, NodeState.MASTER];
 
 export const cannotReadDisk = (status: NodeStatus | undefined): boolean =>
@@ -57,6 +68,9 @@ export const isUsable = (node: Node): boolean =>
   !cannotReadDisk(node.status) &&
   !isStalled(node);
 
+/** Usable, and its log has nothing in it. */
+export const isEmpty = (node: Node): boolean => isUsable(node) && node.status?.last?.seq === 0;
+
 /** Usable, and with no complaint about its data or its disk. */
 export const isSound = (node: Node): boolean => isUsable(node) && !node.status?.problem;
 
@@ -69,6 +83,10 @@ export const isLeaving = (shard: Shard, node: Node): boolean =>
 
 export const isDiscarded = ({ record }: Shard, { name }: Node): boolean =>
   record.discards.some(({ member }) => member === name);
+
+/** The user has asked for its present volume to be deleted. */
+export const isToBeReplaced = ({ store }: Shard, { name, volume }: Node): boolean =>
+  store.spec.requests.replace?.some((request) => request.member === name && request.volume === volume) === true;
 
 /** The master's own account, if the process that was elected reports that it leads the record's epoch. */
 export function leadership({ record, master }: Shard): MasterStatus | undefined {

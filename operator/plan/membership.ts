@@ -12,6 +12,7 @@ import {
   isNamed,
   isSameVoter,
   isStalled,
+  isToBeReplaced,
   isUsable,
   leadership,
   voterOf,
@@ -76,12 +77,7 @@ export function planMembership(shard: Shard): Outcome | undefined {
 
 /** Every broken member that the user asked to replace, or else one that works. */
 function toReplace(shard: Shard): Node[] {
-  const requests = shard.store.spec.requests.replace ?? [];
-  const asked = shard.nodes.filter(
-    (node) =>
-      !isDiscarded(shard, node) &&
-      requests.some(({ member, volume }) => member === node.name && volume === node.volume),
-  );
+  const asked = shard.nodes.filter((node) => isToBeReplaced(shard, node) && !isDiscarded(shard, node));
   // Not by `isHealthy`: a member that lags for a moment, as all do after an election, still holds the data.
   const broken = asked.filter(
     (node) => !isUsable(node) && node !== shard.master && !feedOf(shard, node.name)?.streaming,
