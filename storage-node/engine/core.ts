@@ -88,6 +88,8 @@ export interface Batch extends TreeReader {
   delete(tree: string, key: Buffer): void;
   /** Drops every record of the tree, at a cost that does not depend on their number. */
   removeDatabase(tree: string): void;
+  /** Whether it puts or deletes this key. */
+  writes(tree: string, key: Buffer): boolean;
   readonly empty: boolean;
   readonly bytes: number;
   /** Takes back the writes made since `bytes` had this value. */
@@ -158,6 +160,7 @@ export interface ApplyObserver {
   applied(writes: readonly AppliedWrite[]): void;
 }
 
+/** Its `get` does not keep the key, and what its reads return is the caller's own. Neither holds for a batch. */
 export interface Core extends TreeReader {
   /** Any number of batches may be open. One that is dropped leaves no trace. */
   begin(): Batch;

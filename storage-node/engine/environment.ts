@@ -41,6 +41,9 @@ export interface EnvironmentStats extends CoreStats {
   };
 }
 
+/** The constructor is private, so that what it takes is no part of the public API. */
+let construct: (directory: string, context: Context, catalog: Catalog) => Environment;
+
 /** `Environment.open` on any disk and clock. */
 export async function openEnvironment(
   disk: Disk,
@@ -73,7 +76,7 @@ export async function openEnvironment(
   });
   const context = new Context(core, clock, settings, onWarning);
   try {
-    return new Environment(directory, context, await Catalog.load(context, comparators));
+    return construct(directory, context, await Catalog.load(context, comparators));
   } catch (error) {
     await core.close().catch(() => {});
     throw error;
@@ -86,8 +89,11 @@ export class Environment implements AsyncDisposable {
   readonly #catalog: Catalog;
   #closed: Promise<void> | undefined;
 
-  /** Not for users, who call `Environment.open`. */
-  constructor(directory: string, context: Context, catalog: Catalog) {
+  static {
+    construct = (...parts) => new Environment(...parts);
+  }
+
+  private constructor(directory: string, context: Context, catalog: Catalog) {
     if (!(context instanceof Context))
       throw new EngineError('INVALID_ARGUMENT', 'Use "await Environment.open(directory)".');
     this.directory = directory;

@@ -148,7 +148,12 @@ test('what is kept for readers gives way before the disk is full', async () => {
 
 test('the files stay bounded under overwrites that wait for nothing but `pause`', async () => {
   const machine = new TestMachine();
-  const store = await machine.openReplicated({ ...CLEANING, nodeMaxEntries: 128, cacheBytes: '1 MiB', logFileBytes: '16 KiB' });
+  const store = await machine.openReplicated({
+    ...CLEANING,
+    nodeMaxEntries: 128,
+    cacheBytes: '1 MiB',
+    logFileBytes: '16 KiB',
+  });
   let peakBytes = 0;
   for (let step = 0; step < 30_000; ) {
     append(store, (builder) => {

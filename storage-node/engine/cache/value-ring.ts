@@ -1,10 +1,11 @@
 // Cached values, end to end in large segments, so that there is no object for each. A value's address only ever
 // grows, and is kept in its leaf; the oldest segment is dropped whole, which makes the addresses in it stale.
-import { copyBytes, copyOf } from '../log/bytes.js';
+import { copyBytes } from '../log/bytes.js';
+import { allocateMemory, copyOut, type Memory } from '../log/memory.js';
 
 export class ValueRing {
-  private readonly segments: Buffer[] = [];
-  private spare: Buffer | undefined;
+  private readonly segments: Memory[] = [];
+  private spare: Memory | undefined;
   /** The address of the first segment, and of the next value. Neither is ever 0, which means not cached. */
   private tail: number;
   private head: number;
@@ -24,12 +25,13 @@ export class ValueRing {
     const limit = this.tail + this.bytes;
     if (this.head + length > limit) {
       this.head = limit;
-      this.segments.push(this.spare ?? Buffer.allocUnsafeSlow(this.segmentBytes));
+      this.segments.push(this.spare ?? allocateMemory(this.segmentBytes));
       this.spare = undefined;
     }
     const address = this.head;
     const last = this.segments.length - 1;
-    copyBytes(source, start, end, this.segments[last] as Buffer, address - this.tail - last * this.segmentBytes);
+    const { bytes } = this.segments[last] as Memory;
+    copyBytes(source, start, end, bytes, address - this.tail - last * this.segmentBytes);
     this.head += length;
     return address;
   }
@@ -39,7 +41,7 @@ export class ValueRing {
     if (address < this.tail) return undefined;
     const index = Math.floor((address - this.tail) / this.segmentBytes);
     const start = address - this.tail - index * this.segmentBytes;
-    return copyOf(this.segments[index] as Buffer, start, start + length);
+    return copyOut((this.segments[index] as Memory).view, start, length);
   }
 
   /** Whether the value is among the next to go. One that is still in use is then added again. */

@@ -25,7 +25,9 @@ const COUNTS = ['records', 'expiring', 'height', 'leaves', 'branches'] as const;
 export function encodeCheckpoint({ history, trees, fileBytes }: CheckpointRecord): ByteWriter {
   const writer = new ByteWriter().varint(history.appliedSeq).varint(history.replayFrom);
   writer.list(history.epochStarts, ({ epoch, seq }) => writer.varint(epoch).varint(seq));
-  writer.list(history.fileStarts, ({ seq, position, newestMs }) => writer.varint(seq).varint(position).varint(newestMs));
+  writer.list(history.fileStarts, ({ seq, position, newestMs }) =>
+    writer.varint(seq).varint(position).varint(newestMs),
+  );
   writer.list(history.voided, ({ from, to }) => writer.varint(from).varint(to));
   writer.list([...fileBytes], ([file, bytes]) => writer.varint(file).varint(bytes));
   return writer.list(trees, ({ name, customOrder, root, counts, usage }) => {

@@ -11,6 +11,9 @@ export function copyOf(bytes: Uint8Array): Buffer {
   return copy;
 }
 
+/** For a callee that copies what it keeps. */
+export const borrow = (input: Bytes, what: string): Buffer => (input instanceof Buffer ? input : toBuffer(input, what));
+
 export function toBuffer(input: Bytes, what: string): Buffer {
   if (typeof input === 'string') return Buffer.from(input);
   if (input instanceof Uint8Array) return copyOf(input);

@@ -2,9 +2,10 @@
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { StoredRecord } from '../core.js';
 import { EngineError } from '../errors.js';
+import { ByteWriter } from '../log/bytes.js';
 import type { Steps } from '../txn/steps.js';
 import type { Operation } from '../txn/txn.js';
-import { type Bytes, toBuffer } from './bytes.js';
+import { type Bytes, copyOf, toBuffer } from './bytes.js';
 import { boundsBetween, boundsOfRange, intersect, type KeyRange } from './cursor-range.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only } from './database-state.js';
 import type { Handle } from './handle.js';
@@ -32,7 +33,8 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   readonly #reverse: boolean;
   readonly #limit: number;
   readonly #keysOnly: boolean;
-  #position: Buffer | undefined;
+  /** A copy of the key in the tree, because the record that the caller was given is theirs to change. */
+  #position: ByteWriter | undefined;
   /** Whether what the scanner has read ahead lies before the position or after it. Undefined if neither. */
   #aheadInReverse: boolean | undefined;
   #moving = false;
@@ -144,8 +146,18 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   #here(): Buffer {
-    if (this.#position) return this.#position;
+    if (this.#position) return copyOf(this.#position.view());
     throw new EngineError('INVALID_ARGUMENT', 'The cursor has no position yet. Move it first.');
+  }
+
+  #standOn({ key }: StoredRecord): void {
+    this.#position ??= new ByteWriter();
+    this.#position.reset().raw(key);
+  }
+
+  /** Outside a transaction no lock or buffered write shares the record's memory, so it needs no copy. */
+  #decode(record: StoredRecord): DatabaseRecord {
+    return this.#policy.txn || this.#state.duplicates ? this.#state.decode(record) : record;
   }
 
   #key(): Buffer {
@@ -184,12 +196,12 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
     else if (!this.#policy.txn && !this.#state.primary) {
       const record = this.#scanner.takeReadAhead();
       if (record) {
-        this.#position = record.key;
-        return this.#state.decode(record) as Found;
+        this.#standOn(record);
+        return this.#decode(record) as Found;
       }
     }
     this.#aheadInReverse = reverse;
-    return this.#move(this.#position ? beyond(this.#bounds, this.#position, reverse) : this.#bounds, reverse);
+    return this.#move(this.#position ? beyond(this.#bounds, this.#here(), reverse) : this.#bounds, reverse);
   }
 
   #move(bounds: Bounds, reverse: boolean): Awaitable<Found | undefined> {
@@ -215,12 +227,12 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
         record &&
         (this.#state.primary
           ? yield* follow(this.#handle, this.#policy, this.#scanner, record, this.#keysOnly)
-          : this.#state.decode(record));
+          : this.#decode(record));
       if (record && !found) {
         bounds = beyond(bounds, record.key, reverse);
         continue;
       }
-      this.#position = record?.key ?? this.#position;
+      if (record) this.#standOn(record);
       this.#moving = false;
       return found as Found | undefined;
     }

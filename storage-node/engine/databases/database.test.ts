@@ -200,3 +200,28 @@ test('preload, statistics, verify and a scan in disk order cover the whole datab
   expect(database.stats()).toMatchObject({ records: 200 });
   expect(await database.verify()).toEqual({ records: 200, problems: [] });
 });
+
+test.each(['cached', 'evicted'])('buffers given and got may be changed at once, with the records %s', async (state) => {
+  const { environment, database } = await testDatabase('a=1 b=2 c=3');
+  const prepare = () => state === 'evicted' && environment.evict({ targetBytes: 0 });
+  const [key, value] = [Buffer.from('d'), Buffer.from('4')];
+  await prepare();
+  const put = database.put(key, value, { sync: 'SYNC' });
+  value.fill('x');
+  key.fill('a');
+  await put;
+  await prepare();
+  const got = database.get(key);
+  key.fill('b');
+  expect(String(await got)).toBe('1');
+  (await got).fill('x');
+  await prepare();
+  for await (const record of database.cursor()) {
+    await database.put('e', '5');
+    record.key.fill('z');
+    record.value.fill('x');
+    key[0]++;
+  }
+  expect(String(key)).toBe('g');
+  expect(await listed(database.cursor())).toBe('a=1 b=2 c=3 d=4 e=5');
+});

@@ -1,12 +1,12 @@
 // A named, ordered collection of records, as users see it.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import { EngineError } from '../errors.js';
-import { Locker } from '../locks/lock-manager.js';
 import { spanOfKey } from '../locks/lock-space.js';
-import { type Steps, wait } from '../txn/steps.js';
+import { run, type Steps, wait } from '../txn/steps.js';
+import type { Transaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
 import { BaseDatabase } from './base-database.js';
-import { type Bytes, copyOf, toBuffer } from './bytes.js';
+import { type Bytes, borrow, copyOf, toBuffer } from './bytes.js';
 import type { Catalog } from './catalog.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';
@@ -15,14 +15,13 @@ import { policyOf, type ReadOptions, runRead } from './reads.js';
 import type { ReadPolicy } from './scanner.js';
 import { openSecondary, type SecondaryDatabase, type SecondaryOptions } from './secondary.js';
 import { openSequence, removeSequence, type Sequence, type SequenceOptions } from './sequence.js';
-import { deleteOne, type ExpiryOptions, expiryOf, put, treeKeyOf, treeValueOf } from './writes.js';
+import { putUncontested } from './uncontested-put.js';
+import { deleteOne, type ExpiryOptions, expiryOf, put, treeKeyOf } from './writes.js';
 
 export interface PutOptions extends WriteOptions, ExpiryOptions {
   /** `no-overwrite` writes only if the key has no record. `no-duplicate` writes only if it lacks this value. */
   readonly mode?: 'overwrite' | 'no-overwrite' | 'no-duplicate' | undefined;
 }
-
-const copyIfFound = (value: Buffer | undefined) => value && copyOf(value);
 
 export class Database extends BaseDatabase<DatabaseRecord> {
   readonly #handle: Handle;
@@ -58,9 +57,8 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     const { state, context } = this.#handle;
     if (state.duplicates) return super.get(key, options);
     const policy = policyOf(this.#handle, options);
-    const ownKey = toBuffer(key, 'key');
-    if (policy.txn) return runRead(policy, getLocked(policy.txn, policy, state, ownKey));
-    return andThen(context.core.get(state.tree, ownKey), copyIfFound);
+    if (policy.txn) return runRead(policy, getLocked(policy.txn, policy, state, toBuffer(key, 'key')));
+    return context.core.get(state.tree, borrow(key, 'key'));
   }
 
   /** Whether the key has a record or, given a value, a record with that value. */
@@ -87,18 +85,13 @@ export class Database extends BaseDatabase<DatabaseRecord> {
         'The mode must be overwrite, no-overwrite or, in a database with duplicates, no-duplicate.',
       );
     }
-    const ownKey = toBuffer(key, 'key');
     const expiresAtMs = expiryOf(context.clock, options);
     const alone = options?.transaction === undefined;
-    if (alone && condition === 'overwrite' && !state.watched && context.locks.isIdle(state.space)) {
-      return this.#putUncontested(
-        ownKey,
-        Buffer.isBuffer(value) ? value : toBuffer(value, 'value'),
-        expiresAtMs,
-        options,
-      );
+    if (alone && condition === 'overwrite' && !state.watched) {
+      const done = putUncontested(this.#handle, borrow(key, 'key'), borrow(value, 'value'), expiresAtMs, options);
+      if (done) return done;
     }
-    const request = { key: ownKey, value: toBuffer(value, 'value'), expiresAtMs, condition, alone };
+    const request = { key: toBuffer(key, 'key'), value: toBuffer(value, 'value'), expiresAtMs, condition, alone };
     return this.#handle.write(options, (txn, afterwards) => put(txn, afterwards, state, request));
   }
 
@@ -110,6 +103,23 @@ export class Database extends BaseDatabase<DatabaseRecord> {
       throw new EngineError('INVALID_ARGUMENT', `The ${state.toString()} has no duplicates to choose among.`);
     const treeKey = treeKeyOf(state, toBuffer(key, 'key'), toBuffer(options.value, 'value'));
     return this.#handle.write(options, (txn, afterwards) => deleteOne(txn, afterwards, state, treeKey));
+  }
+
+  /**
+   * Turns the transaction's exclusive lock on a record into a shared one, which lets readers in. It is for a record
+   * that was read `forUpdate` and then left as it was. False if there was no such lock. Among duplicates, give `value`.
+   */
+  demoteLock(
+    key: Bytes,
+    options: { readonly transaction: Transaction; readonly value?: Bytes | undefined },
+  ): Awaitable<boolean> {
+    const { state } = this.#handle;
+    const txn = this.#handle.txnOf(options?.transaction);
+    if (!txn || state.duplicates !== (options.value !== undefined)) {
+      throw new EngineError('INVALID_ARGUMENT', 'Give a transaction and, only in a database with duplicates, a value.');
+    }
+    const treeKey = treeKeyOf(state, toBuffer(key, 'key'), toBuffer(options.value ?? '', 'value'));
+    return run(txn.perform(() => demote(txn, state, treeKey)));
   }
 
   /** Every record, in the order that is quickest to read. It takes no locks, and may miss changes made meanwhile. */
@@ -177,44 +187,17 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     }
     await this.#handle.context.core.sync();
   }
+}
 
-  /** With no lock in the database there is nobody to wait for, and a lock is needed only if the commit takes time. */
-  #putUncontested(
-    key: Buffer,
-    value: Buffer,
-    expiresAtMs: number | undefined,
-    options: WriteOptions | undefined,
-  ): Awaitable<true> {
-    const { state, context } = this.#handle;
-    this.#handle.checkWritable();
-    context.checkOpen();
-    const treeKey = treeKeyOf(state, key, value);
-    state.checkComparable(treeKey);
-    const batch = context.core.begin();
-    batch.put(state.tree, treeKey, treeValueOf(state, value), expiresAtMs);
-    const pending = context.core.commit(batch, this.#handle.syncOf(options));
-    context.counts.begun++;
-    if (!(pending instanceof Promise)) {
-      state.changes.version++;
-      context.counts.committed++;
-      return true;
-    }
-    const locker = new Locker(context.nextId(), undefined, 'no-wait');
-    void context.locks.acquire(locker, state.space, spanOfKey(treeKey), 'blind');
-    state.changes.committing++;
-    const done = pending.then((): true => {
-      context.counts.committed++;
-      return true;
-    });
-    return done.finally(() => {
-      state.changes.committing--;
-      state.changes.version++;
-      context.locks.releaseAll(locker);
-    });
+function* demote(txn: Txn, state: DatabaseState, treeKey: Buffer): Steps<boolean> {
+  if (txn.wrote(state.tree, treeKey)) {
+    throw new EngineError('INVALID_ARGUMENT', `The record was written by ${txn.toString()}, so its lock must stay.`);
   }
+  return yield* wait(txn.demote(state.space, treeKey));
 }
 
 function* getLocked(txn: Txn, { mode }: ReadPolicy, state: DatabaseState, key: Buffer): Steps<Buffer | undefined> {
   if (mode) yield* state.lock(txn, spanOfKey(key), txn.readsForUpdate ? 'exclusive' : mode);
-  return copyIfFound(yield* wait(txn.reader.get(state.tree, key)));
+  const value = yield* wait(txn.reader.get(state.tree, key));
+  return value && copyOf(value);
 }

@@ -41,7 +41,8 @@ export class Scanner {
   /** Call this before anything but a step onwards from the last record. */
   forget(expectedRecords = 1): void {
     this.page = undefined;
-    this.pageRecords = Math.max(1, Math.min(expectedRecords, FIRST_PAGE_RECORDS));
+    const unknown = expectedRecords === Number.POSITIVE_INFINITY;
+    this.pageRecords = unknown ? FIRST_PAGE_RECORDS : Math.max(1, Math.min(expectedRecords, MAX_PAGE_RECORDS));
   }
 
   /** The next record of the page, unlocked. Undefined says nothing about the end of the range. */
@@ -86,7 +87,10 @@ export class Scanner {
     const { tree, duplicates } = this.state;
     const reader = this.policy.txn?.reader ?? this.context.core;
     const options = {
-      ...bounds,
+      from: bounds.from,
+      fromExclusive: bounds.fromExclusive,
+      to: bounds.to,
+      toInclusive: bounds.toInclusive,
       reverse,
       keysOnly: this.keysOnly || duplicates,
       maxRecords: this.pageRecords,

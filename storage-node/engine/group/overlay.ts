@@ -63,6 +63,10 @@ export class Overlay implements TreeReader {
     if (--layer.size === 0 && this.layers.get(layer.tree) === layer) this.layers.delete(layer.tree);
   }
 
+  has(tree: string, key: Buffer): boolean {
+    return this.layers.get(tree)?.writes.get(key) !== undefined;
+  }
+
   get(tree: string, key: Buffer): Awaitable<Buffer | undefined> {
     const layer = this.layers.get(tree);
     const write = layer?.writes.get(key);

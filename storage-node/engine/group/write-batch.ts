@@ -72,6 +72,11 @@ export class WriteBatch implements Batch, GroupBuilder {
     this.writer.byte(OP.drop);
   }
 
+  writes(tree: string, key: Buffer): boolean {
+    const view = this.view();
+    return view instanceof Overlay && view.has(tree, key);
+  }
+
   rollBackTo(bytes: number): void {
     if (bytes >= this.writer.length) return;
     this.writer.length = bytes;

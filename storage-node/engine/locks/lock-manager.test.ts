@@ -158,7 +158,7 @@ test('thousands of locks taken in any order are all found and all released', () 
   for (const key of [...keys].slice(0, 300)) expect(() => ask(locker('x', 'no-wait'), key)).toThrow('not available');
   expect(locks.stats().held).toBe(keys.size);
   locks.releaseAll(a);
-  expect(locks.isIdle(space)).toBe(true);
+  expect(space.empty).toBe(true);
 });
 
 test.each([1, 2])('random lockers never hold conflicting locks and never hang (seed %i)', async (seed) => {

@@ -4,7 +4,15 @@ import { EngineError } from '../errors.js';
 import type { Settings } from '../settings/settings.js';
 import type { LockError, LockErrorCode } from './lock-error.js';
 import { lockError, showLockTable } from './lock-report.js';
-import { type Hold, keyOfSpan, type LockMode, type LockSpace, modesConflict, type Span } from './lock-space.js';
+import {
+  type Hold,
+  keyOfSpan,
+  type LockMode,
+  type LockSpace,
+  modesConflict,
+  type Span,
+  spanOfKey,
+} from './lock-space.js';
 
 /** What a held lock costs in memory, besides its key. */
 const LOCK_OVERHEAD_BYTES = 300;
@@ -76,9 +84,10 @@ export class LockManager {
     private readonly settings: Settings,
   ) {}
 
-  /** Nobody holds or wants anything there, so work that ends within this tick needs no lock. */
-  isIdle(space: Space): boolean {
-    return space.empty && !this.queues.has(space);
+  /** A blind lock on the key would be granted at once, so a write that ends within this tick needs none. */
+  admitsBlindWrite(space: Space, key: Buffer): boolean {
+    if (this.waiterCount > 0 && this.queues.has(space)) return false;
+    return space.empty || !space.conflicts(spanOfKey(key), 'blind', () => true);
   }
 
   /**
@@ -107,13 +116,14 @@ export class LockManager {
     return space.holdOn(key, owner)?.mode;
   }
 
-  /** Turns an exclusive lock on a key into a shared one, which lets waiting readers in. */
-  demote(owner: Locker, space: Space, key: Buffer): void {
+  /** Turns an exclusive lock on a key into a shared one, which lets waiting readers in. False if it has none. */
+  demote(owner: Locker, space: Space, key: Buffer): boolean {
     const hold = space.holdOn(key, owner);
-    if (hold?.mode !== 'exclusive') return;
+    if (hold?.mode !== 'exclusive') return false;
     hold.mode = 'shared';
     this.counts.demotions++;
     this.wake(space);
+    return true;
   }
 
   releaseAll(owner: Locker): void {

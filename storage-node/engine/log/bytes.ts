@@ -121,6 +121,8 @@ export class ByteWriter {
   }
 }
 
+const cutField = () => new EngineError('DAMAGED', 'A log entry ends in the middle of a field.');
+
 export class ByteReader {
   constructor(
     readonly bytes: Buffer,
@@ -132,7 +134,7 @@ export class ByteReader {
   skip(length: number): number {
     const start = this.at;
     this.at += length;
-    if (!(this.at <= this.end)) throw new EngineError('DAMAGED', 'A log entry ends in the middle of a field.');
+    if (!(this.at <= this.end)) throw cutField();
     return start;
   }
 
@@ -149,9 +151,13 @@ export class ByteReader {
   }
 
   varint(): number {
-    let byte = this.byte();
-    let value = byte & 127;
-    for (let scale = 128; byte >= 128; scale *= 128) {
+    const first = this.byte();
+    return first < 128 ? first : this.longVarint(first);
+  }
+
+  private longVarint(first: number): number {
+    let value = first & 127;
+    for (let scale = 128, byte = first; byte >= 128; scale *= 128) {
       byte = this.byte();
       value += (byte & 127) * scale;
     }

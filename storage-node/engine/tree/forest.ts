@@ -60,7 +60,7 @@ export class Forest implements TreeReader {
   get(name: string, key: Buffer): Awaitable<Buffer | undefined> {
     this.context.health.check();
     const found = this.gate.closed ?? this.trees.get(name)?.leafFor(key, 0, key.length);
-    return found instanceof Node ? this.valueIn(found, key) : found?.then(() => this.get(name, key));
+    return found instanceof Node ? this.valueIn(found, key) : found && this.getAfter(found, name, Buffer.from(key));
   }
 
   /** As `get`, for the applier, which sees its own group half applied. */
@@ -104,6 +104,10 @@ export class Forest implements TreeReader {
   remember(page: Page, index: number, { position, value }: RecordRef): void {
     if (!value || index >= page.count || page.positionAt(index) !== position) return;
     page.setAddress(index, this.context.cache.values.add(value, 0, value.length));
+  }
+
+  private getAfter(pause: Promise<void>, name: string, key: Buffer): Promise<Buffer | undefined> {
+    return pause.then(() => this.get(name, key));
   }
 
   private valueIn(leaf: Node, key: Buffer): Awaitable<Buffer | undefined> {

@@ -4,7 +4,11 @@ import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import { ByteReader, type ByteWriter } from '../log/bytes.js';
 import { bodyOf, ENTRY, fileOf, offsetOf, positionOf } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
+import { copyWords } from '../log/memory.js';
 import { Page } from './page.js';
+
+/** The most that a slot takes, besides its key. */
+const MAX_SLOT_BYTES = 24;
 
 /** Where an entry is in the log. */
 export interface Extent {
@@ -33,24 +37,44 @@ export function encodeNode(writer: ByteWriter, page: Page, level: number, deltas
   writer.byte(level).byte(deltas);
   if (base) writer.varint(base.position).varint(base.size);
   writer.varint(page.count).varint(page.suffixBytes).byte(Number(page.hasExpiries)).sized(page.prefix);
+  writer.reserve(page.suffixBytes + page.count * MAX_SLOT_BYTES);
+  const view = viewOf(writer.bytes);
+  let at = writer.length;
   for (let index = 0; index < page.count; ) {
     const origin = base ? page.originAt(index) : 0;
     if (origin > 0) {
       let run = 1;
       while (index + run < page.count && page.originAt(index + run) === origin + run) run++;
-      writer.varint(run * 2 + 1).varint(origin - 1);
+      at = putVarint(view, putVarint(view, at, run * 2 + 1), origin - 1);
       index += run;
       continue;
     }
-    const start = page.suffixStart(index);
     const length = page.suffixLength(index);
     const position = page.positionAt(index);
-    writer.varint(length * 2).raw(page.bytes, start, start + length);
-    writer.varint(fileOf(position)).varint(offsetOf(position)).varint(page.sizeAt(index));
-    if (page.hasExpiries) writer.varint(page.expiryAt(index));
+    at = putVarint(view, at, length * 2);
+    copyWords(page.view, page.suffixStart(index), length, view, at);
+    at = putVarint(view, at + length, fileOf(position));
+    view.setUint32(at, offsetOf(position), true);
+    at = putVarint(view, at + 4, page.sizeAt(index));
+    if (page.hasExpiries) {
+      writer.length = at;
+      at = writer.varint(page.expiryAt(index)).length;
+    }
     index++;
   }
+  writer.length = at;
   return writer;
+}
+
+const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+/** For a value below 2^31. Returns where it ends. */
+function putVarint(view: DataView, start: number, value: number): number {
+  let at = start;
+  let rest = value | 0;
+  for (; rest >= 128; rest >>= 7) view.setUint8(at++, rest | 128);
+  view.setUint8(at, rest);
+  return at + 1;
 }
 
 export function readNodeHeader(reader: ByteReader): NodeHeader {
@@ -70,6 +94,7 @@ export function readNodeHeader(reader: ByteReader): NodeHeader {
 function readSlots(reader: ByteReader, header: NodeHeader, base: Page | undefined): NodeImage {
   const page = new Page();
   page.format(header.prefix, header.count, header.suffixBytes, header.expiries);
+  const view = viewOf(reader.bytes);
   while (page.count < header.count) {
     const tag = reader.varint();
     if (base && tag & 1) {
@@ -78,8 +103,8 @@ function readSlots(reader: ByteReader, header: NodeHeader, base: Page | undefine
       continue;
     }
     const index = page.count;
-    page.appendSuffix(reader.bytes, reader.skip(tag >> 1), reader.at);
-    page.point(index, positionOf(reader.varint(), reader.varint()), reader.varint());
+    page.append(view, reader.skip(tag >> 1), tag >> 1);
+    page.point(index, positionOf(reader.varint(), view.getUint32(reader.skip(4), true)), reader.varint());
     if (header.expiries) page.setExpiry(index, reader.varint());
     if (!base) page.setOrigin(index, index + 1);
   }

@@ -55,7 +55,7 @@ export class Node implements Cached {
   }
 
   get memoryBytes(): number {
-    return OVERHEAD_BYTES + this.page.bytes.length + this.children.length * 8;
+    return OVERHEAD_BYTES + this.page.size + this.children.length * 8;
   }
 
   evict(): boolean {

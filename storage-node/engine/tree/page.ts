@@ -2,7 +2,8 @@
 // grow down the prefix that all keys share, and then the rest of each key.
 import type { Comparator } from '../core.js';
 import { copyBytes } from '../log/bytes.js';
-import { NO_MEMORY, type PageMemory, returnMemory, takeMemory } from './page-memory.js';
+import { copyOut, copyWords, type Memory } from '../log/memory.js';
+import { NO_MEMORY, returnMemory, takeMemory } from './page-memory.js';
 
 // A slot's fields, by offset.
 const POSITION = 0;
@@ -17,12 +18,16 @@ const EXPIRY = 32;
 /** Slots have room for an expiry only in pages that need it. */
 const NARROW = 32;
 const WIDE = 40;
+/** A search looks at up to this many heads at once. */
+const PROBES = 12;
+
+/** Flipping it makes signed order agree with byte order. */
+const TOP_BIT = 1 << 31;
 
 function headOf(bytes: Buffer, start: number, end: number): number {
   let head = 0;
   for (let at = start; at < start + 4; at++) head = (head << 8) | (at < end ? (bytes[at] as number) : 0);
-  // Flipping the top bit makes signed order agree with byte order.
-  return head ^ 0x80000000;
+  return head ^ TOP_BIT;
 }
 
 export class Page {
@@ -31,8 +36,10 @@ export class Page {
   /** The total length of the keys, without their prefix. */
   suffixBytes = 0;
   bytes = NO_MEMORY.bytes;
-  private view = NO_MEMORY.view;
-  private memory: PageMemory = NO_MEMORY;
+  view = NO_MEMORY.view;
+  private memory: Memory = NO_MEMORY;
+  /** The length of the memory. */
+  size = 0;
   private stride = NARROW;
   private keysAt = 0;
 
@@ -79,13 +86,8 @@ export class Page {
 
   /** A copy of the key. */
   keyAt(index: number): Buffer {
-    const { bytes, prefixBytes } = this;
-    const start = this.suffixStart(index);
-    const length = this.suffixLength(index);
-    const key = Buffer.allocUnsafe(prefixBytes + length);
-    copyBytes(bytes, bytes.length - prefixBytes, bytes.length, key, 0);
-    copyBytes(bytes, start, start + length, key, prefixBytes);
-    return key;
+    const { view, size, prefixBytes } = this;
+    return copyOut(view, size - prefixBytes, prefixBytes, this.suffixStart(index), this.suffixLength(index));
   }
 
   point(index: number, position: number, size: number): void {
@@ -111,20 +113,20 @@ export class Page {
   /** The index of the key `source[start..end)` among the slots from `first` on, or else ~ the index it would get. */
   search(source: Buffer, start: number, end: number, first: number, comparator: Comparator | undefined): number {
     if (comparator) return this.searchWith(comparator, source.subarray(start, end), first);
-    const { bytes, view, stride, prefixBytes } = this;
+    const { view, stride, prefixBytes } = this;
     const shared = this.sharedWithPrefix(source, start, end);
     if (shared < prefixBytes) {
-      const next = bytes[bytes.length - prefixBytes + shared] as number;
+      const next = view.getUint8(this.size - prefixBytes + shared);
       return start + shared === end || (source[start + shared] as number) < next ? ~first : ~this.count;
     }
     const from = start + prefixBytes;
     const head = headOf(source, from, end);
-    let low = first;
-    let high = this.count - 1;
-    while (low <= high) {
-      const middle = (low + high) >> 1;
-      const other = view.getInt32(middle * stride + HEAD, true);
-      const order = other === head ? this.compareSuffix(middle, source, from, end) : other < head ? -1 : 1;
+    let low = this.firstWithHead(head, first);
+    if (low === this.count || view.getInt32(low * stride + HEAD, true) !== head) return ~low;
+    // Usually no other slot has the same head, so that one is tried first.
+    for (let high = this.count - 1, middle = low; low <= high; middle = (low + high) >> 1) {
+      const sameHead = view.getInt32(middle * stride + HEAD, true) === head;
+      const order = sameHead ? this.compareSuffix(middle, source, from, end) : 1;
       if (order === 0) return middle;
       if (order < 0) low = middle + 1;
       else high = middle - 1;
@@ -160,23 +162,24 @@ export class Page {
     copyBytes(prefix, 0, prefix.length, this.bytes, this.keysAt);
   }
 
-  /** Adds a last slot to a page that has room for it. */
-  appendSuffix(source: Buffer, start: number, end: number): void {
-    copyBytes(source, start, end, this.bytes, this.open(this.count, end - start));
+  /** Adds a last slot to a page that has room for it. The key's suffix is `length` bytes of `source`. */
+  append(source: DataView, start: number, length: number): void {
+    copyWords(source, start, length, this.view, this.open(this.count, length));
     this.setHead(this.count - 1);
   }
 
   /** Adds copies of another page's slots to a page that has room for them, and whose prefix their keys have. */
   appendSlots(source: Page, from: number, to: number): void {
     const gained = source.prefixBytes - this.prefixBytes;
-    const sourceEnd = source.bytes.length;
+    if (gained === 0 && source.stride === this.stride) return this.appendAlike(source, from, to);
+    const skipped = Math.max(0, -gained);
     for (let index = from; index < to; index++) {
       const start = source.suffixStart(index);
       const length = source.suffixLength(index);
       const slot = this.count;
       const at = this.open(slot, length + gained);
-      if (gained > 0) copyBytes(source.bytes, sourceEnd - gained, sourceEnd, this.bytes, at);
-      copyBytes(source.bytes, start + Math.max(0, -gained), start + length, this.bytes, at + Math.max(0, gained));
+      if (gained > 0) copyWords(source.view, source.size - gained, gained, this.view, at);
+      copyWords(source.view, start + skipped, length - skipped, this.view, at + Math.max(0, gained));
       this.setHead(slot);
       this.point(slot, source.positionAt(index), source.sizeAt(index));
       this.setAddress(slot, source.addressAt(index));
@@ -231,10 +234,11 @@ export class Page {
     this.count = this.prefixBytes = this.suffixBytes = this.keysAt = 0;
   }
 
-  private adopt(memory: PageMemory): void {
+  private adopt(memory: Memory): void {
     this.memory = memory;
     this.bytes = memory.bytes;
     this.view = memory.view;
+    this.size = memory.bytes.length;
   }
 
   /** Counts in a slot whose key is yet to be copied, and returns where that goes. */
@@ -252,8 +256,40 @@ export class Page {
 
   /** For the slot that was opened last, once its key is in place. */
   private setHead(index: number): void {
-    const head = headOf(this.bytes, this.keysAt, this.keysAt + this.suffixLength(index));
+    const { keysAt } = this;
+    const length = this.suffixLength(index);
+    const head = length >= 4 ? this.view.getInt32(keysAt) ^ TOP_BIT : headOf(this.bytes, keysAt, keysAt + length);
     this.view.setInt32(index * this.stride + HEAD, head, true);
+  }
+
+  /** As `appendSlots`, from a page with the same prefix and the same size of slot. */
+  private appendAlike(source: Page, from: number, to: number): void {
+    const { view, stride } = this;
+    copyWords(source.view, from * stride, (to - from) * stride, view, this.count * stride);
+    for (let index = from; index < to; index++) {
+      const length = source.suffixLength(index);
+      this.keysAt -= length;
+      this.suffixBytes += length;
+      copyWords(source.view, source.suffixStart(index), length, view, this.keysAt);
+      view.setUint32(this.count++ * stride + KEY_AT, this.keysAt, true);
+    }
+  }
+
+  /**
+   * The first slot from `first` on whose head is not below this one. A page is seldom in the processor's cache, so it
+   * counts heads that can all be fetched at once, where a binary search would wait for each in turn.
+   */
+  private firstWithHead(head: number, first: number): number {
+    const { view, stride } = this;
+    let low = first;
+    for (let end = this.count; low < end; ) {
+      const step = ((end - low + PROBES - 1) / PROBES) | 0;
+      let below = 0;
+      for (let at = low + step - 1; at < end; at += step) below += +(view.getInt32(at * stride + HEAD, true) < head);
+      low += below * step;
+      end = Math.min(end, low + step - 1);
+    }
+    return low;
   }
 
   /** Moves to memory with room to grow, leaving behind the keys of removed slots. */
@@ -268,17 +304,17 @@ export class Page {
     const at = this.suffixStart(index);
     const length = this.suffixLength(index);
     for (let step = 0; step < length && start + step < end; step++) {
-      const order = (this.bytes[at + step] as number) - (source[start + step] as number);
+      const order = this.view.getUint8(at + step) - (source[start + step] as number);
       if (order !== 0) return order;
     }
     return length - (end - start);
   }
 
   private sharedWithPrefix(source: Buffer, start: number, end: number): number {
-    const prefixAt = this.bytes.length - this.prefixBytes;
+    const prefixAt = this.size - this.prefixBytes;
     const limit = Math.min(this.prefixBytes, end - start);
     let shared = 0;
-    while (shared < limit && this.bytes[prefixAt + shared] === source[start + shared]) shared++;
+    while (shared < limit && this.view.getUint8(prefixAt + shared) === source[start + shared]) shared++;
     return shared;
   }
 

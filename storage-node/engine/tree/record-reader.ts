@@ -1,6 +1,7 @@
 // Reads the values that leaves point at. Each is checked against its own checksum and its key.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import { recordBytes, valueIn } from '../group/payload.js';
+import { copyOf } from '../log/bytes.js';
 import { damageAt, fileOf } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
 import type { Page } from './page.js';
@@ -38,6 +39,8 @@ export function readRun(source: Source, run: readonly RecordRef[]): Awaitable<vo
     for (const ref of run) {
       ref.value = valueIn(bytes, ref.position - start, endOfRecord(ref) - start, ref.key, ref.valueBytes);
       if (!ref.value) throw damageAt(ref.position, 'the record fails its checksum');
+      // A value that is kept must not keep its neighbours, and the gaps between them.
+      if (run.length > 1) ref.value = copyOf(ref.value, 0, ref.valueBytes);
     }
   });
 }

@@ -175,3 +175,24 @@ test.each([
   for (let seed = 1; seed <= 10 && broken === 0; seed++) broken = await WORKLOADS[workload](seed, isolation);
   expect(broken).toBeGreaterThan(0);
 });
+
+test('a demoted lock lets readers in and keeps writers out, and that of a written record stays', async () => {
+  const { environment, database } = await testDatabase('a=1 b=1');
+  const transaction = environment.begin();
+  await database.get('a', { transaction, forUpdate: true });
+  await database.put('b', '2', { transaction });
+  const reader = environment.begin();
+  const read = database.get('a', { transaction: reader });
+  await untilWaiting(environment);
+  expect(await database.demoteLock('a', { transaction })).toBe(true);
+  expect(await textOf(read)).toBe('1');
+  await reader.commit();
+  expect(await database.demoteLock('a', { transaction })).toBe(false);
+  expect(await codeOf(() => database.demoteLock('b', { transaction }))).toBe('INVALID_ARGUMENT');
+  expect(await codeOf(() => database.demoteLock('a'))).toBe('INVALID_ARGUMENT');
+  const other = { transaction: environment.begin({ noWait: true }) };
+  expect(await codeOf(() => database.put('a', '3', other))).toBe('LOCK_NOT_AVAILABLE');
+  expect(await codeOf(() => database.get('b', other))).toBe('LOCK_NOT_AVAILABLE');
+  await transaction.commit();
+  expect(await listed(database.cursor())).toBe('a=1 b=2');
+});

@@ -157,8 +157,12 @@ export class Txn implements Transaction {
     return this.context.locks.modeOf(this.locker, space, key) === 'exclusive';
   }
 
-  demote(space: Space, key: Buffer): void {
-    this.context.locks.demote(this.locker, space, key);
+  demote(space: Space, key: Buffer): boolean {
+    return this.context.locks.demote(this.locker, space, key);
+  }
+
+  wrote(tree: string, key: Buffer): boolean {
+    return this.batch?.writes(tree, key) ?? false;
   }
 
   /** The batch, for a write that `changes` is to know of. */
