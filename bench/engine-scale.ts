@@ -6,9 +6,14 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { type KeyOrder, RUN_RECORDS } from './engine-scale/key-order.js';
 import type { Job, Outcome } from './engine-scale/worker.js';
+import { writeJson } from './report/results.js';
+import { judge, showMs } from './report/table.js';
 
 const MIB = 1024 * 1024;
+/** A crash may come at any distance from a checkpoint, so several are tried. */
+const CRASHES = 5;
 
 async function runJob(job: Job): Promise<Outcome> {
   const worker = fork(new URL('engine-scale/worker.js', import.meta.url), [JSON.stringify(job)]);
@@ -21,9 +26,15 @@ async function runJob(job: Job): Promise<Outcome> {
   return outcome;
 }
 
-function report(label: string, figure: number, limit: number, unit: string): void {
-  console.log(`${figure <= limit ? 'met   ' : 'MISSED'} ${label}: ${figure.toFixed(2)} ${unit} (limit ${limit})`);
-  if (figure > limit) process.exitCode = 1;
+function describe({ step, records, rounds }: Job, outcome: Outcome): string {
+  const { openMs, writingMs, cpuMs, residentBytes, stalls } = outcome;
+  const writes = records * rounds;
+  const rate = `${Math.round((writes * 1000) / writingMs)} writes/s, ${showMs(cpuMs / writes)} of CPU each`;
+  return (
+    `${step} at ${records} records: opened in ${showMs(openMs)}, ${writes > 0 ? `${rate}, ` : ''}` +
+    `${Math.round(residentBytes / MIB)} MiB resident, longest stall ${showMs(stalls.longestMs)} ` +
+    `(ran ${showMs(stalls.ranMs)}, queued ${showMs(stalls.queuedMs)}), longest run ${showMs(stalls.longestRunMs)}`
+  );
 }
 
 export async function run(args: string[]): Promise<void> {
@@ -33,44 +44,51 @@ export async function run(args: string[]): Promise<void> {
     options: {
       records: text('10000000'),
       'cache-mib': text('128'),
+      'file-mib': text('16'),
       overwrites: text('10'),
-      order: text('random'),
+      order: text('runs'),
       directory: text(tmpdir()),
       'blocking-reads': { type: 'boolean', default: false },
+      json: { type: 'string' },
     },
   });
-  if (values.order !== 'random' && values.order !== 'sequential') throw new Error('--order is random or sequential.');
+  const [full, overwrites] = [Number(values.records), Number(values.overwrites)];
+  if (!Object.hasOwn(RUN_RECORDS, values.order)) throw new Error('--order is sequential, runs or random.');
+  if (!(full > 0 && full % 1000 === 0)) throw new Error('--records is a whole number of thousands.');
+  if (!(Number.isInteger(overwrites) && overwrites > 0)) throw new Error('--overwrites is a positive whole number.');
   const base = {
-    cacheBytes: Number(values['cache-mib']) * MIB,
-    random: values.order === 'random',
+    cacheBytes: Math.round(Number(values['cache-mib']) * MIB),
+    logFileBytes: Math.round(Number(values['file-mib']) * MIB),
+    order: values.order as KeyOrder,
     blockingReads: values['blocking-reads'],
   };
   const root = await mkdtemp(join(values.directory, 'kvstore-scale-'));
-  const outcomes: Outcome[] = [];
-  const step = async (job: Omit<Job, keyof typeof base | 'directory'>) => {
-    const outcome = await runJob({ ...base, ...job, directory: join(root, String(job.records)) });
-    const { writesPerSecond, residentBytes, longestStallMs, openMs } = outcome;
-    console.log(
-      `${job.step} at ${job.records} records: opened in ${openMs.toFixed(0)} ms, ${writesPerSecond.toFixed(0)} writes/s, ` +
-        `${(residentBytes / MIB).toFixed(0)} MiB resident, longest stall ${longestStallMs.toFixed(0)} ms`,
-    );
-    outcomes.push(outcome);
+  const steps: (Omit<Job, 'directory'> & Outcome)[] = [];
+  const take = async (step: Job['step'], records: number, rounds: number) => {
+    const job = { ...base, step, records, rounds, directory: join(root, String(records)) };
+    const outcome = await runJob(job);
+    console.log(describe(job, outcome));
+    steps.push({ ...base, step, records, rounds, ...outcome });
     return outcome;
   };
+  const most = (figure: (step: (typeof steps)[number]) => number) => Math.max(...steps.map(figure));
   try {
-    const full = Number(values.records);
-    for (const records of [Math.floor(full / 10), full]) {
-      await step({ step: 'load', records, rounds: 1 });
-      // A crash may come at any distance from a checkpoint, so several are tried.
-      const opensMs: number[] = [];
-      for (let crash = 0; crash < 5; crash++) opensMs.push((await step({ step: 'reopen', records, rounds: 0 })).openMs);
-      report(`slowest reopening at ${records} records`, Math.max(...opensMs) / 1000, 3, 's');
+    for (const records of [full / 10, full]) {
+      await take('load', records, 1);
+      for (let crash = 0; crash < CRASHES; crash++) await take('reopen', records, 0);
     }
-    const last = await step({ step: 'overwrite', records: full, rounds: Number(values.overwrites) });
-    console.log(`       files at their largest: ${(last.peakFileBytes / last.liveBytes).toFixed(2)} x keys and values`);
-    report('files once the background cleaner is idle', last.fileBytes / last.liveBytes, 2.5, 'x keys and values');
-    report('most resident', Math.max(...outcomes.map(({ residentBytes }) => residentBytes)) / MIB, 400, 'MiB');
-    report('longest stall', Math.max(...outcomes.map(({ longestStallMs }) => longestStallMs)), 50, 'ms');
+    const { fileBytes, peakFileBytes, liveBytes } = await take('overwrite', full, overwrites);
+    for (const size of [full / 10, full]) {
+      const openMs = most((step) => (step.records === size ? step.openMs : 0));
+      judge(`slowest reopening at ${size} records`, openMs / 1000, 'at most', 3, 's');
+    }
+    judge('files once the cleaner is idle', fileBytes / liveBytes, 'at most', 2.5, 'x keys and values');
+    judge('files at their largest', peakFileBytes / liveBytes, 'at most', 2.5, 'x keys and values');
+    judge('most resident', most((step) => step.residentBytes) / MIB, 'at most', 400, 'MiB');
+    const [wallMs, runMs] = [most(({ stalls }) => stalls.longestMs), most(({ stalls }) => stalls.longestRunMs)];
+    judge('longest stall, by the clock', wallMs, 'at most', 50, 'ms');
+    judge("longest stall, by the thread's processor time", runMs, 'at most', 50, 'ms');
+    await writeJson(values.json, { steps });
   } finally {
     await rm(root, { recursive: true, force: true });
   }
