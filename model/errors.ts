@@ -58,8 +58,21 @@ export const isErrorCode = (text: string): text is ErrorCode => Object.hasOwn(CO
 
 export const grpcStatusOf = (code: ErrorCode): number => CODES[code][0];
 
+/** The limits that a caller may want to tell apart. Others have no name. */
+export type LimitName =
+  | 'ROW_SIZE'
+  | 'KEY_SIZE'
+  | 'BATCH_LENGTH'
+  | 'BATCH_SIZE'
+  | 'INDEX_COUNT'
+  | 'SCHEMA_VERSIONS'
+  | 'TABLE_STORAGE'
+  | 'TABLE_READS'
+  | 'TABLE_WRITES';
+
 export interface ErrorDetails {
   mayHaveApplied?: boolean;
+  limit?: LimitName | undefined;
   position?: { line: number; column: number };
   cause?: unknown;
 }
@@ -71,6 +84,8 @@ export class KVStoreError extends Error {
   readonly retryable: boolean;
   /** The write may have taken effect, or may yet. When false, it did not and will not. */
   readonly mayHaveApplied: boolean;
+  /** With LIMIT_EXCEEDED and THROTTLED: which limit, if it has a name. */
+  readonly limit: LimitName | undefined;
   /** The place in a statement that the error is about. Both numbers start at 1. */
   readonly position: { line: number; column: number } | undefined;
 
@@ -79,6 +94,7 @@ export class KVStoreError extends Error {
     this.code = code;
     this.retryable = CODES[code][1];
     this.mayHaveApplied = details.mayHaveApplied ?? false;
+    this.limit = details.limit;
     this.position = details.position;
   }
 }

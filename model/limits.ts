@@ -1,5 +1,5 @@
 // The bounds on tables and their data. docs/limits.md lists them for users.
-import { KVStoreError } from './errors.js';
+import { KVStoreError, type LimitName } from './errors.js';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -35,7 +35,9 @@ export const LIMITS = {
   shards: 256,
 } as const;
 
-export function checkLimit(actual: number, limit: number, what: string, unit: string): void {
+export function checkLimit(actual: number, limit: number, what: string, unit: string, name?: LimitName): void {
   if (actual <= limit) return;
-  throw new KVStoreError('LIMIT_EXCEEDED', `${what} has ${actual} ${unit}, and the limit is ${limit}.`);
+  throw new KVStoreError('LIMIT_EXCEEDED', `${what} has ${actual} ${unit}, and the limit is ${limit}.`, {
+    limit: name,
+  });
 }

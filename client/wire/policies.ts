@@ -54,6 +54,7 @@ export function consistencyToWire(consistency: Consistency): wire.Consistency | 
   if (consistency.kind === 'absolute') return undefined;
   const plain = { kind: CONSISTENCY.number(consistency.kind), lagMs: 0, version: '', timeoutMs: 0 };
   if (consistency.kind === 'time') return { ...plain, lagMs: consistency.lagMs, timeoutMs: consistency.timeoutMs };
+  if (consistency.kind === 'none-required') return { ...plain, timeoutMs: consistency.timeoutMs ?? 0 };
   if (consistency.kind !== 'version') return plain;
   return { ...plain, version: checkedVersion(consistency.version), timeoutMs: consistency.timeoutMs };
 }
@@ -63,6 +64,7 @@ export function consistencyFromWire(consistency: wire.Consistency | undefined): 
   const { lagMs, version, timeoutMs } = consistency;
   const kind = CONSISTENCY.name(consistency.kind);
   if (kind === 'time') return { kind, lagMs, timeoutMs };
+  if (kind === 'none-required' && timeoutMs > 0) return { kind, timeoutMs };
   return kind === 'version' ? { kind, version: checkedVersion(version), timeoutMs } : { kind };
 }
 

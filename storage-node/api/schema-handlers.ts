@@ -79,6 +79,7 @@ function tableOf({ schema, state, json, ddl }: TableInfo): wire.Table {
     indexes: schema.indexes.map(({ name, fields, ready }) => ({
       name,
       fields: fields.map(({ expression }) => expression),
+      fieldTypes: fields.map((field) => field.as ?? ''),
       ready,
     })),
     jsonCollection,

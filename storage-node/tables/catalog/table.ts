@@ -55,7 +55,7 @@ export class Table {
   /** Takes leading values of the primary key, of the columns' types. */
   encodeKey(values: readonly Value[]): Buffer {
     const key = encodeKey(this.keyTypes, values);
-    checkLimit(key.length, LIMITS.keyBytes, 'The primary key', 'bytes');
+    checkLimit(key.length, LIMITS.keyBytes, 'The primary key', 'bytes', 'KEY_SIZE');
     return key;
   }
 
@@ -95,7 +95,8 @@ export class Index {
     for (const entry of compiled.entriesOf(row)) {
       if (noNulls && entry.some((value) => value === null || value === undefined)) continue;
       const key = encodeKey(compiled.types, entry);
-      if (key.length > LIMITS.keyBytes) checkLimit(key.length, LIMITS.keyBytes, `A key of index ${name}`, 'bytes');
+      if (key.length > LIMITS.keyBytes)
+        checkLimit(key.length, LIMITS.keyBytes, `A key of index ${name}`, 'bytes', 'KEY_SIZE');
       keys.push(Buffer.concat([key, row.key]));
     }
     if (keys.length <= 1) return keys;

@@ -136,8 +136,8 @@ export interface RowOperations {
   write(write: RowPut | RowDelete, context: WriteContext): Awaitable<Routed<WriteResult<StoredRow>>>;
   /** Atomic. The rows share a shard key, and their tables a top-level table. */
   batch(writes: readonly (RowPut | RowDelete)[], context: WriteContext): Awaitable<Routed<BatchResult<StoredRow>>>;
-  /** Atomic. The key has the whole shard key. Gives the number of rows deleted. */
-  multiDelete(selection: RowSelection, context: WriteContext): Routed<number>;
+  /** Atomic. The key has the whole shard key. Gives the number of rows deleted, which with a `limit` are the first. */
+  multiDelete(selection: RowSelection & { limit?: number | undefined }, context: WriteContext): Routed<number>;
   /** In key order, or in the index's. Runs on any node, and calls the shards itself. */
   scan(scan: RowSelection & Paging & { index?: string | undefined }, context: ReadContext): Promise<Page<StoredRow>>;
 }

@@ -60,6 +60,8 @@ export function checkCondition(kind: 'put' | 'delete', condition: Condition | un
 export interface SpanDelete {
   readonly database: string;
   readonly span: KeySpan;
+  /** Stop after this many. */
+  readonly limit?: number | undefined;
   /** Whether `remove` can do without the value. */
   readonly keysOnly: (state: ShardState) => boolean;
   /** False if the record is to stay. */
@@ -70,7 +72,7 @@ export interface SpanDelete {
 export async function deleteSpan(
   context: OperationContext,
   partition: number,
-  { database, span, keysOnly, remove }: SpanDelete,
+  { database, span, limit = Number.POSITIVE_INFINITY, keysOnly, remove }: SpanDelete,
   options: WriteContext,
 ): Promise<number> {
   await context.shard.local.scan(database, { ...span, keysOnly: keysOnly(context.states.applied), ...DELETE_PAGE });
@@ -78,14 +80,14 @@ export async function deleteSpan(
     async run(transaction, state) {
       const writer = new RecordWriter(transaction);
       let count = 0;
-      for (let from: Buffer | undefined = span.from; from; ) {
+      for (let from: Buffer | undefined = span.from; from && count < limit; ) {
         const page: ScanPage = await transaction.scan(database, {
           from,
           to: span.to,
           keysOnly: keysOnly(state),
           ...DELETE_PAGE,
         });
-        for (const { key, value } of page.records) if (remove(state, writer, key, value)) count++;
+        for (const { key, value } of page.records) if (count < limit && remove(state, writer, key, value)) count++;
         if (count > LIMITS.multiDeleteRecords) throw tooManyToDelete();
         // Far longer than other writes, so heartbeats get their turn.
         if (page.next) await yieldTurn(context.clock);

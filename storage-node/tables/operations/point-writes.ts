@@ -179,6 +179,7 @@ function checkBatch(writes: readonly PointWrite<StoredRecord>[]): void {
     LIMITS.batchBytes,
     'The batch',
     'bytes',
+    'BATCH_SIZE',
   );
   const positions = new Map<string, number>();
   for (const [position, { database, key }] of writes.entries()) {
@@ -196,7 +197,7 @@ function checkBatch(writes: readonly PointWrite<StoredRecord>[]): void {
 
 export function checkBatchLength(count: number): void {
   if (count === 0) throw new KVStoreError('INVALID_ARGUMENT', 'A batch needs at least one operation.');
-  checkLimit(count, LIMITS.batchOperations, 'The batch', 'operations');
+  checkLimit(count, LIMITS.batchOperations, 'The batch', 'operations', 'BATCH_LENGTH');
 }
 
 export const soleResult = <Stored>({ results }: BatchResult<Stored>): WriteResult<Stored> =>

@@ -136,7 +136,7 @@ class KeyWrite implements PointWrite<StoredRecord> {
     this.request = request;
     this.key = checkedKey(request.key);
     this.sizeBytes = request.kind === 'put' ? request.value.length : 0;
-    checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The value', 'bytes');
+    checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The value', 'bytes', 'ROW_SIZE');
     if (request.kind === 'put' && request.ttl) checkTtl(request.ttl);
   }
 
@@ -163,7 +163,7 @@ class KeyWrite implements PointWrite<StoredRecord> {
 function checkedKey(path: KeyPath): Buffer {
   if (path.major.length === 0) throw new KVStoreError('INVALID_ARGUMENT', 'A key needs at least one major component.');
   const key = encodeKeyPath(path);
-  checkLimit(key.length, LIMITS.keyBytes, 'The key', 'bytes');
+  checkLimit(key.length, LIMITS.keyBytes, 'The key', 'bytes', 'KEY_SIZE');
   return key;
 }
 

@@ -51,7 +51,7 @@ export function selectRows(
   const bound = (edge: FieldRange['start']): FieldRange['start'] =>
     edge && { ...edge, value: convert(edge.value, position, boundType) };
   const span = spanOf(types, equal, { start: bound(range?.start), end: bound(range?.end) });
-  checkLimit(Math.max(span.from.length, span.to?.length ?? 0) - 1, LIMITS.keyBytes, 'The key', 'bytes');
+  checkLimit(Math.max(span.from.length, span.to?.length ?? 0) - 1, LIMITS.keyBytes, 'The key', 'bytes', 'KEY_SIZE');
   const { shardKeyLength } = table.schema;
   return { span, shardKey: !index && equal.length >= shardKeyLength ? encodeKey(types, equal) : undefined };
 }

@@ -38,7 +38,7 @@ export class EncodedRow {
     this.#data = encode(this.#row, given.table.shape);
     this.#metadata = metadata === undefined ? undefined : encode(toJsonValue(metadata));
     this.sizeBytes = this.#data.length + (this.#metadata?.length ?? 0);
-    checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The row', 'bytes');
+    checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The row', 'bytes', 'ROW_SIZE');
   }
 
   /** `table` is the shard's version, with the same columns as the one that the row was made with. */

@@ -73,7 +73,7 @@ export class Rows implements RowOperations {
     return this.#write(requests, options, (result) => result);
   }
 
-  multiDelete(selection: RowSelection, options: WriteContext): Routed<number> {
+  multiDelete(selection: RowSelection & { limit?: number | undefined }, options: WriteContext): Routed<number> {
     const { table } = selection;
     const { span, shardKey } = selectRows(selection);
     if (!shardKey) {
@@ -84,6 +84,7 @@ export class Rows implements RowOperations {
     const deletion: SpanDelete = {
       database: table.database,
       span,
+      limit: selection.limit,
       keysOnly: (state) => state.current(table).indexes.length === 0,
       remove(state, writer, key, value) {
         const current = state.current(table);
@@ -181,7 +182,7 @@ function numberedSubjectOf(request: Request, position: number): Subject {
     return subjectOf(request);
   } catch (error) {
     if (!(error instanceof KVStoreError)) throw error;
-    throw new KVStoreError(error.code, `Operation ${position} of the batch: ${error.message}`);
+    throw new KVStoreError(error.code, `Operation ${position} of the batch: ${error.message}`, { limit: error.limit });
   }
 }
 

@@ -13,7 +13,13 @@ export function withColumnChanges(draft: Draft, table: TableSchema, changes: rea
   const name = fullTableName(table);
   if (table.frozen)
     throw new KVStoreError('FAILED_PRECONDITION', `The schema of ${name} is frozen. UNFREEZE SCHEMA first.`);
-  checkLimit(table.schemaVersion + 1, LIMITS.schemaVersions, `With that change, ${name}`, 'schema versions');
+  checkLimit(
+    table.schemaVersion + 1,
+    LIMITS.schemaVersions,
+    `With that change, ${name}`,
+    'schema versions',
+    'SCHEMA_VERSIONS',
+  );
   let schema = { ...table, schemaVersion: table.schemaVersion + 1 };
   for (const change of changes) {
     if (table.jsonCollection && change.kind !== 'modify')

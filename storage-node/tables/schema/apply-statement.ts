@@ -102,7 +102,13 @@ function createIndex(draft: Draft, table: Table, index: IndexDefinition, ifNotEx
       'INDEX_EXISTS',
       `Index ${twin.schema.name} of ${table.fullName} already has that definition.`,
     );
-  checkLimit(schema.indexes.length + 1, LIMITS.indexesPerTable, `With that one, ${table.fullName}`, 'indexes');
+  checkLimit(
+    schema.indexes.length + 1,
+    LIMITS.indexesPerTable,
+    `With that one, ${table.fullName}`,
+    'indexes',
+    'INDEX_COUNT',
+  );
   const id = draft.newId();
   draft.putTable({ ...schema, indexes: [...schema.indexes, { ...index, id, ready: false }] });
   return { build: { tableId: table.id, indexId: id } };

@@ -94,8 +94,9 @@ export const emptySlice = (startMs: number): UsageSlice => ({
 
 const shareOf = (limit: number, state: ShardState) => (limit * Math.max(1, state.ownedCount)) / state.partitions;
 
-const throttled = (table: Table, limit: number, kind: string) =>
+const throttled = (table: Table, limit: number, kind: 'read' | 'write') =>
   new KVStoreError(
     'THROTTLED',
     `Table ${table.fullName} is over its limit of ${limit} ${kind} units a second. Retry later, or raise the limit.`,
+    { limit: kind === 'read' ? 'TABLE_READS' : 'TABLE_WRITES' },
   );

@@ -64,7 +64,7 @@ export class Usage {
     if (account.storeBytes < limit) return;
     account.meter.slice.storageThrottles++;
     const message = `Table ${table.fullName} takes ${account.storeBytes} bytes, and its limit is ${limit}.`;
-    throw new KVStoreError('LIMIT_EXCEEDED', `${message} Delete rows, or raise the limit.`);
+    throw new KVStoreError('LIMIT_EXCEEDED', `${message} Delete rows, or raise the limit.`, { limit: 'TABLE_STORAGE' });
   }
 
   /** From the nodes that answer. */

@@ -132,7 +132,10 @@ export interface Consistency {
   lagMs: number;
   /** For VERSION. */
   version: string;
-  /** For TIME and VERSION: how long one node may wait to catch up before another is tried. */
+  /**
+   * For TIME and VERSION: how long one node may wait to catch up before another is tried.
+   * For NONE_REQUIRED: how long a replica tries to catch up with its master before it answers all the same.
+   */
   timeoutMs: number;
 }
 
@@ -149,7 +152,7 @@ export interface RequestId {
 
 /**
  * Why a call failed. A unary call has the message as its status details, and the rest in the trailers
- * kvstore-code, kvstore-retryable, kvstore-may-have-applied and kvstore-position (LINE:COLUMN).
+ * kvstore-code, kvstore-retryable, kvstore-may-have-applied, kvstore-limit and kvstore-position (LINE:COLUMN).
  */
 export interface Failure {
   /** Stable, such as TABLE_NOT_FOUND. New codes may be added. */
@@ -164,6 +167,11 @@ export interface Failure {
   /** The place in a statement that the failure is about, counted from 1. Both are 0 when there is none. */
   line: number;
   column: number;
+  /**
+   * With LIMIT_EXCEEDED and THROTTLED, which limit: ROW_SIZE, KEY_SIZE, BATCH_LENGTH, BATCH_SIZE, INDEX_COUNT,
+   * SCHEMA_VERSIONS, TABLE_STORAGE, TABLE_READS or TABLE_WRITES. Other limits have no name. New names may be added.
+   */
+  limit?: string | undefined;
 }
 
 /** Time to live, counted from the next whole UTC hour or day. A count of 0 means never to expire. */
@@ -410,7 +418,16 @@ export const RequestId: MessageFns<RequestId> = {
 };
 
 function createBaseFailure(): Failure {
-  return { code: "", message: "", status: 0, retryable: false, mayHaveApplied: false, line: 0, column: 0 };
+  return {
+    code: "",
+    message: "",
+    status: 0,
+    retryable: false,
+    mayHaveApplied: false,
+    line: 0,
+    column: 0,
+    limit: undefined,
+  };
 }
 
 export const Failure: MessageFns<Failure> = {
@@ -435,6 +452,9 @@ export const Failure: MessageFns<Failure> = {
     }
     if (message.column !== 0) {
       writer.uint32(56).uint32(message.column);
+    }
+    if (message.limit !== undefined) {
+      writer.uint32(66).string(message.limit);
     }
     return writer;
   },
@@ -508,6 +528,14 @@ export const Failure: MessageFns<Failure> = {
             message.column = reader.uint32();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.limit = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -532,6 +560,7 @@ export const Failure: MessageFns<Failure> = {
     message.mayHaveApplied = object.mayHaveApplied ?? false;
     message.line = object.line ?? 0;
     message.column = object.column ?? 0;
+    message.limit = object.limit ?? undefined;
     return message;
   },
 };

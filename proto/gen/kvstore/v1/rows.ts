@@ -137,7 +137,11 @@ export interface MultiDeleteRequest {
   table: string;
   /** Leading columns of the primary key, the whole shard key at least. */
   key: Value | undefined;
-  range: FieldRange | undefined;
+  range:
+    | FieldRange
+    | undefined;
+  /** Delete only the first so many, in key order. Left out or 0 for all. */
+  limit?: number | undefined;
   durability: Durability | undefined;
   requestId: RequestId | undefined;
 }
@@ -1505,7 +1509,7 @@ export const FieldBound: MessageFns<FieldBound> = {
 };
 
 function createBaseMultiDeleteRequest(): MultiDeleteRequest {
-  return { table: "", key: undefined, range: undefined, durability: undefined, requestId: undefined };
+  return { table: "", key: undefined, range: undefined, limit: undefined, durability: undefined, requestId: undefined };
 }
 
 export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
@@ -1518,6 +1522,9 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
     }
     if (message.range !== undefined) {
       FieldRange.encode(message.range, writer.uint32(26).fork()).join();
+    }
+    if (message.limit !== undefined) {
+      writer.uint32(56).uint32(message.limit);
     }
     if (message.durability !== undefined) {
       Durability.encode(message.durability, writer.uint32(34).fork()).join();
@@ -1565,6 +1572,14 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
             message.range = FieldRange.decode(reader, reader.uint32());
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.limit = reader.uint32();
+            continue;
+          }
           case 4: {
             if (tag !== 34) {
               break;
@@ -1603,6 +1618,7 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
     message.range = (object.range !== undefined && object.range !== null)
       ? FieldRange.fromPartial(object.range)
       : undefined;
+    message.limit = object.limit ?? undefined;
     message.durability = (object.durability !== undefined && object.durability !== null)
       ? Durability.fromPartial(object.durability)
       : undefined;

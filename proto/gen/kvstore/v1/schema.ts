@@ -129,6 +129,8 @@ export interface Index {
   fields: string[];
   /** False while it is being built. */
   ready: boolean;
+  /** For each field, the type in its AS clause. Empty where it has none. */
+  fieldTypes: string[];
 }
 
 export interface GetTableRequest {
@@ -987,7 +989,7 @@ export const Column: MessageFns<Column> = {
 };
 
 function createBaseIndex(): Index {
-  return { name: "", fields: [], ready: false };
+  return { name: "", fields: [], ready: false, fieldTypes: [] };
 }
 
 export const Index: MessageFns<Index> = {
@@ -1000,6 +1002,9 @@ export const Index: MessageFns<Index> = {
     }
     if (message.ready !== false) {
       writer.uint32(24).bool(message.ready);
+    }
+    for (const v of message.fieldTypes) {
+      writer.uint32(34).string(v!);
     }
     return writer;
   },
@@ -1041,6 +1046,14 @@ export const Index: MessageFns<Index> = {
             message.ready = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.fieldTypes.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1061,6 +1074,7 @@ export const Index: MessageFns<Index> = {
     message.name = object.name ?? "";
     message.fields = object.fields?.map((e) => e) || [];
     message.ready = object.ready ?? false;
+    message.fieldTypes = object.fieldTypes?.map((e) => e) || [];
     return message;
   },
 };
