@@ -12,6 +12,7 @@ interface Flags {
   host: string;
   port: number;
   peerPort: number;
+  httpPort?: number;
   metricsPort?: number;
   adoptFrom?: string;
   setting?: Record<string, string>;
@@ -40,6 +41,7 @@ export function register(program: Command): void {
     .option('--host <address>', 'the address to listen on', '127.0.0.1')
     .option('--port <port>', 'the port for clients; 0 picks a free one', port, 5088)
     .option('--peer-port <port>', 'the port for other nodes and the operator', port, 5090)
+    .option('--http-port <port>', "serve Oracle's NoSQL SDKs; 0 picks a free one", port)
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', port)
     .option('--adopt-from <uid>', 'take over the data if it belongs to this other store')
     .option('--setting <name=value>', 'an engine setting; may be repeated', addSetting)
@@ -80,6 +82,7 @@ async function run(flags: Flags): Promise<void> {
     host: flags.host,
     port: flags.port,
     peerPort: flags.peerPort,
+    httpPort: flags.httpPort,
     metricsPort: flags.metricsPort,
     adoptFrom: flags.adoptFrom,
     settings: flags.setting ?? {},
@@ -96,5 +99,6 @@ async function run(flags: Flags): Promise<void> {
   };
   process.on('SIGTERM', () => stop(true)).on('SIGINT', () => stop(false));
   if (flags.exitWithStdin) process.stdin.on('end', () => stop(false)).resume();
-  console.log(JSON.stringify({ clientAddress: node.clientAddress, peerAddress: node.peerAddress }));
+  const { clientAddress, peerAddress, httpAddress } = node;
+  console.log(JSON.stringify({ clientAddress, peerAddress, httpAddress }));
 }

@@ -1,6 +1,7 @@
 // Assembles a storage node on the real disk, clock and network.
 import { once } from 'node:events';
-import { isIPv6 } from 'node:net';
+import type { Server as HttpServer } from 'node:http';
+import { type AddressInfo, isIPv6 } from 'node:net';
 import { logVerbosity, Server, ServerCredentials, setLogVerbosity } from '@grpc/grpc-js';
 import { Registry } from 'prom-client';
 import { GRPC_OPTIONS } from '../client/transport/grpc-options.js';
@@ -31,6 +32,7 @@ export interface NodeOptions {
   readonly host: string;
   readonly port: number;
   readonly peerPort: number;
+  readonly httpPort: number | undefined;
   readonly metricsPort: number | undefined;
   readonly adoptFrom: string | undefined;
   readonly settings: Readonly<Record<string, string>>;
@@ -43,6 +45,7 @@ export interface NodeOptions {
 export interface RunningNode {
   readonly clientAddress: string;
   readonly peerAddress: string;
+  readonly httpAddress: string | undefined;
   stop(options: { handOver: boolean }): Promise<void>;
 }
 
@@ -87,6 +90,8 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   node.open().catch(options.onFatal);
   const clientAddress = await bind(servers.clients, host, options.port, tls?.clients);
   const peerAddress = await bind(servers.peers, host, options.peerPort, tls?.peers);
+  const http = options.httpPort === undefined ? undefined : services.createHttpServer(tls);
+  const httpAddress = http && (await listen(http, host, options.httpPort));
 
   const { metricsPort } = options;
   const monitoring =
@@ -96,6 +101,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   return {
     clientAddress,
     peerAddress,
+    httpAddress,
     async stop({ handOver }) {
       if (handOver) await node.announceStop();
       await services.close();
@@ -103,10 +109,25 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
       await Promise.all([Promise.race([drained, sleep(clock, FAREWELL_MS)]), node.close()]);
       servers.clients.forceShutdown();
       servers.peers.forceShutdown();
+      http?.closeAllConnections();
       monitoring?.close();
       stopRenewing?.();
     },
   };
+}
+
+const addressOf = (host: string, port: number) => `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+
+function cannotListen(host: string, port: number, error: unknown): Error {
+  const why = messageOf(error).includes('EADDRINUSE') ? 'the port is in use' : messageOf(error);
+  return new Error(`Cannot listen on ${addressOf(host, port)}: ${why}.`);
+}
+
+async function listen(server: HttpServer, host: string, port = 0): Promise<string> {
+  await once(server.listen(port, host), 'listening').catch((error: unknown) => {
+    throw cannotListen(host, port, error);
+  });
+  return addressOf(host, (server.address() as AddressInfo).port);
 }
 
 function bind(
@@ -115,12 +136,9 @@ function bind(
   port: number,
   credentials = ServerCredentials.createInsecure(),
 ): Promise<string> {
-  const addressAt = (number: number) => `${isIPv6(host) ? `[${host}]` : host}:${number}`;
   return new Promise((resolve, reject) => {
-    server.bindAsync(addressAt(port), credentials, (error, boundPort) => {
-      if (!error) return resolve(addressAt(boundPort));
-      const why = error.message.includes('EADDRINUSE') ? 'the port is in use' : messageOf(error);
-      reject(new Error(`Cannot listen on ${addressAt(port)}: ${why}.`));
-    });
+    server.bindAsync(addressOf(host, port), credentials, (error, boundPort) =>
+      error ? reject(cannotListen(host, port, error)) : resolve(addressOf(host, boundPort)),
+    );
   });
 }

@@ -1,4 +1,5 @@
 // What a node process hands to the layers that serve requests, and what it needs back from them.
+import type { Server as HttpServer } from 'node:http';
 import type { Server } from '@grpc/grpc-js';
 import type { Registry } from 'prom-client';
 import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
@@ -7,6 +8,7 @@ import type { Dial } from '../runtime/dial.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Random } from '../runtime/random.js';
 import type { Shard } from './replication/shard.js';
+import type { NodeTls } from './security/node-tls.js';
 
 /** Where the store's nodes are, as the operator last said. A hint: it may be out of date. */
 export interface TopologyView {
@@ -37,6 +39,8 @@ export interface ServiceContext {
 export interface Services {
   /** Adds the public services to `clients`, and those for other nodes and the operator to `peers`. */
   register(servers: { clients: Server; peers: Server }): void;
+  /** For Oracle's SDKs. It does not listen yet. */
+  createHttpServer(tls: NodeTls | undefined): HttpServer;
   layoutStatus(): LayoutStatus | undefined;
   /** Finishes the requests under way, sends clients elsewhere and stops background work. */
   close(): Promise<void>;

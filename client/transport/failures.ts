@@ -1,14 +1,18 @@
 // Errors as they cross the wire.
-import { grpcStatusOf, isErrorCode, KVStoreError } from '../../model/errors.js';
+import { grpcStatusOf, isErrorCode, KVStoreError, type LimitName } from '../../model/errors.js';
 import type { Failure } from '../../proto/gen/kvstore/v1/request.js';
 
-export function failureOf({ code, message, retryable, mayHaveApplied, position }: KVStoreError): Failure {
+export function failureOf({ code, message, retryable, mayHaveApplied, limit, position }: KVStoreError): Failure {
   const { line, column } = position ?? { line: 0, column: 0 };
-  return { code, message, status: grpcStatusOf(code), retryable, mayHaveApplied, line, column };
+  return { code, message, status: grpcStatusOf(code), retryable, mayHaveApplied, line, column, limit };
 }
 
-export function errorOf({ code, message, retryable, mayHaveApplied, line, column }: Failure): KVStoreError {
-  const details = line > 0 ? { mayHaveApplied, position: { line, column } } : { mayHaveApplied };
+export function errorOf({ code, message, retryable, mayHaveApplied, line, column, limit }: Failure): KVStoreError {
+  const details = {
+    mayHaveApplied,
+    limit: limit as LimitName | undefined,
+    ...(line > 0 && { position: { line, column } }),
+  };
   if (isErrorCode(code)) return new KVStoreError(code, message, details);
   // A newer store may have codes that this release lacks.
   return new KVStoreError(retryable ? 'UNAVAILABLE' : 'FAILED_PRECONDITION', `${code}: ${message}`, details);
@@ -17,6 +21,6 @@ export function errorOf({ code, message, retryable, mayHaveApplied, line, column
 /** The same error, saying what is known once every attempt is counted. */
 export function withMayHaveApplied(error: KVStoreError, mayHaveApplied: boolean): KVStoreError {
   if (error.mayHaveApplied === mayHaveApplied) return error;
-  const { code, message, position, cause } = error;
-  return new KVStoreError(code, message, { mayHaveApplied, cause, ...(position && { position }) });
+  const { code, message, limit, position, cause } = error;
+  return new KVStoreError(code, message, { mayHaveApplied, limit, cause, ...(position && { position }) });
 }

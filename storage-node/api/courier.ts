@@ -39,7 +39,7 @@ const MISPLACED = new Set<ErrorCode>(['NOT_MASTER', 'WRONG_SHARD', 'STALE_CATALO
 const BETTER_ELSEWHERE = new Set<ErrorCode>(['CONSISTENCY_NOT_MET', 'NOT_ENOUGH_REPLICAS', 'DATA_DAMAGED']);
 /** Stands for this node's address. */
 const HERE = '';
-const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus', 'login', 'renewToken']);
+const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus', 'login', 'renewToken', 'logout']);
 const NONE_LEFT = new KVStoreError('CONSISTENCY_NOT_MET', 'No node of the shard can serve a read of this consistency.');
 
 /** What one request has been through. */

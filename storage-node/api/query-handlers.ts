@@ -14,8 +14,8 @@ const KIB = 1024;
 export function queryHandlers(sql: Sql): Handlers<'query' | 'prepare'> {
   return {
     prepare: anywhere(async ({ statement, namespace }: wire.PrepareRequest, deadlineMs) => {
-      const { prepared, plan, maxParts, variables } = await sql.prepare(sourceOf(statement, namespace), deadlineMs);
-      return { prepared, plan, maxParts, variables: [...variables] };
+      const { variables, ...described } = await sql.prepare(sourceOf(statement, namespace), deadlineMs);
+      return { ...described, variables: [...variables] };
     }),
     query: anywhere(async (request: wire.QueryRequest, deadlineMs) => {
       const context = { ...writeContextOf(request, deadlineMs), consistency: consistencyFromWire(request.consistency) };

@@ -56,8 +56,9 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
     },
     async multiDelete(request, deadlineMs) {
       const table = await tableOf(request, deadlineMs);
-      const selection: RowSelection = {
+      const selection: RowSelection & { limit: number | undefined } = {
         table,
+        limit: request.limit || undefined,
         key: decodeValue(required(request.key, 'key')),
         range: rangeOf(request.range),
       };

@@ -11,6 +11,7 @@ import { Summarizer } from '../sql/summarize.js';
 import { createTables } from '../tables/create-tables.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
+import { HttpService } from './http/http-service.js';
 import { keyHandlers } from './key-handlers.js';
 import { loginHandlers } from './login-handlers.js';
 import { queryHandlers, querySourceOf } from './query-handlers.js';
@@ -42,6 +43,7 @@ export function createServices(context: ServiceContext): Services {
   };
   const requests = new RequestLayer(context, tables, handlers, security.guard);
   const service = new StoreService(context, requests);
+  const http = new HttpService({ requests, summarizer, clock: context.clock }, context.logger);
   let stopTakingCalls = () => {};
 
   return {
@@ -62,10 +64,12 @@ export function createServices(context: ServiceContext): Services {
         clients.tryShutdown(() => {});
       };
     },
+    createHttpServer: (tls) => http.createServer(tls),
     layoutStatus: () => tables.layoutStatus(),
     async close() {
       stopTakingCalls();
       service.close();
+      http.close();
       await requests.close();
       security.close();
       sql.close();

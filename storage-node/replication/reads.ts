@@ -31,7 +31,11 @@ export function awaitConsistency(
   if (consistency.kind === 'none-required' || consistency.kind === 'none-required-no-master') {
     if (consistency.kind !== 'none-required' && node.master) throw consistencyNotMet(self.shard, 'is its master');
     if (!node.votes) throw noUsableData(self.shard, 'is still catching up');
-    return;
+    const patienceMs = consistency.kind === 'none-required' && node.follower && consistency.timeoutMs;
+    if (!patienceMs) return;
+    const startMs = clock.monotonicMs();
+    const untilMs = startMs + Math.min(patienceMs, (deadlineMs - startMs) / 2);
+    return Promise.resolve(awaitFreshness(node, startMs, 0, untilMs, deadlineMs)).catch(() => {});
   }
   const nowMs = clock.monotonicMs();
   const waitUntilMs = Math.min(deadlineMs, nowMs + consistency.timeoutMs);

@@ -10,10 +10,14 @@ import { Accounts, REVISION_KEY, type Role, roleKey, type User, userKey } from '
 import { REMEMBERED_PASSWORDS } from './passwords.js';
 import { BUILT_IN_ROLES, grantOn, PRIVILEGES, PUBLIC } from './privileges.js';
 import type { AccountChange, UserClauses } from './statements.js';
-import { newTokenKey } from './tokens.js';
+import { MAX_TOKEN_LIFETIME_MS, newTokenKey } from './tokens.js';
 
 const MAX_USERS = 10_000;
 const MAX_ROLES = 10_000;
+/** For each user. Past this the oldest is forgotten, and its tokens are good again until they expire. */
+const MAX_ENDED_SESSIONS = 1000;
+/** For a token that was issued by a node whose clock is ahead. */
+const CLOCK_MARGIN_MS = 60 * 60 * 1000;
 const DEFAULT_PASSWORD_LIFETIME_MS = 180 * 24 * 60 * 60 * 1000;
 const ADMIN_ROLES = ['sysadmin', 'dbadmin', 'readwrite'];
 
@@ -85,6 +89,14 @@ export class AccountDraft {
   lockOut({ name, id, unlocks }: User, untilMs: number): void {
     const user = this.#accounts.findUser(name);
     if (user?.id === id && user.unlocks === unlocks) this.#putUser({ ...user, lockedOutUntilMs: untilMs });
+  }
+
+  endSession(name: string, session: string, nowMs: number): void {
+    const user = this.#accounts.findUser(name);
+    if (!user) return;
+    const kept = user.endedSessions.filter(([other, untilMs]) => other !== session && untilMs > nowMs);
+    const ended = [session, Math.floor(nowMs) + MAX_TOKEN_LIFETIME_MS + CLOCK_MARGIN_MS] as const;
+    this.#putUser({ ...user, endedSessions: [...kept, ended].slice(-MAX_ENDED_SESSIONS) });
   }
 
   /** For a statement that has changed the draft. What is dropped leaves no rights to a later object of its name. */
@@ -161,6 +173,7 @@ export class AccountDraft {
       passwordLifetimeMs: DEFAULT_PASSWORD_LIFETIME_MS,
       passwordExpired: false,
       tokenKey: newTokenKey(),
+      endedSessions: [],
       locked: false,
       lockedOutUntilMs: 0,
       unlocks: 0,

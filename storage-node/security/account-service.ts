@@ -82,5 +82,12 @@ export function accountHandlers(context: AccountServiceContext): PeerHandlers<ty
       );
       return {};
     },
+
+    async endSession({ user, session }, deadlineMs) {
+      const { id } = await tables.editCatalog({ statement: 'LOG OUT' }, deadlineMs, (draft) =>
+        new AccountDraft(draft).endSession(user, session, clock.nowMs()),
+      );
+      return { operationId: id };
+    },
   };
 }

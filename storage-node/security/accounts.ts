@@ -16,6 +16,8 @@ export interface User {
   readonly passwordExpired: boolean;
   /** Signs the user's tokens, so a new one ends them all. */
   readonly tokenKey: string;
+  /** Logins that have been logged out of, the oldest first, each with the time by which its tokens have expired. */
+  readonly endedSessions: readonly (readonly [session: string, untilMs: number])[];
   readonly locked: boolean;
   /** After too many failed logins. */
   readonly lockedOutUntilMs: number;

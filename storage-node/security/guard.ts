@@ -103,6 +103,7 @@ export class Guard {
     const claim = claimOf(token);
     const user = claim && accounts.findUser(claim.user);
     if (!user || user.locked || !isGenuine(token, claim, user)) return undefined;
+    if (user.endedSessions.some(([session]) => session === claim.session)) return undefined;
     const principal = this.#principals.get(user.name) ?? new Principal(user, accounts);
     this.#principals.set(user.name, principal);
     if (this.#sessions.size >= MAX_REMEMBERED_TOKENS) this.#sessions.clear();

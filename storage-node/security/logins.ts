@@ -7,9 +7,10 @@ import type { AccountSource } from './account-source.js';
 import type { User } from './accounts.js';
 import { Lockout } from './lockout.js';
 import { MAX_PASSWORD_LENGTH } from './passwords.js';
-import { issueToken, MAX_TOKEN_LIFETIME_MS } from './tokens.js';
+import { type Claim, issueToken, MAX_TOKEN_LIFETIME_MS } from './tokens.js';
 
 const COUNT_TIMEOUT_MS = 1000;
+const LOGOUT_WAIT_MS = 1000;
 
 export class Logins {
   readonly #context: AccountServiceContext;
@@ -40,9 +41,19 @@ export class Logins {
     throw new KVStoreError('UNAUTHENTICATED', 'The user name or the password is wrong, or the account is locked.');
   }
 
-  tokenFor(user: User, askedMs: number): LoginResponse {
+  /** Without a session, it starts one. */
+  tokenFor(user: User, askedMs: number, session?: string): LoginResponse {
     const lifetimeMs = Math.min(askedMs || MAX_TOKEN_LIFETIME_MS, MAX_TOKEN_LIFETIME_MS);
-    return { token: issueToken(user, Math.floor(this.#context.clock.nowMs()) + lifetimeMs), lifetimeMs };
+    return { token: issueToken(user, Math.floor(this.#context.clock.nowMs()) + lifetimeMs, session), lifetimeMs };
+  }
+
+  /** Waits for every shard to hear of it, but not for long: the rest is carried out all the same. */
+  async logOut({ user, session }: Claim, deadlineMs: number): Promise<void> {
+    const { tables } = this.#context;
+    const { endSession } = AccountServiceService;
+    const { operationId } = await tables.peers.call(0, endSession, { user, session }, { deadlineMs });
+    if (operationId !== '') await tables.schema.status(operationId, LOGOUT_WAIT_MS, deadlineMs).catch(() => {});
+    await this.#source.latest(deadlineMs);
   }
 
   /** The answer does not wait for it, or its time would tell which users exist. */

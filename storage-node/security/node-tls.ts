@@ -10,6 +10,7 @@ import { hasName, TLS_FILES, type TlsIdentity } from '../../model/credentials.js
 import { messageOf } from '../../model/errors.js';
 import { type Cancel, type Clock, every } from '../../runtime/clock.js';
 import { type Dial, tlsDial } from '../../runtime/dial.js';
+import { Listeners } from '../../runtime/listeners.js';
 import type { Logger } from '../../runtime/logger.js';
 import { chore } from './chore.js';
 
@@ -35,6 +36,7 @@ export class NodeTls {
   readonly peers: RenewableCredentials;
   readonly #folder: string;
   readonly #storeName: string;
+  readonly #renewals = new Listeners();
   #identity: TlsIdentity;
 
   static async load(folder: string, storeName: string): Promise<NodeTls> {
@@ -50,6 +52,14 @@ export class NodeTls {
     this.peers = new RenewableCredentials(identity, true);
   }
 
+  get identity(): TlsIdentity {
+    return this.#identity;
+  }
+
+  onRenewal(listener: () => void): Cancel {
+    return this.#renewals.add(listener);
+  }
+
   /** Files that cannot be used, as when they are half written, leave the earlier ones in force. */
   keepRenewed(clock: Clock, logger: Logger): Cancel {
     const reload = chore(logger, 'Keeping the earlier certificates', () => this.#reload(logger));
@@ -62,6 +72,7 @@ export class NodeTls {
     this.#identity = identity;
     this.clients.renew(identity);
     this.peers.renew(identity);
+    this.#renewals.notify();
     logger.info({ validTo: new X509Certificate(identity.cert).validTo }, 'Loaded new certificates');
   }
 }

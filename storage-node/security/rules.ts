@@ -49,7 +49,12 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
   ...internal('SqlService', { ReadBatch: NODE, WriteBatch: NODE }),
   ...internal('RangeService', { ReadRange: NODE }),
   ...internal('UsageService', { ReportUsage: NODE }),
-  ...internal('AccountService', { ChangeAccounts: NODE, FollowAccounts: NODE, CountFailedLogin: NODE }),
+  ...internal('AccountService', {
+    ChangeAccounts: NODE,
+    FollowAccounts: NODE,
+    CountFailedLogin: NODE,
+    EndSession: NODE,
+  }),
   // Each forwarded call carries its user's token, and is judged again by CALL_RULES.
   ['/kvstore.v1.StoreService/Multiplex', NODE],
 ]);
@@ -87,6 +92,7 @@ const keyWrite = (who: Principal, write: KeyPutRequest | KeyDeleteRequest | unde
 export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone' } = {
   login: 'anyone',
   renewToken: anyUser,
+  logout: anyUser,
   getTopology: anyUser,
   getStatus: needs('SYSVIEW'),
 
@@ -122,6 +128,7 @@ export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone'
 
 /** All that a user whose password has expired may call: enough to choose another. */
 export const EXPIRED_PASSWORD_RULES: { readonly [M in Method]?: Rule<RequestOf<M>> } = {
+  logout: anyUser,
   getTopology: anyUser,
   getOperation: anyUser,
   submit(who, { statement }, read) {

@@ -16,6 +16,7 @@ import { Logins } from './logins.js';
 import { PasswordHasher } from './passwords.js';
 import type { StatementReader } from './rules.js';
 import { submitStatement } from './system-requests.js';
+import { type Claim, claimOf } from './tokens.js';
 
 export class Security {
   /** Absent on an open store, where users and roles can be made but every call is allowed. */
@@ -49,7 +50,13 @@ export class Security {
 
   renewToken(lifetimeMs: number, caller: Caller): LoginResponse {
     if (!this.guard) throw isOpen();
-    return this.#logins.tokenFor(this.guard.principalOf(caller).user, lifetimeMs);
+    return this.#logins.tokenFor(this.guard.principalOf(caller).user, lifetimeMs, claimOf(caller.token)?.session);
+  }
+
+  /** For a caller that the guard has admitted. */
+  logOut({ token }: Caller, deadlineMs: number): Promise<void> {
+    if (!this.guard) throw isOpen();
+    return this.#logins.logOut(claimOf(token) as Claim, deadlineMs);
   }
 
   /** A table or system request that the guard has admitted. */

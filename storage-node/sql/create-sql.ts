@@ -15,6 +15,7 @@ import { runDelete, runInsert, runUpdate } from './executor/writes.js';
 import { explain } from './planner/explain.js';
 import { canSplit, type Plan } from './planner/plan.js';
 import { PlanCache } from './planner/plan-cache.js';
+import { describeResult } from './planner/result-type.js';
 import type { Query, QueryContext, QueryPage, Sql, StatementSource } from './sql.js';
 
 export function createSql(context: ServiceContext, tables: Tables): Sql {
@@ -49,6 +50,7 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
       return {
         prepared: packPrepared(source),
         plan: explain(plan),
+        resultType: describeResult(plan),
         maxParts: canSplit(plan) ? tables.partitionMap.owners.length : 0,
         variables: inWrittenOrder(plan.parameters).map(({ name }) => name),
       };

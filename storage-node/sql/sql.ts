@@ -13,6 +13,8 @@ export interface PreparedStatement {
   /** The statement and its namespace, and nothing else: it is compiled again wherever and whenever it runs. */
   readonly prepared: Buffer;
   readonly plan: string;
+  /** Of a result row, as JSON. */
+  readonly resultType: string;
   /** 0 if the query cannot be split. */
   readonly maxParts: number;
   /** In order: `$name`, or `?` for a positional one. */
@@ -32,7 +34,7 @@ export interface MathContext {
 export interface Query {
   /** A Buffer is the `prepared` of a prepared statement. */
   readonly source: StatementSource | Buffer;
-  /** By name, with or without the `$`. Each is converted to its declared type. */
+  /** By name, with or without the `$`, or as `#n` for the nth. Each is converted to its declared type. */
   readonly variables?: ReadonlyMap<string, Value> | undefined;
   readonly positional?: readonly Value[] | undefined;
   readonly continuation?: Buffer | undefined;

@@ -89,7 +89,7 @@ test('every call, unary and on a stream, refuses no token, an expired one, a for
     submit: { statement: 'DROP TABLE wages' },
     getTable: row,
   };
-  const forEveryUser = ['renewToken', 'getTopology', 'getTable', 'listTables', 'listNamespaces'];
+  const forEveryUser = ['renewToken', 'logout', 'getTopology', 'getTable', 'listTables', 'listNamespaces'];
   const unary = RPCS.filter(({ path }) => path.startsWith('/kvstore.v1.') && !path.endsWith('/Multiplex'));
   const raw = openRaw(dial, store.endpoint);
   const [anonymous, named] = [open(store.endpoint), open(store.endpoint)];
@@ -99,10 +99,11 @@ test('every call, unary and on a stream, refuses no token, an expired one, a for
     const request = requests[method] ?? (/^key|^login/.test(method) ? {} : row);
     const special = { login: 'UNAUTHENTICATED', getOperation: 'NOT_FOUND' }[method];
     const lacking = special ?? (forEveryUser.includes(method) ? 'OK' : 'PERMISSION_DENIED');
-    const tokens = [undefined, expired, forged, nobody];
+    const tokens = [undefined, expired, forged, method === 'logout' ? await logIn('nobody') : nobody];
     const expected = [...Array(3).fill('UNAUTHENTICATED'), lacking];
     const answers = await Promise.all(tokens.map((token) => callRaw(raw, rpc, request, token)));
     expect(answers, method).toEqual(expected);
+    if (method === 'logout') tokens[3] = await logIn('nobody');
     for (const [i, token] of tokens.entries()) {
       expect((await send(token ? named : anonymous, method, request, token)).code ?? 'OK', method).toBe(expected[i]);
     }

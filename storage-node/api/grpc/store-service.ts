@@ -100,11 +100,12 @@ function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
 /** Trailers are limited to a few kilobytes, and escaping can triple a message. */
 const MAX_DETAILS_LENGTH = 800;
 
-function statusOf({ status, code, message, retryable, mayHaveApplied, line, column }: Failure): StatusObject {
+function statusOf({ status, code, message, retryable, mayHaveApplied, limit, line, column }: Failure): StatusObject {
   const metadata = new Metadata();
   metadata.set('kvstore-code', code);
   metadata.set('kvstore-retryable', String(retryable));
   metadata.set('kvstore-may-have-applied', String(mayHaveApplied));
+  if (limit) metadata.set('kvstore-limit', limit);
   if (line > 0) metadata.set('kvstore-position', `${line}:${column}`);
   // Through bytes, because gRPC cannot escape half of a surrogate pair.
   return { code: status, details: Buffer.from(message.slice(0, MAX_DETAILS_LENGTH)).toString(), metadata };

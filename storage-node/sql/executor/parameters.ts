@@ -16,7 +16,8 @@ export function bindParameters(
   parameters: readonly Parameter[],
   { variables = new Map(), positional = [] }: Query,
 ): Value[] {
-  const marks = inWrittenOrder(parameters).filter(({ name }) => name === '?');
+  const ordered = inWrittenOrder(parameters);
+  const marks = ordered.filter(({ name }) => name === '?');
   const byPosition = marks.length > 0 ? marks : parameters;
   if (positional.length > byPosition.length) {
     throw new KVStoreError(
@@ -27,7 +28,8 @@ export function bindParameters(
   const given = new Map(positional.map((value, i): [Parameter | undefined, Value] => [byPosition[i], value]));
   const declared = new Map(parameters.map((parameter) => [parameter.name, parameter]));
   for (const [name, value] of variables) {
-    const parameter = declared.get(name.startsWith('$') ? name : `$${name}`);
+    const place = /^#(\d+)$/.exec(name)?.[1];
+    const parameter = place ? ordered[Number(place) - 1] : declared.get(name.startsWith('$') ? name : `$${name}`);
     if (!parameter) throw new KVStoreError('INVALID_ARGUMENT', `The statement declares no variable ${name}.`);
     given.set(parameter, value);
   }

@@ -13,6 +13,7 @@ import { type Bound, contains } from '../binder/bound.js';
 import { locate, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
 import type { DeletePlan, InsertPlan, UpdatePlan } from '../planner/plan.js';
+import { COUNT_COLUMNS } from '../planner/result-type.js';
 import type { QueryPage } from '../sql.js';
 import { assigned } from './assign.js';
 import { pack, unpack } from './packing.js';
@@ -71,8 +72,9 @@ function account(run: WriteRun, answer: Buffer): Outcome {
   return outcome;
 }
 
-function lastPage(run: WriteRun, countName: string): QueryPage {
+function lastPage(run: WriteRun): QueryPage {
   const { count } = run.progress;
+  const countName = COUNT_COLUMNS[run.plan.kind];
   if (!run.plan.returning) run.rows.push(new Map([[countName, run.plan.kind === 'DELETE' ? BigInt(count) : count]]));
   return run.page(true);
 }
@@ -131,7 +133,7 @@ export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
   } catch (error) {
     throw locate(error, plan.at);
   }
-  return lastPage(run, 'NumRowsInserted');
+  return lastPage(run);
 }
 
 export async function runUpdate(run: Run<UpdatePlan>): Promise<QueryPage> {
@@ -145,7 +147,7 @@ export async function runUpdate(run: Run<UpdatePlan>): Promise<QueryPage> {
     maxOutputBytes: query.maxWriteBytes || Infinity,
   };
   if (target) account(run, await send(run, target, limits, [query.metadata]));
-  return lastPage(run, 'NumRowsUpdated');
+  return lastPage(run);
 }
 
 export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
@@ -171,7 +173,7 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
       ...others,
     ];
   }
-  return lastPage(run, 'numRowsDeleted');
+  return lastPage(run);
 }
 
 function afterEarlierWrites(error: unknown): unknown {

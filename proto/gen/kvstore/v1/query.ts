@@ -50,6 +50,8 @@ export interface PrepareResponse {
   maxParts: number;
   /** The names of its variables, in order. */
   variables: string[];
+  /** The type of its result rows, as JSON in the form of a table's `json`. */
+  resultType: string;
 }
 
 export interface QueryRequest {
@@ -87,6 +89,7 @@ export interface QueryRequest {
 }
 
 export interface Variable {
+  /** Or `#n`, for the nth of the statement's variables, from 1. */
   name: string;
   value: Value | undefined;
 }
@@ -176,7 +179,7 @@ export const PrepareRequest: MessageFns<PrepareRequest> = {
 };
 
 function createBasePrepareResponse(): PrepareResponse {
-  return { prepared: Buffer.alloc(0), plan: "", maxParts: 0, variables: [] };
+  return { prepared: Buffer.alloc(0), plan: "", maxParts: 0, variables: [], resultType: "" };
 }
 
 export const PrepareResponse: MessageFns<PrepareResponse> = {
@@ -192,6 +195,9 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
     }
     for (const v of message.variables) {
       writer.uint32(34).string(v!);
+    }
+    if (message.resultType !== "") {
+      writer.uint32(42).string(message.resultType);
     }
     return writer;
   },
@@ -241,6 +247,14 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
             message.variables.push(reader.string());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.resultType = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -262,6 +276,7 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
     message.plan = object.plan ?? "";
     message.maxParts = object.maxParts ?? 0;
     message.variables = object.variables?.map((e) => e) || [];
+    message.resultType = object.resultType ?? "";
     return message;
   },
 };

@@ -33,7 +33,14 @@ import {
   KeyScanRequest,
   KeyScanResponse,
 } from "./keys.js";
-import { LoginRequest, LoginResponse, RenewTokenRequest, RenewTokenResponse } from "./login.js";
+import {
+  LoginRequest,
+  LoginResponse,
+  LogoutRequest,
+  LogoutResponse,
+  RenewTokenRequest,
+  RenewTokenResponse,
+} from "./login.js";
 import { PrepareRequest, PrepareResponse, QueryRequest, QueryResponse } from "./query.js";
 import { Failure } from "./request.js";
 import {
@@ -110,6 +117,7 @@ export interface Call {
     | { $case: "getTableUsage"; value: GetTableUsageRequest }
     | { $case: "getTopology"; value: GetTopologyRequest }
     | { $case: "getStatus"; value: GetStatusRequest }
+    | { $case: "logout"; value: LogoutRequest }
     | { $case: "login"; value: LoginRequest }
     | { $case: "renewToken"; value: RenewTokenRequest }
     | undefined;
@@ -144,6 +152,7 @@ export interface Reply {
     | { $case: "getTableUsage"; value: GetTableUsageResponse }
     | { $case: "getTopology"; value: GetTopologyResponse }
     | { $case: "getStatus"; value: GetStatusResponse }
+    | { $case: "logout"; value: LogoutResponse }
     | { $case: "login"; value: LoginResponse }
     | { $case: "renewToken"; value: RenewTokenResponse }
     | undefined;
@@ -346,6 +355,9 @@ export const Call: MessageFns<Call> = {
         break;
       case "getStatus":
         GetStatusRequest.encode(message.request.value, writer.uint32(210).fork()).join();
+        break;
+      case "logout":
+        LogoutRequest.encode(message.request.value, writer.uint32(346).fork()).join();
         break;
       case "login":
         LoginRequest.encode(message.request.value, writer.uint32(218).fork()).join();
@@ -586,6 +598,14 @@ export const Call: MessageFns<Call> = {
             message.request = { $case: "getStatus", value: GetStatusRequest.decode(reader, reader.uint32()) };
             continue;
           }
+          case 43: {
+            if (tag !== 346) {
+              break;
+            }
+
+            message.request = { $case: "logout", value: LogoutRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 27: {
             if (tag !== 218) {
               break;
@@ -762,6 +782,12 @@ export const Call: MessageFns<Call> = {
         }
         break;
       }
+      case "logout": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "logout", value: LogoutRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
       case "login": {
         if (object.request?.value !== undefined && object.request?.value !== null) {
           message.request = { $case: "login", value: LoginRequest.fromPartial(object.request.value) };
@@ -863,6 +889,9 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "getStatus":
         GetStatusResponse.encode(message.result.value, writer.uint32(210).fork()).join();
+        break;
+      case "logout":
+        LogoutResponse.encode(message.result.value, writer.uint32(346).fork()).join();
         break;
       case "login":
         LoginResponse.encode(message.result.value, writer.uint32(218).fork()).join();
@@ -1095,6 +1124,14 @@ export const Reply: MessageFns<Reply> = {
             message.result = { $case: "getStatus", value: GetStatusResponse.decode(reader, reader.uint32()) };
             continue;
           }
+          case 43: {
+            if (tag !== 346) {
+              break;
+            }
+
+            message.result = { $case: "logout", value: LogoutResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
           case 27: {
             if (tag !== 218) {
               break;
@@ -1272,6 +1309,12 @@ export const Reply: MessageFns<Reply> = {
       case "getStatus": {
         if (object.result?.value !== undefined && object.result?.value !== null) {
           message.result = { $case: "getStatus", value: GetStatusResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "logout": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "logout", value: LogoutResponse.fromPartial(object.result.value) };
         }
         break;
       }
@@ -1550,6 +1593,16 @@ export const StoreServiceService = {
     responseSerialize: (value: RenewTokenResponse): Buffer => Buffer.from(RenewTokenResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): RenewTokenResponse => RenewTokenResponse.decode(value),
   },
+  /** Ends the login that the call's token comes from, with every token that it has been renewed to. */
+  logout: {
+    path: "/kvstore.v1.StoreService/Logout" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: LogoutRequest): Buffer => Buffer.from(LogoutRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): LogoutRequest => LogoutRequest.decode(value),
+    responseSerialize: (value: LogoutResponse): Buffer => Buffer.from(LogoutResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): LogoutResponse => LogoutResponse.decode(value),
+  },
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are
    * answered in any order. A message with no calls is answered at once by one with no replies.
@@ -1616,6 +1669,8 @@ export interface StoreServiceServer extends UntypedServiceImplementation {
   login: handleUnaryCall<LoginRequest, LoginResponse>;
   /** Gives a new token for one that is still good. */
   renewToken: handleUnaryCall<RenewTokenRequest, RenewTokenResponse>;
+  /** Ends the login that the call's token comes from, with every token that it has been renewed to. */
+  logout: handleUnaryCall<LogoutRequest, LogoutResponse>;
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are
    * answered in any order. A message with no calls is answered at once by one with no replies.
@@ -2014,6 +2069,22 @@ export interface StoreServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: RenewTokenResponse) => void,
+  ): ClientUnaryCall;
+  /** Ends the login that the call's token comes from, with every token that it has been renewed to. */
+  logout(
+    request: LogoutRequest,
+    callback: (error: ServiceError | null, response: LogoutResponse) => void,
+  ): ClientUnaryCall;
+  logout(
+    request: LogoutRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: LogoutResponse) => void,
+  ): ClientUnaryCall;
+  logout(
+    request: LogoutRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: LogoutResponse) => void,
   ): ClientUnaryCall;
   /**
    * Carries any of the calls above, many to a message, which is much faster. Calls run at the same time, and are

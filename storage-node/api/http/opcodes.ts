@@ -1,0 +1,25 @@
+// The numbers of the protocol's operations.
+
+export const OPCODE = {
+  delete: 0,
+  deleteIfVersion: 1,
+  get: 2,
+  put: 3,
+  putIfAbsent: 4,
+  putIfPresent: 5,
+  putIfVersion: 6,
+  query: 7,
+  prepare: 8,
+  writeMultiple: 9,
+  multiDelete: 10,
+  getTable: 11,
+  getIndexes: 12,
+  getTableUsage: 13,
+  listTables: 14,
+  tableRequest: 15,
+  systemRequest: 23,
+  systemStatus: 24,
+  addReplica: 33,
+  dropReplica: 34,
+  getReplicaStats: 35,
+} as const;
