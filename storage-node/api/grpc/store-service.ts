@@ -92,7 +92,7 @@ export class StoreService {
   }
 }
 
-function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
+export function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
   const [header = ''] = call.metadata.get('authorization');
   return { token: header.toString().replace(/^bearer +/i, ''), from: call.getPeer() };
 }
@@ -100,7 +100,7 @@ function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
 /** Trailers are limited to a few kilobytes, and escaping can triple a message. */
 const MAX_DETAILS_LENGTH = 800;
 
-function statusOf({ status, code, message, retryable, mayHaveApplied, limit, line, column }: Failure): StatusObject {
+export function statusOf({ status, code, message, retryable, mayHaveApplied, limit, line, column }: Failure): StatusObject {
   const metadata = new Metadata();
   metadata.set('kvstore-code', code);
   metadata.set('kvstore-retryable', String(retryable));
