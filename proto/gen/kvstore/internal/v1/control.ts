@@ -17,6 +17,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { BackupStatus } from "../../v1/backup.js";
 
 export const NodeState = {
   UNSPECIFIED: 0,
@@ -188,6 +189,20 @@ export interface NodeStatus {
   maxDataFormat: number;
   /** On a foreign disk, the store it belongs to. */
   foreignStoreUid: string;
+  /** Present on the master of shard 0, once it has the catalog. */
+  backup?:
+    | BackupStatus
+    | undefined;
+  /** Present once this process has been asked to restore. */
+  restore?: RestoreStatus | undefined;
+}
+
+export interface RestoreStatus {
+  totalBytes: number;
+  doneBytes: number;
+  complete: boolean;
+  /** Why it has failed, if it has. The disk is then empty, as it was. */
+  problem: string;
 }
 
 export interface WatchRequest {
@@ -1318,6 +1333,8 @@ function createBaseNodeStatus(): NodeStatus {
     dataFormat: 0,
     maxDataFormat: 0,
     foreignStoreUid: "",
+    backup: undefined,
+    restore: undefined,
   };
 }
 
@@ -1385,6 +1402,12 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     }
     if (message.foreignStoreUid !== "") {
       writer.uint32(170).string(message.foreignStoreUid);
+    }
+    if (message.backup !== undefined) {
+      BackupStatus.encode(message.backup, writer.uint32(242).fork()).join();
+    }
+    if (message.restore !== undefined) {
+      RestoreStatus.encode(message.restore, writer.uint32(250).fork()).join();
     }
     return writer;
   },
@@ -1570,6 +1593,22 @@ export const NodeStatus: MessageFns<NodeStatus> = {
             message.foreignStoreUid = reader.string();
             continue;
           }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.backup = BackupStatus.decode(reader, reader.uint32());
+            continue;
+          }
+          case 31: {
+            if (tag !== 250) {
+              break;
+            }
+
+            message.restore = RestoreStatus.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1614,6 +1653,103 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     message.dataFormat = object.dataFormat ?? 0;
     message.maxDataFormat = object.maxDataFormat ?? 0;
     message.foreignStoreUid = object.foreignStoreUid ?? "";
+    message.backup = (object.backup !== undefined && object.backup !== null)
+      ? BackupStatus.fromPartial(object.backup)
+      : undefined;
+    message.restore = (object.restore !== undefined && object.restore !== null)
+      ? RestoreStatus.fromPartial(object.restore)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseRestoreStatus(): RestoreStatus {
+  return { totalBytes: 0, doneBytes: 0, complete: false, problem: "" };
+}
+
+export const RestoreStatus: MessageFns<RestoreStatus> = {
+  encode(message: RestoreStatus, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.totalBytes !== 0) {
+      writer.uint32(8).uint64(message.totalBytes);
+    }
+    if (message.doneBytes !== 0) {
+      writer.uint32(16).uint64(message.doneBytes);
+    }
+    if (message.complete !== false) {
+      writer.uint32(24).bool(message.complete);
+    }
+    if (message.problem !== "") {
+      writer.uint32(34).string(message.problem);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RestoreStatus {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRestoreStatus();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.totalBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.doneBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.complete = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.problem = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RestoreStatus>): RestoreStatus {
+    return RestoreStatus.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RestoreStatus>): RestoreStatus {
+    const message = createBaseRestoreStatus();
+    message.totalBytes = object.totalBytes ?? 0;
+    message.doneBytes = object.doneBytes ?? 0;
+    message.complete = object.complete ?? false;
+    message.problem = object.problem ?? "";
     return message;
   },
 };
