@@ -7,7 +7,7 @@ import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { KVStoreStatus } from '../operator/api/kvstore-status.js';
-import { MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
+import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
 import { insecureOption, refuseOpenExposure } from './listening.js';
 import { wholeNumber } from './options.js';
@@ -20,6 +20,7 @@ interface Flags {
   replicas?: number;
   host: string;
   port: number;
+  httpPort?: number;
   secure?: true;
   insecure?: true;
   data: string;
@@ -27,6 +28,7 @@ interface Flags {
 }
 
 export function register(program: Command): void {
+  const port = wholeNumber(0, 65_535);
   program
     .command('up')
     .description('run a store on this machine, until it is interrupted')
@@ -37,7 +39,12 @@ export function register(program: Command): void {
       wholeNumber(1, MAX_REPLICAS),
     )
     .option('--host <address>', 'the address to listen on for clients', '127.0.0.1')
-    .option('--port <port>', 'the port for clients; 0 picks a free one', wholeNumber(0, 65_535), 5088)
+    .option('--port <port>', 'the port for clients; 0 picks a free one', port, CLIENT_PORT)
+    .option(
+      '--http-port <port>',
+      `the port for Oracle's NoSQL SDKs; 0 picks a free one (default: ${HTTP_PORT}, or 0 with --port 0)`,
+      port,
+    )
     .option('--data <dir>', 'where the data is kept', '.kvstore')
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')
     .option('--secure', 'require TLS and logins, now and whenever this data is used again')
@@ -61,6 +68,9 @@ async function run(flags: Flags): Promise<void> {
     directory: flags.data,
     host: flags.host,
     port: flags.port,
+    httpPort: flags.httpPort ?? (flags.port === 0 ? 0 : HTTP_PORT),
+    // Whoever moves one port aside is running stores side by side, and may have no use for the other.
+    anyHttpPort: flags.httpPort === undefined && flags.port !== CLIENT_PORT,
     secure,
     files,
     spec,
@@ -146,10 +156,10 @@ class Narrator {
   }
 }
 
-function welcome({ endpoint, spec, credentials }: LocalStore, directory: string): string {
+function welcome({ endpoint, httpEndpoint, spec, credentials }: LocalStore, directory: string): string {
   const kvstore = process.env.npm_command ? 'npx kvstore' : 'kvstore';
   const lines = [
-    `ready ${endpoint} (shards: ${spec.shards}, replicas of each: ${spec.replicationFactor}, data: ${directory})`,
+    `ready ${endpoint} (http: ${httpEndpoint}, shards: ${spec.shards}, replicas of each: ${spec.replicationFactor}, data: ${directory})`,
     '',
     'Try, in another terminal:',
     ...(credentials ? [`  export KVSTORE_CREDENTIALS='${credentials.replaceAll("'", "'\\''")}'`] : []),

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import type { KVStore } from '../../operator/kubernetes/kinds.js';
-import { CLIENT_PORT } from '../../operator/kubernetes/objects/labels.js';
+import { CLIENT_PORT } from '../../operator/api/names.js';
 import { adminOptionsOf, secretNamesOf } from '../../operator/kubernetes/security/secrets.js';
 
 export interface ClusterFlags {

@@ -6,6 +6,12 @@ export const API_VERSION = 'v1alpha1';
 /** The most members that a shard can have. */
 export const MAX_REPLICAS = 9;
 
+export const CLIENT_PORT = 5088;
+/** For Oracle's NoSQL SDKs. */
+export const HTTP_PORT = 5089;
+export const PEER_PORT = 5090;
+export const METRICS_PORT = 5091;
+
 export const shardName = (store: string, shard: number): string => `${store}-${shard}`;
 
 /** The members of a shard are numbered from 0, as the pods of a StatefulSet are. */

@@ -1,9 +1,9 @@
 // Reads a store's pods and volume claims as the members that the control loop knows.
 import { isIPv6 } from 'node:net';
-import { shardName } from '../api/names.js';
+import { CLIENT_PORT, PEER_PORT, shardName } from '../api/names.js';
 import type { Member } from '../plan/view.js';
 import type { Claim, Pod, StatefulSet } from './kinds.js';
-import { CLIENT_PORT, PEER_PORT, STORE_LABEL, shardOf } from './objects/labels.js';
+import { STORE_LABEL, shardOf } from './objects/labels.js';
 import { CONTAINER_NAME, VOLUME_NAME } from './objects/pod-template.js';
 
 /** A pod cannot be scheduled until its volume is made, which is no problem unless it lasts. */

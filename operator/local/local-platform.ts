@@ -184,6 +184,7 @@ export class LocalPlatform implements Platform {
       shard,
       name,
       port: 0,
+      'http-port': 0,
       'peer-port': 0,
       ...this.#options.nodeFlags,
       setting: `cachePercent=${Math.ceil(CACHE_PERCENT / (spec.shards * spec.replicationFactor))}`,

@@ -1,4 +1,4 @@
-// A whole store on this machine: the control loop, the local platform and the public port, over one directory.
+// A whole store on this machine: the control loop, the local platform and the public ports, over one directory.
 import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,7 +9,7 @@ import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { type KVStoreSpec, type KVStoreSpecInput, parseStoreSpec } from '../api/kvstore.js';
 import { ControlLoop } from '../control/control-loop.js';
 import { GrpcNodeTransport } from '../control/grpc-transport.js';
-import type { PlatformView } from '../plan/view.js';
+import type { Member, PlatformView } from '../plan/view.js';
 import { LocalPlatform, type LocalPlatformOptions } from './local-platform.js';
 import { LocalSecurity } from './local-security.js';
 import { PublicPort } from './public-port.js';
@@ -28,6 +28,9 @@ export interface LocalFiles {
 export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory' | 'program' | 'onEvent'> {
   readonly host?: string;
   readonly port: number;
+  readonly httpPort: number;
+  /** Take a free port if `httpPort` cannot be had. */
+  readonly anyHttpPort?: boolean;
   readonly secure?: boolean;
   readonly files: LocalFiles;
   /** Takes the place of the spec that the directory holds. */
@@ -40,6 +43,7 @@ export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory
 
 export interface LocalStore {
   readonly endpoint: string;
+  readonly httpEndpoint: string;
   readonly spec: KVStoreSpec;
   /** The folder with which a client logs in as the administrator. Absent if the store is open. */
   readonly credentials: string | undefined;
@@ -50,7 +54,12 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
   const { directory, files, onStatus } = options;
   const path = join(directory, STATE_FILE);
   const save = (state: LocalState) => files.replace(path, encodeState(state));
-  const port = await PublicPort.listen(options.port, options.host);
+  const port = await PublicPort.listen(options.port, '--port', options.host);
+  const httpPort = await listenForHttp(options).catch((error) => {
+    port.close();
+    throw error;
+  });
+  const closePorts = () => [port, httpPort].forEach((each) => each.close());
   let lock: Awaited<ReturnType<LocalFiles['lock']>> | undefined;
   try {
     lock = await files.lock(directory);
@@ -64,7 +73,9 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
     let reported: KVStoreStatus | undefined;
     platform.onChange(() => {
       const view = platform.view();
-      port.route(addressesUp(view));
+      const up = membersUp(view);
+      port.route(up.flatMap(({ clientAddress }) => clientAddress ?? []));
+      httpPort.route(up.flatMap(({ httpAddress }) => httpAddress ?? []));
       if (view.store.status && view.store.status !== reported) onStatus(view.store.status);
       reported = view.store.status;
     });
@@ -83,16 +94,22 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
       stopRenewing?.();
       running = false;
       loop.stop();
-      port.close();
+      closePorts();
       await platform.close();
       await lock?.release();
     };
-    return { endpoint: port.endpoint, spec: state.spec, credentials: security?.adminFolder, stop };
+    const endpoints = { endpoint: port.endpoint, httpEndpoint: httpPort.endpoint };
+    return { ...endpoints, spec: state.spec, credentials: security?.adminFolder, stop };
   } catch (error) {
-    port.close();
+    closePorts();
     await lock?.release();
     throw error;
   }
+}
+
+function listenForHttp({ httpPort, anyHttpPort, host }: LocalStoreOptions): Promise<PublicPort> {
+  const listen = (port: number) => PublicPort.listen(port, '--http-port', host);
+  return anyHttpPort ? listen(httpPort).catch(() => listen(0)) : listen(httpPort);
 }
 
 function append(descriptor: number, line: string): void {
@@ -121,11 +138,9 @@ function nextState(before: LocalState | undefined, options: LocalStoreOptions): 
   return isDeepStrictEqual(spec, before.spec) ? before : { ...before, generation: before.generation + 1, spec };
 }
 
-function addressesUp({ store, members }: PlatformView): string[] {
+function membersUp({ store, members }: PlatformView): Member[] {
   const up = new Set(
     store.status?.shards.flatMap((shard) => shard.members.flatMap(({ name, role }) => (role === 'down' ? [] : name))),
   );
-  return members.flatMap(({ name, clientAddress, terminating }) =>
-    clientAddress && !terminating && up.has(name) ? clientAddress : [],
-  );
+  return members.filter(({ name, terminating }) => !terminating && up.has(name));
 }

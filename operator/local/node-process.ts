@@ -13,7 +13,7 @@ const STABLE_MS = 10_000;
 /** How long a process gets to stop before it is killed. */
 const GRACE_MS = 10_000;
 
-type Facts = Pick<Member, 'instance' | 'pid' | 'peerAddress' | 'clientAddress' | 'terminating' | 'problem'>;
+type Facts = Omit<Member, 'shard' | 'name' | 'volume'>;
 
 export interface NodeProcessOptions {
   readonly command: readonly [string, ...string[]];
@@ -82,8 +82,8 @@ export class NodeProcess {
 
   #listening(line: string): void {
     try {
-      const { peerAddress, clientAddress } = JSON.parse(line);
-      if (peerAddress) this.#update({ ...this.facts, peerAddress, clientAddress, problem: undefined });
+      const { peerAddress, clientAddress, httpAddress } = JSON.parse(line);
+      if (peerAddress) this.#update({ ...this.facts, peerAddress, clientAddress, httpAddress, problem: undefined });
     } catch {
       // Something preloaded into Node.js, such as a profiler, may print lines of its own.
     }

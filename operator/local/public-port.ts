@@ -1,4 +1,4 @@
-// The one address of a local store, as a Service would be: each connection is passed on to a node that is up.
+// An address of a local store, as a Service would be: each connection is passed on to a node that is up.
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, isIPv6, type Server, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -18,7 +18,8 @@ export class PublicPort {
   #nodes: readonly string[] = [];
   #turn = 0;
 
-  static async listen(port: number, host = HOST): Promise<PublicPort> {
+  /** `flag` is how the user would choose another port. */
+  static async listen(port: number, flag: string, host = HOST): Promise<PublicPort> {
     const opened = new PublicPort();
     opened.#server.maxConnections = MAX_CONNECTIONS;
     try {
@@ -26,7 +27,7 @@ export class PublicPort {
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;
       const why = code === 'EADDRINUSE' ? 'is in use' : `cannot be opened (${message})`;
-      throw new Error(`Port ${port} ${why}. Choose another with --port.`);
+      throw new Error(`Port ${port} ${why}. Choose another with ${flag}.`);
     }
     // Failing to accept one connection does not end the listening.
     opened.#server.on('error', () => {});
@@ -40,7 +41,7 @@ export class PublicPort {
     return `${isIPv6(address) ? `[${address}]` : address}:${port}`;
   }
 
-  /** The client addresses of the nodes that are up. */
+  /** The addresses of the nodes that are up. */
   route(nodes: readonly string[]): void {
     const lost = this.#nodes.filter((address) => !nodes.includes(address));
     this.#nodes = nodes;

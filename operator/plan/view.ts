@@ -42,6 +42,8 @@ export interface Member {
   /** HOST:PORT, once it has them. */
   readonly peerAddress?: string | undefined;
   readonly clientAddress?: string | undefined;
+  /** Only for a process on this machine. */
+  readonly httpAddress?: string | undefined;
   /** The instance has been told to stop. */
   readonly terminating?: boolean | undefined;
   /** Why the instance is not what the spec asks for, as in "its image changed". Set only if a restart would cure it. */

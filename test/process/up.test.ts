@@ -3,8 +3,9 @@ import { existsSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { NoSQLClient } from 'oracle-nosqldb';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { eventually, spawnKvstore, startStore, type TestStore } from '../support/store.js';
+import { eventually, PATIENT_MS, spawnKvstore, startStore, type TestStore } from '../support/store.js';
 
 let store: TestStore;
 beforeAll(async () => void (store = await startStore({ replicas: 3 })));
@@ -59,6 +60,20 @@ test('with the master paused, the port goes on answering', async () => {
   expect((await store.settled()).replicas.map(({ pid }) => pid)).toContain(master.pid);
 });
 
+test('with a member dead, the HTTP port goes on answering', async () => {
+  const { replicas } = await store.settled();
+  process.kill(replicas[0].pid, 'SIGKILL');
+  // One new connection for each member, since the port takes them in turn.
+  for (let connection = 0; connection < 3; connection++) {
+    const client = new NoSQLClient({
+      serviceType: 'KVSTORE',
+      endpoint: `http://${store.httpEndpoint}`,
+      timeout: PATIENT_MS,
+    });
+    expect((await client.listTables().finally(() => client.close())).tables).toEqual([]);
+  }
+});
+
 test('a port or a directory in use is refused in one line', async () => {
   const port = store.endpoint.split(':')[1];
   const [other, data] = [join(store.directory, 'other'), join(store.directory, 'data')];
@@ -67,6 +82,9 @@ test('a port or a directory in use is refused in one line', async () => {
     stdout: '',
     stderr: `error: Port ${port} is in use. Choose another with --port.\n`,
   });
+  expect((await up('--port', '0', '--http-port', port, '--data', other).finished).stderr).toBe(
+    `error: Port ${port} is in use. Choose another with --http-port.\n`,
+  );
   expect(existsSync(other)).toBe(false);
   expect(await up('--port', '0', '--data', data).finished).toEqual({
     code: 1,

@@ -52,8 +52,9 @@ export async function eventually<T>(what: string, probe: () => Promise<T | undef
 }
 
 export class TestStore {
-  /** These two change with each start. */
+  /** These three change with each start. */
   endpoint = '';
+  httpEndpoint = '';
   client!: Store;
   /** The administrator's folder, if the store was started with `--secure`. */
   credentials: string | undefined;
@@ -77,7 +78,10 @@ export class TestStore {
     const hung = setTimeout(kill, 2 * PATIENT_MS);
     this.endpoint = await new Promise<string>((resolve, reject) => {
       createInterface({ input: up.child.stdout }).on('line', (line) => {
-        if (line.startsWith('ready ')) resolve(line.split(' ')[1] as string);
+        const [, endpoint, httpEndpoint] = /^ready (\S+) \(http: (\S+),/.exec(line) ?? [];
+        if (!endpoint || !httpEndpoint) return;
+        this.httpEndpoint = httpEndpoint;
+        resolve(endpoint);
       });
       void up.finished.then(({ code, stderr }) => reject(new Error(`kvstore up was never ready (${code}): ${stderr}`)));
     }).finally(() => clearTimeout(hung));

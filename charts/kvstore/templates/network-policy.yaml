@@ -21,7 +21,7 @@ spec:
           podSelector:
             matchLabels:
               app.kubernetes.io/name: kvstore-operator
-    - ports: [{ port: grpc }]
+    - ports: [{ port: grpc }, { port: http }]
       from: {{ toJson .clientsFrom }}
     - ports: [{ port: metrics }]
       from: {{ toJson .metricsFrom }}

@@ -1,4 +1,4 @@
-// The labels, owners and ports by which the objects of a store are found.
+// The labels and owners by which the objects of a store are found.
 import type { Kind, OwnerReference, Resource } from '../client/resource.js';
 
 export const STORE_LABEL = 'kvstore.dev/store';
@@ -6,10 +6,6 @@ export const SHARD_LABEL = 'kvstore.dev/shard';
 /** On a volume claim: the store whose data it holds. */
 export const STORE_UID_LABEL = 'kvstore.dev/store-uid';
 export const ZONE_LABEL = 'topology.kubernetes.io/zone';
-
-export const CLIENT_PORT = 5088;
-export const PEER_PORT = 5090;
-export const METRICS_PORT = 5091;
 
 export const storeSelector = (store: string) => ({ [STORE_LABEL]: store });
 

@@ -1,9 +1,10 @@
 // The pod of a member. Any change to it restarts the members, so it holds nothing that can change while they run.
 import type { V1PodSpec, V1PodTemplateSpec, V1ResourceRequirements } from '@kubernetes/client-node';
 import { CLIENT_FILES } from '../../../model/credentials.js';
+import { CLIENT_PORT, HTTP_PORT, METRICS_PORT, PEER_PORT } from '../../api/names.js';
 import type { KVStore } from '../kinds.js';
 import { dnsNameOf, secretNamesOf } from '../security/secrets.js';
-import { CLIENT_PORT, labelsOf, METRICS_PORT, PEER_PORT, shardSelector, ZONE_LABEL } from './labels.js';
+import { labelsOf, shardSelector, ZONE_LABEL } from './labels.js';
 
 export const CONTAINER_NAME = 'node';
 export const VOLUME_NAME = 'data';
@@ -38,6 +39,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       `--host=${defaults.anyHost}`,
       ...security.args,
       `--port=${CLIENT_PORT}`,
+      `--http-port=${HTTP_PORT}`,
       `--peer-port=${PEER_PORT}`,
       `--metrics-port=${METRICS_PORT}`,
       ...(spec.storage.adoptFrom ? [`--adopt-from=${spec.storage.adoptFrom}`] : []),
@@ -45,6 +47,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
     env: [{ name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } }],
     ports: [
       { name: 'grpc', containerPort: CLIENT_PORT, protocol: 'TCP' },
+      { name: 'http', containerPort: HTTP_PORT, protocol: 'TCP' },
       { name: 'peer', containerPort: PEER_PORT, protocol: 'TCP' },
       { name: 'metrics', containerPort: METRICS_PORT, protocol: 'TCP' },
     ],

@@ -1,6 +1,6 @@
 // Builds the objects of a store from its resources, with no I/O.
 import type { ShardRecord } from '../../api/kvshard.js';
-import { shardName } from '../../api/names.js';
+import { CLIENT_PORT, HTTP_PORT, shardName } from '../../api/names.js';
 import type { Metadata } from '../client/resource.js';
 import {
   type Budget,
@@ -12,7 +12,7 @@ import {
   storeKind,
 } from '../kinds.js';
 import { digestOf, stamped } from './drift.js';
-import { CLIENT_PORT, labelsOf, ownerOf, STORE_UID_LABEL, shardSelector, storeSelector } from './labels.js';
+import { labelsOf, ownerOf, STORE_UID_LABEL, shardSelector, storeSelector } from './labels.js';
 import { type PodDefaults, podTemplateFor, VOLUME_NAME } from './pod-template.js';
 
 /** On a StatefulSet: a digest of its claim template, which Kubernetes does not let anyone change. */
@@ -45,7 +45,11 @@ export function shardFor(store: KVStore, record: ShardRecord): KVShard {
 /** One Service for clients, and one that gives each member a DNS name. */
 export function servicesFor(store: KVStore): Service[] {
   const selector = storeSelector(store.metadata.name);
-  const ports = [{ name: 'grpc', protocol: 'TCP', port: CLIENT_PORT, targetPort: 'grpc', appProtocol: 'grpc' }];
+  const scheme = store.spec.security.enabled ? 'https' : 'http';
+  const ports = [
+    { name: 'grpc', protocol: 'TCP', port: CLIENT_PORT, targetPort: 'grpc', appProtocol: 'grpc' },
+    { name: 'http', protocol: 'TCP', port: HTTP_PORT, targetPort: 'http', appProtocol: scheme },
+  ];
   return [
     stamped({ metadata: ownedByStore(store, store.metadata.name), spec: { selector, ports } }),
     stamped({

@@ -13,6 +13,7 @@ import {
 } from '../../../model/credentials.js';
 import { messageOf } from '../../../model/errors.js';
 import { type Dial, tlsDial } from '../../../runtime/dial.js';
+import { CLIENT_PORT, PEER_PORT } from '../../api/names.js';
 import { type Certificates, nextStep, STEP_NEWS, type Wanted } from '../../certificates/plan.js';
 import { memberAgrees } from '../../certificates/probe.js';
 import { identityOf, newAdminPassword, parseCertificates, takeStep } from '../../certificates/steps.js';
@@ -21,7 +22,7 @@ import { hasStatus } from '../client/api.js';
 import { keyOf } from '../client/resource.js';
 import type { Context } from '../context.js';
 import { type KVStore, type Secret, secretKind, storeKind } from '../kinds.js';
-import { CLIENT_PORT, PEER_PORT, STORE_LABEL } from '../objects/labels.js';
+import { STORE_LABEL } from '../objects/labels.js';
 import { ownedByStore } from '../objects/store-objects.js';
 import { dataOf, dnsNameOf, secretNamesOf, textIn } from './secrets.js';
 

@@ -2,12 +2,12 @@
 import { isIPv6 } from 'node:net';
 import { connect, type Store } from '../../../client/index.js';
 import { KVStoreError } from '../../../model/errors.js';
+import { CLIENT_PORT } from '../../api/names.js';
 import type { Informer } from '../client/informer.js';
 import { keyOf, type Resource } from '../client/resource.js';
 import { conditionOf } from '../conditions.js';
 import type { Context } from '../context.js';
 import { type KVStore, secretKind } from '../kinds.js';
-import { CLIENT_PORT } from '../objects/labels.js';
 import { queueFor } from '../reconciler.js';
 import { adminOptionsOf, secretNamesOf } from '../security/secrets.js';
 
