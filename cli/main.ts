@@ -10,6 +10,7 @@ import { register as registerSql } from './sql-command.js';
 import { register as registerStatus } from './status-command.js';
 import { register as registerTransfer } from './transfer-commands.js';
 import { register as registerUp } from './up-command.js';
+import { register as registerWatch } from './watch-command.js';
 
 const { description, version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -18,6 +19,7 @@ registerUp(program);
 registerStatus(program);
 registerSql(program);
 registerTransfer(program);
+registerWatch(program);
 registerOffline(program);
 registerNode(program);
 registerOperator(program);

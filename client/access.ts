@@ -14,6 +14,8 @@ export interface Account {
 
 export interface Access {
   readonly endpoints: readonly string[];
+  /** Dial no other address, whatever the store says of its nodes. */
+  readonly onlyEndpoints?: boolean;
   readonly dial: Dial;
   /** Absent for an open store. */
   readonly account: (() => Account) | undefined;

@@ -12,14 +12,32 @@ export {
   parseKeyRange,
   prefixRange,
 } from '../model/key-range.js';
+export type { Operation } from '../model/operation.js';
 export type { TableLimits, Ttl } from '../model/table.js';
 export type { Version } from '../model/version.js';
 export type { Entry, Key, KeyPutOptions, KeyScanOptions, Keys, KeyWrite } from './keys.js';
 export type { ClientOptions, ReadOptions, RequestOptions, RetryPolicy, WriteOptions } from './options.js';
 export type { MathContext, PreparedStatement, QueryOptions, QueryPage } from './query.js';
 export type { BatchResult, Page, Results, WriteResult } from './results.js';
-export type { Operation, StatementOptions, TableDescription, TableUsage } from './schema.js';
+export type {
+  RegionConnection,
+  Regions,
+  ReplicaOptions,
+  ReplicaStatistics,
+  ReplicaStatisticsOptions,
+} from './regions.js';
+export type { StatementOptions, TableDescription, TableUsage } from './schema.js';
 export type { OperationStatistics } from './statistics.js';
 export { connect, type Store, type StoreStatus } from './store.js';
-export type { FieldRange, PutOptions, Row, RowWrite, ScanOptions, StoredRow, Table } from './table.js';
+export type {
+  BeforeImage,
+  ChangeEvent,
+  DeleteEvent,
+  PutEvent,
+  StreamWarning,
+  TransactionEvent,
+} from './streams/events.js';
+export type { Subscriber, SubscriberControls, SubscriberOptions } from './streams/subscriber.js';
+export type { CheckpointOptions, SubscribeOptions, Subscription, SubscriptionMetrics } from './streams/subscription.js';
+export type { DeleteOptions, FieldRange, PutOptions, Row, RowWrite, ScanOptions, StoredRow, Table } from './table.js';
 export { Timestamp } from './timestamp.js';

@@ -1,5 +1,6 @@
 // Table and system requests, and descriptions of tables.
 import { KVStoreError } from '../model/errors.js';
+import type { Operation } from '../model/operation.js';
 import type { TableLimits, Ttl } from '../model/table.js';
 import * as wire from '../proto/gen/kvstore/v1/schema.js';
 import type { RequestOptions } from './options.js';
@@ -9,18 +10,6 @@ import { OPERATION_STATE, TABLE_STATE, ttlFromWire } from './wire/policies.js';
 
 /** How long one request waits for an operation to end. */
 const POLL_MS = 2000;
-
-/** A table or system request. Once accepted, the store finishes it, across failovers. */
-export interface Operation {
-  /** Empty if there was nothing to wait for, as with SHOW. */
-  readonly id: string;
-  readonly statement: string;
-  readonly state: 'WORKING' | 'COMPLETE' | 'FAILED';
-  readonly table: string | undefined;
-  /** The output of SHOW and DESCRIBE. */
-  readonly result: string | undefined;
-  readonly error: KVStoreError | undefined;
-}
 
 export interface StatementOptions extends RequestOptions {
   /** For table names that have none. */
@@ -56,6 +45,10 @@ export interface TableDescription {
   readonly limits: TableLimits | undefined;
   /** A CREATE TABLE statement for the table as it is now. */
   readonly ddl: string;
+  /** The other regions that have a replica of it. */
+  readonly replicas: readonly string[];
+  /** Its columns cannot be changed. */
+  readonly frozen: boolean;
   /** The whole schema, as DESCRIBE AS JSON gives it. */
   readonly json: string;
 }
@@ -108,7 +101,7 @@ export async function describeTable(
   return { ...table, state: TABLE_STATE.name(table.state), ttl: table.ttl && ttlFromWire(table.ttl) };
 }
 
-function operationOf(response: wire.SubmitResponse): Operation {
+export function operationOf(response: wire.SubmitResponse): Operation {
   const { id, statement, state, table, result, failure } = response.operation as wire.Operation;
   return {
     id,

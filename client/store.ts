@@ -1,12 +1,17 @@
 // A connection to a store, and the requests that are not about one table.
+import type { Operation } from '../model/operation.js';
 import { Role } from '../proto/gen/kvstore/v1/topology.js';
 import { Keys } from './keys.js';
 import type { ClientOptions, PageOptions, RequestOptions } from './options.js';
 import { type PreparedStatement, prepare, type QueryOptions, type QueryPage, query } from './query.js';
+import { listRegions, type RegionConnection, type Regions, setRegion } from './regions.js';
 import { pageOf, Results } from './results.js';
-import { finish, type Operation, poll, type StatementOptions, submit } from './schema.js';
+import { finish, poll, type StatementOptions, submit } from './schema.js';
 import { Session } from './session.js';
 import type { OperationStatistics } from './statistics.js';
+import type { ChangeEvent, TransactionEvent } from './streams/events.js';
+import { type Subscriber, type SubscriberOptions, subscribeWith } from './streams/subscriber.js';
+import { type SubscribeOptions, type Subscription, subscribe } from './streams/subscription.js';
 import { type Row, Table } from './table.js';
 import { WireNames } from './wire/names.js';
 
@@ -87,6 +92,46 @@ export class Store {
 
   async listNamespaces(options: RequestOptions = {}): Promise<string[]> {
     return (await this.#session.send('listNamespaces', {}, {}, options)).names;
+  }
+
+  /** Opens a change stream. It has every write that commits after this resolves. */
+  subscribe<R = Row>(options: SubscribeOptions & { transactions: true }): Promise<Subscription<TransactionEvent<R>>>;
+  subscribe<R = Row>(options: SubscribeOptions & { transactions?: false }): Promise<Subscription<ChangeEvent<R>>>;
+  subscribe<R = Row>(options: SubscribeOptions): Promise<Subscription<ChangeEvent<R> | TransactionEvent<R>>>;
+  subscribe(options: SubscribeOptions): Promise<Subscription<unknown>> {
+    return subscribe(this.#session, options);
+  }
+
+  /** Opens a change stream that calls the subscriber back, with as many events as it requests. */
+  subscribeWith<R = Row>(
+    subscriber: Subscriber<TransactionEvent<R>>,
+    options: SubscriberOptions & { transactions: true },
+  ): void;
+  subscribeWith<R = Row>(
+    subscriber: Subscriber<ChangeEvent<R>>,
+    options: SubscriberOptions & { transactions?: false },
+  ): void;
+  subscribeWith(subscriber: Subscriber<never>, options: SubscriberOptions): void {
+    subscribeWith(this.#session, subscriber, options);
+  }
+
+  /** Forgets the checkpoint of a subscription or a group. False if there was none. */
+  async deleteCheckpoint(name: string, options: RequestOptions = {}): Promise<boolean> {
+    return (await this.#session.send('deleteCheckpoint', { name }, { shard: 0 }, options)).deleted;
+  }
+
+  /** Names this store's region. The name cannot change while it has a multi-region table. */
+  setLocalRegion(name: string, options: RequestOptions = {}): Promise<void> {
+    return setRegion(this.#session, name, undefined, options);
+  }
+
+  /** Tells this store how to reach the store of another region, in place of what it was told before. */
+  setRegion(name: string, connection: RegionConnection, options: RequestOptions = {}): Promise<void> {
+    return setRegion(this.#session, name, { ...connection }, options);
+  }
+
+  listRegions(options: RequestOptions = {}): Promise<Regions> {
+    return listRegions(this.#session, options);
   }
 
   /** Asks every node how it is doing. */

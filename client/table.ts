@@ -11,6 +11,13 @@ import type {
   RequestOptions,
   WriteOptions,
 } from './options.js';
+import {
+  changeReplica,
+  type ReplicaOptions,
+  type ReplicaStatistics,
+  type ReplicaStatisticsOptions,
+  replicaStatistics,
+} from './regions.js';
 import { type BatchResult, pageOf, Results, type Stamps, type WriteResult } from './results.js';
 import { describeTable, finish, submit, type TableDescription, type TableUsage } from './schema.js';
 import type { Session } from './session.js';
@@ -35,13 +42,18 @@ export interface PutOptions extends PutConditions {
   readonly metadata?: unknown;
 }
 
+export interface DeleteOptions extends DeleteConditions {
+  /** Any JSON value, for change streams to show. */
+  readonly metadata?: unknown;
+}
+
 export type RowWrite<R = Row> = { readonly abortIfUnsuccessful?: boolean | undefined } & (
   | (({ readonly put: R; readonly table?: undefined } | { readonly put: object; readonly table: string }) & PutOptions)
   | ((
       | { readonly delete: Partial<R>; readonly table?: undefined }
       | { readonly delete: object; readonly table: string }
     ) &
-      DeleteConditions)
+      DeleteOptions)
 );
 
 /** Bounds on the key column or index field that follows those given a value. */
@@ -90,7 +102,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
 
   async delete(
     key: Pick<R, K> & Partial<R>,
-    options: DeleteConditions & WriteOptions = {},
+    options: DeleteOptions & WriteOptions = {},
   ): Promise<WriteResult<StoredRow<R>>> {
     const session = this.#session;
     const value = toValue(key);
@@ -124,13 +136,17 @@ export class Table<R extends object = Row, K extends keyof R = never> {
   }
 
   /** Atomically deletes the rows under a key that has the whole shard key, and gives their number. */
-  async multiDelete(key: Partial<R>, options: { readonly range?: FieldRange } & WriteOptions = {}): Promise<number> {
+  async multiDelete(
+    key: Partial<R>,
+    options: { readonly range?: FieldRange } & Pick<DeleteOptions, 'metadata'> & WriteOptions = {},
+  ): Promise<number> {
     const session = this.#session;
     const value = toValue(key);
     const request = {
       table: this.name,
       key: encodeValue(value),
       range: rangeOf(options.range),
+      metadata: metadataOf(options),
       durability: session.durability(options),
       requestId: undefined,
     };
@@ -175,11 +191,24 @@ export class Table<R extends object = Row, K extends keyof R = never> {
     return this.#session.send('getTableUsage', { table: this.name, startMs, endMs }, {}, options);
   }
 
-  readonly #stored = ({ value, metadata, version, createdMs, modifiedMs, expiresMs }: wire.Row): StoredRow<R> => {
-    const session = this.#session;
-    const row = session.read(value) as R;
-    return { row, version, createdMs, modifiedMs, expiresMs: expiresMs || undefined, metadata: session.read(metadata) };
-  };
+  /**
+   * Makes the table in another region if need be, and has its rows and changes flow both ways, with its other replicas
+   * too. Resolves once that has begun. It may be repeated.
+   */
+  addReplica(region: string, options: ReplicaOptions & { readonly limits?: Partial<TableLimits> } = {}): Promise<void> {
+    return changeReplica(this.#session, 'addReplica', { table: this.name, region }, options);
+  }
+
+  /** The region keeps its rows, as a table of its own. It may be repeated, and the region need not be reachable. */
+  dropReplica(region: string, options: ReplicaOptions = {}): Promise<void> {
+    return changeReplica(this.#session, 'dropReplica', { table: this.name, region }, options);
+  }
+
+  replicaStatistics(options: ReplicaStatisticsOptions = {}): Promise<ReplicaStatistics> {
+    return replicaStatistics(this.#session, this.name, options);
+  }
+
+  readonly #stored = (row: wire.Row) => storedRowOf(this.#session, row) as StoredRow<R>;
 
   #result(result: wire.DeleteResponse & Partial<wire.PutResponse>, conditions: DeleteConditions) {
     return writeResultOf(result, conditions, this.#stored, this.#session.read(result.generated));
@@ -188,8 +217,18 @@ export class Table<R extends object = Row, K extends keyof R = never> {
 
 const format = ValueFormat.TYPED;
 
+export function storedRowOf(
+  session: Session,
+  { value, metadata, version, createdMs, modifiedMs, expiresMs }: wire.Row,
+): StoredRow {
+  const row = session.read(value) as Row;
+  return { row, version, createdMs, modifiedMs, expiresMs: expiresMs || undefined, metadata: session.read(metadata) };
+}
+
+const metadataOf = ({ metadata }: { metadata?: unknown }) => (metadata === undefined ? undefined : toWire(metadata));
+
 function putOf(table: string, row: Value, options: PutOptions): wire.PutRequest {
-  const { ttl, metadata } = options;
+  const { ttl } = options;
   return {
     table,
     row: encodeValue(row),
@@ -197,18 +236,19 @@ function putOf(table: string, row: Value, options: PutOptions): wire.PutRequest 
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
     expiry: ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) },
     exactMatch: options.exactMatch ?? false,
-    metadata: metadata === undefined ? undefined : toWire(metadata),
+    metadata: metadataOf(options),
     durability: undefined,
     requestId: undefined,
     format,
   };
 }
 
-function deleteOf(table: string, key: Value, options: DeleteConditions): wire.DeleteRequest {
+function deleteOf(table: string, key: Value, options: DeleteOptions): wire.DeleteRequest {
   return {
     table,
     key: encodeValue(key),
     condition: versionCondition(options),
+    metadata: metadataOf(options),
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
     durability: undefined,
     requestId: undefined,

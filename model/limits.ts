@@ -31,6 +31,12 @@ export const LIMITS = {
   /** The schemas of all tables together, as JSON text. */
   catalogLength: 16 * MIB,
   activeOperations: 1000,
+  regions: 64,
+  regionNameLength: 128,
+  /** The tables that one subscription names. */
+  streamTables: 1000,
+  checkpointNameLength: 128,
+  checkpointsPerUser: 10_000,
   partitions: 16_384,
   shards: 256,
 } as const;

@@ -67,6 +67,12 @@ export interface IndexSchema extends IndexDefinition {
   readonly ready: boolean;
 }
 
+export interface TableReplica {
+  readonly region: string;
+  /** A new id has every row sent again. */
+  readonly linkId: number;
+}
+
 export interface TableSchema {
   /** Never used again, even by a table of the same name. */
   readonly id: number;
@@ -95,6 +101,8 @@ export interface TableSchema {
   readonly generatedUuid?: string | undefined;
   readonly counters: readonly Counter[];
   readonly beforeImageTtl?: Ttl | undefined;
+  /** Present in a multi-region table, which stays one when its last replica has been dropped. */
+  readonly replicas?: readonly TableReplica[] | undefined;
   readonly frozen: boolean;
   readonly limits?: TableLimits | undefined;
   readonly dropped: readonly DroppedField[];

@@ -51,6 +51,8 @@ export interface CallOptions {
 
 interface Pending extends CallOptions {
   readonly sentMs: number;
+  /** How long it has asked the node to wait, which is no stall. */
+  readonly waitMs: number;
   readonly sizeBytes: number;
   resolve(reply: Reply): void;
   reject(error: KVStoreError): void;
@@ -115,7 +117,8 @@ export class Connection {
       });
       // A call that waits for the stream to open may never be sent.
       if (this.ready && token !== '') this.#token = token;
-      this.#pending.set(id, { sentMs, deadlineMs, signal, sizeBytes: item.length, resolve, reject });
+      const waitMs = request.$case === 'readChanges' ? request.value.waitMs : 0;
+      this.#pending.set(id, { sentMs, waitMs, deadlineMs, signal, sizeBytes: item.length, resolve, reject });
       if (this.ready) this.#frames.add(item);
       else this.#unsent.set(id, item);
       if (!this.#cancelTick) this.#watch();
@@ -188,9 +191,9 @@ export class Connection {
     const nowMs = this.#options.clock.monotonicMs();
     let pendingBytes = 0;
     let stalled = false;
-    for (const [id, { sentMs, deadlineMs, signal, sizeBytes }] of this.#pending) {
+    for (const [id, { sentMs, waitMs, deadlineMs, signal, sizeBytes }] of this.#pending) {
       pendingBytes += sizeBytes;
-      const late = nowMs - sentMs >= STALL_MS;
+      const late = nowMs - sentMs >= STALL_MS + waitMs;
       stalled ||= late;
       if (signal?.aborted) this.#fail(id, (sent) => cancelled(signal, sent));
       else if (nowMs >= deadlineMs + GRACE_MS) this.#fail(id, (sent) => this.#timedOut(sent));

@@ -17,6 +17,8 @@ const REFRESH_TIMEOUT_MS = 2000;
 export interface Route {
   /** The partition of its shard key, given how many there are. Any node will do when it is not known. */
   readonly partition?: ((partitions: number) => number | undefined) | undefined;
+  /** In place of `partition`. */
+  readonly shard?: number;
   /** Absent on a write. */
   readonly consistency?: Consistency | undefined;
   /** Shared by requests that do best on one node, as the pages of a sorted query do. It names the latest. */
@@ -34,14 +36,16 @@ export class Router {
   readonly #clock: Clock;
   readonly #login: Login | undefined;
   readonly #pool: NodePool;
+  readonly #learns: boolean;
   #storeUid = '';
   #layoutVersion = 0;
   #partitionShards: readonly number[] = [];
   #shards = new Map<number, ShardNodes>();
   #askedMs = Number.NEGATIVE_INFINITY;
 
-  constructor(clock: Clock, { endpoints, dial }: Access, login: Login | undefined) {
+  constructor(clock: Clock, { endpoints, onlyEndpoints = false, dial }: Access, login: Login | undefined) {
     this.#login = login;
+    this.#learns = !onlyEndpoints;
     this.#clock = clock;
     this.#pool = new NodePool({
       clock,
@@ -54,9 +58,13 @@ export class Router {
   }
 
   /** The node that can serve the request itself, if the client is connected to one. */
-  direct({ partition, consistency }: Route, attempt: number, avoid: string | undefined): Connection | undefined {
+  direct(
+    { partition, shard: id, consistency }: Route,
+    attempt: number,
+    avoid: string | undefined,
+  ): Connection | undefined {
     if (this.#clock.monotonicMs() - this.#askedMs > MAX_AGE_MS) this.refresh();
-    const shard = this.#shardOf(partition);
+    const shard = id === undefined ? this.#shardOf(partition) : this.#shards.get(id);
     if (!shard) return undefined;
     const kind = consistency?.kind ?? 'absolute';
     if (kind === 'none-required') return this.#pool.among(shard.all, avoid);
@@ -79,7 +87,7 @@ export class Router {
   /** Asks a node for the topology, in the background. */
   refresh(avoid?: string, intervalMs = MIN_REFRESH_INTERVAL_MS): void {
     const nowMs = this.#clock.monotonicMs();
-    if (nowMs - this.#askedMs < intervalMs) return;
+    if (!this.#learns || nowMs - this.#askedMs < intervalMs) return;
     const connection = this.#pool.any(avoid);
     const token = this.#login?.current();
     if (!connection || (this.#login && !token)) return;

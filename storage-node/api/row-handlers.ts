@@ -5,7 +5,14 @@ import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import * as wire from '../../proto/gen/kvstore/v1/rows.js';
 import { andThen } from '../../runtime/awaitable.js';
 import type { Table } from '../tables/catalog/table.js';
-import type { FieldRange, RowDelete, RowPut, RowSelection, WriteResult } from '../tables/interfaces/operations.js';
+import type {
+  FieldRange,
+  RowDelete,
+  RowPut,
+  RowSelection,
+  RowsDelete,
+  WriteResult,
+} from '../tables/interfaces/operations.js';
 import type { StoredRow } from '../tables/stored/stored-row.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers, planOf } from './handler.js';
@@ -56,8 +63,9 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
     },
     async multiDelete(request, deadlineMs) {
       const table = await tableOf(request, deadlineMs);
-      const selection: RowSelection & { limit: number | undefined } = {
+      const selection: RowsDelete = {
         table,
+        metadata: request.metadata && decodeValue(request.metadata),
         limit: request.limit || undefined,
         key: decodeValue(required(request.key, 'key')),
         range: rangeOf(request.range),
@@ -81,14 +89,14 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
 function writeOf(table: Table, request: WriteRequest, abortIfUnsuccessful: boolean): RowPut | RowDelete {
   const condition = conditionOf(request);
   const returnPrevious = returnPreviousOf(request);
+  const metadata = request.metadata && decodeValue(request.metadata);
   if ('key' in request) {
     const key = decodeValue(required(request.key, 'key'));
-    return { kind: 'delete', table, key, condition, returnPrevious, abortIfUnsuccessful };
+    return { kind: 'delete', table, key, metadata, condition, returnPrevious, abortIfUnsuccessful };
   }
   const { expiry, exactMatch } = request;
   const row = decodeValue(required(request.row, 'row'));
   const ttl = expiry?.$case === 'ttl' ? ttlFromWire(expiry.value) : expiry?.value ? 'table' : undefined;
-  const metadata = request.metadata && decodeValue(request.metadata);
   return { kind: 'put', table, row, exactMatch, ttl, metadata, condition, returnPrevious, abortIfUnsuccessful };
 }
 
@@ -101,7 +109,7 @@ function resultOf(result: WriteResult<StoredRow>, request: WriteRequest, format:
   };
 }
 
-function rowOf(
+export function rowOf(
   { row, version, createdMs, modifiedMs, expiresAtMs, metadata }: StoredRow,
   format: ValueFormat,
 ): wire.Row {

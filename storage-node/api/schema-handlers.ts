@@ -56,7 +56,14 @@ export function schemaHandlers(tables: Tables, security: Security, clock: Clock)
   };
 }
 
-function responseOf({ id, statement, state, table = '', result = '', error }: SchemaOperation): wire.SubmitResponse {
+export function responseOf({
+  id,
+  statement,
+  state,
+  table = '',
+  result = '',
+  error,
+}: SchemaOperation): wire.SubmitResponse {
   const failure = error && failureOf(error);
   return { operation: { id, statement, state: OPERATION_STATE.number(state), table, result, failure } };
 }
@@ -87,5 +94,7 @@ function tableOf({ schema, state, json, ddl }: TableInfo): wire.Table {
     limits,
     ddl,
     json,
+    replicas: schema.replicas?.map(({ region }) => region) ?? [],
+    frozen: schema.frozen,
   };
 }

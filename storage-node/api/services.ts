@@ -1,5 +1,6 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
 import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { Regions } from '../regions/regions.js';
 import { AccountDraft } from '../security/account-draft.js';
 import { Security } from '../security/security.js';
 import { parseSystemStatement } from '../security/statements.js';
@@ -8,17 +9,21 @@ import { parseDdl } from '../sql/ddl/parse-ddl.js';
 import { createSql } from '../sql/create-sql.js';
 import { compileIndex } from '../sql/indexes/compile-index.js';
 import { Summarizer } from '../sql/summarize.js';
+import { serveLogBounds } from '../streams/positions.js';
 import { createTables } from '../tables/create-tables.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
+import { StreamService } from './grpc/stream-service.js';
 import { HttpService } from './http/http-service.js';
 import { keyHandlers } from './key-handlers.js';
 import { loginHandlers } from './login-handlers.js';
 import { queryHandlers, querySourceOf } from './query-handlers.js';
+import { regionHandlers } from './region-handlers.js';
 import { RequestLayer } from './request-layer.js';
 import { rowHandlers } from './row-handlers.js';
 import { schemaHandlers } from './schema-handlers.js';
 import { storeHandlers } from './store-handlers.js';
+import { streamHandlers } from './stream-handlers.js';
 
 export function createServices(context: ServiceContext): Services {
   const tables = createTables(context, {
@@ -33,6 +38,7 @@ export function createServices(context: ServiceContext): Services {
     query: (request) => summarizer.summarize(querySourceOf(request)),
     system: (statement) => parseSystemStatement(statement, parseDdl),
   });
+  const regions = new Regions(tables);
   const handlers = {
     ...loginHandlers(security),
     ...rowHandlers(tables),
@@ -40,9 +46,12 @@ export function createServices(context: ServiceContext): Services {
     ...queryHandlers(sql),
     ...schemaHandlers(tables, security, context.clock),
     ...storeHandlers(context, tables),
+    ...streamHandlers(tables.context, security.guard),
+    ...regionHandlers(tables, regions, security.guard),
   };
   const requests = new RequestLayer(context, tables, handlers, security.guard);
   const service = new StoreService(context, requests);
+  const subscribers = new StreamService(requests, context.clock);
   const http = new HttpService({ requests, summarizer, clock: context.clock }, context.logger);
   let stopTakingCalls = () => {};
 
@@ -51,7 +60,10 @@ export function createServices(context: ServiceContext): Services {
       service.serveUnary(clients);
       service.serveStream(clients, 'client');
       service.serveStream(peers, 'peer');
+      subscribers.serve(clients);
       tables.register(peers);
+      serveLogBounds(tables.context, peers);
+      regions.register(peers);
       sql.register(peers);
       security.register(peers);
       serveReflection(clients);
@@ -69,6 +81,8 @@ export function createServices(context: ServiceContext): Services {
     async close() {
       stopTakingCalls();
       service.close();
+      subscribers.close();
+      regions.close();
       http.close();
       await requests.close();
       security.close();

@@ -47,6 +47,8 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     SweepPartitions: NODE,
   }),
   ...internal('SqlService', { ReadBatch: NODE, WriteBatch: NODE }),
+  ...internal('LogService', { GetLogBounds: NODE }),
+  ...internal('TableReplicaService', { MergeShardRows: NODE, ReportLinks: NODE }),
   ...internal('RangeService', { ReadRange: NODE }),
   ...internal('UsageService', { ReportUsage: NODE }),
   ...internal('AccountService', {
@@ -88,6 +90,12 @@ const rowWrite = (who: Principal, write: PutRequest | DeleteRequest): Lack =>
 const keyWrite = (who: Principal, write: KeyPutRequest | KeyDeleteRequest | undefined): Lack =>
   who.lacks('WRITE_ANY') ?? (write?.returnPrevious ? who.lacks('READ_ANY') : undefined);
 
+const streamLack = (who: Principal, { tables, allTables }: { tables: string[]; allTables: boolean }): Lack =>
+  allTables ? who.lacks('READ_ANY_TABLE') : firstLack(tables, (table) => who.lacksOn('read', table));
+
+/** Whoever says where a region is, or gives it a replica, can have any of a table's family sent there. */
+const sendsRowsAway = (who: Principal): Lack => who.lacks('CREATE_ANY_REGION') ?? who.lacks('READ_ANY_TABLE');
+
 /** The calls of StoreService, whichever way they arrive. */
 export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone' } = {
   login: 'anyone',
@@ -124,6 +132,24 @@ export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone'
   listTables: needs('DBVIEW'),
   listNamespaces: needs('DBVIEW'),
   getTableUsage: (who, { table }) => who.lacks('SYSVIEW') && who.lacksOn('read', table),
+
+  // Every page is judged, also those that StreamService asks for. A user reaches only its own checkpoints.
+  openStream: streamLack,
+  readChanges: streamLack,
+  saveCheckpoint: anyUser,
+  getCheckpoint: anyUser,
+  deleteCheckpoint: anyUser,
+
+  setRegion: (who, { local }) => (local ? who.lacks('SET_LOCAL_REGION') : sendsRowsAway(who)),
+  listRegions: needs('DBVIEW'),
+  addReplica: (who, { table }) => sendsRowsAway(who) ?? who.lacksOn('evolve', table),
+  dropReplica: (who, { table }) => who.lacks('DROP_ANY_REGION') ?? who.lacksOn('evolve', table),
+  getReplicaStats: (who, { table }) => who.lacks('SYSVIEW') && who.lacksOn('read', table),
+  // It chooses the time of its writes, and so can make them win over any other.
+  mergeRows: (who, { table }) =>
+    (who.lacks('SYSDBA') && who.lacks('WRITE_SYSTEM_TABLE')) ??
+    who.lacksOn('insert', table) ??
+    who.lacksOn('delete', table),
 };
 
 /** All that a user whose password has expired may call: enough to choose another. */
@@ -154,7 +180,6 @@ function submitLack(who: Principal, { statement, namespace, table }: SubmitReque
 }
 
 const DDL_ACTIONS = {
-  'create-table': 'create',
   'alter-columns': 'evolve',
   'alter-options': 'evolve',
   'drop-table': 'drop',
@@ -170,6 +195,18 @@ function ddlLack(who: Principal, ddl: Ddl, namespace: string): Lack {
       return who.lacks('CREATE_ANY_NAMESPACE');
     case 'drop-namespace':
       return who.lacks('DROP_ANY_NAMESPACE') ?? (ddl.cascade ? who.lacksOn('drop', '', ddl.namespace) : undefined);
+    case 'create-region':
+      return who.lacks('CREATE_ANY_REGION');
+    case 'drop-region':
+      return who.lacks('DROP_ANY_REGION');
+    case 'set-local-region':
+      return who.lacks('SET_LOCAL_REGION');
+    case 'add-regions':
+      return sendsRowsAway(who) ?? who.lacksOn('evolve', ddl.table, namespace);
+    case 'drop-regions':
+      return who.lacks('DROP_ANY_REGION') ?? who.lacksOn('evolve', ddl.table, namespace);
+    case 'create-table':
+      return (ddl.regions && sendsRowsAway(who)) ?? who.lacksOn('create', ddl.table, namespace);
     default:
       return who.lacksOn(DDL_ACTIONS[ddl.kind], ddl.table, namespace);
   }

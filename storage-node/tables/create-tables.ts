@@ -14,8 +14,10 @@ import type { Layout } from './catalog/layout.js';
 import { type Amend, catalogHandlers, editCatalog } from './coordinator/catalog-service.js';
 import { Coordinator } from './coordinator/coordinator.js';
 import { layoutHandlers } from './coordinator/layout-service.js';
+import { operationOf } from './coordinator/operation-record.js';
 import type { DdlParser } from './interfaces/ddl.js';
 import type { IndexCompiler } from './interfaces/index-compiler.js';
+import { LogReaders } from './log-readers.js';
 import { LocalRows } from './operations/local-rows.js';
 import { RawKeys } from './operations/raw-keys.js';
 import { Rows } from './operations/rows.js';
@@ -47,7 +49,7 @@ export function createTables(
 ): Tables {
   const states = new StateKeeper(services, compileIndex);
   const peers = new Peers(services, channelOptions);
-  const base = { ...services, states, peers };
+  const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
   const usage = new Usage(base);
   const context = { ...base, usage, warmer: new Warmer(services.shard) };
   const coordinator = new Coordinator(context);
@@ -70,12 +72,13 @@ export function createTables(
     table: (name, defaultNamespace, deadlineMs) =>
       states.applied.catalog.find(name, defaultNamespace) ??
       andThen(syncCatalog(deadlineMs), (catalog) => catalog.table(name, defaultNamespace)),
-    editCatalog: (request, deadlineMs, edit) => editCatalog(context, request, deadlineMs, edit),
+    editCatalog: (request, deadlineMs, edit) => editCatalog(context, request, deadlineMs, edit).then(operationOf),
     rows: new Rows(context),
     keys: new RawKeys(context),
     schema: new SchemaFront(context, parseDdl),
     local: new LocalRows(context),
     peers,
+    context: base,
 
     register(server) {
       peers.serve(server, LayoutServiceService, layoutHandlers(context));

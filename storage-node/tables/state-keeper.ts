@@ -166,6 +166,7 @@ function removeDropped(transaction: ShardTransaction, before: Catalog, after: Ca
     const kept = after.byId(table.id);
     if (kept === table) continue;
     if (!kept) transaction.removeDatabase(table.database);
+    if (!kept && table.schema.replicas) transaction.removeDatabase(table.tombstones);
     for (const { id, ready } of table.schema.indexes) {
       const keptIndex = kept?.schema.indexes.find((index) => index.id === id);
       if (!keptIndex) transaction.removeDatabase(indexDatabase(id));

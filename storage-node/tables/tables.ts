@@ -8,8 +8,9 @@ import type { Draft } from './catalog/draft.js';
 import type { Table } from './catalog/table.js';
 import type { LocalTables } from './interfaces/local.js';
 import type { KeyOperations, RowOperations } from './interfaces/operations.js';
-import type { SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
+import type { SchemaOperation, SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
 import type { Peers } from './peers/peers.js';
+import type { TableContext } from './table-context.js';
 
 /** Which shard has each partition, as far as this node knows. A new object for each change. */
 export interface PartitionMap {
@@ -30,14 +31,16 @@ export interface Tables {
   syncCatalog(deadlineMs: number): Awaitable<Catalog>;
   /** Takes `[namespace:]name`. Fails with TABLE_NOT_FOUND only after `syncCatalog`. */
   table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<Table>;
-  /** Changes the catalog as an operation, and gives its id, which is empty if nothing changed. For shard 0's master. */
-  editCatalog(request: SchemaRequest, deadlineMs: number, edit: (draft: Draft) => void): Promise<{ id: string }>;
+  /** Changes the catalog as an operation, whose id is empty if nothing changed. For shard 0's master. */
+  editCatalog(request: SchemaRequest, deadlineMs: number, edit: (draft: Draft) => void): Promise<SchemaOperation>;
 
   readonly rows: RowOperations;
   readonly keys: KeyOperations;
   readonly schema: SchemaRequests;
   readonly local: LocalTables;
   readonly peers: Peers;
+  /** For change streams and table replicas, which work on the shard's log and state themselves. */
+  readonly context: TableContext;
 
   /** Adds the layout service and the service that nodes call on each other. */
   register(peerServer: Server): void;

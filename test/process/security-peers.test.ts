@@ -68,7 +68,8 @@ test('every RPC in proto/ has a rule, and every rule has its RPC', () => {
       .sort(),
   );
   expect([...PEER_RULES.keys()].sort()).toEqual(
-    RPCS.filter((rpc) => !isCall(rpc))
+    // Subscribe has no rule of its own, since it only makes calls that have one.
+    RPCS.filter((rpc) => !isCall(rpc) && rpc.path !== '/kvstore.v1.StreamService/Subscribe')
       .map(({ path }) => path)
       .sort(),
   );

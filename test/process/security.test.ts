@@ -88,16 +88,30 @@ test('every call, unary and on a stream, refuses no token, an expired one, a for
     prepare: { statement: 'SELECT * FROM wages' },
     submit: { statement: 'DROP TABLE wages' },
     getTable: row,
+    openStream: { tables: ['wages'] },
+    readChanges: { tables: ['wages'] },
+    getCheckpoint: { name: 'mine' },
+    deleteCheckpoint: { name: 'mine' },
   };
-  const forEveryUser = ['renewToken', 'logout', 'getTopology', 'getTable', 'listTables', 'listNamespaces'];
-  const unary = RPCS.filter(({ path }) => path.startsWith('/kvstore.v1.') && !path.endsWith('/Multiplex'));
+  const forEveryUser = [
+    'renewToken',
+    'logout',
+    'getTopology',
+    'getTable',
+    'listTables',
+    'listNamespaces',
+    'listRegions',
+    'getCheckpoint',
+    'deleteCheckpoint',
+  ];
+  const unary = RPCS.filter(({ path }) => path.startsWith('/kvstore.v1.StoreService/') && !path.endsWith('/Multiplex'));
   const raw = openRaw(dial, store.endpoint);
   const [anonymous, named] = [open(store.endpoint), open(store.endpoint)];
   onTestFinished(() => [raw, anonymous, named].forEach((each) => each.close('done')));
   for (const rpc of unary) {
     const method = rpc.originalName;
     const request = requests[method] ?? (/^key|^login/.test(method) ? {} : row);
-    const special = { login: 'UNAUTHENTICATED', getOperation: 'NOT_FOUND' }[method];
+    const special = { login: 'UNAUTHENTICATED', getOperation: 'NOT_FOUND', saveCheckpoint: 'INVALID_ARGUMENT' }[method];
     const lacking = special ?? (forEveryUser.includes(method) ? 'OK' : 'PERMISSION_DENIED');
     const tokens = [undefined, expired, forged, method === 'logout' ? await logIn('nobody') : nobody];
     const expected = [...Array(3).fill('UNAUTHENTICATED'), lacking];

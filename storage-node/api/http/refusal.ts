@@ -53,6 +53,7 @@ const BY_CODE: Record<ErrorCode, number> = {
   QUERY_ERROR: ERROR.illegalArgument,
   LIMIT_EXCEEDED: ERROR.illegalArgument,
   FAILED_PRECONDITION: ERROR.illegalArgument,
+  POSITION_GONE: ERROR.illegalArgument,
   CONTINUATION_EXPIRED: ERROR.illegalArgument,
   NOT_SUPPORTED: ERROR.notSupported,
   UNAUTHENTICATED: ERROR.logInAgain,

@@ -76,13 +76,14 @@ function acceptCounters(cursor: Cursor, type: Type): Modifier | undefined {
   return { kind: 'counters', counters: [{ path: [], type: kind }] };
 }
 
+/** A name, or any text in quotes. */
+export const parseQuotable = (cursor: Cursor, what: string): string =>
+  cursor.peek().kind === 'string' ? cursor.next().text : cursor.name(what);
+
 /** `path AS type MR_COUNTER`. */
 export function parseCounter(cursor: Cursor): Counter {
   const at = cursor.peek();
-  const path = cursor.list(
-    () => (cursor.peek().kind === 'string' ? cursor.next().text : cursor.name('a field name')),
-    '.',
-  );
+  const path = cursor.list(() => parseQuotable(cursor, 'a field name'), '.');
   if (path.length > MAX_NESTING) cursor.fail(`The path of a counter has at most ${MAX_NESTING} steps.`, at);
   cursor.expect('AS');
   const type = cursor.expectOneOf(...COUNTER_TYPES);

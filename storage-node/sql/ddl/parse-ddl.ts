@@ -1,17 +1,13 @@
 // Table and system statements: everything but queries, row changes, and those about users and roles.
 import type { Ddl, Inspection } from '../../tables/interfaces/ddl.js';
+import { errorAt } from '../errors.js';
 import { parseIndexField } from '../indexes/parse-index-field.js';
 import { Cursor } from '../syntax/cursor.js';
 import { parseComment } from '../syntax/parse-type.js';
 import { parseFieldPath } from './parse-column.js';
-import { notYet, parseAlterTable, parseCreateTable } from './parse-table.js';
+import { parseAlterTable, parseCreateTable, parseRegion } from './parse-table.js';
 
 const FIRST_WORDS = ['CREATE', 'ALTER', 'DROP', 'SHOW', 'DESCRIBE', 'DESC', 'GRANT', 'REVOKE', 'SET'] as const;
-
-const NOT_YET = new Map([
-  ...['REGION', 'REGIONS', 'LOCAL'].map((word) => [word, 'Regions'] as const),
-  ['FULLTEXT', 'Full-text indexes'],
-]);
 
 /** Goes by the first word, without reading the rest of what may be a long query. */
 export function isDdl(statement: string): boolean {
@@ -31,10 +27,8 @@ export function parseDdl(statement: string): Ddl {
 }
 
 function parseStatement(cursor: Cursor): Ddl {
-  refuseWhatIsToCome(cursor);
   const verb = cursor.acceptOneOf(...FIRST_WORDS) ?? cursor.expected('CREATE, ALTER, DROP, SHOW or DESCRIBE');
   const asJson = ['SHOW', 'DESCRIBE', 'DESC'].includes(verb) && cursor.accept('AS', 'JSON');
-  refuseWhatIsToCome(cursor);
   switch (verb) {
     case 'CREATE':
       return parseCreate(cursor);
@@ -49,17 +43,16 @@ function parseStatement(cursor: Cursor): Ddl {
     case 'DESC':
       return parseDescribe(cursor, asJson);
     default:
-      return cursor.expected('LOCAL REGION');
+      if (verb !== 'SET' || !cursor.accept('LOCAL', 'REGION')) cursor.expected('LOCAL REGION');
+      return { kind: 'set-local-region', region: parseRegion(cursor) };
   }
 }
 
-function refuseWhatIsToCome(cursor: Cursor): void {
-  const feature = NOT_YET.get(cursor.peek().key);
-  if (feature) notYet(cursor, feature);
-}
-
 function parseCreate(cursor: Cursor): Ddl {
-  const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE');
+  if (cursor.sees('FULLTEXT'))
+    throw errorAt('NOT_SUPPORTED', cursor.peek(), 'Full-text indexes are not supported yet.');
+  const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE', 'REGION');
+  if (subject === 'REGION') return { kind: 'create-region', region: parseRegion(cursor) };
   if (subject === 'TABLE') return parseCreateTable(cursor);
   const ifNotExists = cursor.accept('IF', 'NOT', 'EXISTS');
   if (subject === 'NAMESPACE')
@@ -80,7 +73,8 @@ function parseCreate(cursor: Cursor): Ddl {
 const acceptUniqueKeys = (cursor: Cursor) => cursor.accept('WITH', 'UNIQUE', 'KEYS', 'PER', 'ROW');
 
 function parseDrop(cursor: Cursor): Ddl {
-  const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE');
+  const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE', 'REGION');
+  if (subject === 'REGION') return { kind: 'drop-region', region: parseRegion(cursor) };
   const ifExists = cursor.accept('IF', 'EXISTS');
   if (subject === 'TABLE') return { kind: 'drop-table', table: cursor.tableName(), ifExists };
   if (subject === 'NAMESPACE') {
@@ -103,7 +97,8 @@ function parseIndexName(cursor: Cursor): { index: string; table: string } {
 }
 
 function parseShow(cursor: Cursor, asJson: boolean): Inspection {
-  const word = cursor.expectOneOf('TABLES', 'TABLE', 'INDEXES', 'NAMESPACES');
+  const word = cursor.expectOneOf('TABLES', 'TABLE', 'INDEXES', 'NAMESPACES', 'REGIONS');
+  if (word === 'REGIONS') return { kind: 'inspect', asJson, subject: 'regions' };
   if (word === 'TABLES' || word === 'NAMESPACES')
     return { kind: 'inspect', asJson, subject: word === 'TABLES' ? 'tables' : 'namespaces' };
   if (word === 'INDEXES') cursor.expect('ON');

@@ -11,15 +11,15 @@ import { checkTtl } from '../../tables/stored/expiry.js';
 import { errorAt, located } from '../errors.js';
 import type { Cursor } from '../syntax/cursor.js';
 import { parseComment, parseType } from '../syntax/parse-type.js';
-import { acceptGeneration, parseColumn, parseCounter, parseFieldPath } from './parse-column.js';
+import { acceptGeneration, parseColumn, parseCounter, parseFieldPath, parseQuotable } from './parse-column.js';
 
 const DEFAULT_BEFORE_IMAGE_TTL: Ttl = { count: 24, unit: 'HOURS' };
 
 type Key = Pick<CreateTable, 'primaryKey' | 'shardKeyLength'>;
 
-export function notYet(cursor: Cursor, what: string): never {
-  throw errorAt('NOT_SUPPORTED', cursor.peek(), `${what} are not supported yet.`);
-}
+export const parseRegion = (cursor: Cursor): string => parseQuotable(cursor, 'a region name');
+
+const parseRegions = (cursor: Cursor) => cursor.list(() => parseRegion(cursor));
 
 export function parseCreateTable(cursor: Cursor): CreateTable {
   const ifNotExists = cursor.accept('IF', 'NOT', 'EXISTS');
@@ -43,8 +43,19 @@ export function parseCreateTable(cursor: Cursor): CreateTable {
   };
   cursor.parenthesized(() => cursor.list(item));
   if (!key) return cursor.fail('The table needs a PRIMARY KEY (column, ...).', cursor.peek(-1));
-  const { jsonCollection = false, ...options } = parseOptions(cursor);
-  return { kind: 'create-table', table, ifNotExists, comment, columns, counters, ...key, jsonCollection, options };
+  const { jsonCollection = false, regions, ...options } = parseOptions(cursor);
+  return {
+    kind: 'create-table',
+    table,
+    ifNotExists,
+    comment,
+    columns,
+    counters,
+    ...key,
+    jsonCollection,
+    regions,
+    options,
+  };
 }
 
 function parseKey(cursor: Cursor): Key {
@@ -60,14 +71,15 @@ function parseKey(cursor: Cursor): Key {
   return { primaryKey: [...shardKey, ...rest], shardKeyLength: shardKey.length };
 }
 
-function parseOptions(cursor: Cursor): TableOptions & { jsonCollection?: boolean } {
+function parseOptions(cursor: Cursor): TableOptions & { jsonCollection?: boolean; regions?: string[] } {
   const options = {};
   for (;;) {
     const at = cursor.peek();
-    if (cursor.sees('IN', 'REGIONS')) notYet(cursor, 'Multi-region tables');
     const option = cursor.accept('AS', 'JSON', 'COLLECTION')
       ? { jsonCollection: true }
-      : acceptOption(cursor, ['WITH', 'SCHEMA', 'FROZEN']);
+      : cursor.accept('IN', 'REGIONS')
+        ? { regions: parseRegions(cursor) }
+        : acceptOption(cursor, ['WITH', 'SCHEMA', 'FROZEN']);
     if (!option) return options;
     if (Object.keys(option).some((key) => key in options)) cursor.fail('This option is given twice.', at);
     Object.assign(options, option);
@@ -99,7 +111,8 @@ export function parseAlterTable(cursor: Cursor): TableChange {
       table,
       changes: cursor.parenthesized(() => cursor.list(() => parseChange(cursor))),
     };
-  if (cursor.sees('ADD', 'REGIONS') || cursor.sees('DROP', 'REGIONS')) notYet(cursor, 'Multi-region tables');
+  if (cursor.accept('ADD', 'REGIONS')) return { kind: 'add-regions', table, regions: parseRegions(cursor) };
+  if (cursor.accept('DROP', 'REGIONS')) return { kind: 'drop-regions', table, regions: parseRegions(cursor) };
   let options = acceptOption(cursor, ['FREEZE', 'SCHEMA']);
   if (!options && cursor.accept('DISABLE', 'BEFORE', 'IMAGE')) options = { beforeImageTtl: undefined };
   if (!options && cursor.accept('UNFREEZE', 'SCHEMA')) options = { frozen: false };

@@ -56,7 +56,7 @@ export class WriteBatch {
   async run([metadata, row]: Given, identities: readonly Value[]): Promise<Outcome> {
     const { plan, transaction } = this;
     let next: Cursor | undefined;
-    if (plan.kind === 'DELETE') next = await this.delete(plan);
+    if (plan.kind === 'DELETE') next = await this.delete(plan, metadata);
     else if (plan.kind === 'UPDATE') await this.update(plan, metadata, [...identities]);
     else await this.insert(plan, row as Value, metadata);
     return [this.count, this.returned, transaction.readBytes, transaction.writtenBytes, this.slice.partitions, next];
@@ -99,7 +99,7 @@ export class WriteBatch {
     if (lacking.length > 0) throw new IdentitiesNeeded(lacking);
   }
 
-  private delete(plan: DeletePlan): Promise<Cursor | undefined> {
+  private delete(plan: DeletePlan, metadata: Value | undefined): Promise<Cursor | undefined> {
     const { frame, slice, transaction } = this;
     let returnedBytes = 0;
     return this.walk(
@@ -107,7 +107,7 @@ export class WriteBatch {
       () => {
         const row = frame.rows[0] as StoredRow;
         this.report(row);
-        transaction.delete(row);
+        transaction.delete(row, metadata);
         returnedBytes += memoryOf(this.returned.at(-1));
         return ++this.count >= slice.maxItems || transaction.writtenBytes + returnedBytes >= slice.maxOutputBytes;
       },

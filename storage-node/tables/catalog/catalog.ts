@@ -11,6 +11,7 @@ export type CatalogChanges = ReadonlyMap<string, string | undefined>;
 export const LAYOUT_KEY = 'layout';
 export const LAST_ID_KEY = 'last-id';
 const TABLE_PREFIX = 'table/';
+export const LOCAL_REGION_KEY = 'local-region';
 const NAMESPACE_PREFIX = 'namespace/';
 export const tableKey = (id: number): string => TABLE_PREFIX + id;
 export const namespaceKey = (name: string): string => NAMESPACE_PREFIX + name.toLowerCase();
@@ -22,6 +23,10 @@ export class Catalog {
   /** As stored. Entries of a kind that this release does not know are carried along. */
   readonly entries: ReadonlyMap<string, string>;
   readonly layout: Layout;
+  /** The name of this store's region, once it has one. */
+  readonly localRegion: string | undefined;
+  /** The same in lower case, as rows carry it. */
+  readonly regionId: string;
   readonly compileIndex: IndexCompiler;
   readonly #byId = new Map<number, Table>();
   /** By full name, both as it is spelled and in lower case. */
@@ -33,6 +38,9 @@ export class Catalog {
     this.version = version;
     this.entries = entries;
     this.compileIndex = compileIndex;
+    const region = entries.get(LOCAL_REGION_KEY);
+    this.localRegion = region && nameIn(region);
+    this.regionId = this.localRegion?.toLowerCase() ?? '';
     const layout = entries.get(LAYOUT_KEY);
     if (earlier && layout === earlier.entries.get(LAYOUT_KEY)) this.layout = earlier.layout;
     else this.layout = layout === undefined ? NO_LAYOUT : (JSON.parse(layout) as Layout);
@@ -54,14 +62,14 @@ export class Catalog {
   /** Sorted, with the built-in one. */
   get namespaces(): string[] {
     const stored = [...this.entries].filter(([key]) => key.startsWith(NAMESPACE_PREFIX));
-    return [DEFAULT_NAMESPACE, ...stored.map(([, text]) => namespaceOf(text))].sort(byName);
+    return [DEFAULT_NAMESPACE, ...stored.map(([, text]) => nameIn(text))].sort(byName);
   }
 
   /** The namespace as it was spelled when it was created, if it exists. */
   namespace(name: string): string | undefined {
     if (name.toLowerCase() === DEFAULT_NAMESPACE) return DEFAULT_NAMESPACE;
     const text = this.entries.get(namespaceKey(name));
-    return text && namespaceOf(text);
+    return text && nameIn(text);
   }
 
   byId(id: number): Table | undefined {
@@ -96,7 +104,7 @@ export class Catalog {
   }
 }
 
-const namespaceOf = (text: string) => (JSON.parse(text) as { name: string }).name;
+const nameIn = (text: string) => (JSON.parse(text) as { name: string }).name;
 
 /** The same for every spelling of a table's name. */
 export const tableNameKey = (name: string, defaultNamespace?: string): string =>

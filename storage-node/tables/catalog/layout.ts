@@ -1,6 +1,9 @@
 // Which shard owns each partition, and the changes that the operator may ask for.
 import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
+import { sameLog } from '../../../model/log-place.js';
+import type { WriteOrigin } from '../../../model/version.js';
+import type { LogPlace, ShardLog } from '../../../proto/gen/kvstore/v1/streams.js';
 
 export interface Move {
   /** The layout version at which it began. */
@@ -14,6 +17,12 @@ export interface Move {
   readonly phase: 'copying' | 'sweeping';
 }
 
+/** The two writes in which one shard let go of partitions and another took them over. */
+export interface Handover {
+  readonly releasedAt: LogPlace;
+  readonly takenAt: LogPlace;
+}
+
 export interface Layout {
   readonly version: number;
   /** By partition. */
@@ -21,7 +30,24 @@ export interface Layout {
   /** Those that the catalog is written to, in ascending order. */
   readonly shards: readonly number[];
   readonly move?: Move | undefined;
+  /** By shard, the version at which it joined, unless that was the first. */
+  readonly joined?: Readonly<Record<number, number>>;
+  /** For each shard that has been removed, the place after which its log had no change. */
+  readonly retired?: readonly LogPlace[];
+  /** Of the latest moves, oldest first. Change streams need them for as long as the logs are retained. */
+  readonly handovers?: readonly Handover[];
 }
+
+const KEPT_HANDOVERS = 1000;
+
+export const logOf = ({ joined }: Layout, shard: number): ShardLog => ({ shard, joined: joined?.[shard] ?? 1 });
+
+export const placeOf = (layout: Layout, { shard, epoch, seq }: WriteOrigin): LogPlace => ({
+  ...logOf(layout, shard),
+  epoch,
+  seq,
+  offset: 0,
+});
 
 export const NO_LAYOUT: Layout = { version: 0, owners: [], shards: [] };
 
@@ -46,14 +72,19 @@ export function checkLayoutVersion(layout: Layout, version: number): void {
 
 export function withShard(layout: Layout, shard: number): Layout {
   if (shard >= LIMITS.shards) throw refuse(`A store has at most ${LIMITS.shards} shards.`);
-  return { ...layout, version: layout.version + 1, shards: [...layout.shards, shard].sort((a, b) => a - b) };
+  const version = layout.version + 1;
+  const shards = [...layout.shards, shard].sort((a, b) => a - b);
+  return { ...layout, version, shards, joined: { ...layout.joined, [shard]: version } };
 }
 
 export function withoutShard(layout: Layout, shard: number): Layout {
   if (shard === 0) throw refuse('The first shard holds the catalog, and cannot be removed.');
   if (layout.owners.includes(shard)) throw refuse(`Shard ${shard} still owns partitions.`);
   if (layout.move?.from === shard || layout.move?.to === shard) throw refuse(`Shard ${shard} takes part in a move.`);
-  return { ...layout, version: layout.version + 1, shards: layout.shards.filter((other) => other !== shard) };
+  const start = placeOf(layout, { shard, epoch: 0, seq: 0 });
+  const end = layout.handovers?.findLast(({ releasedAt }) => sameLog(releasedAt, start))?.releasedAt ?? start;
+  const shards = layout.shards.filter((other) => other !== shard);
+  return { ...layout, version: layout.version + 1, shards, retired: [...(layout.retired ?? []), end] };
 }
 
 export function withMove(layout: Layout, from: number, to: number, count: number, bytesPerSecond: number): Layout {
@@ -74,8 +105,10 @@ export function ownersAfter(layout: Layout, move: Move): number[] {
   return owners;
 }
 
-export function withNextPhase(layout: Layout, move: Move): Layout {
+/** Copying ends with a handover, and sweeping without. */
+export function withNextPhase(layout: Layout, move: Move, handover: Handover | undefined): Layout {
   const version = layout.version + 1;
-  if (move.phase === 'sweeping') return { ...layout, version, move: undefined };
-  return { ...layout, version, owners: ownersAfter(layout, move), move: { ...move, phase: 'sweeping' } };
+  if (!handover) return { ...layout, version, move: undefined };
+  const handovers = [...(layout.handovers ?? []), handover].slice(-KEPT_HANDOVERS);
+  return { ...layout, version, handovers, owners: ownersAfter(layout, move), move: { ...move, phase: 'sweeping' } };
 }

@@ -8,7 +8,7 @@ import { fullTableName, type IndexSchema, type TableSchema } from '../../../mode
 import { type Field, fieldIndex, type Type } from '../../../model/type.js';
 import { isNull, isObject, type MapValue, RecordValue, type Value } from '../../../model/value.js';
 import type { CompiledIndex, IndexCompiler } from '../interfaces/index-compiler.js';
-import { indexDatabase, tableDatabase } from '../stored/databases.js';
+import { indexDatabase, tableDatabase, tombstoneDatabase } from '../stored/databases.js';
 import { type Shape, shapeOf } from '../stored/shape.js';
 import type { StoredRow } from '../stored/stored-row.js';
 
@@ -17,6 +17,8 @@ export class Table {
   readonly id: number;
   readonly fullName: string;
   readonly database: string;
+  /** Only a multi-region table has any. */
+  readonly tombstones: string;
   /** Where the primary key's columns are in the row type. */
   readonly keyPositions: readonly number[];
   readonly keyTypes: readonly Type[];
@@ -30,6 +32,7 @@ export class Table {
     this.id = schema.id;
     this.fullName = fullTableName(schema);
     this.database = tableDatabase(schema.id);
+    this.tombstones = tombstoneDatabase(schema.id);
     this.keyPositions = schema.primaryKey.map((column) => fieldIndex(rowType, column));
     this.keyTypes = this.keyPositions.map((position) => (rowType.fields[position] as Field).type);
     this.shape = shapeOf(rowType, schema.dropped);
@@ -59,9 +62,14 @@ export class Table {
     return key;
   }
 
-  describeKey(key: Buffer): string {
+  /** The columns of an encoded primary key, by name. */
+  keyObject(key: Buffer): MapValue {
     const values = decodeKey(this.keyTypes, key);
-    return this.schema.primaryKey.map((column, i) => `${column} = ${excerpt(values[i] ?? null)}`).join(', ');
+    return new Map(this.schema.primaryKey.map((column, i) => [column, values[i] ?? null]));
+  }
+
+  describeKey(key: Buffer): string {
+    return [...this.keyObject(key)].map(([column, value]) => `${column} = ${excerpt(value)}`).join(', ');
   }
 
   missingKey(column: string): KVStoreError {

@@ -8,7 +8,7 @@ import type { ShardTransaction } from '../../replication/shard.js';
 import { tableNameKey } from '../catalog/catalog.js';
 import { Draft } from '../catalog/draft.js';
 import { exactlyOnce } from '../exactly-once.js';
-import type { DdlParser, NamespaceChange, TableChange } from '../interfaces/ddl.js';
+import type { DdlParser, NamespaceChange, RegionChange, TableChange } from '../interfaces/ddl.js';
 import type { SchemaRequest } from '../interfaces/schema-requests.js';
 import type { PeerHandlers } from '../peers/peers.js';
 import { applyStatement } from '../schema/apply-statement.js';
@@ -81,7 +81,14 @@ export async function editCatalog(
     checkRoom(await activeOperations(transaction));
     const draft = new Draft(state.catalog);
     edit(draft);
-    return start(context, transaction, state, draft, request.statement, {});
+    return start(
+      context,
+      transaction,
+      state,
+      draft,
+      request.statement,
+      request.table ? { table: request.table, tableState: 'UPDATING' } : {},
+    );
   });
   return JSON.parse(operation) as OperationRecord;
 }
@@ -112,7 +119,7 @@ async function submit(
   context: TableContext,
   transaction: ShardTransaction,
   state: ShardState,
-  ddl: TableChange | NamespaceChange,
+  ddl: TableChange | NamespaceChange | RegionChange,
   request: SchemaRequest,
   amend: Amend | undefined,
 ): Promise<OperationRecord> {
@@ -137,7 +144,7 @@ async function submit(
   }
   checkRoom(active);
   const effect = applyStatement(draft, ddl, request);
-  if (draft.changed) amend?.(draft, ddl, request);
+  if (draft.changed && !('region' in ddl)) amend?.(draft, ddl, request);
   return start(context, transaction, state, draft, statement, effect);
 }
 

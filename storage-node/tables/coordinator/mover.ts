@@ -1,7 +1,7 @@
 // Drives the partition move in the catalog to its end: copy, hand over, publish the new map, sweep.
 import { StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { Draft } from '../catalog/draft.js';
-import { type Move, withNextPhase } from '../catalog/layout.js';
+import { type Handover, type Move, withNextPhase } from '../catalog/layout.js';
 import type { TableContext } from '../table-context.js';
 import type { Publisher } from './publisher.js';
 import { durably, type Term } from './term.js';
@@ -32,42 +32,42 @@ export class Mover {
       if (!move) continue;
       logger.info({ ...move, partitions: move.partitions.length }, 'Moving partitions');
       await this.#publisher.reach(version, [move.from, move.to]);
-      await (move.phase === 'copying' ? this.#copy(move) : this.#sweep(move));
-      await this.#endPhase(move);
+      await this.#endPhase(move, await (move.phase === 'copying' ? this.#copy(move) : this.#sweep(move)));
       await this.#term.until(() => states.applied.catalog.layout.version > layout.version);
       if (move.phase === 'sweeping') this.copiedBytes = 0;
     }
   }
 
-  async #copy({ id: moveId, to, bytesPerSecond }: Move): Promise<void> {
+  async #copy({ id: moveId, to, bytesPerSecond }: Move): Promise<Handover> {
     const { peers, clock } = this.#context;
     const maxBytes = Math.min(Math.ceil(bytesPerSecond * BATCH_SECONDS) || MAX_BATCH_BYTES, MAX_BATCH_BYTES);
     for (;;) {
       const startMs = clock.monotonicMs();
-      const { done, copiedBytes, limitedBytes } = await this.#term.persist('copy partitions', (deadlineMs) =>
-        peers.call(to, StepServiceService.pullPartitions, { moveId, maxBytes }, { deadlineMs }),
+      const { releasedAt, takenAt, copiedBytes, limitedBytes } = await this.#term.persist(
+        'copy partitions',
+        (deadlineMs) => peers.call(to, StepServiceService.pullPartitions, { moveId, maxBytes }, { deadlineMs }),
       );
       this.copiedBytes = copiedBytes;
-      if (done) return;
+      if (releasedAt && takenAt) return { releasedAt, takenAt };
       const waitMs = bytesPerSecond > 0 ? startMs + (1000 * limitedBytes) / bytesPerSecond - clock.monotonicMs() : 0;
       if (waitMs > 0) await this.#term.sleep(waitMs);
     }
   }
 
-  async #sweep({ id: moveId, from }: Move): Promise<void> {
+  async #sweep({ id: moveId, from }: Move): Promise<undefined> {
     const step = (deadlineMs: number) =>
       this.#context.peers.call(from, StepServiceService.sweepPartitions, { moveId }, { deadlineMs });
     for (let done = false; !done; ) ({ done } = await this.#term.persist('remove the rows of moved partitions', step));
   }
 
-  #endPhase(move: Move): Promise<void> {
+  #endPhase(move: Move, handover: Handover | undefined): Promise<void> {
     const { states } = this.#context;
     return this.#term.persist('update the partition map', (deadlineMs) =>
       states.write((transaction, state) => {
         const { layout } = state.catalog;
         if (layout.move?.id !== move.id || layout.move.phase !== move.phase) return;
         const draft = new Draft(state.catalog);
-        draft.putLayout(withNextPhase(layout, move));
+        draft.putLayout(withNextPhase(layout, move, handover));
         states.change(transaction, state, draft.finish());
       }, durably(deadlineMs)),
     );

@@ -83,4 +83,4 @@ export class Term {
 }
 
 const termEnded = () =>
-  new KVStoreError('NOT_MASTER', 'This node is no longer the master of shard 0. Retry.', { mayHaveApplied: true });
+  new KVStoreError('NOT_MASTER', 'This node is no longer the master of its shard. Retry.', { mayHaveApplied: true });

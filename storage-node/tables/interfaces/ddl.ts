@@ -52,6 +52,8 @@ export interface CreateTable {
   /** Absent without SHARD. */
   readonly shardKeyLength: number | undefined;
   readonly jsonCollection: boolean;
+  /** Absent without IN REGIONS. */
+  readonly regions: readonly string[] | undefined;
   readonly options: TableOptions;
 }
 
@@ -60,6 +62,7 @@ export type TableChange =
   | { readonly kind: 'alter-columns'; readonly table: string; readonly changes: readonly ColumnChange[] }
   /** An option that is present and undefined is turned off. */
   | { readonly kind: 'alter-options'; readonly table: string; readonly options: TableOptions }
+  | { readonly kind: 'add-regions' | 'drop-regions'; readonly table: string; readonly regions: readonly string[] }
   | { readonly kind: 'drop-table'; readonly table: string; readonly ifExists: boolean }
   | {
       readonly kind: 'create-index';
@@ -78,14 +81,19 @@ export type NamespaceChange =
       readonly cascade: boolean;
     };
 
+export interface RegionChange {
+  readonly kind: 'create-region' | 'drop-region' | 'set-local-region';
+  readonly region: string;
+}
+
 export type Inspection = { readonly kind: 'inspect'; readonly asJson: boolean } & (
-  | { readonly subject: 'tables' | 'namespaces' }
+  | { readonly subject: 'tables' | 'namespaces' | 'regions' }
   | { readonly subject: 'hierarchy' | 'indexes'; readonly table: string }
   | { readonly subject: 'table'; readonly table: string; readonly paths: readonly FieldPath[] }
   | { readonly subject: 'index'; readonly table: string; readonly index: string }
 );
 
-export type Ddl = TableChange | NamespaceChange | Inspection;
+export type Ddl = TableChange | NamespaceChange | RegionChange | Inspection;
 
 /** Fails with SYNTAX_ERROR, or with NOT_SUPPORTED for a statement that this release does not carry out. */
 export type DdlParser = (statement: string) => Ddl;

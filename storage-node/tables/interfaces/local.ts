@@ -50,9 +50,9 @@ export interface PutSettings {
 /** Reads see the transaction's own writes. Writes fail with STALE_CATALOG unless the table's revision is the shard's. */
 export interface RowTransaction extends RowReader {
   readonly writtenBytes: number;
-  /** `row` has the table's types. `previous` is what this transaction reads under its key. */
+  /** `row` has the table's types. `previous` is what this transaction reads under its key: if nothing, in its last `get`. */
   put(table: Table, row: Value, previous: StoredRow | undefined, settings?: PutSettings): StoredRow;
-  delete(row: StoredRow): void;
+  delete(row: StoredRow, metadata?: Value): void;
 }
 
 export interface CompletedRow {

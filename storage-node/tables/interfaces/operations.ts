@@ -58,6 +58,8 @@ export interface RowDelete extends WriteSettings {
   readonly kind: 'delete';
   readonly table: Table;
   readonly key: Value;
+  /** Any JSON value, for change streams to show. */
+  readonly metadata?: Value | undefined;
 }
 
 export interface KeyPut extends WriteSettings {
@@ -105,6 +107,11 @@ export interface RowSelection {
   readonly range?: FieldRange | undefined;
 }
 
+export interface RowsDelete extends RowSelection, Pick<RowDelete, 'metadata'> {
+  /** Delete only the first so many. */
+  readonly limit?: number | undefined;
+}
+
 export interface KeySelection {
   readonly parent?: KeyPath | undefined;
   readonly range?: KeyRange | undefined;
@@ -136,8 +143,8 @@ export interface RowOperations {
   write(write: RowPut | RowDelete, context: WriteContext): Awaitable<Routed<WriteResult<StoredRow>>>;
   /** Atomic. The rows share a shard key, and their tables a top-level table. */
   batch(writes: readonly (RowPut | RowDelete)[], context: WriteContext): Awaitable<Routed<BatchResult<StoredRow>>>;
-  /** Atomic. The key has the whole shard key. Gives the number of rows deleted, which with a `limit` are the first. */
-  multiDelete(selection: RowSelection & { limit?: number | undefined }, context: WriteContext): Routed<number>;
+  /** Atomic. The key has the whole shard key. Gives the number of rows deleted. */
+  multiDelete(selection: RowsDelete, context: WriteContext): Routed<number>;
   /** In key order, or in the index's. Runs on any node, and calls the shards itself. */
   scan(scan: RowSelection & Paging & { index?: string | undefined }, context: ReadContext): Promise<Page<StoredRow>>;
 }

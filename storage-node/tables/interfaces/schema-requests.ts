@@ -1,6 +1,6 @@
 // Table and system requests, and what can be asked about tables. Every call works on any node.
 import type { TableLimits, TableSchema } from '../../../model/table.js';
-import type { KVStoreError } from '../../../model/errors.js';
+import type { Operation } from '../../../model/operation.js';
 import type { RequestId } from '../exactly-once.js';
 
 export interface SchemaRequest {
@@ -15,17 +15,7 @@ export interface SchemaRequest {
   readonly user?: string | undefined;
 }
 
-export interface SchemaOperation {
-  /** Empty if there is nothing to wait for, as for SHOW or an IF EXISTS that found nothing. */
-  readonly id: string;
-  readonly statement: string;
-  readonly state: 'WORKING' | 'COMPLETE' | 'FAILED';
-  /** The full name of the table concerned, if any. */
-  readonly table: string | undefined;
-  /** The output of SHOW and DESCRIBE. */
-  readonly result: string | undefined;
-  readonly error: KVStoreError | undefined;
-}
+export type SchemaOperation = Operation;
 
 export type TableState = 'CREATING' | 'ACTIVE' | 'UPDATING' | 'DROPPING';
 

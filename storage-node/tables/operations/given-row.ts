@@ -7,6 +7,7 @@ import type { Counter } from '../../../model/table.js';
 import { type Field, fieldIndex } from '../../../model/type.js';
 import { isNull, isObject, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Table } from '../catalog/table.js';
+import { counterIn, setCounter } from '../regions/counters.js';
 import type { Row } from '../stored/stored-row.js';
 
 export interface RowRules {
@@ -18,6 +19,8 @@ export interface RowRules {
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
+const NO_COUNTERS: readonly Counter[] = [];
+
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
 
 export class GivenRow {
@@ -25,6 +28,8 @@ export class GivenRow {
   /** The position of the column that waits for a generated value, or -1. */
   awaited = -1;
   generated: Value | undefined;
+  /** Those that were left out, or null. In a multi-region table they keep their values. */
+  omittedCounters: readonly Counter[] = NO_COUNTERS;
   readonly #values: Value[];
   /** The rest of a JSON collection's row. */
   readonly #others: MapValue | undefined;
@@ -41,6 +46,7 @@ export class GivenRow {
       else if (this.#others) this.#others.set(name, toJsonValue(value, 1));
       else if (exact) throw invalid(`Table ${table.fullName} has no column ${name}.`);
     }
+    if (counters.length > 0) this.#findOmittedCounters(found);
     this.awaited = awaitedColumn(table, found, replaces);
     this.#values = rowType.fields.map((field, i) => {
       if (i === this.awaited) return null;
@@ -61,6 +67,13 @@ export class GivenRow {
     return this.#others ? new Map([...membersOf(row), ...this.#others]) : row;
   }
 
+  /** Like `row`, for one that is to be given again: the counters that must keep their values are null. */
+  get rowAsGiven(): Row {
+    const { row } = this;
+    if (this.table.schema.replicas) for (const counter of this.omittedCounters) setCounter(row, counter, null);
+    return row;
+  }
+
   /** The first `length` components of the primary key. */
   key(length = this.table.keyPositions.length): Buffer {
     const values: Value[] = [];
@@ -73,6 +86,15 @@ export class GivenRow {
     this.generated = this.#values[this.awaited] = coerce(text, type, name);
     this.awaited = -1;
     this.#checkColumns();
+  }
+
+  #findOmittedCounters(found: (Value | undefined)[]): void {
+    const { rowType, counters, replicas } = this.table.schema;
+    const row = this.#others ?? new RecordValue(rowType, found as Value[]);
+    this.omittedCounters = counters.filter((counter) => isNull(counterIn(row, counter) ?? null));
+    for (const { path } of replicas && !this.#others ? this.omittedCounters : NO_COUNTERS) {
+      if (path.length === 1) found[fieldIndex(rowType, path[0] as string)] = 0;
+    }
   }
 
   #checkColumns(): void {

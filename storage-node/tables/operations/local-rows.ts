@@ -17,7 +17,7 @@ import type { OperationContext } from './operation-context.js';
 import { PartitionReader } from './partition-reader.js';
 import { writePartitions } from './partition-write.js';
 import { reusedId, type WriteScope } from './point-writes.js';
-import { EncodedRow } from './row-write.js';
+import { deleteRow, EncodedRow, packMetadata } from './row-write.js';
 
 const STATEMENT_ANSWER = Buffer.from([3]);
 
@@ -58,7 +58,7 @@ export class LocalRows implements LocalTables {
   completeRow(table: Table, value: Value, deadlineMs: number, requestId?: RequestId): Awaitable<CompletedRow> {
     const given = new GivenRow(table, value);
     return andThen(generateValues(this.#context, [given], { deadlineMs, requestId }), () => ({
-      row: given.row,
+      row: given.rowAsGiven,
       generated: given.generated,
     }));
   }
@@ -70,11 +70,22 @@ export class LocalRows implements LocalTables {
 
 class PartitionTransaction extends PartitionReader implements RowTransaction {
   readonly #scope: WriteScope;
+  readonly #transaction: ShardTransaction;
   readonly #admitted = new Set<number>();
+  /** Of the key that was last read and had no row. A put cannot wait for a read, and follows one of its key. */
+  #tombstone: Buffer | undefined;
 
   constructor(transaction: ShardTransaction, scope: WriteScope, partitions: readonly number[], usage: Usage) {
     super(transaction, () => scope.state, partitions, usage);
     this.#scope = scope;
+    this.#transaction = transaction;
+  }
+
+  override get(table: Table, key: Buffer): Awaitable<StoredRow | undefined> {
+    const row = super.get(table, key);
+    if (!this.state.current(table).schema.replicas) return row;
+    const keep = (tombstone: Buffer | undefined) => void (this.#tombstone = tombstone);
+    return andThen(row, (found) => found ?? andThen(this.#transaction.get(table.tombstones, key), keep));
   }
 
   get writtenBytes(): number {
@@ -88,12 +99,14 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
       throw new KVStoreError('INVALID_ARGUMENT', `The primary key of a row of ${table.fullName} cannot be changed.`);
     }
     this.usage.checkStorage(table);
-    return this.#metered(table, encoded.key, () => encoded.put(this.#scope, table, previous?.as(table), ttl));
+    return this.#metered(table, encoded.key, () =>
+      encoded.put(this.#scope, table, previous?.as(table), this.#tombstone, ttl),
+    );
   }
 
-  delete(row: StoredRow): void {
+  delete(row: StoredRow, metadata?: Value): void {
     const table = this.state.current(row.table);
-    this.#metered(table, row.key, () => this.#scope.writer.deleteRow(row.as(table)));
+    this.#metered(table, row.key, () => deleteRow(this.#scope, table, row.key, row.as(table), packMetadata(metadata)));
   }
 
   #metered<T>(table: Table, key: Buffer, write: () => T): T {

@@ -13,7 +13,7 @@ import type { StoredRecord } from '../stored/stored-record.js';
 import type { TableContext } from '../table-context.js';
 import type { Usage } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
-import { type PointWrite, PointWrites, reusedId } from './point-writes.js';
+import { type PointWrite, PointWrites, reusedId, type WriteScope } from './point-writes.js';
 import type { Warmer } from './warmer.js';
 
 export interface OperationContext extends TableContext {
@@ -65,7 +65,7 @@ export interface SpanDelete {
   /** Whether `remove` can do without the value. */
   readonly keysOnly: (state: ShardState) => boolean;
   /** False if the record is to stay. */
-  readonly remove: (state: ShardState, writer: RecordWriter, key: Buffer, value: Buffer) => boolean;
+  readonly remove: (scope: WriteScope, key: Buffer, value: Buffer) => boolean;
 }
 
 /** Atomic, within one partition. Gives the number of records deleted. */
@@ -77,8 +77,8 @@ export async function deleteSpan(
 ): Promise<number> {
   await context.shard.local.scan(database, { ...span, keysOnly: keysOnly(context.states.applied), ...DELETE_PAGE });
   return await writePartitions(context, [partition], options, {
-    async run(transaction, state) {
-      const writer = new RecordWriter(transaction);
+    async run(transaction, state, origin, nowMs) {
+      const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
       let count = 0;
       for (let from: Buffer | undefined = span.from; from && count < limit; ) {
         const page: ScanPage = await transaction.scan(database, {
@@ -87,7 +87,7 @@ export async function deleteSpan(
           keysOnly: keysOnly(state),
           ...DELETE_PAGE,
         });
-        for (const { key, value } of page.records) if (count < limit && remove(state, writer, key, value)) count++;
+        for (const { key, value } of page.records) if (count < limit && remove(scope, key, value)) count++;
         if (count > LIMITS.multiDeleteRecords) throw tooManyToDelete();
         // Far longer than other writes, so heartbeats get their turn.
         if (page.next) await yieldTurn(context.clock);

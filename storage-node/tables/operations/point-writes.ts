@@ -35,6 +35,8 @@ export interface PointWrite<Stored extends StoredRecord> {
   };
   /** Called first of all in the transaction, to take up the shard's version of the table. */
   bind(state: ShardState): void;
+  /** In place of a plain read of the key. */
+  read?(transaction: ShardTransaction): Awaitable<Buffer | undefined>;
   open(bytes: Buffer): Stored;
   /** Gives what a put wrote. */
   apply(scope: WriteScope, previous: Stored | undefined): Stored | undefined;
@@ -117,7 +119,7 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
     found: (Stored | undefined)[],
   ): Awaitable<BatchResult<Stored>> {
     for (let write = this.#writes[found.length]; write; write = this.#writes[found.length]) {
-      const bytes = transaction.get(write.database, write.key);
+      const bytes = write.read ? write.read(transaction) : transaction.get(write.database, write.key);
       if (bytes instanceof Promise) {
         this.#warmer.missed();
         return bytes.then((late) => {

@@ -73,7 +73,7 @@ export class RawKeys implements KeyOperations {
   multiDelete(selection: KeySelection, options: WriteContext): Routed<number> {
     const parent = checkedKey(wholeMajorPath(selection));
     const { span, minComponents, maxComponents } = selected(selection, 'minor');
-    const remove: SpanDelete['remove'] = (_state, writer, key) => {
+    const remove: SpanDelete['remove'] = ({ writer }, key) => {
       const chosen = hasDepth(key, minComponents, maxComponents);
       if (chosen) writer.delete(RAW_KEYS, key);
       return chosen;

@@ -1,25 +1,44 @@
 // A row that is ready to be stored, and the put or delete of one row.
-import { ByteWriter } from '../../../model/bytes.js';
 import { toJsonValue } from '../../../model/coerce.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
+import type { Counter } from '../../../model/table.js';
 import type { Value } from '../../../model/value.js';
+import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
+import type { ShardTransaction } from '../../replication/shard.js';
 import type { Table } from '../catalog/table.js';
 import type { RowDelete, RowPut, TtlChange } from '../interfaces/operations.js';
+import { buryRow, putRegionalRow } from '../regions/local-writes.js';
 import type { ShardState } from '../shard-state.js';
 import { expiryOf } from '../stored/expiry.js';
-import type { Shape } from '../stored/shape.js';
+import { noteChange } from '../stored/notes.js';
 import { packRecord } from '../stored/stored-record.js';
 import { type Row, StoredRow } from '../stored/stored-row.js';
-import { writeValue } from '../stored/value-codec.js';
+import { packValue } from '../stored/value-codec.js';
 import type { Usage } from '../usage/usage.js';
 import type { GivenRow } from './given-row.js';
 import type { PointWrite, WriteScope } from './point-writes.js';
 
-const writer = new ByteWriter();
+export function packMetadata(metadata: Value | undefined): Buffer | undefined {
+  const packed = metadata === undefined ? undefined : packValue(toJsonValue(metadata));
+  if (packed) checkLimit(packed.length, LIMITS.rowBytes, 'The row metadata', 'bytes');
+  return packed;
+}
 
-function encode(value: Value, shape?: Shape): Buffer {
-  writeValue(writer.reset(), value, shape);
-  return writer.take();
+export const needsRowToDelete = ({ indexes, schema }: Table): boolean =>
+  indexes.length > 0 || schema.beforeImageTtl !== undefined || schema.replicas !== undefined;
+
+/** A user's delete. `row` may be left out unless `needsRowToDelete`. */
+export function deleteRow(
+  scope: WriteScope,
+  table: Table,
+  key: Buffer,
+  row: StoredRow | undefined,
+  metadata: Buffer | undefined,
+): void {
+  noteChange(scope, table, row, metadata);
+  if (!row) return scope.writer.delete(table.database, key);
+  scope.writer.deleteRow(row);
+  if (table.schema.replicas) buryRow(scope, row, metadata);
 }
 
 export class EncodedRow {
@@ -27,6 +46,7 @@ export class EncodedRow {
   readonly sizeBytes: number;
   readonly generated: Value | undefined;
   readonly #row: Row;
+  readonly #omittedCounters: readonly Counter[];
   readonly #data: Buffer;
   readonly #metadata: Buffer | undefined;
 
@@ -35,23 +55,34 @@ export class EncodedRow {
     this.key = given.key();
     this.generated = given.generated;
     this.#row = given.row;
-    this.#data = encode(this.#row, given.table.shape);
-    this.#metadata = metadata === undefined ? undefined : encode(toJsonValue(metadata));
+    this.#omittedCounters = given.omittedCounters;
+    this.#data = packValue(this.#row, given.table.shape);
+    this.#metadata = packMetadata(metadata);
     this.sizeBytes = this.#data.length + (this.#metadata?.length ?? 0);
     checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The row', 'bytes', 'ROW_SIZE');
   }
 
-  /** `table` is the shard's version, with the same columns as the one that the row was made with. */
+  /**
+   * `table` is the shard's version, with the same columns as the one that the row was made with. In a multi-region
+   * table, `tombstone` is what the key has when it has no row.
+   */
   put(
-    { writer, origin, nowMs }: WriteScope,
+    scope: WriteScope,
     table: Table,
     previous: StoredRow | undefined,
+    tombstone: Buffer | undefined,
     ttl: TtlChange | undefined,
   ): StoredRow {
+    const { writer, origin, nowMs } = scope;
     const keepsExpiry = ttl === undefined && previous;
     const expiresAtMs = keepsExpiry
       ? previous.expiresAtMs
       : expiryOf(typeof ttl === 'object' ? ttl : table.schema.ttl, nowMs);
+    noteChange(scope, table, previous, undefined);
+    if (table.schema.replicas) {
+      const content = { row: this.#row, data: this.#data, metadata: this.#metadata, expiresAtMs };
+      return putRegionalRow(scope, table, this.key, content, { previous, tombstone, omitted: this.#omittedCounters });
+    }
     const stamp = { origin, modifiedMs: nowMs, createdMs: previous?.createdMs ?? nowMs, expiresAtMs };
     const row = new StoredRow(table, this.key, packRecord(stamp, this.#data, this.#metadata), this.#row);
     writer.putRow(row, previous);
@@ -68,6 +99,7 @@ export class RowWrite implements PointWrite<StoredRow> {
   readonly #encoded: EncodedRow | undefined;
   readonly #usage: Usage;
   #table: Table;
+  #tombstone: Buffer | undefined;
 
   /** `subject` is the row to put, or the key to delete. */
   constructor(request: RowPut | RowDelete, subject: EncodedRow | Buffer, usage: Usage) {
@@ -87,6 +119,13 @@ export class RowWrite implements PointWrite<StoredRow> {
     if (this.#encoded) this.#usage.checkStorage(table);
   }
 
+  read(transaction: ShardTransaction): Awaitable<Buffer | undefined> {
+    const bytes = transaction.get(this.database, this.key);
+    if (!this.#table.schema.replicas) return bytes;
+    const keep = (tombstone: Buffer | undefined) => void (this.#tombstone = tombstone);
+    return andThen(bytes, (found) => found ?? andThen(transaction.get(this.#table.tombstones, this.key), keep));
+  }
+
   open(bytes: Buffer): StoredRow {
     return new StoredRow(this.#table, this.key, bytes);
   }
@@ -94,8 +133,15 @@ export class RowWrite implements PointWrite<StoredRow> {
   apply(scope: WriteScope, previous: StoredRow | undefined): StoredRow | undefined {
     const table = this.#table;
     const beforeBytes = scope.writer.writtenBytes;
-    const row = this.#encoded?.put(scope, table, previous, this.request.kind === 'put' ? this.request.ttl : undefined);
-    if (!row && previous) scope.writer.deleteRow(previous);
+    const { request } = this;
+    const row = this.#encoded?.put(
+      scope,
+      table,
+      previous,
+      this.#tombstone,
+      request.kind === 'put' ? request.ttl : undefined,
+    );
+    if (!row && previous) deleteRow(scope, table, this.key, previous, packMetadata(request.metadata));
     this.#usage.meterOf(table).chargeWrite(table, scope.writer.writtenBytes - beforeBytes);
     return row;
   }

@@ -15,6 +15,7 @@ import type {
   RowOperations,
   RowPut,
   RowSelection,
+  RowsDelete,
   WriteContext,
   WriteResult,
 } from '../interfaces/operations.js';
@@ -33,7 +34,7 @@ import {
 } from './operation-context.js';
 import { checkBatchLength, soleResult } from './point-writes.js';
 import { selectRows } from './row-selection.js';
-import { EncodedRow, RowWrite } from './row-write.js';
+import { deleteRow, EncodedRow, needsRowToDelete, packMetadata, RowWrite } from './row-write.js';
 import { scanStore } from './store-scan.js';
 
 type Request = RowPut | RowDelete;
@@ -73,7 +74,7 @@ export class Rows implements RowOperations {
     return this.#write(requests, options, (result) => result);
   }
 
-  multiDelete(selection: RowSelection & { limit?: number | undefined }, options: WriteContext): Routed<number> {
+  multiDelete(selection: RowsDelete, options: WriteContext): Routed<number> {
     const { table } = selection;
     const { span, shardKey } = selectRows(selection);
     if (!shardKey) {
@@ -81,16 +82,23 @@ export class Rows implements RowOperations {
       throw invalid(`An atomic delete needs the whole shard key of ${table.fullName}: ${columns}.`);
     }
     const meter = this.#context.usage.meterOf(table);
+    const metadata = packMetadata(selection.metadata);
     const deletion: SpanDelete = {
       database: table.database,
       span,
       limit: selection.limit,
-      keysOnly: (state) => state.current(table).indexes.length === 0,
-      remove(state, writer, key, value) {
+      keysOnly: (state) => !needsRowToDelete(state.current(table)),
+      remove(scope, key, value) {
+        const { state, writer } = scope;
         const current = state.current(table);
         const beforeBytes = writer.writtenBytes;
-        if (current.indexes.length === 0) writer.delete(table.database, key);
-        else writer.deleteRow(new StoredRow(current, key, value));
+        deleteRow(
+          scope,
+          current,
+          key,
+          needsRowToDelete(current) ? new StoredRow(current, key, value) : undefined,
+          metadata,
+        );
         meter.chargeWrite(current, writer.writtenBytes - beforeBytes);
         return true;
       },
@@ -154,10 +162,9 @@ export class Rows implements RowOperations {
   }
 
   #encode(request: Request, subject: Subject): RowWrite {
-    const metadata = request.kind === 'put' ? request.metadata : undefined;
     return new RowWrite(
       request,
-      subject instanceof GivenRow ? new EncodedRow(subject, metadata) : subject,
+      subject instanceof GivenRow ? new EncodedRow(subject, request.metadata) : subject,
       this.#context.usage,
     );
   }

@@ -89,6 +89,9 @@ function withAdded(
   if (former && formatType(former.type) !== formatType(field.type)) {
     throw invalid(`${name} was dropped, and can return only with its former type, ${formatType(former.type)}.`);
   }
+  if (former && modifier?.kind === 'counters' && schema.replicas) {
+    throw invalid(`${name} was dropped, and rows may still hold what regions added to it. Choose another name.`);
+  }
   return withModifier(draft, withFields(schema, path, [...record.fields, field]), field, modifier);
 }
 

@@ -11,16 +11,25 @@ import {
 import type { Draft } from '../catalog/draft.js';
 import type { Table } from '../catalog/table.js';
 import type { Effect } from '../coordinator/operation-record.js';
-import type { CreateTable, NamespaceChange, TableChange } from '../interfaces/ddl.js';
+import type { CreateTable, NamespaceChange, RegionChange, TableChange } from '../interfaces/ddl.js';
 import type { SchemaRequest } from '../interfaces/schema-requests.js';
 import { withColumnChanges } from './alter-columns.js';
 import { checkName, invalid, sameName } from './checks.js';
 import { newTable } from './create-table.js';
+import { addReplicas, changeRegion, checkReplicable, dropReplicas, withReplicas } from './regions.js';
 
-export function applyStatement(draft: Draft, ddl: TableChange | NamespaceChange, request: SchemaRequest): Effect {
+export function applyStatement(
+  draft: Draft,
+  ddl: TableChange | NamespaceChange | RegionChange,
+  request: SchemaRequest,
+): Effect {
   const { defaultNamespace, limits, statement } = request;
   if (limits && ddl.kind !== 'create-table' && statement !== '') {
     throw invalid('Limits go with CREATE TABLE, or with a table name and no statement.');
+  }
+  if ('region' in ddl) {
+    changeRegion(draft, ddl);
+    return {};
   }
   if (!('table' in ddl)) return applyToNamespace(draft, ddl);
   if (ddl.kind === 'create-table') return createTable(draft, ddl, request);
@@ -40,8 +49,21 @@ export function applyStatement(draft: Draft, ddl: TableChange | NamespaceChange,
       return { table: table.fullName, tableState: 'DROPPING', dropped: schema };
     }
     case 'alter-columns':
-      draft.putTable(withColumnChanges(draft, schema, ddl.changes));
+      draft.putTable(checkReplicable(withColumnChanges(draft, schema, ddl.changes)));
       return updating;
+    case 'add-regions':
+      if (!schema.replicas) {
+        const message = `${table.fullName} is a single-region table, and cannot gain regions. Add a replica to it instead.`;
+        throw new KVStoreError('FAILED_PRECONDITION', message);
+      }
+      addReplicas(draft, table, ddl.regions);
+      return updating;
+    case 'drop-regions': {
+      const stranger = ddl.regions.find((name) => !schema.replicas?.some(({ region }) => sameName(region, name)));
+      if (stranger) throw new KVStoreError('NOT_FOUND', `${table.fullName} has no replica in a region ${stranger}.`);
+      dropReplicas(draft, table, ddl.regions);
+      return updating;
+    }
     case 'alter-options':
       draft.putTable({ ...schema, ...ddl.options, limits: limits ? checkedLimits(limits) : schema.limits });
       return updating;
@@ -62,7 +84,10 @@ function createTable(draft: Draft, ddl: CreateTable, { defaultNamespace, limits 
   if (existing && ddl.ifNotExists) return { table: existing.fullName };
   if (existing) throw new KVStoreError('TABLE_EXISTS', `Table ${existing.fullName} already exists.`);
   const schema: TableSchema = { ...newTable(draft, ddl, defaultNamespace), limits: limits && checkedLimits(limits) };
-  draft.putTable(schema);
+  const parent = draft.base.byId(schema.parentId ?? 0);
+  if (parent && ddl.regions) throw invalid(`A child table has the regions of ${parent.fullName}, and declares none.`);
+  const regions = ddl.regions ?? parent?.schema.replicas?.map(({ region }) => region);
+  draft.putTable(regions ? withReplicas(draft, schema, regions) : schema);
   return { table: fullTableName(schema), tableState: 'CREATING' };
 }
 

@@ -3,6 +3,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import { formatJson } from '../../../model/json.js';
 import { type Field, fieldOf } from '../../../model/type.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { regionsOf } from '../catalog/regions.js';
 import type { Table } from '../catalog/table.js';
 import type { FieldPath, Inspection } from '../interfaces/ddl.js';
 import { formatPath, typeAt } from './alter-columns.js';
@@ -15,6 +16,7 @@ export function inspect(catalog: Catalog, inspection: Inspection, defaultNamespa
   const list = (title: string, names: string[]) =>
     asJson ? JSON.stringify({ [title]: names }) : [title, ...names.map((name) => `  ${name}`)].join('\n');
   if (!('table' in inspection)) {
+    if (inspection.subject === 'regions') return showRegions(catalog, asJson);
     if (inspection.subject === 'namespaces') return list('namespaces', catalog.namespaces);
     const tables = catalog.tables.filter(
       ({ schema }) => !defaultNamespace || sameName(schema.namespace, defaultNamespace),
@@ -58,6 +60,16 @@ export function inspect(catalog: Catalog, inspection: Inspection, defaultNamespa
         : [tableDdl(catalog, schema), ...indexes.map((index) => indexDdl(schema, index))].join('\n');
     }
   }
+}
+
+function showRegions(catalog: Catalog, asJson: boolean): string {
+  const { localRegion } = catalog;
+  const regions = [
+    ...(localRegion ? [{ name: localRegion, type: 'local', state: 'active' }] : []),
+    ...regionsOf(catalog).map(({ name }) => ({ name, type: 'remote', state: 'active' })),
+  ];
+  if (asJson) return JSON.stringify({ regions });
+  return ['regions', ...regions.map(({ name, type, state }) => `  ${name} (${type}, ${state})`)].join('\n');
 }
 
 function fieldAt({ schema: { rowType } }: Table, path: FieldPath): Field {

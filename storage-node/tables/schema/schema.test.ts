@@ -38,7 +38,7 @@ describe('a statement that cannot be carried out', () => {
     ],
     [table('id INTEGER, n STRING, PRIMARY KEY (id)', 'AS JSON COLLECTION'), 'INVALID_ARGUMENT', /only its key/],
     [table('id INTEGER, PRIMARY KEY (id)', 'USING TTL 5 MINUTES'), 'SYNTAX_ERROR', /HOURS or DAYS/],
-    [table('id INTEGER, PRIMARY KEY (id)', 'IN REGIONS a'), 'NOT_SUPPORTED', /Multi-region/],
+    [table('id INTEGER, PRIMARY KEY (id)', 'IN REGIONS a'), 'FAILED_PRECONDITION', /SET LOCAL REGION/],
     ['CREATE TABLE nowhere:t (id INTEGER, PRIMARY KEY (id))', 'NOT_FOUND', /no namespace nowhere/],
     ['CREATE TABLE SYS$t (id INTEGER, PRIMARY KEY (id))', 'INVALID_ARGUMENT', /reserved/],
     ['CREATE TABLE orphan.c (id INTEGER, PRIMARY KEY (id))', 'TABLE_NOT_FOUND', /no table orphan\./],
@@ -55,7 +55,6 @@ describe('a statement that cannot be carried out', () => {
     ['CREATE INDEX IF NOT EXISTS by_name ON base (r.a)', 'INDEX_EXISTS', /another definition/],
     ['DROP INDEX none ON base', 'INDEX_NOT_FOUND', /no index none/],
     ['DROP NAMESPACE sysdefault CASCADE', 'INVALID_ARGUMENT', /built in/],
-    ['SHOW AS JSON REGIONS', 'NOT_SUPPORTED', /Regions/],
     ['CREATE FULLTEXT INDEX f ON base (name)', 'NOT_SUPPORTED', /Full-text/],
   ])('%s is refused, and changes nothing', async (statement, code, message) => {
     const { version } = store.tables.catalog;

@@ -8,9 +8,11 @@ import {
 } from '../../../model/table.js';
 import { type Field, formatType, type Type } from '../../../model/type.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { regionNames } from '../catalog/regions.js';
 import { formatTtl } from './table-json.js';
 
 const words = (...parts: (string | false | undefined)[]) => parts.filter(Boolean).join(' ');
+const nameDdl = (name: string) => (/^[a-z]\w*$/i.test(name) ? name : JSON.stringify(name));
 const commentDdl = (comment: string | undefined) => comment !== undefined && `COMMENT ${JSON.stringify(comment)}`;
 
 export function tableDdl(catalog: Catalog, schema: TableSchema): string {
@@ -21,6 +23,7 @@ export function tableDdl(catalog: Catalog, schema: TableSchema): string {
   const keyParts = sharded
     ? [`SHARD(${key.slice(0, shardKeyLength).join(', ')})`, ...key.slice(shardKeyLength)]
     : key.slice(inherited);
+  const regions = regionNames(catalog, schema);
   const items = [
     ...schema.rowType.fields.slice(inherited).map((field) => fieldDdl(field, modifierDdl(schema, field))),
     ...(jsonCollection ? schema.counters.map(counterDdl) : []),
@@ -30,6 +33,7 @@ export function tableDdl(catalog: Catalog, schema: TableSchema): string {
     `CREATE TABLE ${fullTableName(schema)}`,
     commentDdl(schema.comment),
     `(\n  ${items.join(',\n  ')}\n)`,
+    inherited === 0 && regions && `IN REGIONS ${regions.map(nameDdl).join(', ')}`,
     jsonCollection && 'AS JSON COLLECTION',
     ttl && `USING TTL ${formatTtl(ttl)}`,
     beforeImageTtl && `ENABLE BEFORE IMAGE USING TTL ${formatTtl(beforeImageTtl)}`,
@@ -77,7 +81,7 @@ function modifierDdl(
 }
 
 function counterDdl({ path, type }: Counter): string {
-  return `${path.map((step) => (/^[a-z]\w*$/i.test(step) ? step : JSON.stringify(step))).join('.')} AS ${type} MR_COUNTER`;
+  return `${path.map(nameDdl).join('.')} AS ${type} MR_COUNTER`;
 }
 
 function identityDdl({ when, start, increment, min, max, cache, cycle }: Identity): string {

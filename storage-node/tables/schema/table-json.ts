@@ -4,6 +4,7 @@ import { DEFAULT_NAMESPACE, type IndexSchema, type TableSchema, type Ttl } from 
 import type { Field, Type } from '../../../model/type.js';
 import type { MapValue, Value } from '../../../model/value.js';
 import type { Catalog } from '../catalog/catalog.js';
+import { regionNames } from '../catalog/regions.js';
 
 /** Leaves out what is undefined. */
 export const objectOf = (members: Record<string, Value | undefined>): MapValue =>
@@ -26,6 +27,7 @@ export function tableJson(catalog: Catalog, schema: TableSchema): string {
     comment: schema.comment,
     ttl: schema.ttl && formatTtl(schema.ttl),
     beforeImageTTL: schema.beforeImageTtl && formatTtl(schema.beforeImageTtl),
+    regions: regionNames(catalog, schema),
     jsonCollection: schema.jsonCollection || undefined,
     schemaFrozen: schema.frozen || undefined,
     shardKey: primaryKey.slice(0, schema.shardKeyLength),

@@ -8,12 +8,14 @@ import type {
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { yieldTurn } from '../../../runtime/clock.js';
 import type { StoreReader } from '../../engine/replicated-store.js';
+import { placeOf } from '../catalog/layout.js';
 import { durably } from '../coordinator/term.js';
 import { REQUESTS } from '../exactly-once.js';
 import type { ShardState } from '../shard-state.js';
 import { JOURNAL, NO_BYTES } from '../stored/databases.js';
 import { keyAfter } from '../stored/key-span.js';
 import type { TableContext } from '../table-context.js';
+import { lastRelease, recordRelease } from './handover.js';
 import { readNote } from './journal.js';
 import { cursorAfter, partitionIn, START } from './move-order.js';
 
@@ -28,9 +30,11 @@ export async function exportPartitions(
   deadlineMs: number,
 ): Promise<ExportPartitionsResponse> {
   if (release) {
-    await states.write((transaction, state) => {
+    await states.write((transaction, state, origin) => {
       state.move(moveId, 'copying');
-      if (state.handedOver !== moveId) states.change(transaction, state, state.catalog, moveId);
+      if (state.handedOver === moveId) return;
+      recordRelease(transaction, placeOf(state.catalog.layout, origin));
+      states.change(transaction, state, state.catalog, moveId);
     }, durably(deadlineMs));
   }
   const reader = await states.read(ABSOLUTE, deadlineMs);
@@ -42,12 +46,12 @@ export async function exportPartitions(
     if (slice > 0) await yieldTurn(clock);
     await batch.fill(() => states.applied, leaving);
   }
+  const releasedAt = state.handedOver === moveId ? await lastRelease(reader) : undefined;
   // The data may have been replaced by a copy meanwhile, which reads as empty until it is complete.
   await states.read(ABSOLUTE, deadlineMs);
   states.applied.move(moveId, 'copying');
   const { records, caughtUp } = batch;
-  const released = state.handedOver === moveId;
-  return { catalogVersion: states.applied.catalog.version, records, cursor: batch.cursor, caughtUp, released };
+  return { catalogVersion: states.applied.catalog.version, records, cursor: batch.cursor, caughtUp, releasedAt };
 }
 
 class Batch {

@@ -2,14 +2,14 @@
 // order. The other shard follows those notes, so a move resumes where it was after any failover.
 import type { ShardTransaction } from '../../replication/shard.js';
 import { REQUESTS } from '../exactly-once.js';
-import { JOURNAL, NO_BYTES, RAW_KEYS, tableIdOf } from '../stored/databases.js';
+import { JOURNAL, NO_BYTES, ownerIdOf, RAW_KEYS } from '../stored/databases.js';
 
 const SEQ_BYTES = 6;
 
 export function journaling(transaction: ShardTransaction, seq: number): ShardTransaction {
   const note = (database: string, key: Buffer) => {
     // Index entries are not copied: the other shard derives its own.
-    if (database !== RAW_KEYS && database !== REQUESTS && tableIdOf(database) === undefined) return;
+    if (database !== RAW_KEYS && database !== REQUESTS && ownerIdOf(database) === undefined) return;
     const head = Buffer.allocUnsafe(SEQ_BYTES + 1 + database.length);
     head.writeUIntBE(seq, 0, SEQ_BYTES);
     head[SEQ_BYTES] = head.write(database, SEQ_BYTES + 1, 'latin1');

@@ -12,15 +12,19 @@ import {
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { notMaster } from '../../replication/refusals.js';
 import type { ShardTransaction } from '../../replication/shard.js';
+import { placeOf } from '../catalog/layout.js';
 import { durably } from '../coordinator/term.js';
 import { REQUEST_MEMORY_MS, REQUESTS, requestNumberOf } from '../exactly-once.js';
 import { RecordWriter } from '../record-writer.js';
+import { putTombstone } from '../regions/tombstones.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
-import { JOURNAL, PROGRESS, RAW_KEYS, tableIdOf } from '../stored/databases.js';
+import { JOURNAL, PROGRESS, RAW_KEYS, tableIdOf, tombstoneIdOf } from '../stored/databases.js';
 import { packJson, unpackJson } from '../stored/json-record.js';
+import { noteMoved } from '../stored/notes.js';
 import { StoredRecord } from '../stored/stored-record.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
+import { lastTakeover, recordTakeover } from './handover.js';
 import { START } from './move-order.js';
 import { SliceTimer } from './slice-timer.js';
 
@@ -79,7 +83,11 @@ class Pull {
       this.#cursor = { database: progress.database, from: Buffer.from(progress.from, 'base64') };
       this.#copiedBytes = progress.copiedBytes;
     }
-    if (states.applied.handedOver === moveId) return { done: true, copiedBytes: this.#copiedBytes, limitedBytes: 0 };
+    const outcome = async (done: boolean, limitedBytes: number): Promise<PullPartitionsResponse> => {
+      const handover = done ? await lastTakeover(reader) : undefined;
+      return { releasedAt: undefined, takenAt: undefined, ...handover, copiedBytes: this.#copiedBytes, limitedBytes };
+    };
+    if (states.applied.handedOver === moveId) return outcome(true, 0);
     const { from } = states.applied.move(moveId, 'copying');
     // The journal is exempt from the rate limit, or a busy partition would never finish moving.
     const limited = this.#cursor.database !== JOURNAL;
@@ -88,11 +96,12 @@ class Pull {
       const request: ExportPartitionsRequest = { moveId, cursor: this.#cursor, maxBytes, release };
       const batch = await peers.call(from, StepServiceService.exportPartitions, request, { deadlineMs });
       await this.#store(batch);
-      const done = batch.released && batch.caughtUp;
-      if (done || (!batch.released && (limited || !batch.caughtUp))) {
-        return { done, copiedBytes: this.#copiedBytes, limitedBytes: limited ? this.#copiedBytes - bytesBefore : 0 };
+      const released = batch.releasedAt !== undefined;
+      const done = released && batch.caughtUp;
+      if (done || (!released && (limited || !batch.caughtUp))) {
+        return outcome(done, limited ? this.#copiedBytes - bytesBefore : 0);
       }
-      release = !batch.released && (batch.records.length <= SMALL_BATCH_RECORDS || round >= MAX_CATCH_UP_ROUNDS);
+      release = !released && (batch.records.length <= SMALL_BATCH_RECORDS || round >= MAX_CATCH_UP_ROUNDS);
     }
   }
 
@@ -101,7 +110,7 @@ class Pull {
     records,
     cursor = START,
     catalogVersion,
-    released,
+    releasedAt,
     caughtUp,
   }: ExportPartitionsResponse): Promise<void> {
     const { states, shard, clock } = this.#context;
@@ -114,6 +123,7 @@ class Pull {
         if (origin.epoch !== this.#epoch) throw notMaster(shard.id);
         state.move(moveId, 'copying');
         if (state.handedOver === moveId || state.catalog.version < catalogVersion) throw staleCatalog('The catalog');
+        noteMoved(transaction);
         const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
         const timer = new SliceTimer(clock);
         while (next < records.length && writer.writtenBytes < WRITE_BYTES && timer.allowsMore()) {
@@ -127,7 +137,9 @@ class Pull {
           copiedBytes,
         };
         transaction.put(PROGRESS, PROGRESS_KEY, packJson(progress));
-        if (released && caughtUp) states.change(transaction, state, state.catalog, moveId);
+        if (!releasedAt || !caughtUp) return;
+        recordTakeover(transaction, { releasedAt, takenAt: placeOf(state.catalog.layout, origin) });
+        states.change(transaction, state, state.catalog, moveId);
       }, durably(this.#deadlineMs));
     } while (next < records.length);
     this.#cursor = cursor;
@@ -138,6 +150,8 @@ class Pull {
     const { database, key, value } = record;
     const gone = value.length === 0;
     if (database === RAW_KEYS) return gone ? writer.delete(database, key) : writer.putKey(key, new StoredRecord(value));
+    const buriedIn = state.catalog.byId(tombstoneIdOf(database) ?? 0);
+    if (buriedIn) return gone ? undefined : putTombstone(writer, buriedIn, key, new StoredRecord(value));
     const old = await transaction.get(database, key);
     if (database === REQUESTS) {
       if (gone || (old && requestNumberOf(old) >= requestNumberOf(value))) return;

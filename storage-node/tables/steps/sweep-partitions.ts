@@ -6,30 +6,39 @@ import type {
   SweepPartitionsRequest,
   SweepPartitionsResponse,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import { sleep } from '../../../runtime/clock.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { durably } from '../coordinator/term.js';
 import { REQUESTS } from '../exactly-once.js';
 import { RecordWriter } from '../record-writer.js';
 import type { ShardState } from '../shard-state.js';
-import { JOURNAL, PROGRESS, RAW_KEYS, tableIdOf } from '../stored/databases.js';
+import { JOURNAL, ownerIdOf, PROGRESS, RAW_KEYS, tableIdOf } from '../stored/databases.js';
 import { packJson, unpackJson } from '../stored/json-record.js';
+import { noteMoved } from '../stored/notes.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
+import { lastRelease } from './handover.js';
 import { cursorAfter, partitionIn, START } from './move-order.js';
 import { SliceTimer } from './slice-timer.js';
 
 const PROGRESS_KEY = Buffer.from('sweep');
+const READER_WAIT_MS = 50;
 const KEYS_PER_STEP = 1024;
 const WRITE_BYTES = 4 * 1024 * 1024;
 
 export async function sweepPartitions(
-  { states, clock }: TableContext,
+  { states, clock, readers }: TableContext,
   { moveId }: SweepPartitionsRequest,
   deadlineMs: number,
 ): Promise<SweepPartitionsResponse> {
   const reader = await states.read(ABSOLUTE, deadlineMs);
   const applied = states.applied;
   const leaving = new Set(applied.move(moveId, 'sweeping').partitions);
+  // A shard with nothing left is about to be removed, and its log with it.
+  if (applied.ownedCount === 0 && readers.areBefore((await lastRelease(reader))?.seq ?? 0)) {
+    await sleep(clock, READER_WAIT_MS);
+    return { done: false };
+  }
   const saved = unpackJson<{ moveId: number; database: string; from: string }>(
     await reader.get(PROGRESS, PROGRESS_KEY),
   );
@@ -48,6 +57,7 @@ export async function sweepPartitions(
       state.move(moveId, 'sweeping');
       checkNoBuild(state);
       if (done) return finish(transaction, state);
+      noteMoved(transaction);
       const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
       const table = state.catalog.byId(tableIdOf(database) ?? 0);
       for (const timer = new SliceTimer(clock); writer.writtenBytes < WRITE_BYTES && timer.allowsMore(); next++) {
@@ -55,7 +65,7 @@ export async function sweepPartitions(
         if (!key) break;
         const value = table?.indexes.length ? await transaction.get(database, key) : undefined;
         if (table && value) writer.deleteRow(new StoredRow(table, key, value));
-        else if (table || database === RAW_KEYS) writer.delete(database, key);
+        else if (database === RAW_KEYS || state.catalog.byId(ownerIdOf(database) ?? 0)) writer.delete(database, key);
       }
       if (next < strays.length) return;
       const cursor: MoveCursor = page.next ? { database, from: page.next } : cursorAfter(state.catalog, database);
@@ -77,5 +87,6 @@ function finish(transaction: ShardTransaction, state: ShardState): void {
   transaction.removeDatabase(RAW_KEYS);
   for (const table of state.catalog.tables) {
     for (const { database } of [table, ...table.indexes]) transaction.removeDatabase(database);
+    if (table.schema.replicas) transaction.removeDatabase(table.tombstones);
   }
 }

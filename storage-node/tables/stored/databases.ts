@@ -11,10 +11,23 @@ export const PROGRESS = 'progress';
 /** Table and system requests, on the first shard. */
 export const OPERATIONS = 'operations';
 
+/** What a group says about its writes, for those who read the log. */
+export const NOTES = 'notes';
+/** How far each table's changes have been sent to each of its replicas, and their lag. */
+export const LINKS = 'links';
+/** The positions of change streams, on the first shard. */
+export const CHECKPOINTS = 'checkpoints';
+
 export const tableDatabase = (tableId: number): string => `t${tableId}`;
 export const indexDatabase = (indexId: number): string => `i${indexId}`;
-export const tableIdOf = (database: string): number | undefined =>
-  /^t\d+$/.test(database) ? Number(database.slice(1)) : undefined;
+export const tombstoneDatabase = (tableId: number): string => `d${tableId}`;
+
+const idAfter = (letter: string) => (database: string) =>
+  (database[0] === letter && Number(database.slice(1))) || undefined;
+export const tableIdOf = idAfter('t');
+export const tombstoneIdOf = idAfter('d');
+/** The table whose primary keys a database is keyed by. */
+export const ownerIdOf = (database: string): number | undefined => tableIdOf(database) ?? tombstoneIdOf(database);
 
 export const buildKey = (indexId: number): Buffer => Buffer.from(`build/${indexId}`);
 export const sequenceKey = (sequenceId: number): Buffer => Buffer.from(`sequence/${sequenceId}`);

@@ -1,6 +1,6 @@
 // Values as they are stored. Each starts with a tag, so it can be skipped without its type. Only records and enums
 // need their shape, for their names.
-import type { ByteReader, ByteWriter } from '../../../model/bytes.js';
+import { type ByteReader, ByteWriter } from '../../../model/bytes.js';
 import { defaultOf } from '../../../model/coerce.js';
 import { Decimal } from '../../../model/decimal.js';
 import { Timestamp } from '../../../model/timestamp.js';
@@ -33,6 +33,13 @@ const LONE_SURROGATE = /\p{Surrogate}/u;
 
 const zigzag = (value: number) => (value < 0 ? -2 * value - 1 : 2 * value);
 const unzigzag = (value: number) => (value % 2 === 0 ? value / 2 : -(value + 1) / 2);
+
+const scratch = new ByteWriter();
+
+export function packValue(value: Value, shape?: Shape): Buffer {
+  writeValue(scratch.reset(), value, shape);
+  return scratch.take();
+}
 
 export function writeValue(writer: ByteWriter, value: Value, shape?: Shape): void {
   if (typeof value === 'string') {

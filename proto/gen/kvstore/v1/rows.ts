@@ -79,6 +79,8 @@ export interface DeleteRequest {
   durability: Durability | undefined;
   requestId: RequestId | undefined;
   format: ValueFormat;
+  /** Any JSON value, for change streams to show. */
+  metadata: Value | undefined;
 }
 
 export interface DeleteResponse {
@@ -143,7 +145,11 @@ export interface MultiDeleteRequest {
   /** Delete only the first so many, in key order. Left out or 0 for all. */
   limit?: number | undefined;
   durability: Durability | undefined;
-  requestId: RequestId | undefined;
+  requestId:
+    | RequestId
+    | undefined;
+  /** Any JSON value, for change streams to show with each row. */
+  metadata: Value | undefined;
 }
 
 export interface MultiDeleteResponse {
@@ -790,6 +796,7 @@ function createBaseDeleteRequest(): DeleteRequest {
     durability: undefined,
     requestId: undefined,
     format: 0,
+    metadata: undefined,
   };
 }
 
@@ -817,6 +824,9 @@ export const DeleteRequest: MessageFns<DeleteRequest> = {
     }
     if (message.format !== 0) {
       writer.uint32(56).int32(message.format);
+    }
+    if (message.metadata !== undefined) {
+      Value.encode(message.metadata, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -890,6 +900,14 @@ export const DeleteRequest: MessageFns<DeleteRequest> = {
             message.format = reader.int32() as any;
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.metadata = Value.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -925,6 +943,9 @@ export const DeleteRequest: MessageFns<DeleteRequest> = {
       ? RequestId.fromPartial(object.requestId)
       : undefined;
     message.format = object.format ?? 0;
+    message.metadata = (object.metadata !== undefined && object.metadata !== null)
+      ? Value.fromPartial(object.metadata)
+      : undefined;
     return message;
   },
 };
@@ -1509,7 +1530,15 @@ export const FieldBound: MessageFns<FieldBound> = {
 };
 
 function createBaseMultiDeleteRequest(): MultiDeleteRequest {
-  return { table: "", key: undefined, range: undefined, limit: undefined, durability: undefined, requestId: undefined };
+  return {
+    table: "",
+    key: undefined,
+    range: undefined,
+    limit: undefined,
+    durability: undefined,
+    requestId: undefined,
+    metadata: undefined,
+  };
 }
 
 export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
@@ -1531,6 +1560,9 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
     }
     if (message.requestId !== undefined) {
       RequestId.encode(message.requestId, writer.uint32(42).fork()).join();
+    }
+    if (message.metadata !== undefined) {
+      Value.encode(message.metadata, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1596,6 +1628,14 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
             message.requestId = RequestId.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.metadata = Value.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1624,6 +1664,9 @@ export const MultiDeleteRequest: MessageFns<MultiDeleteRequest> = {
       : undefined;
     message.requestId = (object.requestId !== undefined && object.requestId !== null)
       ? RequestId.fromPartial(object.requestId)
+      : undefined;
+    message.metadata = (object.metadata !== undefined && object.metadata !== null)
+      ? Value.fromPartial(object.metadata)
       : undefined;
     return message;
   },

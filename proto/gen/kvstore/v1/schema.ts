@@ -105,6 +105,10 @@ export interface Table {
   ddl: string;
   /** The whole schema, as DESCRIBE AS JSON gives it. */
   json: string;
+  /** The other regions that have a replica of it. */
+  replicas: string[];
+  /** Its columns cannot be changed. */
+  frozen: boolean;
 }
 
 export interface Column {
@@ -697,6 +701,8 @@ function createBaseTable(): Table {
     limits: undefined,
     ddl: "",
     json: "",
+    replicas: [],
+    frozen: false,
   };
 }
 
@@ -734,6 +740,12 @@ export const Table: MessageFns<Table> = {
     }
     if (message.json !== "") {
       writer.uint32(90).string(message.json);
+    }
+    for (const v of message.replicas) {
+      writer.uint32(98).string(v!);
+    }
+    if (message.frozen !== false) {
+      writer.uint32(104).bool(message.frozen);
     }
     return writer;
   },
@@ -839,6 +851,22 @@ export const Table: MessageFns<Table> = {
             message.json = reader.string();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.replicas.push(reader.string());
+            continue;
+          }
+          case 13: {
+            if (tag !== 104) {
+              break;
+            }
+
+            message.frozen = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -869,6 +897,8 @@ export const Table: MessageFns<Table> = {
       : undefined;
     message.ddl = object.ddl ?? "";
     message.json = object.json ?? "";
+    message.replicas = object.replicas?.map((e) => e) || [];
+    message.frozen = object.frozen ?? false;
     return message;
   },
 };

@@ -42,6 +42,20 @@ import {
   RenewTokenResponse,
 } from "./login.js";
 import { PrepareRequest, PrepareResponse, QueryRequest, QueryResponse } from "./query.js";
+import {
+  AddReplicaRequest,
+  AddReplicaResponse,
+  DropReplicaRequest,
+  DropReplicaResponse,
+  GetReplicaStatsRequest,
+  GetReplicaStatsResponse,
+  ListRegionsRequest,
+  ListRegionsResponse,
+  MergeRowsRequest,
+  MergeRowsResponse,
+  SetRegionRequest,
+  SetRegionResponse,
+} from "./regions.js";
 import { Failure } from "./request.js";
 import {
   BatchRequest,
@@ -71,6 +85,18 @@ import {
   SubmitRequest,
   SubmitResponse,
 } from "./schema.js";
+import {
+  DeleteCheckpointRequest,
+  DeleteCheckpointResponse,
+  GetCheckpointRequest,
+  GetCheckpointResponse,
+  OpenStreamRequest,
+  OpenStreamResponse,
+  ReadChangesRequest,
+  ReadChangesResponse,
+  SaveCheckpointRequest,
+  SaveCheckpointResponse,
+} from "./streams.js";
 import { GetStatusRequest, GetStatusResponse, GetTopologyRequest, GetTopologyResponse } from "./topology.js";
 
 export interface MultiplexRequest {
@@ -120,6 +146,17 @@ export interface Call {
     | { $case: "logout"; value: LogoutRequest }
     | { $case: "login"; value: LoginRequest }
     | { $case: "renewToken"; value: RenewTokenRequest }
+    | { $case: "openStream"; value: OpenStreamRequest }
+    | { $case: "readChanges"; value: ReadChangesRequest }
+    | { $case: "saveCheckpoint"; value: SaveCheckpointRequest }
+    | { $case: "getCheckpoint"; value: GetCheckpointRequest }
+    | { $case: "deleteCheckpoint"; value: DeleteCheckpointRequest }
+    | { $case: "setRegion"; value: SetRegionRequest }
+    | { $case: "listRegions"; value: ListRegionsRequest }
+    | { $case: "addReplica"; value: AddReplicaRequest }
+    | { $case: "dropReplica"; value: DropReplicaRequest }
+    | { $case: "getReplicaStats"; value: GetReplicaStatsRequest }
+    | { $case: "mergeRows"; value: MergeRowsRequest }
     | undefined;
 }
 
@@ -155,6 +192,17 @@ export interface Reply {
     | { $case: "logout"; value: LogoutResponse }
     | { $case: "login"; value: LoginResponse }
     | { $case: "renewToken"; value: RenewTokenResponse }
+    | { $case: "openStream"; value: OpenStreamResponse }
+    | { $case: "readChanges"; value: ReadChangesResponse }
+    | { $case: "saveCheckpoint"; value: SaveCheckpointResponse }
+    | { $case: "getCheckpoint"; value: GetCheckpointResponse }
+    | { $case: "deleteCheckpoint"; value: DeleteCheckpointResponse }
+    | { $case: "setRegion"; value: SetRegionResponse }
+    | { $case: "listRegions"; value: ListRegionsResponse }
+    | { $case: "addReplica"; value: AddReplicaResponse }
+    | { $case: "dropReplica"; value: DropReplicaResponse }
+    | { $case: "getReplicaStats"; value: GetReplicaStatsResponse }
+    | { $case: "mergeRows"; value: MergeRowsResponse }
     | undefined;
 }
 
@@ -364,6 +412,39 @@ export const Call: MessageFns<Call> = {
         break;
       case "renewToken":
         RenewTokenRequest.encode(message.request.value, writer.uint32(226).fork()).join();
+        break;
+      case "openStream":
+        OpenStreamRequest.encode(message.request.value, writer.uint32(234).fork()).join();
+        break;
+      case "readChanges":
+        ReadChangesRequest.encode(message.request.value, writer.uint32(242).fork()).join();
+        break;
+      case "saveCheckpoint":
+        SaveCheckpointRequest.encode(message.request.value, writer.uint32(250).fork()).join();
+        break;
+      case "getCheckpoint":
+        GetCheckpointRequest.encode(message.request.value, writer.uint32(258).fork()).join();
+        break;
+      case "deleteCheckpoint":
+        DeleteCheckpointRequest.encode(message.request.value, writer.uint32(266).fork()).join();
+        break;
+      case "setRegion":
+        SetRegionRequest.encode(message.request.value, writer.uint32(274).fork()).join();
+        break;
+      case "listRegions":
+        ListRegionsRequest.encode(message.request.value, writer.uint32(282).fork()).join();
+        break;
+      case "addReplica":
+        AddReplicaRequest.encode(message.request.value, writer.uint32(290).fork()).join();
+        break;
+      case "dropReplica":
+        DropReplicaRequest.encode(message.request.value, writer.uint32(298).fork()).join();
+        break;
+      case "getReplicaStats":
+        GetReplicaStatsRequest.encode(message.request.value, writer.uint32(306).fork()).join();
+        break;
+      case "mergeRows":
+        MergeRowsRequest.encode(message.request.value, writer.uint32(314).fork()).join();
         break;
     }
     return writer;
@@ -622,6 +703,100 @@ export const Call: MessageFns<Call> = {
             message.request = { $case: "renewToken", value: RenewTokenRequest.decode(reader, reader.uint32()) };
             continue;
           }
+          case 29: {
+            if (tag !== 234) {
+              break;
+            }
+
+            message.request = { $case: "openStream", value: OpenStreamRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.request = { $case: "readChanges", value: ReadChangesRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 31: {
+            if (tag !== 250) {
+              break;
+            }
+
+            message.request = { $case: "saveCheckpoint", value: SaveCheckpointRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 32: {
+            if (tag !== 258) {
+              break;
+            }
+
+            message.request = { $case: "getCheckpoint", value: GetCheckpointRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 33: {
+            if (tag !== 266) {
+              break;
+            }
+
+            message.request = {
+              $case: "deleteCheckpoint",
+              value: DeleteCheckpointRequest.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 34: {
+            if (tag !== 274) {
+              break;
+            }
+
+            message.request = { $case: "setRegion", value: SetRegionRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 35: {
+            if (tag !== 282) {
+              break;
+            }
+
+            message.request = { $case: "listRegions", value: ListRegionsRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 36: {
+            if (tag !== 290) {
+              break;
+            }
+
+            message.request = { $case: "addReplica", value: AddReplicaRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 37: {
+            if (tag !== 298) {
+              break;
+            }
+
+            message.request = { $case: "dropReplica", value: DropReplicaRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 38: {
+            if (tag !== 306) {
+              break;
+            }
+
+            message.request = {
+              $case: "getReplicaStats",
+              value: GetReplicaStatsRequest.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 39: {
+            if (tag !== 314) {
+              break;
+            }
+
+            message.request = { $case: "mergeRows", value: MergeRowsRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -800,6 +975,78 @@ export const Call: MessageFns<Call> = {
         }
         break;
       }
+      case "openStream": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "openStream", value: OpenStreamRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "readChanges": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "readChanges", value: ReadChangesRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "saveCheckpoint": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "saveCheckpoint", value: SaveCheckpointRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "getCheckpoint": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "getCheckpoint", value: GetCheckpointRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "deleteCheckpoint": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = {
+            $case: "deleteCheckpoint",
+            value: DeleteCheckpointRequest.fromPartial(object.request.value),
+          };
+        }
+        break;
+      }
+      case "setRegion": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "setRegion", value: SetRegionRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "listRegions": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "listRegions", value: ListRegionsRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "addReplica": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "addReplica", value: AddReplicaRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "dropReplica": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "dropReplica", value: DropReplicaRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "getReplicaStats": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = {
+            $case: "getReplicaStats",
+            value: GetReplicaStatsRequest.fromPartial(object.request.value),
+          };
+        }
+        break;
+      }
+      case "mergeRows": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "mergeRows", value: MergeRowsRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
     }
     return message;
   },
@@ -898,6 +1145,39 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "renewToken":
         RenewTokenResponse.encode(message.result.value, writer.uint32(226).fork()).join();
+        break;
+      case "openStream":
+        OpenStreamResponse.encode(message.result.value, writer.uint32(234).fork()).join();
+        break;
+      case "readChanges":
+        ReadChangesResponse.encode(message.result.value, writer.uint32(242).fork()).join();
+        break;
+      case "saveCheckpoint":
+        SaveCheckpointResponse.encode(message.result.value, writer.uint32(250).fork()).join();
+        break;
+      case "getCheckpoint":
+        GetCheckpointResponse.encode(message.result.value, writer.uint32(258).fork()).join();
+        break;
+      case "deleteCheckpoint":
+        DeleteCheckpointResponse.encode(message.result.value, writer.uint32(266).fork()).join();
+        break;
+      case "setRegion":
+        SetRegionResponse.encode(message.result.value, writer.uint32(274).fork()).join();
+        break;
+      case "listRegions":
+        ListRegionsResponse.encode(message.result.value, writer.uint32(282).fork()).join();
+        break;
+      case "addReplica":
+        AddReplicaResponse.encode(message.result.value, writer.uint32(290).fork()).join();
+        break;
+      case "dropReplica":
+        DropReplicaResponse.encode(message.result.value, writer.uint32(298).fork()).join();
+        break;
+      case "getReplicaStats":
+        GetReplicaStatsResponse.encode(message.result.value, writer.uint32(306).fork()).join();
+        break;
+      case "mergeRows":
+        MergeRowsResponse.encode(message.result.value, writer.uint32(314).fork()).join();
         break;
     }
     return writer;
@@ -1148,6 +1428,100 @@ export const Reply: MessageFns<Reply> = {
             message.result = { $case: "renewToken", value: RenewTokenResponse.decode(reader, reader.uint32()) };
             continue;
           }
+          case 29: {
+            if (tag !== 234) {
+              break;
+            }
+
+            message.result = { $case: "openStream", value: OpenStreamResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 30: {
+            if (tag !== 242) {
+              break;
+            }
+
+            message.result = { $case: "readChanges", value: ReadChangesResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 31: {
+            if (tag !== 250) {
+              break;
+            }
+
+            message.result = { $case: "saveCheckpoint", value: SaveCheckpointResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 32: {
+            if (tag !== 258) {
+              break;
+            }
+
+            message.result = { $case: "getCheckpoint", value: GetCheckpointResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 33: {
+            if (tag !== 266) {
+              break;
+            }
+
+            message.result = {
+              $case: "deleteCheckpoint",
+              value: DeleteCheckpointResponse.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 34: {
+            if (tag !== 274) {
+              break;
+            }
+
+            message.result = { $case: "setRegion", value: SetRegionResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 35: {
+            if (tag !== 282) {
+              break;
+            }
+
+            message.result = { $case: "listRegions", value: ListRegionsResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 36: {
+            if (tag !== 290) {
+              break;
+            }
+
+            message.result = { $case: "addReplica", value: AddReplicaResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 37: {
+            if (tag !== 298) {
+              break;
+            }
+
+            message.result = { $case: "dropReplica", value: DropReplicaResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 38: {
+            if (tag !== 306) {
+              break;
+            }
+
+            message.result = {
+              $case: "getReplicaStats",
+              value: GetReplicaStatsResponse.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 39: {
+            if (tag !== 314) {
+              break;
+            }
+
+            message.result = { $case: "mergeRows", value: MergeRowsResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1327,6 +1701,78 @@ export const Reply: MessageFns<Reply> = {
       case "renewToken": {
         if (object.result?.value !== undefined && object.result?.value !== null) {
           message.result = { $case: "renewToken", value: RenewTokenResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "openStream": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "openStream", value: OpenStreamResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "readChanges": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "readChanges", value: ReadChangesResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "saveCheckpoint": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "saveCheckpoint", value: SaveCheckpointResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "getCheckpoint": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "getCheckpoint", value: GetCheckpointResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "deleteCheckpoint": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = {
+            $case: "deleteCheckpoint",
+            value: DeleteCheckpointResponse.fromPartial(object.result.value),
+          };
+        }
+        break;
+      }
+      case "setRegion": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "setRegion", value: SetRegionResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "listRegions": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "listRegions", value: ListRegionsResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "addReplica": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "addReplica", value: AddReplicaResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "dropReplica": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "dropReplica", value: DropReplicaResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "getReplicaStats": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = {
+            $case: "getReplicaStats",
+            value: GetReplicaStatsResponse.fromPartial(object.result.value),
+          };
+        }
+        break;
+      }
+      case "mergeRows": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "mergeRows", value: MergeRowsResponse.fromPartial(object.result.value) };
         }
         break;
       }
@@ -1553,6 +1999,123 @@ export const StoreServiceService = {
       Buffer.from(GetTableUsageResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): GetTableUsageResponse => GetTableUsageResponse.decode(value),
   },
+  /** Gives the position at which a change stream starts. StreamService.Subscribe does this and the next for its caller. */
+  openStream: {
+    path: "/kvstore.v1.StoreService/OpenStream" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: OpenStreamRequest): Buffer => Buffer.from(OpenStreamRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): OpenStreamRequest => OpenStreamRequest.decode(value),
+    responseSerialize: (value: OpenStreamResponse): Buffer => Buffer.from(OpenStreamResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): OpenStreamResponse => OpenStreamResponse.decode(value),
+  },
+  /** Reads a page of one shard's changes, and waits if there are none yet. */
+  readChanges: {
+    path: "/kvstore.v1.StoreService/ReadChanges" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ReadChangesRequest): Buffer => Buffer.from(ReadChangesRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ReadChangesRequest => ReadChangesRequest.decode(value),
+    responseSerialize: (value: ReadChangesResponse): Buffer => Buffer.from(ReadChangesResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ReadChangesResponse => ReadChangesResponse.decode(value),
+  },
+  /** Keeps a position of a change stream under a name. */
+  saveCheckpoint: {
+    path: "/kvstore.v1.StoreService/SaveCheckpoint" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SaveCheckpointRequest): Buffer =>
+      Buffer.from(SaveCheckpointRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SaveCheckpointRequest => SaveCheckpointRequest.decode(value),
+    responseSerialize: (value: SaveCheckpointResponse): Buffer =>
+      Buffer.from(SaveCheckpointResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SaveCheckpointResponse => SaveCheckpointResponse.decode(value),
+  },
+  /** Gives the position that is kept under a name. */
+  getCheckpoint: {
+    path: "/kvstore.v1.StoreService/GetCheckpoint" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetCheckpointRequest): Buffer => Buffer.from(GetCheckpointRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetCheckpointRequest => GetCheckpointRequest.decode(value),
+    responseSerialize: (value: GetCheckpointResponse): Buffer =>
+      Buffer.from(GetCheckpointResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetCheckpointResponse => GetCheckpointResponse.decode(value),
+  },
+  /** Forgets the position that is kept under a name. */
+  deleteCheckpoint: {
+    path: "/kvstore.v1.StoreService/DeleteCheckpoint" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: DeleteCheckpointRequest): Buffer =>
+      Buffer.from(DeleteCheckpointRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): DeleteCheckpointRequest => DeleteCheckpointRequest.decode(value),
+    responseSerialize: (value: DeleteCheckpointResponse): Buffer =>
+      Buffer.from(DeleteCheckpointResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): DeleteCheckpointResponse => DeleteCheckpointResponse.decode(value),
+  },
+  /** Names this store's region, or says how to reach another. */
+  setRegion: {
+    path: "/kvstore.v1.StoreService/SetRegion" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SetRegionRequest): Buffer => Buffer.from(SetRegionRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SetRegionRequest => SetRegionRequest.decode(value),
+    responseSerialize: (value: SetRegionResponse): Buffer => Buffer.from(SetRegionResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SetRegionResponse => SetRegionResponse.decode(value),
+  },
+  /** Names the regions. */
+  listRegions: {
+    path: "/kvstore.v1.StoreService/ListRegions" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ListRegionsRequest): Buffer => Buffer.from(ListRegionsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ListRegionsRequest => ListRegionsRequest.decode(value),
+    responseSerialize: (value: ListRegionsResponse): Buffer => Buffer.from(ListRegionsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ListRegionsResponse => ListRegionsResponse.decode(value),
+  },
+  /** Gives a table a replica in another region. */
+  addReplica: {
+    path: "/kvstore.v1.StoreService/AddReplica" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: AddReplicaRequest): Buffer => Buffer.from(AddReplicaRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): AddReplicaRequest => AddReplicaRequest.decode(value),
+    responseSerialize: (value: AddReplicaResponse): Buffer => Buffer.from(AddReplicaResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): AddReplicaResponse => AddReplicaResponse.decode(value),
+  },
+  /** Stops replicating a table to and from a region. */
+  dropReplica: {
+    path: "/kvstore.v1.StoreService/DropReplica" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: DropReplicaRequest): Buffer => Buffer.from(DropReplicaRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): DropReplicaRequest => DropReplicaRequest.decode(value),
+    responseSerialize: (value: DropReplicaResponse): Buffer => Buffer.from(DropReplicaResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): DropReplicaResponse => DropReplicaResponse.decode(value),
+  },
+  /** Says how far a table's replicas are behind this store. */
+  getReplicaStats: {
+    path: "/kvstore.v1.StoreService/GetReplicaStats" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetReplicaStatsRequest): Buffer =>
+      Buffer.from(GetReplicaStatsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetReplicaStatsRequest => GetReplicaStatsRequest.decode(value),
+    responseSerialize: (value: GetReplicaStatsResponse): Buffer =>
+      Buffer.from(GetReplicaStatsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetReplicaStatsResponse => GetReplicaStatsResponse.decode(value),
+  },
+  /** Takes rows from a replica in another store. Only stores call it. */
+  mergeRows: {
+    path: "/kvstore.v1.StoreService/MergeRows" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: MergeRowsRequest): Buffer => Buffer.from(MergeRowsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): MergeRowsRequest => MergeRowsRequest.decode(value),
+    responseSerialize: (value: MergeRowsResponse): Buffer => Buffer.from(MergeRowsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): MergeRowsResponse => MergeRowsResponse.decode(value),
+  },
   /** Gives what a client needs to send each request straight to its node. */
   getTopology: {
     path: "/kvstore.v1.StoreService/GetTopology" as const,
@@ -1661,6 +2224,28 @@ export interface StoreServiceServer extends UntypedServiceImplementation {
   listNamespaces: handleUnaryCall<ListNamespacesRequest, ListNamespacesResponse>;
   /** Says what a table has read, written and been refused, in slices of time. */
   getTableUsage: handleUnaryCall<GetTableUsageRequest, GetTableUsageResponse>;
+  /** Gives the position at which a change stream starts. StreamService.Subscribe does this and the next for its caller. */
+  openStream: handleUnaryCall<OpenStreamRequest, OpenStreamResponse>;
+  /** Reads a page of one shard's changes, and waits if there are none yet. */
+  readChanges: handleUnaryCall<ReadChangesRequest, ReadChangesResponse>;
+  /** Keeps a position of a change stream under a name. */
+  saveCheckpoint: handleUnaryCall<SaveCheckpointRequest, SaveCheckpointResponse>;
+  /** Gives the position that is kept under a name. */
+  getCheckpoint: handleUnaryCall<GetCheckpointRequest, GetCheckpointResponse>;
+  /** Forgets the position that is kept under a name. */
+  deleteCheckpoint: handleUnaryCall<DeleteCheckpointRequest, DeleteCheckpointResponse>;
+  /** Names this store's region, or says how to reach another. */
+  setRegion: handleUnaryCall<SetRegionRequest, SetRegionResponse>;
+  /** Names the regions. */
+  listRegions: handleUnaryCall<ListRegionsRequest, ListRegionsResponse>;
+  /** Gives a table a replica in another region. */
+  addReplica: handleUnaryCall<AddReplicaRequest, AddReplicaResponse>;
+  /** Stops replicating a table to and from a region. */
+  dropReplica: handleUnaryCall<DropReplicaRequest, DropReplicaResponse>;
+  /** Says how far a table's replicas are behind this store. */
+  getReplicaStats: handleUnaryCall<GetReplicaStatsRequest, GetReplicaStatsResponse>;
+  /** Takes rows from a replica in another store. Only stores call it. */
+  mergeRows: handleUnaryCall<MergeRowsRequest, MergeRowsResponse>;
   /** Gives what a client needs to send each request straight to its node. */
   getTopology: handleUnaryCall<GetTopologyRequest, GetTopologyResponse>;
   /** Asks every node how it is doing. */
@@ -2005,6 +2590,182 @@ export interface StoreServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: GetTableUsageResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives the position at which a change stream starts. StreamService.Subscribe does this and the next for its caller. */
+  openStream(
+    request: OpenStreamRequest,
+    callback: (error: ServiceError | null, response: OpenStreamResponse) => void,
+  ): ClientUnaryCall;
+  openStream(
+    request: OpenStreamRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: OpenStreamResponse) => void,
+  ): ClientUnaryCall;
+  openStream(
+    request: OpenStreamRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: OpenStreamResponse) => void,
+  ): ClientUnaryCall;
+  /** Reads a page of one shard's changes, and waits if there are none yet. */
+  readChanges(
+    request: ReadChangesRequest,
+    callback: (error: ServiceError | null, response: ReadChangesResponse) => void,
+  ): ClientUnaryCall;
+  readChanges(
+    request: ReadChangesRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ReadChangesResponse) => void,
+  ): ClientUnaryCall;
+  readChanges(
+    request: ReadChangesRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ReadChangesResponse) => void,
+  ): ClientUnaryCall;
+  /** Keeps a position of a change stream under a name. */
+  saveCheckpoint(
+    request: SaveCheckpointRequest,
+    callback: (error: ServiceError | null, response: SaveCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  saveCheckpoint(
+    request: SaveCheckpointRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SaveCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  saveCheckpoint(
+    request: SaveCheckpointRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SaveCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives the position that is kept under a name. */
+  getCheckpoint(
+    request: GetCheckpointRequest,
+    callback: (error: ServiceError | null, response: GetCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  getCheckpoint(
+    request: GetCheckpointRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  getCheckpoint(
+    request: GetCheckpointRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  /** Forgets the position that is kept under a name. */
+  deleteCheckpoint(
+    request: DeleteCheckpointRequest,
+    callback: (error: ServiceError | null, response: DeleteCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  deleteCheckpoint(
+    request: DeleteCheckpointRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DeleteCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  deleteCheckpoint(
+    request: DeleteCheckpointRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DeleteCheckpointResponse) => void,
+  ): ClientUnaryCall;
+  /** Names this store's region, or says how to reach another. */
+  setRegion(
+    request: SetRegionRequest,
+    callback: (error: ServiceError | null, response: SetRegionResponse) => void,
+  ): ClientUnaryCall;
+  setRegion(
+    request: SetRegionRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SetRegionResponse) => void,
+  ): ClientUnaryCall;
+  setRegion(
+    request: SetRegionRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SetRegionResponse) => void,
+  ): ClientUnaryCall;
+  /** Names the regions. */
+  listRegions(
+    request: ListRegionsRequest,
+    callback: (error: ServiceError | null, response: ListRegionsResponse) => void,
+  ): ClientUnaryCall;
+  listRegions(
+    request: ListRegionsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ListRegionsResponse) => void,
+  ): ClientUnaryCall;
+  listRegions(
+    request: ListRegionsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ListRegionsResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives a table a replica in another region. */
+  addReplica(
+    request: AddReplicaRequest,
+    callback: (error: ServiceError | null, response: AddReplicaResponse) => void,
+  ): ClientUnaryCall;
+  addReplica(
+    request: AddReplicaRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: AddReplicaResponse) => void,
+  ): ClientUnaryCall;
+  addReplica(
+    request: AddReplicaRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: AddReplicaResponse) => void,
+  ): ClientUnaryCall;
+  /** Stops replicating a table to and from a region. */
+  dropReplica(
+    request: DropReplicaRequest,
+    callback: (error: ServiceError | null, response: DropReplicaResponse) => void,
+  ): ClientUnaryCall;
+  dropReplica(
+    request: DropReplicaRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DropReplicaResponse) => void,
+  ): ClientUnaryCall;
+  dropReplica(
+    request: DropReplicaRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DropReplicaResponse) => void,
+  ): ClientUnaryCall;
+  /** Says how far a table's replicas are behind this store. */
+  getReplicaStats(
+    request: GetReplicaStatsRequest,
+    callback: (error: ServiceError | null, response: GetReplicaStatsResponse) => void,
+  ): ClientUnaryCall;
+  getReplicaStats(
+    request: GetReplicaStatsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetReplicaStatsResponse) => void,
+  ): ClientUnaryCall;
+  getReplicaStats(
+    request: GetReplicaStatsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetReplicaStatsResponse) => void,
+  ): ClientUnaryCall;
+  /** Takes rows from a replica in another store. Only stores call it. */
+  mergeRows(
+    request: MergeRowsRequest,
+    callback: (error: ServiceError | null, response: MergeRowsResponse) => void,
+  ): ClientUnaryCall;
+  mergeRows(
+    request: MergeRowsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: MergeRowsResponse) => void,
+  ): ClientUnaryCall;
+  mergeRows(
+    request: MergeRowsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: MergeRowsResponse) => void,
   ): ClientUnaryCall;
   /** Gives what a client needs to send each request straight to its node. */
   getTopology(

@@ -15,6 +15,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { LogPlace } from "../../v1/streams.js";
 
 export interface SubmitOperationRequest {
   /** A SchemaRequest, as JSON. */
@@ -95,10 +96,12 @@ export interface PullPartitionsRequest {
 }
 
 export interface PullPartitionsResponse {
-  done: boolean;
   /** In all, and the part of this call that counts against the rate limit. */
   copiedBytes: number;
   limitedBytes: number;
+  /** When done, the writes in which the one shard let go and the other took over. */
+  releasedAt: LogPlace | undefined;
+  takenAt: LogPlace | undefined;
 }
 
 /** A move copies each database in turn, then follows the journal of keys that were written meanwhile. */
@@ -132,8 +135,8 @@ export interface ExportPartitionsResponse {
     | undefined;
   /** The journal had nothing more. */
   caughtUp: boolean;
-  /** The partitions had been released before these records were read. */
-  released: boolean;
+  /** Present if the partitions had been released before these records were read. */
+  releasedAt: LogPlace | undefined;
 }
 
 export interface SweepPartitionsRequest {
@@ -1116,19 +1119,22 @@ export const PullPartitionsRequest: MessageFns<PullPartitionsRequest> = {
 };
 
 function createBasePullPartitionsResponse(): PullPartitionsResponse {
-  return { done: false, copiedBytes: 0, limitedBytes: 0 };
+  return { copiedBytes: 0, limitedBytes: 0, releasedAt: undefined, takenAt: undefined };
 }
 
 export const PullPartitionsResponse: MessageFns<PullPartitionsResponse> = {
   encode(message: PullPartitionsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.done !== false) {
-      writer.uint32(8).bool(message.done);
-    }
     if (message.copiedBytes !== 0) {
-      writer.uint32(16).uint64(message.copiedBytes);
+      writer.uint32(8).uint64(message.copiedBytes);
     }
     if (message.limitedBytes !== 0) {
-      writer.uint32(24).uint64(message.limitedBytes);
+      writer.uint32(16).uint64(message.limitedBytes);
+    }
+    if (message.releasedAt !== undefined) {
+      LogPlace.encode(message.releasedAt, writer.uint32(26).fork()).join();
+    }
+    if (message.takenAt !== undefined) {
+      LogPlace.encode(message.takenAt, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -1151,7 +1157,7 @@ export const PullPartitionsResponse: MessageFns<PullPartitionsResponse> = {
               break;
             }
 
-            message.done = reader.bool();
+            message.copiedBytes = longToNumber(reader.uint64());
             continue;
           }
           case 2: {
@@ -1159,15 +1165,23 @@ export const PullPartitionsResponse: MessageFns<PullPartitionsResponse> = {
               break;
             }
 
-            message.copiedBytes = longToNumber(reader.uint64());
+            message.limitedBytes = longToNumber(reader.uint64());
             continue;
           }
           case 3: {
-            if (tag !== 24) {
+            if (tag !== 26) {
               break;
             }
 
-            message.limitedBytes = longToNumber(reader.uint64());
+            message.releasedAt = LogPlace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.takenAt = LogPlace.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1187,9 +1201,14 @@ export const PullPartitionsResponse: MessageFns<PullPartitionsResponse> = {
   },
   fromPartial(object: DeepPartial<PullPartitionsResponse>): PullPartitionsResponse {
     const message = createBasePullPartitionsResponse();
-    message.done = object.done ?? false;
     message.copiedBytes = object.copiedBytes ?? 0;
     message.limitedBytes = object.limitedBytes ?? 0;
+    message.releasedAt = (object.releasedAt !== undefined && object.releasedAt !== null)
+      ? LogPlace.fromPartial(object.releasedAt)
+      : undefined;
+    message.takenAt = (object.takenAt !== undefined && object.takenAt !== null)
+      ? LogPlace.fromPartial(object.takenAt)
+      : undefined;
     return message;
   },
 };
@@ -1434,7 +1453,7 @@ export const MovedRecord: MessageFns<MovedRecord> = {
 };
 
 function createBaseExportPartitionsResponse(): ExportPartitionsResponse {
-  return { catalogVersion: 0, records: [], cursor: undefined, caughtUp: false, released: false };
+  return { catalogVersion: 0, records: [], cursor: undefined, caughtUp: false, releasedAt: undefined };
 }
 
 export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
@@ -1451,8 +1470,8 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
     if (message.caughtUp !== false) {
       writer.uint32(32).bool(message.caughtUp);
     }
-    if (message.released !== false) {
-      writer.uint32(40).bool(message.released);
+    if (message.releasedAt !== undefined) {
+      LogPlace.encode(message.releasedAt, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -1503,11 +1522,11 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
             continue;
           }
           case 5: {
-            if (tag !== 40) {
+            if (tag !== 42) {
               break;
             }
 
-            message.released = reader.bool();
+            message.releasedAt = LogPlace.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1533,7 +1552,9 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
       ? MoveCursor.fromPartial(object.cursor)
       : undefined;
     message.caughtUp = object.caughtUp ?? false;
-    message.released = object.released ?? false;
+    message.releasedAt = (object.releasedAt !== undefined && object.releasedAt !== null)
+      ? LogPlace.fromPartial(object.releasedAt)
+      : undefined;
     return message;
   },
 };

@@ -1,0 +1,109 @@
+// Prints a change stream. Rows are printed as the store spells them in JSON, with every digit.
+import { Session } from '../../client/session.js';
+import type { ClientOptions } from '../../client/options.js';
+import { ChangeFeed } from '../../client/streams/change-feed.js';
+import { imageStateOf, sequenceIdOf } from '../../client/streams/events.js';
+import { DEFAULT_SILENCE_MS, openRequestOf } from '../../client/streams/subscription.js';
+import { jsonTextOf } from '../../model/wire-value.js';
+import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
+import type { Change, StreamWarning } from '../../proto/gen/kvstore/v1/streams.js';
+import { systemClock as clock } from '../../runtime/clock.js';
+
+const CHECKPOINT_MS = 1000;
+const LINES_PER_WRITE = 1000;
+
+export interface WatchFlags {
+  readonly from: 'now' | 'start' | 'checkpoint';
+  readonly limit?: number;
+  readonly json?: true;
+  readonly beforeImages?: true;
+  readonly name?: string;
+}
+
+export async function watch(tables: string[], options: ClientOptions, flags: WatchFlags): Promise<void> {
+  const { from, name, limit = Number.POSITIVE_INFINITY, beforeImages = false } = flags;
+  const session = new Session(options);
+  const ending = new AbortController();
+  const { signal } = ending;
+  const stop = () => ending.abort();
+  const onWarning = ({ message }: StreamWarning) => console.error(`warning: ${message}`);
+  const settings = {
+    beforeImages,
+    transactions: false,
+    format: ValueFormat.JSON,
+    silenceMs: DEFAULT_SILENCE_MS,
+    clock,
+    signal,
+    onWarning,
+  };
+  try {
+    const feed = await ChangeFeed.open(session, openRequestOf(session, { tables, from, name }), settings, {});
+    process.once('SIGINT', stop).once('SIGTERM', stop);
+    console.error(`Watching ${feed.tables?.join(', ')}.`);
+    const save = () =>
+      name &&
+      session.send(
+        'saveCheckpoint',
+        { name, position: feed.position, member: undefined, passedOnly: false },
+        { shard: 0 },
+        {},
+      );
+    for (let left = limit, savedMs = clock.monotonicMs(); left > 0 && !signal.aborted; ) {
+      feed.check();
+      const lines = takeLines(feed, Math.min(left, LINES_PER_WRITE), flags.json ? jsonLine : textLine);
+      left -= lines.length;
+      // A checkpoint is never ahead of what has been written.
+      await (lines.length > 0
+        ? new Promise((resolve) => process.stdout.write(lines.join(''), resolve))
+        : feed.changed());
+      if (clock.monotonicMs() - savedMs < CHECKPOINT_MS) continue;
+      await save();
+      savedMs = clock.monotonicMs();
+    }
+    await save();
+  } finally {
+    stop();
+    session.close();
+  }
+}
+
+function takeLines(feed: ChangeFeed, most: number, format: (change: Change) => string): string[] {
+  const lines: string[] = [];
+  while (lines.length < most) {
+    const [change] = feed.take() ?? [];
+    if (!change) break;
+    lines.push(`${format(change)}\n`);
+  }
+  return lines;
+}
+
+const textOf = (value: Buffer | undefined) => value && jsonTextOf(value);
+
+function jsonLine(change: Change): string {
+  const { table, key, row, before, region, timeMs, place } = change;
+  const state = imageStateOf(change);
+  const members = {
+    type: row ? '"put"' : '"delete"',
+    table: JSON.stringify(table),
+    key: textOf(key),
+    row: textOf(row?.value),
+    metadata: textOf(row ? row.metadata : change.metadata),
+    beforeState: state && `"${state}"`,
+    before: textOf(before?.value),
+    region: region ? JSON.stringify(region) : undefined,
+    time: JSON.stringify(new Date(timeMs)),
+    shard: place?.shard,
+    sequenceId: `"${sequenceIdOf(change)}"`,
+  };
+  const present = Object.entries(members).filter(([, text]) => text !== undefined);
+  return `{${present.map(([name, text]) => `"${name}":${text}`).join(',')}}`;
+}
+
+function textLine(change: Change): string {
+  const { table, key, row, before, region, timeMs } = change;
+  const state = imageStateOf(change);
+  const words = [new Date(timeMs).toISOString(), row ? 'put' : 'delete', table, textOf(row ? row.value : key)];
+  return [...words, state && `before: ${textOf(before?.value) ?? state}`, region && `from: ${region}`]
+    .filter(Boolean)
+    .join(' ');
+}

@@ -1,0 +1,119 @@
+// Regions, and the replicas of a table in them.
+import type { TableLimits } from '../model/table.js';
+import * as wire from '../proto/gen/kvstore/v1/regions.js';
+import { TableLimits as WireLimits } from '../proto/gen/kvstore/v1/schema.js';
+import type { ClientOptions, RequestOptions } from './options.js';
+import { finish, operationOf } from './schema.js';
+import type { Session } from './session.js';
+import { namesOf } from './wire/names.js';
+
+/** Other stores are called, and may have tables to make. */
+const REPLICA_CHANGE_MS = 60_000;
+
+const STATE = namesOf('replica state', wire.ReplicaState);
+
+/** How this store's nodes reach another store. With a user, they use TLS. */
+export interface RegionConnection extends Pick<ClientOptions, 'user' | 'password' | 'tls'> {
+  readonly endpoint: string | readonly string[];
+}
+
+export interface Regions {
+  readonly local: string | undefined;
+  /** The others. `endpoints` is empty until this store has been told how to reach one. */
+  readonly regions: readonly {
+    readonly name: string;
+    readonly endpoints: readonly string[];
+    readonly user: string | undefined;
+  }[];
+}
+
+export interface ReplicaOptions extends RequestOptions {
+  /** Change only this store's side, and call no other. */
+  readonly localOnly?: boolean | undefined;
+}
+
+export interface ReplicaStatisticsOptions extends RequestOptions {
+  readonly region?: string | undefined;
+  /** The samples from this time on. The latest by default. */
+  readonly startMs?: number | undefined;
+  /** The most minutes of samples, up to 1000. */
+  readonly limit?: number | undefined;
+}
+
+/** How this store's writes are reaching each replica. */
+export interface ReplicaStatistics {
+  /** This store's. */
+  readonly region: string | undefined;
+  readonly replicas: readonly {
+    readonly region: string;
+    readonly state: 'COPYING' | 'STREAMING';
+    /** The age of the oldest write that it lacks. Absent while copying, or if a shard did not answer. */
+    readonly lagMs: number | undefined;
+    readonly problem: string | undefined;
+    /** One a minute, oldest first. */
+    readonly samples: readonly { readonly timeMs: number; readonly lagMs: number | undefined }[];
+  }[];
+  /** The `startMs` of the next page. */
+  readonly nextStartMs: number;
+}
+
+/** Without a connection, it names the store's own region. */
+export async function setRegion(
+  session: Session,
+  name: string,
+  connection: RegionConnection | undefined,
+  options: RequestOptions,
+): Promise<void> {
+  const { endpoint = [], user = '', password = '', tls } = connection ?? {};
+  const security = { user, password, ca: tls?.ca?.toString() ?? '', serverName: tls?.serverName ?? '' };
+  const request = { name, local: !connection, endpoints: [endpoint].flat(), ...security };
+  await finish(session, operationOf(await session.send('setRegion', request, { shard: 0 }, options)), options);
+}
+
+export async function listRegions(session: Session, options: RequestOptions): Promise<Regions> {
+  const { local, regions } = await session.send('listRegions', {}, {}, options);
+  return {
+    local: local || undefined,
+    regions: regions.map((region) => ({ ...region, user: region.user || undefined })),
+  };
+}
+
+export async function changeReplica(
+  session: Session,
+  method: 'addReplica' | 'dropReplica',
+  { table, region }: { table: string; region: string },
+  options: ReplicaOptions & { readonly limits?: Partial<TableLimits> | undefined },
+): Promise<void> {
+  const { localOnly = false, limits, timeoutMs = REPLICA_CHANGE_MS } = options;
+  const request = { table, region, localOnly, limits: limits && WireLimits.fromPartial(limits) };
+  await finish(
+    session,
+    operationOf(await session.send(method, request, { shard: 0 }, { ...options, timeoutMs })),
+    options,
+  );
+}
+
+export async function replicaStatistics(
+  session: Session,
+  table: string,
+  options: ReplicaStatisticsOptions,
+): Promise<ReplicaStatistics> {
+  const { region = '', startMs = 0, limit = 0 } = options;
+  const { localRegion, replicas, nextStartMs } = await session.send(
+    'getReplicaStats',
+    { table, region, startMs, limit },
+    {},
+    options,
+  );
+  return {
+    region: localRegion || undefined,
+    replicas: replicas.map((replica) => ({
+      region: replica.region,
+      state: STATE.name(replica.state),
+      lagMs: replica.lagMs,
+      problem: replica.problem || undefined,
+      samples: replica.samples.map(({ timeMs, lagMs }) => ({ timeMs, lagMs })),
+    })),
+    nextStartMs,
+  };
+}

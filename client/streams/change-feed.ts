@@ -1,0 +1,244 @@
+// Merges the shards' changes into one stream. A key's changes lie in one log, in order, until its partition moves. The
+// log that took it over is then read past that point only once the log that let it go has been read that far.
+import { belongsTo, hasReached, placeIn, sameLog, startOf } from '../../model/log-place.js';
+import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
+import type * as wire from '../../proto/gen/kvstore/v1/streams.js';
+import { type Clock, sleep } from '../../runtime/clock.js';
+import { Listeners } from '../../runtime/listeners.js';
+import type { RequestOptions } from '../options.js';
+import { Group, type GroupHost } from './group.js';
+import { type FollowerHost, LogFollower, persist, type Sender } from './log-follower.js';
+
+const WAIT_MS = 1000;
+
+export interface FeedSettings {
+  readonly beforeImages: boolean;
+  readonly transactions: boolean;
+  readonly format: ValueFormat;
+  /** How long a shard or a member may keep the feed waiting before each warning. */
+  readonly silenceMs: number;
+  readonly clock: Clock;
+  /** Ends the feed. */
+  readonly signal: AbortSignal;
+  onWarning(warning: wire.StreamWarning): void;
+}
+
+export class ChangeFeed implements FollowerHost, GroupHost {
+  readonly sender: Sender;
+  readonly clock: Clock;
+  readonly silenceMs: number;
+  readonly signal: AbortSignal;
+  readonly transactions: boolean;
+  readonly followers: LogFollower[] = [];
+  /** This member's part of the checkpoint, as it was when the feed opened. */
+  readonly firstCheckpoint: wire.StreamPosition | undefined;
+  /** Undefined for all. */
+  #tables: readonly string[] | undefined;
+  readonly #request: wire.OpenStreamRequest;
+  readonly #settings: FeedSettings;
+  readonly #opening: wire.StreamPosition;
+  readonly #group: Group | undefined;
+  readonly #listeners = new Listeners();
+  readonly #missing = new Set<string>();
+  #layoutVersion: number;
+  #turn = 0;
+  #failure: unknown;
+
+  static async open(
+    sender: Sender,
+    request: wire.OpenStreamRequest,
+    settings: FeedSettings,
+    options: RequestOptions,
+  ): Promise<ChangeFeed> {
+    const opened = await sender.send('openStream', request, {}, { ...options, signal: settings.signal });
+    const feed = new ChangeFeed(sender, request, settings, opened);
+    await feed.#group?.announce(feed.#opening);
+    feed.#start();
+    return feed;
+  }
+
+  private constructor(
+    sender: Sender,
+    request: wire.OpenStreamRequest,
+    settings: FeedSettings,
+    opened: wire.OpenStreamResponse,
+  ) {
+    this.sender = sender;
+    ({ clock: this.clock, silenceMs: this.silenceMs, signal: this.signal, transactions: this.transactions } = settings);
+    this.#request = request;
+    this.#settings = settings;
+    this.#tables = request.allTables ? undefined : opened.tables;
+    this.#opening = opened.position as wire.StreamPosition;
+    this.#layoutVersion = this.#opening.layoutVersion;
+    this.firstCheckpoint = opened.checkpoint;
+    this.#group = request.member && new Group(this, request.name, request.member);
+  }
+
+  get tables(): readonly string[] | undefined {
+    return this.#tables;
+  }
+
+  /** Takes effect after `position`. */
+  set tables(tables: readonly string[] | undefined) {
+    this.#tables = tables;
+    for (const follower of this.followers) follower.restart();
+  }
+
+  /** After all that has been taken. */
+  get position(): wire.StreamPosition {
+    return { ...this.#opening, layoutVersion: this.#layoutVersion, places: this.followers.map(({ place }) => place) };
+  }
+
+  /** The next change, or the changes of the next transaction, if any is ready. */
+  take(): wire.Change[] | undefined {
+    const { followers } = this;
+    do {
+      for (let tried = 0; tried < followers.length; tried++) {
+        const unit = followers[this.#turn++ % followers.length]?.take();
+        if (unit) return unit;
+      }
+    } while (this.#turnPages());
+    return undefined;
+  }
+
+  /** Throws what has ended the feed, if anything has. A shard's failure waits for the changes that it had sent. */
+  check(): void {
+    const failure =
+      this.#failure ??
+      this.#group?.failure ??
+      this.followers.find((each) => each.failure && each.buffered === 0)?.failure;
+    if (failure) throw failure;
+  }
+
+  /** Resolves when there may be more to take, when the feed ends, or after `timeoutMs`. */
+  changed(timeoutMs?: number): Promise<void> {
+    return new Promise((resolve) => {
+      const done = () => {
+        for (const cancel of cancels) cancel?.();
+        resolve();
+      };
+      const cancels = [
+        this.#listeners.add(done),
+        timeoutMs === undefined ? undefined : this.clock.after(timeoutMs, done),
+      ];
+    });
+  }
+
+  /** A position with the same changes behind it, as late as is known. */
+  optimized(position: wire.StreamPosition): wire.StreamPosition {
+    this.#turnPages();
+    const given = this.followers.map((follower) => ({
+      follower,
+      place: placeIn(position.places, follower.place) ?? startOf(follower.place),
+    }));
+    const later = ({ follower, place }: (typeof given)[number]) =>
+      hasReached(place, follower.place) ? place : follower.place;
+    if (given.every(({ follower, place }) => hasReached(place, follower.lastChange))) {
+      return { ...this.position, places: given.map(later) };
+    }
+    // Going past a takeover would let a key's new changes come before the old ones that are still to be repeated.
+    const isFree = ({ follower, place }: (typeof given)[number]) =>
+      hasReached(place, follower.lastChange) && hasReached(place, follower.lastTakeover);
+    const places = position.places.map((place) => {
+      const each = given.find((candidate) => candidate.place === place);
+      return each && isFree(each) ? later(each) : place;
+    });
+    return { ...position, places };
+  }
+
+  settledPosition(checkpoint: wire.StreamPosition | undefined): wire.StreamPosition {
+    const places = checkpoint?.places.filter((place) => belongsTo(this.#request.member, place)) ?? [];
+    if (checkpoint && places.length > 0) return this.optimized({ ...checkpoint, places });
+    return this.#request.from?.$case === 'checkpoint' ? this.optimized(this.#opening) : this.position;
+  }
+
+  requestFor(after: wire.LogPlace | undefined): wire.ReadChangesRequest {
+    const { beforeImages, format } = this.#settings;
+    return {
+      storeUid: this.#opening.storeUid,
+      after,
+      layoutVersion: this.#layoutVersion,
+      tables: (this.#tables ?? []) as string[],
+      allTables: !this.#tables,
+      beforeImages,
+      limit: 0,
+      waitMs: Math.min(WAIT_MS, Math.ceil(this.silenceMs / 2)),
+      format,
+    };
+  }
+
+  heard({ layoutVersion, newLogs, missingTables }: wire.ReadChangesResponse): void {
+    this.#layoutVersion = Math.max(this.#layoutVersion, layoutVersion);
+    for (const log of newLogs) {
+      if (belongsTo(this.#request.member, log) && !this.#followerOf(log))
+        this.followers.push(new LogFollower(this, startOf(log)));
+    }
+    for (const table of missingTables) {
+      if (this.#missing.has(table)) continue;
+      this.#missing.add(table);
+      const message = `Table ${table} has been dropped, and with it any changes that were not read yet. One of the same name will be followed.`;
+      this.warn({ code: 'TABLE_MISSING', message });
+    }
+  }
+
+  silent(shard: number, forMs: number): void {
+    const message = `Shard ${shard} has not answered for ${Math.round(forMs)} ms. Its changes will follow when it does.`;
+    this.warn({ code: 'SHARD_SILENT', message });
+  }
+
+  warn(warning: wire.StreamWarning): void {
+    this.#settings.onWarning(warning);
+  }
+
+  wake(): void {
+    this.#listeners.notify();
+  }
+
+  #start(): void {
+    if (this.signal.aborted) return;
+    for (const place of this.#opening.places) this.followers.push(new LogFollower(this, place));
+    this.signal.addEventListener('abort', () => {
+      for (const follower of this.followers) follower.stop();
+      this.wake();
+    });
+    if (!this.#group) return;
+    this.#watchForShards().catch((error: unknown) => {
+      this.#failure = error;
+      this.wake();
+    });
+  }
+
+  /** Every page tells of new shards, but a member may have no shard to read. */
+  async #watchForShards(): Promise<void> {
+    const { clock, signal } = this;
+    const ask = () => this.sender.send('readChanges', this.requestFor(undefined), {}, { signal });
+    while (!signal.aborted) {
+      const news = this.followers.every(({ ended }) => ended) && (await persist(clock, signal, ask));
+      if (news) this.heard(news);
+      await sleep(clock, WAIT_MS, signal);
+    }
+  }
+
+  #followerOf(log: wire.ShardLog): LogFollower | undefined {
+    return this.followers.find(({ place }) => sameLog(place, log));
+  }
+
+  /** Moves past every page that has nothing more to deliver and need not wait. False if there was none. */
+  #turnPages(): boolean {
+    let turned = false;
+    for (const follower of this.followers) {
+      for (let page = follower.finishedPage; page && this.#mayPass(page.awaits); page = follower.finishedPage) {
+        follower.turnPage();
+        if (page.released) this.#group?.released(follower.place);
+        turned = true;
+      }
+    }
+    return turned;
+  }
+
+  #mayPass(awaits: wire.LogPlace | undefined): boolean {
+    if (!awaits) return true;
+    const source = this.#followerOf(awaits);
+    return source ? hasReached(source.place, awaits) : (this.#group?.hasPassed(awaits) ?? false);
+  }
+}

@@ -1,0 +1,234 @@
+// Sends one shard's writes to one table to one replica, for as long as this node is the shard's master. It sends every
+// row that enters the shard's log, other than from another region. That includes rows that arrive with their partition,
+// so it does not matter how far the shard that they left had come, nor whether that shard is still there.
+import { ABSOLUTE } from '../../model/consistency.js';
+import { messageOf } from '../../model/errors.js';
+import type { RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
+import { timeOf } from '../engine/group/payload.js';
+import { committedGroups, isInHistory, masterLog, pointAt } from '../streams/committed-log.js';
+import { loggedWrites } from '../streams/logged-writes.js';
+import type { Table } from '../tables/catalog/table.js';
+import { durably, Term } from '../tables/coordinator/term.js';
+import { staleCatalog } from '../tables/shard-state.js';
+import type { TableContext } from '../tables/table-context.js';
+import { type LinkName, type LinkProgress, loadProgress, MINUTE_MS, saveProgress, saveSample } from './link-records.js';
+import { outgoingRow, type StoredEntry, schemaDigest } from './region-rows.js';
+import type { RemoteStores } from './remote-stores.js';
+
+const BATCH = { maxRecords: 2000, maxBytes: 1024 * 1024 };
+/** With nothing to send, an empty request shows this often that the replica is there, and is still the same table. */
+const HEARTBEAT_MS = 3000;
+/** Once it has caught up, it waits this long, so that a busy table's changes share a request. */
+const PACE_MS = 10;
+const SAVE_MS = 1000;
+const MAX_BACKOFF_MS = 1000;
+const MIN_TIMEOUT_MS = 5000;
+/** A slow link still gets a batch through. */
+const MIN_BYTES_PER_MS = 50;
+
+export class Link {
+  readonly name: LinkName;
+  /** What keeps changes from reaching the replica, or nothing. */
+  problem = '';
+  readonly #context: TableContext;
+  readonly #remotes: RemoteStores;
+  readonly #onSent: (rows: number) => void;
+  readonly #term: Term;
+  readonly #ending = new AbortController();
+  #progress: LinkProgress | undefined;
+  #saved = { seq: 0, atMs: 0, minute: 0 };
+  #unsaved = false;
+  /** When the oldest write that the replica may lack was made. */
+  #behindSinceMs: number | undefined;
+  #answeredMs = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    context: TableContext,
+    remotes: RemoteStores,
+    name: LinkName,
+    epoch: number,
+    onSent: (rows: number) => void,
+  ) {
+    this.name = name;
+    this.#context = context;
+    this.#remotes = remotes;
+    this.#onSent = onSent;
+    this.#term = new Term(epoch, context.clock, context.logger);
+    this.#term.spawn(this.#run());
+  }
+
+  get copying(): boolean {
+    return this.#progress?.copy !== undefined;
+  }
+
+  /** Undefined while that cannot be told. */
+  get lagMs(): number | undefined {
+    if (!this.#progress || this.copying) return undefined;
+    return this.#behindSinceMs === undefined ? 0 : Math.max(0, this.#context.clock.nowMs() - this.#behindSinceMs);
+  }
+
+  /** Where the next master would go on from. */
+  get neededSeq(): number {
+    return this.#saved.seq + 1;
+  }
+
+  stop(): void {
+    this.#term.end();
+    this.#ending.abort();
+  }
+
+  async #run(): Promise<void> {
+    const { states, logger } = this.#context;
+    const term = this.#term;
+    const saved = await term.persist('read how far a replica has come', async (deadlineMs) =>
+      loadProgress(await states.read(ABSOLUTE, deadlineMs), this.name),
+    );
+    this.#progress = saved ?? this.#fromScratch(undefined);
+    this.#saved.seq = this.#progress.sent.seq;
+    for (let failures = 0; ; ) {
+      try {
+        await this.#step();
+        failures = 0;
+      } catch (error) {
+        if (this.#ending.signal.aborted) return;
+        if (this.problem === '') logger.warn({ ...this.name, err: error }, 'Changes are not reaching a replica');
+        this.problem = messageOf(error);
+        await term.sleep(Math.min(PACE_MS * 2 ** ++failures, MAX_BACKOFF_MS));
+      }
+      // If this fails, the next master only sends some rows again.
+      await this.#saveIfDue().catch(() => {});
+    }
+  }
+
+  /** The log is followed from now while the rows are copied, which any order allows, so a long copy cannot outlast it. */
+  #fromScratch(tableIdentity: string | undefined): LinkProgress {
+    const log = masterLog(this.#context.shard);
+    this.#unsaved = true;
+    return { sent: pointAt(log, log.appliedSeq), copy: { tombstones: false, from: '' }, tableIdentity };
+  }
+
+  async #step(): Promise<void> {
+    const { shard, clock } = this.#context;
+    const before = this.#progress as LinkProgress;
+    const changes = await this.#readLog(before);
+    if (!changes) {
+      this.#progress = this.#fromScratch(before.tableIdentity);
+      return;
+    }
+    const copied = await this.#readCopy(before);
+    const entries = [...changes.entries, ...copied.entries];
+    const due = this.problem !== '' || clock.monotonicMs() - this.#answeredMs >= HEARTBEAT_MS;
+    // The table must be the same for each request, or some rows have gone to one that is no more.
+    const identities = new Set([before.tableIdentity, ...(entries.length > 0 || due ? await this.#send(entries) : [])]);
+    identities.delete(undefined);
+    const tableIdentity = [...identities].at(-1);
+    this.#progress =
+      identities.size > 1
+        ? this.#fromScratch(tableIdentity)
+        : { sent: changes.reached, copy: copied.next, tableIdentity };
+    this.#unsaved ||= entries.length > 0 || before.copy !== undefined;
+
+    const caughtUp = changes.reached.seq >= changes.endSeq;
+    this.#behindSinceMs = caughtUp ? undefined : (changes.lastMs ?? this.#behindSinceMs);
+    await this.#term.sleep(caughtUp && !this.copying ? PACE_MS : 0);
+    if (!this.copying) await shard.awaitApplied(changes.reached.seq + 1, clock.monotonicMs() + SAVE_MS);
+  }
+
+  /** Undefined if the log after `sent` has been lost. */
+  async #readLog({ sent }: LinkProgress) {
+    const log = masterLog(this.#context.shard);
+    const endSeq = log.appliedSeq;
+    const groups = isInHistory(log, sent) ? await committedGroups(log, sent.seq + 1, BATCH.maxBytes) : undefined;
+    if (!groups) return undefined;
+    const entries: StoredEntry[] = [];
+    let firstMs: number | undefined;
+    for (const { payload } of groups) {
+      const { rows, tombstones, region } = loggedWrites(payload, (id) => id === this.name.tableId);
+      if (region !== undefined) continue;
+      for (const { key, value } of rows) if (value) entries.push({ key, value, isTombstone: false });
+      for (const { key, value } of tombstones) if (value) entries.push({ key, value, isTombstone: true });
+      if (entries.length > 0) firstMs ??= timeOf(payload);
+    }
+    if (firstMs !== undefined) this.#behindSinceMs = firstMs;
+    const last = groups.at(-1);
+    return {
+      entries,
+      endSeq,
+      reached: last ? { epoch: last.epoch, seq: last.seq } : sent,
+      lastMs: last && timeOf(last.payload),
+    };
+  }
+
+  async #readCopy({ copy }: LinkProgress): Promise<{ entries: StoredEntry[]; next: LinkProgress['copy'] }> {
+    if (!copy) return { entries: [], next: undefined };
+    const { shard } = this.#context;
+    const { tombstones: isTombstone } = copy;
+    const table = this.#table;
+    const from = Buffer.from(copy.from, 'base64');
+    const { records, next } = await shard.local.scan(isTombstone ? table.tombstones : table.database, {
+      from,
+      ...BATCH,
+    });
+    const entries = records.map(({ key, value }) => ({ key, value, isTombstone }));
+    if (next) return { entries, next: { tombstones: isTombstone, from: next.toString('base64') } };
+    return { entries, next: isTombstone ? undefined : { tombstones: true, from: '' } };
+  }
+
+  get #table(): Table {
+    const table = this.#context.states.applied.catalog.byId(this.name.tableId);
+    if (!table) throw staleCatalog('The table');
+    return table;
+  }
+
+  /** In one request at least. Gives the identity of the table that took each. */
+  async #send(entries: readonly StoredEntry[]): Promise<string[]> {
+    const { states, clock } = this.#context;
+    const identities: string[] = [];
+    let next = 0;
+    do {
+      const table = this.#table;
+      const { localRegion: fromRegion = '', regionId } = states.applied.catalog;
+      const rows: RegionRow[] = [];
+      let bytes = 0;
+      for (; next < entries.length && rows.length < BATCH.maxRecords && bytes < BATCH.maxBytes; next++) {
+        const entry = entries[next] as StoredEntry;
+        const row = outgoingRow(table, entry, regionId, clock.nowMs());
+        if (row) rows.push(row);
+        bytes += entry.value.length;
+      }
+      const request = {
+        table: table.fullName,
+        fromRegion,
+        toRegion: this.name.region,
+        schemaDigest: schemaDigest(table),
+        rows,
+      };
+      const options = { timeoutMs: MIN_TIMEOUT_MS + bytes / MIN_BYTES_PER_MS, signal: this.#ending.signal };
+      identities.push((await this.#remotes.to(this.name.region).send('mergeRows', request, {}, options)).tableIdentity);
+      this.#onSent(rows.length);
+    } while (next < entries.length);
+    this.problem = '';
+    this.#answeredMs = clock.monotonicMs();
+    return identities;
+  }
+
+  async #saveIfDue(): Promise<void> {
+    const { shard, clock } = this.#context;
+    const progress = this.#progress as LinkProgress;
+    const nowMs = clock.nowMs();
+    const minute = Math.floor(nowMs / MINUTE_MS);
+    const atMs = clock.monotonicMs();
+    const samples = minute !== this.#saved.minute;
+    if (!samples && (!this.#unsaved || atMs - this.#saved.atMs < SAVE_MS)) return;
+    await shard.write(
+      (transaction, { epoch }) => {
+        if (epoch !== this.#term.epoch) return;
+        saveProgress(transaction, this.name, progress, nowMs);
+        if (samples) saveSample(transaction, this.name, { timeMs: minute * MINUTE_MS, lagMs: this.lagMs });
+      },
+      durably(atMs + MIN_TIMEOUT_MS),
+    );
+    this.#saved = { seq: progress.sent.seq, atMs, minute };
+    this.#unsaved = false;
+  }
+}

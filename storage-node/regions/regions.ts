@@ -1,0 +1,36 @@
+// Puts a node's part in table replicas together.
+import type { Server } from '@grpc/grpc-js';
+import { TableReplicaServiceService } from '../../proto/gen/kvstore/internal/v1/changes.js';
+import type { Tables } from '../tables/tables.js';
+import { Links } from './links.js';
+import { Membership } from './membership.js';
+import { Receiver } from './receiver.js';
+import { RemoteStores } from './remote-stores.js';
+
+export class Regions {
+  readonly membership: Membership;
+  readonly receiver: Receiver;
+  readonly #tables: Tables;
+  readonly #remotes: RemoteStores;
+  readonly #links: Links;
+
+  constructor(tables: Tables) {
+    this.#tables = tables;
+    this.#remotes = new RemoteStores(tables.context);
+    this.#links = new Links(tables.context, this.#remotes);
+    this.membership = new Membership(tables, this.#remotes);
+    this.receiver = new Receiver(tables.context);
+  }
+
+  register(peerServer: Server): void {
+    this.#tables.peers.serve(peerServer, TableReplicaServiceService, {
+      mergeShardRows: (request, deadlineMs) => this.receiver.mergeHere(request, deadlineMs).then(() => ({})),
+      reportLinks: async (request, deadlineMs) => ({ links: await this.#links.report(request, deadlineMs) }),
+    });
+  }
+
+  close(): void {
+    this.#links.close();
+    this.#remotes.close();
+  }
+}
