@@ -1,4 +1,5 @@
 // `kvstore node`: one storage node. The operator and `kvstore up` start these; users rarely do.
+import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { NodeOptions } from '../storage-node/node.js';
 import { insecureOption, refuseOpenExposure } from './listening.js';
@@ -61,8 +62,17 @@ function securityOf({ tlsDir, tlsName, adminPasswordFile, insecure, host }: Flag
   return undefined;
 }
 
+/** A node has a small heap and passes many bytes through short-lived buffers, which is not what V8 expects. */
+function tuneRuntime(): void {
+  // Fewer, larger allocations behind the small buffers.
+  Buffer.poolSize = 64 * 1024;
+  // Buffers count against the heap's limit, so with the default growth a full collection comes twice a second.
+  setFlagsFromString('--heap-growing-percent=300');
+}
+
 async function run(flags: Flags): Promise<void> {
   const security = securityOf(flags);
+  tuneRuntime();
   const [{ startNode }, { createLogger }] = await Promise.all([
     import('../storage-node/node.js'),
     import('../runtime/logger.js'),

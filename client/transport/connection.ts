@@ -6,7 +6,7 @@ import { KVStoreError, messageOf } from '../../model/errors.js';
 import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import type { Cancel, Clock } from '../../runtime/clock.js';
 import { type Dial, plainDial } from '../../runtime/dial.js';
-import { asIs, decodeFrame, encodeItem, FrameWriter } from './frames.js';
+import { asIs, decodeFrame, encodeFrame, FrameWriter } from './frames.js';
 import { GRPC_OPTIONS } from './grpc-options.js';
 import type { Request } from './methods.js';
 
@@ -63,10 +63,10 @@ export class Connection {
   readonly #options: ConnectionOptions;
   readonly #client: Client;
   readonly #stream: ClientDuplexStream<Buffer, Buffer>;
-  readonly #frames: FrameWriter;
+  readonly #frames: FrameWriter<Call>;
   readonly #pending = new Map<number, Pending>();
   /** Calls wait here until the node has answered, so that those lost before then are known not to have applied. */
-  readonly #unsent = new Map<number, Uint8Array>();
+  readonly #unsent = new Map<number, Buffer>();
   #state: 'connecting' | 'ready' | 'closed' = 'connecting';
   #nextId = 1;
   /** The one that the node has for this stream, which need not be sent again. */
@@ -84,7 +84,7 @@ export class Connection {
     // Without the scheme, a host named "unix" or "dns" would be taken for one.
     this.#client = (options.dial ?? plainDial)(Client, `dns:${address}`, CHANNEL_OPTIONS);
     this.#stream = this.#client.makeBidiStreamRequest(StoreServiceService.multiplex.path, asIs, asIs, metadata);
-    this.#frames = new FrameWriter(options.clock, (frame) => this.ready && this.#stream.write(frame));
+    this.#frames = new FrameWriter(options.clock, Call, (frame) => this.ready && this.#stream.write(frame));
     this.#stream.on('metadata', () => this.#opened());
     this.#stream.on('data', (frame: Buffer) => this.#received(frame));
     this.#stream.on('error', (error: ServiceError) => this.close(reasonOf(error)));
@@ -108,7 +108,7 @@ export class Connection {
       const id = this.#nextId;
       this.#nextId = (id % MAX_ID) + 1;
       const sentMs = this.#options.clock.monotonicMs();
-      const item = encodeCall({
+      const sizeBytes = this.#send({
         id,
         timeoutMs: Math.max(1, Math.ceil(deadlineMs - sentMs)),
         routed,
@@ -118,9 +118,7 @@ export class Connection {
       // A call that waits for the stream to open may never be sent.
       if (this.ready && token !== '') this.#token = token;
       const waitMs = request.$case === 'readChanges' ? request.value.waitMs : 0;
-      this.#pending.set(id, { sentMs, waitMs, deadlineMs, signal, sizeBytes: item.length, resolve, reject });
-      if (this.ready) this.#frames.add(item);
-      else this.#unsent.set(id, item);
+      this.#pending.set(id, { sentMs, waitMs, deadlineMs, signal, sizeBytes, resolve, reject });
       if (!this.#cancelTick) this.#watch();
     });
   }
@@ -140,11 +138,24 @@ export class Connection {
     for (const id of this.#pending.keys()) this.#fail(id, (sent) => this.#lost(reason, sent));
   }
 
+  /** Returns the call's size. */
+  #send(call: Call): number {
+    try {
+      if (this.ready) return this.#frames.add(call);
+      const frame = encodeFrame(Call, call);
+      this.#unsent.set(call.id, frame);
+      return frame.length;
+    } catch (cause) {
+      if (cause instanceof KVStoreError) throw cause;
+      throw new KVStoreError('INVALID_ARGUMENT', `An option is out of range: ${messageOf(cause)}.`, { cause });
+    }
+  }
+
   #opened(): void {
     if (this.#state !== 'connecting') return;
     this.#state = 'ready';
     this.#quietMs = 0;
-    for (const item of this.#unsent.values()) this.#frames.add(item);
+    for (const frame of this.#unsent.values()) this.#stream.write(frame);
     this.#unsent.clear();
     this.#options.onReady?.();
   }
@@ -208,15 +219,6 @@ export class Connection {
 
 export function cancelled(signal: AbortSignal, mayHaveApplied: boolean): KVStoreError {
   return new KVStoreError('CANCELLED', 'The request was cancelled.', { mayHaveApplied, cause: signal.reason });
-}
-
-function encodeCall(call: Call): Uint8Array {
-  try {
-    return encodeItem(Call, call);
-  } catch (cause) {
-    if (cause instanceof KVStoreError) throw cause;
-    throw new KVStoreError('INVALID_ARGUMENT', `An option is out of range: ${messageOf(cause)}.`, { cause });
-  }
 }
 
 function reasonOf({ details }: ServiceError): string {

@@ -1,12 +1,12 @@
 // The messages of the multiplexed stream. Calls and replies are encoded one by one, so that each has a known size
 // and one that cannot be encoded fails alone. Those of one turn of the event loop then share a message.
-import { BinaryReader, BinaryWriter } from '@bufbuild/protobuf/wire';
+import { BinaryReader } from '@bufbuild/protobuf/wire';
 import { checkLimit } from '../../model/limits.js';
 import type { Clock } from '../../runtime/clock.js';
+import { type Encoder, ProtoWriter } from '../../runtime/proto-writer.js';
 import { MAX_MESSAGE_BYTES } from './grpc-options.js';
 
-interface Codec<T> {
-  encode(message: T, writer: BinaryWriter): BinaryWriter;
+interface Decoder<T> {
   decode(reader: BinaryReader, length: number): T;
 }
 
@@ -18,56 +18,73 @@ const FRAME_BYTES = 128 * 1024;
 /** gRPC's serializer and deserializer for the stream, which leave the work to this module. */
 export const asIs = (frame: Buffer): Buffer => frame;
 
-let scratch = new BinaryWriter();
+/** A stream holds a writer only within one turn of the event loop, so a few serve any number of streams. */
+const MAX_IDLE_WRITERS = 8;
+const idleWriters: ProtoWriter[] = [];
 
-export function encodeItem<T>(codec: Codec<T>, item: T): Uint8Array {
-  const writer = scratch;
+function giveBack(writer: ProtoWriter): Buffer {
+  const bytes = writer.finish();
+  if (idleWriters.length < MAX_IDLE_WRITERS) idleWriters.push(writer);
+  return bytes;
+}
+
+/** Returns the item's size. If it throws, the writer is as it was. */
+function writeItem<T>(writer: ProtoWriter, encoder: Encoder<T>, item: T): number {
+  const start = writer.length;
   try {
-    const bytes = codec.encode(item, writer.uint32(ITEM_TAG).fork()).join().finish();
-    if (bytes.length > FRAME_BYTES * 8) scratch = new BinaryWriter();
-    checkLimit(bytes.length, MAX_MESSAGE_BYTES - 2 * FRAME_BYTES, 'The message', 'bytes');
-    return bytes;
+    const sizeBytes = writer.uint32(ITEM_TAG).fork().message(encoder, item).join().length - start;
+    checkLimit(sizeBytes, MAX_MESSAGE_BYTES - 2 * FRAME_BYTES, 'The message', 'bytes');
+    return sizeBytes;
   } catch (error) {
-    scratch = new BinaryWriter();
+    writer.rewind(start);
     throw error;
   }
 }
 
-export function decodeFrame<T>(codec: Codec<T>, frame: Buffer, each: (item: T, sizeBytes: number) => void): void {
+/** A frame of one item. */
+export function encodeFrame<T>(encoder: Encoder<T>, item: T): Buffer {
+  const writer = idleWriters.pop() ?? new ProtoWriter();
+  writeItem(writer, encoder, item);
+  return giveBack(writer);
+}
+
+export function decodeFrame<T>(decoder: Decoder<T>, frame: Buffer, each: (item: T, sizeBytes: number) => void): void {
   const reader = new BinaryReader(frame);
   while (reader.pos < reader.len) {
     const tag = reader.uint32();
     if (tag === ITEM_TAG) {
       const sizeBytes = reader.uint32();
-      each(codec.decode(reader, sizeBytes), sizeBytes);
+      each(decoder.decode(reader, sizeBytes), sizeBytes);
     } else {
       reader.skip(tag & 7);
     }
   }
 }
 
-export class FrameWriter {
+export class FrameWriter<T> {
   readonly #clock: Clock;
+  readonly #encoder: Encoder<T>;
   readonly #write: (frame: Buffer) => void;
-  #items: Uint8Array[] = [];
-  #sizeBytes = 0;
+  #writer: ProtoWriter | undefined;
 
-  constructor(clock: Clock, write: (frame: Buffer) => void) {
+  constructor(clock: Clock, encoder: Encoder<T>, write: (frame: Buffer) => void) {
     this.#clock = clock;
+    this.#encoder = encoder;
     this.#write = write;
   }
 
-  add(item: Uint8Array): void {
-    if (this.#items.push(item) === 1) this.#clock.soon(this.flush);
-    this.#sizeBytes += item.length;
-    if (this.#sizeBytes >= FRAME_BYTES) this.flush();
+  /** Returns the item's size, or throws if it cannot be encoded. */
+  add(item: T): number {
+    if (!this.#writer) this.#clock.soon(this.flush);
+    const writer = (this.#writer ??= idleWriters.pop() ?? new ProtoWriter());
+    const sizeBytes = writeItem(writer, this.#encoder, item);
+    if (writer.length >= FRAME_BYTES) this.flush();
+    return sizeBytes;
   }
 
   readonly flush = (): void => {
-    if (this.#items.length === 0) return;
-    const frame = Buffer.concat(this.#items, this.#sizeBytes);
-    this.#items = [];
-    this.#sizeBytes = 0;
-    this.#write(frame);
+    const frame = this.#writer && giveBack(this.#writer);
+    this.#writer = undefined;
+    if (frame?.length) this.#write(frame);
   };
 }

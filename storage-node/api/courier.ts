@@ -53,6 +53,13 @@ interface Journey {
   admission: Admission | undefined;
 }
 
+const needsMaster = (consistency: Plan<unknown>['consistency']) => !consistency || consistency.kind === 'absolute';
+
+const answerOf = ({ $case }: Request, value: unknown): Answer => ({
+  result: { $case, value } as Answer['result'],
+  forwarded: false,
+});
+
 export class Courier {
   readonly #context: ServiceContext;
   readonly #tables: Tables;
@@ -77,15 +84,40 @@ export class Courier {
     changed();
   }
 
-  async deliver(request: Request, inbound: Inbound, deadlineMs: number): Promise<Answer> {
+  /** Stays within the current tick when nothing has to be waited for, as with a weak read of a cached row. */
+  deliver(request: Request, inbound: Inbound, deadlineMs: number): Awaitable<Answer> {
     const journey: Journey = { request, inbound, deadlineMs, tried: undefined, admission: undefined };
+    try {
+      const plan = this.#planIfAble(journey);
+      const staysHere = plan && !(plan instanceof Promise) && this.#isHere(plan, journey);
+      if (!staysHere) return this.#persist(journey, () => this.#follow(plan, journey));
+      // Nearly every request goes this way, so it costs one promise and no async function.
+      const running = plan.run();
+      if (!(running instanceof Promise)) return answerOf(request, running);
+      return running.then(
+        (value) => answerOf(request, value),
+        (error) => this.#persist(journey, () => Promise.reject(error)),
+      );
+    } catch (error) {
+      return this.#persist(journey, () => Promise.reject(error));
+    }
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const cancel of this.#subscriptions) cancel();
+    this.#forwarder.close();
+  }
+
+  /** Takes the outcome of the first attempt, and makes more while they are worth it. */
+  async #persist(journey: Journey, first: () => Promise<Answer>): Promise<Answer> {
+    const { request, inbound } = journey;
     let mayHaveApplied = false;
     let lastError: KVStoreError | undefined;
     try {
-      for (;;) {
-        const triedBefore = journey.tried?.size ?? 0;
+      for (let attempt = first, triedBefore = 0; ; triedBefore = journey.tried?.size ?? 0) {
         try {
-          return await this.#attempt(journey);
+          return await attempt();
         } catch (thrown) {
           const error = fromEngine(thrown);
           if (!(error instanceof KVStoreError)) throw error;
@@ -97,29 +129,24 @@ export class Courier {
           if (retry && (journey.tried?.size ?? 0) <= triedBefore) await this.#pause.wait();
           if (!retry || this.#abandoned(journey)) throw withMayHaveApplied(lastError ?? error, mayHaveApplied);
         }
+        attempt = () => this.#follow(this.#planIfAble(journey), journey);
       }
     } finally {
       journey.admission?.leave(inbound.sizeBytes);
     }
   }
 
-  close(): void {
-    this.#closed = true;
-    for (const cancel of this.#subscriptions) cancel();
-    this.#forwarder.close();
+  async #follow(planning: Awaitable<Plan<unknown>> | undefined, journey: Journey): Promise<Answer> {
+    if (!planning) return this.#relay(journey);
+    const plan = planning instanceof Promise ? await planning : planning;
+    if (this.#isHere(plan, journey)) return answerOf(journey.request, await plan.run());
+    return this.#forward(this.#otherPlaceOf(plan as Required<Plan<unknown>>, journey), journey, 'direct');
   }
 
-  /** Stays within the current tick when nothing has to be waited for, as with a read of a cached row. */
-  async #attempt(journey: Journey): Promise<Answer> {
-    const { request, inbound } = journey;
-    if (this.#tables.partitionMap.owners.length === 0 && !NEEDS_NO_DATA.has(request.$case)) return this.#relay(journey);
-    const planning = this.#plan(journey);
-    const plan = planning instanceof Promise ? await planning : planning;
-    const address = inbound.entry === 'peer' ? HERE : this.#placeOf(plan, journey);
-    if (address !== HERE) return this.#forward(address, journey, 'direct');
-    const running = plan.run();
-    const value = running instanceof Promise ? await running : running;
-    return { result: { $case: request.$case, value } as Answer['result'], forwarded: false };
+  /** Undefined if this node lacks the data to plan by. */
+  #planIfAble(journey: Journey): Awaitable<Plan<unknown>> | undefined {
+    const able = this.#tables.partitionMap.owners.length > 0 || NEEDS_NO_DATA.has(journey.request.$case);
+    return able ? this.#plan(journey) : undefined;
   }
 
   /** A replica's catalog may lag, so it turns a request down only once it has made sure of the schema. */
@@ -139,20 +166,24 @@ export class Courier {
     }
   }
 
-  #placeOf({ shard, consistency }: Plan<unknown>, journey: Journey): string {
-    if (shard === undefined) return HERE;
+  /** A yes to a read that any replica may serve counts as this node's try. */
+  #isHere({ shard, consistency }: Plan<unknown>, journey: Journey): boolean {
+    if (shard === undefined || journey.inbound.entry === 'peer') return true;
     const { self, shard: own } = this.#context;
-    const needsMaster = !consistency || consistency.kind === 'absolute';
-    if (shard === self.shard && (needsMaster ? own.masterEpoch !== undefined : !journey.tried)) {
-      if (!needsMaster) journey.tried = new Set([HERE]);
-      return HERE;
-    }
+    if (shard !== self.shard) return false;
+    if (needsMaster(consistency)) return own.masterEpoch !== undefined;
+    if (journey.tried) return false;
+    journey.tried = new Set([HERE]);
+    return true;
+  }
+
+  #otherPlaceOf({ shard, consistency }: Required<Plan<unknown>>, journey: Journey): string {
     if (!journey.admission) {
       const admission = this.#forwarder.admission(shard);
       admission.enter(journey.inbound.sizeBytes);
       journey.admission = admission;
     }
-    if (needsMaster) {
+    if (!consistency || needsMaster(consistency)) {
       const master = this.#forwarder.masterOf(shard);
       if (master) return master;
       const message = `Shard ${shard} has no master. Retry; if this lasts, "kvstore status" shows which nodes are down.`;

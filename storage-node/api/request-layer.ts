@@ -23,6 +23,8 @@ const MIB = 1024 * 1024;
 const CAPACITY = { requests: 8192, bytes: 128 * MIB };
 /** Each of these may hold a page of results, so fewer are let in. */
 const PAGED_CAPACITY = { requests: 512, bytes: 128 * MIB };
+/** These mostly wait, and must not keep queries out. */
+const STREAM_CAPACITY = { requests: 1024, bytes: 128 * MIB };
 const PAGED = new Set<Method>(['scan', 'keyScan', 'keyMultiGet', 'query']);
 
 export class RequestLayer {
@@ -32,6 +34,7 @@ export class RequestLayer {
   readonly #metrics: RequestMetrics;
   readonly #points = new Admission(CAPACITY, 'requests');
   readonly #pages = new Admission(PAGED_CAPACITY, 'queries and scans');
+  readonly #streams = new Admission(STREAM_CAPACITY, 'subscribers');
   readonly #ids = new RequestIds();
 
   constructor(context: ServiceContext, tables: Tables, handlers: Handlers, guard: Guard | undefined) {
@@ -48,7 +51,8 @@ export class RequestLayer {
     let answer: Answer;
     try {
       if (!request) throw new KVStoreError('NOT_SUPPORTED', 'This store does not know the operation. Upgrade it.');
-      const admission = PAGED.has(request.$case) ? this.#pages : this.#points;
+      const admission =
+        request.$case === 'readChanges' ? this.#streams : PAGED.has(request.$case) ? this.#pages : this.#points;
       const deadlineMs = startMs + Math.min(inbound.timeoutMs || DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
       const doubt = this.#guard?.admit(request, inbound, deadlineMs);
       if (doubt) await doubt;

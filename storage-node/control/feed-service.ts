@@ -1,14 +1,18 @@
 // ReplicationService over gRPC: both ends of the stream between a master and a replica.
 import type { ChannelOptions, Server } from '@grpc/grpc-js';
 import {
-  type FeedRequest,
+  FeedRequest,
   type FeedResponse,
   ReplicationServiceClient,
   type ReplicationServiceServer,
   ReplicationServiceService,
 } from '../../proto/gen/kvstore/internal/v1/replication.js';
 import { type Dial, plainDial } from '../../runtime/dial.js';
+import { ProtoWriter } from '../../runtime/proto-writer.js';
 import type { FeedTransport, Link, LinkListener } from '../replication/transport.js';
+
+const writer = new ProtoWriter();
+const encodeRequest = (request: FeedRequest) => writer.message(FeedRequest, request).finish();
 
 export function grpcFeedTransport(options: ChannelOptions, dial: Dial = plainDial): FeedTransport {
   return {
@@ -19,7 +23,8 @@ export function grpcFeedTransport(options: ChannelOptions, dial: Dial = plainDia
         'grpc.use_local_subchannel_pool': 1,
         'grpc.enable_retries': 0,
       });
-      const call = client.feed();
+      const { path, responseDeserialize } = ReplicationServiceService.feed;
+      const call = client.makeBidiStreamRequest(path, encodeRequest, responseDeserialize);
       let open = true;
       const close = () => {
         if (!open) return;

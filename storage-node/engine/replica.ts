@@ -14,8 +14,11 @@ import type { Settings } from './settings/settings.js';
 import type { Store } from './store.js';
 import type { StoreParts } from './store-parts.js';
 
-/** Applied groups stay in memory up to this, for replicas that are only a little behind. */
-const RECENT_BYTES = 4 * 1024 * 1024;
+/**
+ * Applied groups stay in memory up to this, for readers that are only a little behind. With more, they would outlive
+ * V8's young generation under load, and cause a full collection every few thousand writes.
+ */
+const RECENT_BYTES = 512 * 1024;
 
 const misuse = (message: string) => new EngineError('INVALID_ARGUMENT', message);
 

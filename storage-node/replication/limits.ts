@@ -13,7 +13,7 @@ export interface ReplicationLimits {
   readonly copyStallMs: number;
   /** How long a write that asked for no fsync may go without one. */
   readonly backgroundSyncMs: number;
-  /** Writes waiting for their turn, their commit or their acknowledgements; and, apart from them, waiting reads. */
+  /** Writes waiting for their turn, their commit or their acknowledgements; and, apart from them, waits of reads. */
   readonly maxWaiting: number;
   /** Groups appended but not applied. Past this, writes are refused. */
   readonly maxPendingBytes: number;

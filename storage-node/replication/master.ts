@@ -133,13 +133,14 @@ export class Master implements FeedSource {
   }
 
   /** Resolves once the trees are known to hold every write acknowledged, by any master, before this call. */
-  async confirm(deadlineMs: number): Promise<void> {
+  confirm(deadlineMs: number): Promise<void> {
     const { self, limits } = this.context;
-    if (this.stopped) throw notMaster(self.shard);
-    if (this.rounds.confirmed.waiting >= limits.maxWaiting) throw overloaded(self.shard);
+    if (this.stopped) return Promise.reject(notMaster(self.shard));
+    if (this.rounds.confirmed.waiting >= limits.maxWaiting) return Promise.reject(overloaded(self.shard));
     this.#schedulePump();
-    await this.rounds.confirmed.reach(this.rounds.request(), deadlineMs);
-    if (this.applied.value < this.#firstSeq) await this.awaitApplied(this.#firstSeq, deadlineMs);
+    const confirmed = this.rounds.next(deadlineMs);
+    if (this.applied.value >= this.#firstSeq) return confirmed;
+    return confirmed.then(() => this.awaitApplied(this.#firstSeq, deadlineMs));
   }
 
   /** For a caller that has written nothing. */

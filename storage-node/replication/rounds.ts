@@ -8,6 +8,8 @@ import { Watermark } from './watermark.js';
 const MAX_ROUNDS_IN_FLIGHT = 2;
 /** Unanswered rounds whose start is remembered. Forgetting one only makes the master seem less fresh. */
 const MAX_REMEMBERED = 64;
+/** Reads whose deadlines are this close wait as one. */
+const SAME_DEADLINE_MS = 5;
 
 export class Rounds {
   readonly confirmed = new Watermark();
@@ -18,15 +20,20 @@ export class Rounds {
   readonly #clock: Clock;
   readonly #starts = new Queue<{ readonly round: number; readonly atMs: number }>();
   #wanted = false;
+  /** The latest wait for the round that has not begun. */
+  #shared: { readonly deadlineMs: number; readonly confirmed: Promise<void> } | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
-  /** The number of a round that begins after this call. */
-  request(): number {
+  /** Resolves when a round that begins after this call is confirmed. */
+  next(deadlineMs: number): Promise<void> {
     this.#wanted = true;
-    return this.current + 1;
+    const shared = this.#shared;
+    if (shared && Math.abs(shared.deadlineMs - deadlineMs) <= SAME_DEADLINE_MS) return shared.confirmed;
+    this.#shared = { deadlineMs, confirmed: this.confirmed.reach(this.current + 1, deadlineMs) };
+    return this.#shared.confirmed;
   }
 
   get due(): boolean {
@@ -35,6 +42,7 @@ export class Rounds {
 
   begin(): void {
     this.#wanted = false;
+    this.#shared = undefined;
     this.#starts.push({ round: ++this.current, atMs: this.#clock.monotonicMs() });
     if (this.#starts.length > MAX_REMEMBERED) this.#starts.shift();
   }

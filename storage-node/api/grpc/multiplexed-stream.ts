@@ -1,7 +1,7 @@
 // Serves one multiplexed stream: each call goes to the request layer, and replies leave as they become ready.
 import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
 import { failureOf } from '../../../client/transport/failures.js';
-import { decodeFrame, encodeItem, FrameWriter } from '../../../client/transport/frames.js';
+import { decodeFrame, FrameWriter } from '../../../client/transport/frames.js';
 import { KVStoreError, messageOf } from '../../../model/errors.js';
 import { Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';
 import type { Clock } from '../../../runtime/clock.js';
@@ -22,7 +22,7 @@ export class MultiplexedStream {
   readonly #entry: Entry;
   readonly #from: string;
   #token: string;
-  readonly #frames: FrameWriter;
+  readonly #frames: FrameWriter<Reply>;
   /** Lets the request layer drop what it has not started once nobody is left to hear the answer. */
   readonly #caller = { cancelled: false };
   #unanswered = 0;
@@ -40,7 +40,7 @@ export class MultiplexedStream {
     this.#entry = entry;
     this.#token = token;
     this.#from = from;
-    this.#frames = new FrameWriter(clock, (frame) => this.#write(frame));
+    this.#frames = new FrameWriter(clock, Reply, (frame) => this.#write(frame));
     stream.on('data', (frame: Buffer) => this.#received(frame));
     stream.on('end', () => this.end());
     stream.on('cancelled', () => {
@@ -68,7 +68,7 @@ export class MultiplexedStream {
   }
 
   readonly #start = ({ id, timeoutMs, routed, token, request }: Call, sizeBytes: number): void => {
-    if (this.#ending) return this.#frames.add(encodeItem(Reply, { id, result: STOPPING, forwarded: false }));
+    if (this.#ending) return this.#reply({ id, result: STOPPING, forwarded: false });
     this.#unanswered++;
     if (token !== '') this.#token = token;
     const call = {
@@ -81,10 +81,20 @@ export class MultiplexedStream {
       caller: this.#caller,
     };
     void this.#requests.handle(request, call).then(({ result, forwarded }) => {
-      this.#frames.add(encodeReply({ id, result, forwarded }));
+      this.#reply({ id, result, forwarded });
       if (--this.#unanswered === 0 && this.#ending) this.end();
     });
   };
+
+  #reply(reply: Reply): void {
+    try {
+      this.#frames.add(reply);
+    } catch (cause) {
+      const code = cause instanceof KVStoreError ? cause.code : 'INTERNAL';
+      const error = new KVStoreError(code, `The reply cannot be sent: ${messageOf(cause)}`, { mayHaveApplied: true });
+      this.#frames.add({ ...reply, result: { $case: 'failure', value: failureOf(error) } });
+    }
+  }
 
   #write(frame: Buffer): void {
     const stream = this.#stream;
@@ -95,15 +105,5 @@ export class MultiplexedStream {
       this.#unreadBytes -= frame.length;
       if (this.#unreadBytes <= MAX_UNREAD_BYTES && stream.isPaused()) stream.resume();
     });
-  }
-}
-
-function encodeReply(reply: Reply): Uint8Array {
-  try {
-    return encodeItem(Reply, reply);
-  } catch (cause) {
-    const code = cause instanceof KVStoreError ? cause.code : 'INTERNAL';
-    const error = new KVStoreError(code, `The reply cannot be sent: ${messageOf(cause)}`, { mayHaveApplied: true });
-    return encodeItem(Reply, { ...reply, result: { $case: 'failure', value: failureOf(error) } });
   }
 }

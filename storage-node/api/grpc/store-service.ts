@@ -100,7 +100,16 @@ export function callerOf(call: { metadata: Metadata; getPeer(): string }): Calle
 /** Trailers are limited to a few kilobytes, and escaping can triple a message. */
 const MAX_DETAILS_LENGTH = 800;
 
-export function statusOf({ status, code, message, retryable, mayHaveApplied, limit, line, column }: Failure): StatusObject {
+export function statusOf({
+  status,
+  code,
+  message,
+  retryable,
+  mayHaveApplied,
+  limit,
+  line,
+  column,
+}: Failure): StatusObject {
   const metadata = new Metadata();
   metadata.set('kvstore-code', code);
   metadata.set('kvstore-retryable', String(retryable));

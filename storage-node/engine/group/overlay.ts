@@ -3,8 +3,8 @@ import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { Clock } from '../../../runtime/clock.js';
 import type { Comparator, RangeOptions, RangePage, StoredRecord, TreeReader } from '../core.js';
 import { compareBytes, NO_BYTES } from '../log/bytes.js';
+import { Layer, OverlayWrite } from './layer.js';
 import type { PayloadReader } from './payload.js';
-import { SortedList } from './sorted-list.js';
 
 /** Writes taken beyond the records asked for, so that a few deletes among them do not cost another round. */
 const SPARE_WRITES = 16;
@@ -12,25 +12,6 @@ const SPARE_WRITES = 16;
 export interface OverlayContext {
   readonly clock: Clock;
   comparatorOf(tree: string): Comparator | undefined;
-}
-
-export interface OverlayWrite {
-  readonly layer: Layer;
-  readonly kind: PayloadReader['kind'];
-  readonly key: Buffer;
-  readonly value: Buffer;
-  readonly expiresAtMs: number | undefined;
-}
-
-/** The writes to one tree since it was last dropped. */
-interface Layer {
-  readonly tree: string;
-  readonly writes: SortedList<OverlayWrite>;
-  readonly compare: Comparator;
-  /** The tree was dropped, so nothing beneath shows. */
-  opaque: boolean;
-  /** The writes that have been added and not retired. */
-  size: number;
 }
 
 export class Overlay implements TreeReader {
@@ -42,15 +23,15 @@ export class Overlay implements TreeReader {
   ) {}
 
   /** Adds the write that the reader is at. */
-  add({ tree, kind, key, value, expiresAtMs }: PayloadReader): OverlayWrite {
+  add(reader: PayloadReader, seq = 0): OverlayWrite {
+    const { tree, kind } = reader;
     let layer = this.layers.get(tree);
     if (!layer || kind === 'drop') {
-      const compare = this.context.comparatorOf(tree) ?? compareBytes;
-      layer = { tree, writes: new SortedList(compare), compare, opaque: kind === 'drop', size: 0 };
+      layer = new Layer(tree, this.context.comparatorOf(tree), kind === 'drop');
       this.layers.set(tree, layer);
     }
-    const write = { layer, kind, key, value, expiresAtMs: expiresAtMs || undefined };
-    if (kind !== 'drop') layer.writes.set(write);
+    const write = new OverlayWrite(layer, reader, seq);
+    if (kind !== 'drop') layer.set(write);
     layer.size++;
     return write;
   }
@@ -59,17 +40,17 @@ export class Overlay implements TreeReader {
   retire(write: OverlayWrite): void {
     const { layer } = write;
     if (write.kind === 'drop') layer.opaque = false;
-    else layer.writes.delete(write);
+    else layer.delete(write);
     if (--layer.size === 0 && this.layers.get(layer.tree) === layer) this.layers.delete(layer.tree);
   }
 
   has(tree: string, key: Buffer): boolean {
-    return this.layers.get(tree)?.writes.get(key) !== undefined;
+    return this.layers.get(tree)?.get(key) !== undefined;
   }
 
   get(tree: string, key: Buffer): Awaitable<Buffer | undefined> {
     const layer = this.layers.get(tree);
-    const write = layer?.writes.get(key);
+    const write = layer?.get(key);
     if (write) return this.isVisible(write) ? write.value : undefined;
     return layer?.opaque ? undefined : this.beneath.get(tree, key);
   }
@@ -104,7 +85,7 @@ export class Overlay implements TreeReader {
     const layer = this.layers.get(tree);
     const limit = Math.max(options.maxRecords, 0) + spare;
     // The writes are taken before anything is awaited, since they may retire meanwhile.
-    const writes = layer?.writes.slice(options, limit) ?? [];
+    const writes = layer?.sorted.slice(options, limit) ?? [];
     const compare = layer?.compare ?? this.context.comparatorOf(tree) ?? compareBytes;
     const order = (a: Buffer, b: Buffer) => (options.reverse ? compare(b, a) : compare(a, b));
     const maxRecords = Math.max(options.maxRecords, 0) + Math.max(1, writes.filter((w) => !this.isVisible(w)).length);
