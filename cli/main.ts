@@ -2,6 +2,7 @@
 // The `kvstore` command. Each subcommand loads its heavy modules only when it runs.
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { register as registerBackup } from './backup-commands.js';
 import { reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOffline } from './offline-commands.js';
@@ -20,6 +21,7 @@ registerStatus(program);
 registerSql(program);
 registerTransfer(program);
 registerWatch(program);
+registerBackup(program);
 registerOffline(program);
 registerNode(program);
 registerOperator(program);

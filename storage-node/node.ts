@@ -11,7 +11,8 @@ import { sleep, systemClock as clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import { systemRandom as random } from '../runtime/random.js';
 import { createServices } from './api/services.js';
-import { serveControl } from './control/control-service.js';
+import { Restorer } from './backup/restore/restorer.js';
+import { serveControl, serveRestore } from './control/control-service.js';
 import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
 import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
@@ -81,11 +82,14 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     secure,
   });
   node.layoutStatus = () => services.layoutStatus();
+  const restorer = new Restorer(context, node.data, () => node.briefing.settings);
+  node.backupStatus = () => ({ backup: services.backupStatus(), restore: restorer.status });
 
   const interceptors = secure ? [peerGate(secure.storeName, createAudit(logger))] : [];
   const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server({ ...GRPC_OPTIONS, interceptors }) };
   services.register(servers);
   serveControl(servers.peers, node);
+  serveRestore(servers.peers, restorer);
   serveFeed(servers.peers, (link) => node.shard.accept(link));
   node.open().catch(options.onFatal);
   const clientAddress = await bind(servers.clients, host, options.port, tls?.clients);
@@ -104,6 +108,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     httpAddress,
     async stop({ handOver }) {
       if (handOver) await node.announceStop();
+      restorer.stop();
       await services.close();
       const drained = new Promise((resolve) => servers.clients.tryShutdown(resolve));
       await Promise.all([Promise.race([drained, sleep(clock, FAREWELL_MS)]), node.close()]);

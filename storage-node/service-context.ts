@@ -3,6 +3,7 @@ import type { Server as HttpServer } from 'node:http';
 import type { Server } from '@grpc/grpc-js';
 import type { Registry } from 'prom-client';
 import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
+import type { BackupStatus } from '../proto/gen/kvstore/v1/backup.js';
 import type { Cancel, Clock } from '../runtime/clock.js';
 import type { Dial } from '../runtime/dial.js';
 import type { Logger } from '../runtime/logger.js';
@@ -41,6 +42,7 @@ export interface Services {
   register(servers: { clients: Server; peers: Server }): void;
   /** For Oracle's SDKs. It does not listen yet. */
   createHttpServer(tls: NodeTls | undefined): HttpServer;
+  backupStatus(): BackupStatus | undefined;
   layoutStatus(): LayoutStatus | undefined;
   /** Finishes the requests under way, sends clients elsewhere and stops background work. */
   close(): Promise<void>;

@@ -1,6 +1,7 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
 import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
 import { Regions } from '../regions/regions.js';
+import { Backups } from '../backup/backups.js';
 import { AccountDraft } from '../security/account-draft.js';
 import { Security } from '../security/security.js';
 import { parseSystemStatement } from '../security/statements.js';
@@ -11,6 +12,7 @@ import { compileIndex } from '../sql/indexes/compile-index.js';
 import { Summarizer } from '../sql/summarize.js';
 import { serveLogBounds } from '../streams/positions.js';
 import { createTables } from '../tables/create-tables.js';
+import { backupHandlers } from './backup-handlers.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
 import { StreamService } from './grpc/stream-service.js';
@@ -39,7 +41,9 @@ export function createServices(context: ServiceContext): Services {
     system: (statement) => parseSystemStatement(statement, parseDdl),
   });
   const regions = new Regions(tables);
+  const backups = new Backups(tables);
   const handlers = {
+    ...backupHandlers(backups),
     ...loginHandlers(security),
     ...rowHandlers(tables),
     ...keyHandlers(tables),
@@ -64,6 +68,7 @@ export function createServices(context: ServiceContext): Services {
       tables.register(peers);
       serveLogBounds(tables.context, peers);
       regions.register(peers);
+      backups.register(peers);
       sql.register(peers);
       security.register(peers);
       serveReflection(clients);
@@ -77,6 +82,7 @@ export function createServices(context: ServiceContext): Services {
       };
     },
     createHttpServer: (tls) => http.createServer(tls),
+    backupStatus: () => backups.status(),
     layoutStatus: () => tables.layoutStatus(),
     async close() {
       stopTakingCalls();
@@ -86,6 +92,7 @@ export function createServices(context: ServiceContext): Services {
       http.close();
       await requests.close();
       security.close();
+      backups.close();
       sql.close();
       await tables.close();
     },

@@ -1,7 +1,9 @@
-// ControlService over gRPC.
+// ControlService and RestoreService over gRPC.
 import type { handleUnaryCall, Server } from '@grpc/grpc-js';
 import { grpcStatusOf, KVStoreError, messageOf } from '../../model/errors.js';
+import { type RestoreServiceServer, RestoreServiceService } from '../../proto/gen/kvstore/internal/v1/backup.js';
 import { type ControlServiceServer, ControlServiceService } from '../../proto/gen/kvstore/internal/v1/control.js';
+import type { Restorer } from '../backup/restore/restorer.js';
 import { fromEngine } from '../replication/refusals.js';
 import type { ManagedNode } from './managed-node.js';
 
@@ -36,4 +38,12 @@ export function serveControl(server: Server, node: ManagedNode): void {
     inform: unary((request) => node.inform(request)),
   };
   server.addService(ControlServiceService, service);
+}
+
+export function serveRestore(server: Server, restorer: Restorer): void {
+  const service: RestoreServiceServer = {
+    planRestore: unary((request) => restorer.plan(request)),
+    restore: unary((request) => restorer.start(request).then(() => ({}))),
+  };
+  server.addService(RestoreServiceService, service);
 }

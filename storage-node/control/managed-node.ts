@@ -10,14 +10,14 @@ import {
   type LayoutStatus,
   NodeState,
   type NodeStatus,
-  type Target,
   type WatchRequest,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { type Cancel, every } from '../../runtime/clock.js';
-import { isSameNode, type ReplicationContext } from '../replication/context.js';
+import type { ReplicationContext } from '../replication/context.js';
 import { NodeData, type NodeDataOptions } from '../replication/node-data.js';
 import { ShardNode } from '../replication/shard-node.js';
 import { Briefing } from './briefing.js';
+import { checkTarget } from './target.js';
 
 /** How long a master that was told to stop waits for the operator to hand it over. */
 const HANDOVER_WAIT_MS = 5000;
@@ -31,6 +31,7 @@ export class ManagedNode {
   readonly shard: ShardNode;
   readonly briefing: Briefing;
   layoutStatus: () => LayoutStatus | undefined = () => undefined;
+  backupStatus: () => Pick<NodeStatus, 'backup' | 'restore'> = () => ({});
   stopping = false;
 
   readonly #context: ReplicationContext;
@@ -56,12 +57,18 @@ export class ManagedNode {
 
   status(): NodeStatus {
     const { stopping } = this;
-    return { ...this.shard.status(), layout: this.layoutStatus(), informedDigest: this.briefing.digest, stopping };
+    return {
+      ...this.shard.status(),
+      ...this.backupStatus(),
+      layout: this.layoutStatus(),
+      informedDigest: this.briefing.digest,
+      stopping,
+    };
   }
 
   /** Sends the status now, on every change and with every heartbeat, until cancelled. */
   watch({ target }: WatchRequest, send: (status: NodeStatus) => void): Cancel {
-    this.#checkTarget(target);
+    checkTarget(this.#context.self, target);
     const { clock, limits } = this.#context;
     let state: 'idle' | 'due' | 'cancelled' = 'idle';
     const schedule = () => {
@@ -82,23 +89,23 @@ export class ManagedNode {
   }
 
   async fence({ target, epoch }: FenceRequest): Promise<FenceResponse> {
-    this.#checkTarget(target);
+    checkTarget(this.#context.self, target);
     return this.shard.fence(epoch);
   }
 
   async configure({ target, config }: ConfigureRequest): Promise<void> {
-    this.#checkTarget(target);
+    checkTarget(this.#context.self, target);
     if (!config) throw new KVStoreError('INVALID_ARGUMENT', 'The configuration is missing.');
     await this.shard.configure(config);
   }
 
   async drain({ target, epoch, successor, timeoutMs }: DrainRequest): Promise<void> {
-    this.#checkTarget(target);
+    checkTarget(this.#context.self, target);
     await this.shard.drain(epoch, successor, timeoutMs);
   }
 
   async inform(request: InformRequest): Promise<InformResponse> {
-    this.#checkTarget(request.target);
+    checkTarget(this.#context.self, request.target);
     const refusedSettings = this.briefing.accept(request);
     this.#followBriefing();
     this.shard.statusListeners.notify();
@@ -136,14 +143,5 @@ export class ManagedNode {
     const route = this.briefing.current.shards.find(({ shard }) => shard === this.#context.self.shard);
     if (route) this.shard.setPeers(route.peers);
     this.shard.defaultDurability = this.briefing.durability;
-  }
-
-  #checkTarget(target: Target | undefined): void {
-    const { self } = this.#context;
-    if (isSameNode(self, target)) return;
-    throw new KVStoreError(
-      'FAILED_PRECONDITION',
-      `This address belongs to ${self.name} of the store ${self.storeUid}.`,
-    );
   }
 }

@@ -158,6 +158,11 @@ export class NodeData {
     };
   }
 
+  /** Where the store that `installCopy` installs is put together. */
+  get copyDirectory(): string {
+    return this.#path('copy');
+  }
+
   receiveCopy(start: CopyStart): CopyReceiver {
     return new CopyReceiver(this.#disk, this.#context.clock, this.#path('copy'), start);
   }

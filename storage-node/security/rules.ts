@@ -32,6 +32,16 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     RemoveShard: OPERATOR,
     MovePartitions: OPERATOR,
   }),
+  ...internal('BackupService', { SetPolicy: OPERATOR, Take: OPERATOR, List: OPERATOR }),
+  ...internal('RestoreService', { PlanRestore: OPERATOR, Restore: OPERATOR }),
+  ...internal('BackupSourceService', {
+    ReadPosition: NODE,
+    UploadSegment: NODE,
+    MeasureLog: NODE,
+    OpenSnapshot: NODE,
+    UploadPiece: NODE,
+    CloseSnapshot: NODE,
+  }),
   ...internal('ReplicationService', { Feed: NODE }),
   ...internal('CatalogService', {
     SubmitOperation: NODE,
@@ -103,6 +113,11 @@ export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone'
   logout: anyUser,
   getTopology: anyUser,
   getStatus: needs('SYSVIEW'),
+
+  // A backup holds every row and every account. SYSOPER can grant itself all of that anyway.
+  takeBackup: needs('SYSOPER'),
+  setBackupPolicy: needs('SYSOPER'),
+  getBackupStatus: needs('SYSVIEW'),
 
   get: onTable('read'),
   scan: onTable('read'),

@@ -13,14 +13,14 @@ import { ShardState } from './shard-state.js';
 import { buildKey, CATALOG, indexDatabase, PROGRESS, sequenceKey } from './stored/databases.js';
 import { packJson, packText, unpackJson, unpackText } from './stored/json-record.js';
 
-interface Head {
+export interface Head {
   readonly version: number;
   readonly handedOver: number;
 }
 
 /** Written last, and sorts last, so that its trigger ends each change. */
 const HEAD = '~head';
-const HEAD_KEY = Buffer.from(HEAD);
+export const HEAD_KEY = Buffer.from(HEAD);
 const RELOAD_RETRY_MS = 1000;
 
 export type StateWrite<T> = (transaction: ShardTransaction, state: ShardState, origin: WriteOrigin) => Awaitable<T>;

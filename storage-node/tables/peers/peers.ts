@@ -120,6 +120,26 @@ export class Peers {
     }
   }
 
+  /** One attempt on the node with this name. */
+  async callNode<Request, Response>(
+    shard: number,
+    name: string,
+    method: PeerMethod<Request, Response>,
+    request: Request,
+    deadlineMs: number,
+  ): Promise<Response> {
+    const { self } = this.#context;
+    const addressNow = () => this.#routeOf(shard)?.peers.find((peer) => peer.name === name)?.peerAddress;
+    const address = addressNow();
+    try {
+      if (shard === self.shard && name === self.name) return await this.#callHere(method, request, deadlineMs);
+      if (!address) throw new KVStoreError('UNAVAILABLE', `Node ${name} has no address. Retry soon.`);
+      return await this.#send(shard, address, method, request, deadlineMs, () => addressNow() === address);
+    } catch (error) {
+      throw asStoreError(error);
+    }
+  }
+
   /** One attempt on each node of the store. Those that do not answer are left out. */
   async callEveryNode<Request, Response>(
     method: PeerMethod<Request, Response>,

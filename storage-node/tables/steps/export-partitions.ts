@@ -25,7 +25,7 @@ const SLICES_PER_CALL = 16;
 const JOURNAL_BATCH_BYTES = 8 * 1024 * 1024;
 
 export async function exportPartitions(
-  { states, clock }: TableContext,
+  { states, clock, shard }: TableContext,
   { moveId, cursor = START, maxBytes, release }: ExportPartitionsRequest,
   deadlineMs: number,
 ): Promise<ExportPartitionsResponse> {
@@ -51,7 +51,15 @@ export async function exportPartitions(
   await states.read(ABSOLUTE, deadlineMs);
   states.applied.move(moveId, 'copying');
   const { records, caughtUp } = batch;
-  return { catalogVersion: states.applied.catalog.version, records, cursor: batch.cursor, caughtUp, releasedAt };
+  const catalogVersion = states.applied.catalog.version;
+  return {
+    catalogVersion,
+    records,
+    cursor: batch.cursor,
+    caughtUp,
+    releasedAt,
+    appliedSeq: shard.log?.appliedSeq ?? 0,
+  };
 }
 
 class Batch {

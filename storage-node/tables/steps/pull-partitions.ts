@@ -20,7 +20,7 @@ import { putTombstone } from '../regions/tombstones.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
 import { JOURNAL, PROGRESS, RAW_KEYS, tableIdOf, tombstoneIdOf } from '../stored/databases.js';
 import { packJson, unpackJson } from '../stored/json-record.js';
-import { noteMoved } from '../stored/notes.js';
+import { noteGroup } from '../stored/notes.js';
 import { StoredRecord } from '../stored/stored-record.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
@@ -112,6 +112,7 @@ class Pull {
     catalogVersion,
     releasedAt,
     caughtUp,
+    appliedSeq,
   }: ExportPartitionsResponse): Promise<void> {
     const { states, shard, clock } = this.#context;
     const { moveId } = this.#request;
@@ -121,9 +122,9 @@ class Pull {
     do {
       await states.write(async (transaction, state, origin) => {
         if (origin.epoch !== this.#epoch) throw notMaster(shard.id);
-        state.move(moveId, 'copying');
+        const { from } = state.move(moveId, 'copying');
         if (state.handedOver === moveId || state.catalog.version < catalogVersion) throw staleCatalog('The catalog');
-        noteMoved(transaction);
+        noteGroup(transaction, { moved: true, copiedFrom: { shard: from, seq: appliedSeq } });
         const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
         const timer = new SliceTimer(clock);
         while (next < records.length && writer.writtenBytes < WRITE_BYTES && timer.allowsMore()) {

@@ -29,6 +29,8 @@ export interface ChangeNote {
 export interface GroupNote {
   /** Its rows arrive or leave with their partitions, and have not changed. */
   readonly moved?: true;
+  /** Its rows were read from another shard that had applied this group. A restore needs that group too. */
+  readonly copiedFrom?: { readonly shard: number; readonly seq: number };
   /** Its rows came from this region. */
   readonly region?: string;
   /** The shard lets go of partitions. */

@@ -18,6 +18,14 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import {
+  GetBackupStatusRequest,
+  GetBackupStatusResponse,
+  SetBackupPolicyRequest,
+  SetBackupPolicyResponse,
+  TakeBackupRequest,
+  TakeBackupResponse,
+} from "./backup.js";
+import {
   KeyBatchRequest,
   KeyBatchResponse,
   KeyDeleteRequest,
@@ -143,6 +151,9 @@ export interface Call {
     | { $case: "getTableUsage"; value: GetTableUsageRequest }
     | { $case: "getTopology"; value: GetTopologyRequest }
     | { $case: "getStatus"; value: GetStatusRequest }
+    | { $case: "takeBackup"; value: TakeBackupRequest }
+    | { $case: "setBackupPolicy"; value: SetBackupPolicyRequest }
+    | { $case: "getBackupStatus"; value: GetBackupStatusRequest }
     | { $case: "logout"; value: LogoutRequest }
     | { $case: "login"; value: LoginRequest }
     | { $case: "renewToken"; value: RenewTokenRequest }
@@ -189,6 +200,9 @@ export interface Reply {
     | { $case: "getTableUsage"; value: GetTableUsageResponse }
     | { $case: "getTopology"; value: GetTopologyResponse }
     | { $case: "getStatus"; value: GetStatusResponse }
+    | { $case: "takeBackup"; value: TakeBackupResponse }
+    | { $case: "setBackupPolicy"; value: SetBackupPolicyResponse }
+    | { $case: "getBackupStatus"; value: GetBackupStatusResponse }
     | { $case: "logout"; value: LogoutResponse }
     | { $case: "login"; value: LoginResponse }
     | { $case: "renewToken"; value: RenewTokenResponse }
@@ -403,6 +417,15 @@ export const Call: MessageFns<Call> = {
         break;
       case "getStatus":
         GetStatusRequest.encode(message.request.value, writer.uint32(210).fork()).join();
+        break;
+      case "takeBackup":
+        TakeBackupRequest.encode(message.request.value, writer.uint32(322).fork()).join();
+        break;
+      case "setBackupPolicy":
+        SetBackupPolicyRequest.encode(message.request.value, writer.uint32(330).fork()).join();
+        break;
+      case "getBackupStatus":
+        GetBackupStatusRequest.encode(message.request.value, writer.uint32(338).fork()).join();
         break;
       case "logout":
         LogoutRequest.encode(message.request.value, writer.uint32(346).fork()).join();
@@ -677,6 +700,36 @@ export const Call: MessageFns<Call> = {
             }
 
             message.request = { $case: "getStatus", value: GetStatusRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 40: {
+            if (tag !== 322) {
+              break;
+            }
+
+            message.request = { $case: "takeBackup", value: TakeBackupRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 41: {
+            if (tag !== 330) {
+              break;
+            }
+
+            message.request = {
+              $case: "setBackupPolicy",
+              value: SetBackupPolicyRequest.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 42: {
+            if (tag !== 338) {
+              break;
+            }
+
+            message.request = {
+              $case: "getBackupStatus",
+              value: GetBackupStatusRequest.decode(reader, reader.uint32()),
+            };
             continue;
           }
           case 43: {
@@ -957,6 +1010,30 @@ export const Call: MessageFns<Call> = {
         }
         break;
       }
+      case "takeBackup": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = { $case: "takeBackup", value: TakeBackupRequest.fromPartial(object.request.value) };
+        }
+        break;
+      }
+      case "setBackupPolicy": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = {
+            $case: "setBackupPolicy",
+            value: SetBackupPolicyRequest.fromPartial(object.request.value),
+          };
+        }
+        break;
+      }
+      case "getBackupStatus": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = {
+            $case: "getBackupStatus",
+            value: GetBackupStatusRequest.fromPartial(object.request.value),
+          };
+        }
+        break;
+      }
       case "logout": {
         if (object.request?.value !== undefined && object.request?.value !== null) {
           message.request = { $case: "logout", value: LogoutRequest.fromPartial(object.request.value) };
@@ -1136,6 +1213,15 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "getStatus":
         GetStatusResponse.encode(message.result.value, writer.uint32(210).fork()).join();
+        break;
+      case "takeBackup":
+        TakeBackupResponse.encode(message.result.value, writer.uint32(322).fork()).join();
+        break;
+      case "setBackupPolicy":
+        SetBackupPolicyResponse.encode(message.result.value, writer.uint32(330).fork()).join();
+        break;
+      case "getBackupStatus":
+        GetBackupStatusResponse.encode(message.result.value, writer.uint32(338).fork()).join();
         break;
       case "logout":
         LogoutResponse.encode(message.result.value, writer.uint32(346).fork()).join();
@@ -1402,6 +1488,36 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.result = { $case: "getStatus", value: GetStatusResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 40: {
+            if (tag !== 322) {
+              break;
+            }
+
+            message.result = { $case: "takeBackup", value: TakeBackupResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 41: {
+            if (tag !== 330) {
+              break;
+            }
+
+            message.result = {
+              $case: "setBackupPolicy",
+              value: SetBackupPolicyResponse.decode(reader, reader.uint32()),
+            };
+            continue;
+          }
+          case 42: {
+            if (tag !== 338) {
+              break;
+            }
+
+            message.result = {
+              $case: "getBackupStatus",
+              value: GetBackupStatusResponse.decode(reader, reader.uint32()),
+            };
             continue;
           }
           case 43: {
@@ -1683,6 +1799,30 @@ export const Reply: MessageFns<Reply> = {
       case "getStatus": {
         if (object.result?.value !== undefined && object.result?.value !== null) {
           message.result = { $case: "getStatus", value: GetStatusResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "takeBackup": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = { $case: "takeBackup", value: TakeBackupResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "setBackupPolicy": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = {
+            $case: "setBackupPolicy",
+            value: SetBackupPolicyResponse.fromPartial(object.result.value),
+          };
+        }
+        break;
+      }
+      case "getBackupStatus": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = {
+            $case: "getBackupStatus",
+            value: GetBackupStatusResponse.fromPartial(object.result.value),
+          };
         }
         break;
       }
@@ -2136,6 +2276,40 @@ export const StoreServiceService = {
     responseSerialize: (value: GetStatusResponse): Buffer => Buffer.from(GetStatusResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): GetStatusResponse => GetStatusResponse.decode(value),
   },
+  /** Starts a backup, or says how it is going. */
+  takeBackup: {
+    path: "/kvstore.v1.StoreService/TakeBackup" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: TakeBackupRequest): Buffer => Buffer.from(TakeBackupRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): TakeBackupRequest => TakeBackupRequest.decode(value),
+    responseSerialize: (value: TakeBackupResponse): Buffer => Buffer.from(TakeBackupResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): TakeBackupResponse => TakeBackupResponse.decode(value),
+  },
+  /** Says where backups go as a rule, and whether the log is archived there. */
+  setBackupPolicy: {
+    path: "/kvstore.v1.StoreService/SetBackupPolicy" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SetBackupPolicyRequest): Buffer =>
+      Buffer.from(SetBackupPolicyRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SetBackupPolicyRequest => SetBackupPolicyRequest.decode(value),
+    responseSerialize: (value: SetBackupPolicyResponse): Buffer =>
+      Buffer.from(SetBackupPolicyResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SetBackupPolicyResponse => SetBackupPolicyResponse.decode(value),
+  },
+  /** Gives the policy, the last backup and the times that can be restored. */
+  getBackupStatus: {
+    path: "/kvstore.v1.StoreService/GetBackupStatus" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: GetBackupStatusRequest): Buffer =>
+      Buffer.from(GetBackupStatusRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): GetBackupStatusRequest => GetBackupStatusRequest.decode(value),
+    responseSerialize: (value: GetBackupStatusResponse): Buffer =>
+      Buffer.from(GetBackupStatusResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): GetBackupStatusResponse => GetBackupStatusResponse.decode(value),
+  },
   /** Gives a token for a user's password. On a secure store every other call needs one. */
   login: {
     path: "/kvstore.v1.StoreService/Login" as const,
@@ -2250,6 +2424,12 @@ export interface StoreServiceServer extends UntypedServiceImplementation {
   getTopology: handleUnaryCall<GetTopologyRequest, GetTopologyResponse>;
   /** Asks every node how it is doing. */
   getStatus: handleUnaryCall<GetStatusRequest, GetStatusResponse>;
+  /** Starts a backup, or says how it is going. */
+  takeBackup: handleUnaryCall<TakeBackupRequest, TakeBackupResponse>;
+  /** Says where backups go as a rule, and whether the log is archived there. */
+  setBackupPolicy: handleUnaryCall<SetBackupPolicyRequest, SetBackupPolicyResponse>;
+  /** Gives the policy, the last backup and the times that can be restored. */
+  getBackupStatus: handleUnaryCall<GetBackupStatusRequest, GetBackupStatusResponse>;
   /** Gives a token for a user's password. On a secure store every other call needs one. */
   login: handleUnaryCall<LoginRequest, LoginResponse>;
   /** Gives a new token for one that is still good. */
@@ -2798,6 +2978,54 @@ export interface StoreServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: GetStatusResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts a backup, or says how it is going. */
+  takeBackup(
+    request: TakeBackupRequest,
+    callback: (error: ServiceError | null, response: TakeBackupResponse) => void,
+  ): ClientUnaryCall;
+  takeBackup(
+    request: TakeBackupRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: TakeBackupResponse) => void,
+  ): ClientUnaryCall;
+  takeBackup(
+    request: TakeBackupRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: TakeBackupResponse) => void,
+  ): ClientUnaryCall;
+  /** Says where backups go as a rule, and whether the log is archived there. */
+  setBackupPolicy(
+    request: SetBackupPolicyRequest,
+    callback: (error: ServiceError | null, response: SetBackupPolicyResponse) => void,
+  ): ClientUnaryCall;
+  setBackupPolicy(
+    request: SetBackupPolicyRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SetBackupPolicyResponse) => void,
+  ): ClientUnaryCall;
+  setBackupPolicy(
+    request: SetBackupPolicyRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SetBackupPolicyResponse) => void,
+  ): ClientUnaryCall;
+  /** Gives the policy, the last backup and the times that can be restored. */
+  getBackupStatus(
+    request: GetBackupStatusRequest,
+    callback: (error: ServiceError | null, response: GetBackupStatusResponse) => void,
+  ): ClientUnaryCall;
+  getBackupStatus(
+    request: GetBackupStatusRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: GetBackupStatusResponse) => void,
+  ): ClientUnaryCall;
+  getBackupStatus(
+    request: GetBackupStatusRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: GetBackupStatusResponse) => void,
   ): ClientUnaryCall;
   /** Gives a token for a user's password. On a secure store every other call needs one. */
   login(

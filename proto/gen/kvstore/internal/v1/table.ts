@@ -136,7 +136,11 @@ export interface ExportPartitionsResponse {
   /** The journal had nothing more. */
   caughtUp: boolean;
   /** Present if the partitions had been released before these records were read. */
-  releasedAt: LogPlace | undefined;
+  releasedAt:
+    | LogPlace
+    | undefined;
+  /** The records owe nothing to a later group of the log that they leave. */
+  appliedSeq: number;
 }
 
 export interface SweepPartitionsRequest {
@@ -1453,7 +1457,7 @@ export const MovedRecord: MessageFns<MovedRecord> = {
 };
 
 function createBaseExportPartitionsResponse(): ExportPartitionsResponse {
-  return { catalogVersion: 0, records: [], cursor: undefined, caughtUp: false, releasedAt: undefined };
+  return { catalogVersion: 0, records: [], cursor: undefined, caughtUp: false, releasedAt: undefined, appliedSeq: 0 };
 }
 
 export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
@@ -1472,6 +1476,9 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
     }
     if (message.releasedAt !== undefined) {
       LogPlace.encode(message.releasedAt, writer.uint32(42).fork()).join();
+    }
+    if (message.appliedSeq !== 0) {
+      writer.uint32(48).uint64(message.appliedSeq);
     }
     return writer;
   },
@@ -1529,6 +1536,14 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
             message.releasedAt = LogPlace.decode(reader, reader.uint32());
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.appliedSeq = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1555,6 +1570,7 @@ export const ExportPartitionsResponse: MessageFns<ExportPartitionsResponse> = {
     message.releasedAt = (object.releasedAt !== undefined && object.releasedAt !== null)
       ? LogPlace.fromPartial(object.releasedAt)
       : undefined;
+    message.appliedSeq = object.appliedSeq ?? 0;
     return message;
   },
 };

@@ -1,0 +1,204 @@
+// Looks after the policy's destination: knows what it holds, and archives the log there. Each round takes a cut, has
+// the shards send their groups since the last one, and then writes the record that makes them part of the archive.
+import { messageOf } from '../../../model/errors.js';
+import {
+  type BackupPolicy,
+  BackupState,
+  type Backup,
+  type BackupStatus,
+} from '../../../proto/gen/kvstore/v1/backup.js';
+import { mapAtOnce, Turns } from '../concurrency.js';
+import type { Destination } from '../destination/destination.js';
+import { checkClaimed, isClaimed } from '../format/claim.js';
+import {
+  type ArchiveRecord,
+  type Cut,
+  type Manifest,
+  readManifest,
+  readRecord,
+  shardIn,
+  sizeOf,
+  writeDocument,
+} from '../format/documents.js';
+import { type BackupEntry, FOLDER, IDLE_FILE, recordFile, type Stretch, showTime, type Tick } from '../format/names.js';
+import { LOG_START } from '../format/segment.js';
+import { extendRuns, listBackups, listStretches, runsOf, spansOf } from '../format/survey.js';
+import { intervalMsOf } from '../policy.js';
+import { isGap } from '../source.js';
+import type { ShardCalls } from './shard-calls.js';
+
+const SURVEY_INTERVAL_MS = 30_000;
+const RETRY_MS = 2000;
+
+export const completeBackupOf = ({ name, cut, images, uploadedBytes }: Manifest): Backup => ({
+  name,
+  state: BackupState.COMPLETE,
+  timeMs: cut.endMs,
+  totalBytes: sizeOf(images),
+  doneBytes: sizeOf(images),
+  uploadedBytes,
+  problem: '',
+});
+
+export class Archiver {
+  readonly #calls: ShardCalls;
+  readonly #destination: Destination;
+  readonly #turns = new Turns();
+  #backups: BackupEntry[] | undefined;
+  #newest: { readonly file: string; readonly backup: Backup } | undefined;
+  /** Undefined until the archive has been listed. */
+  #runs: Stretch[] | undefined;
+  /** The archive has the log up to here. */
+  #cursor: Cut | undefined;
+  /** The latest cut of a backup, complete or not, from which a new run can start. */
+  #offered: Cut | undefined;
+  /** No run can start from this tick or an earlier one. */
+  #brokenAt: Tick = '';
+  #gap = '';
+  #failure = '';
+  #nextSurveyMs = 0;
+  #stopped = false;
+
+  constructor(
+    calls: ShardCalls,
+    readonly policy: BackupPolicy,
+  ) {
+    this.#calls = calls;
+    this.#destination = calls.context.open(policy.destination);
+  }
+
+  /** The archive has broken off, or goes on from no complete backup. */
+  get needsBackup(): boolean {
+    if (!this.policy.archive) return false;
+    if (!this.#cursor) return this.#gap !== '';
+    return (this.#backups?.at(-1)?.tick ?? '') < (this.#runs?.at(-1)?.from.tick ?? '');
+  }
+
+  get status(): BackupStatus {
+    const span = spansOf(this.#backups ?? [], this.#runs ?? []).at(-1);
+    const { archive, managed } = this.policy;
+    // The operator takes the first backup of a policy that it has set.
+    const empty = archive && !managed && !this.#offered && this.#backups?.length === 0;
+    return {
+      policy: this.policy,
+      last: this.#newest?.backup,
+      restorableFromMs: span?.fromMs ?? 0,
+      restorableToMs: span?.toMs ?? 0,
+      problem:
+        this.#failure ||
+        this.#gap ||
+        (empty ? `The log is not archived until ${this.#destination.label} has a backup.` : ''),
+      surveyed: this.#backups !== undefined,
+    };
+  }
+
+  /** A change to the catalog starts a round at once, so that the moment before a DROP is soon within reach. */
+  async run(afterRound: () => void): Promise<void> {
+    const { term, context } = this.#calls;
+    const intervalMs = this.policy.archive ? intervalMsOf(this.policy) : SURVEY_INTERVAL_MS;
+    while (!this.#stopped) {
+      const { version } = context.tables.catalog;
+      await this.#round(false);
+      if (this.#failure) {
+        await term.sleep(RETRY_MS);
+        continue;
+      }
+      afterRound();
+      await term.until(() => this.#stopped || context.tables.catalog.version !== version, intervalMs);
+    }
+  }
+
+  /** Takes note of backups that have come or gone, and brings the archive up to date. */
+  refresh(): Promise<void> {
+    return this.#round(true);
+  }
+
+  offer(cut: Cut): void {
+    if (cut.tick > (this.#offered?.tick ?? '')) this.#offered = cut;
+  }
+
+  stop(): void {
+    this.#stopped = true;
+  }
+
+  #round(survey: boolean): Promise<void> {
+    const { clock, logger, shard } = this.#calls.context;
+    return this.#turns.take(async () => {
+      try {
+        if (survey || this.#failure || clock.monotonicMs() >= this.#nextSurveyMs) await this.#survey();
+        if (this.policy.archive && !this.#stopped) await this.#archive();
+        this.#failure = '';
+        if (!this.needsBackup) this.#gap = '';
+      } catch (error) {
+        if (shard.masterEpoch !== this.#calls.term.epoch) return;
+        if (!this.#failure) logger.warn({ problem: messageOf(error) }, 'The backup destination is not up to date');
+        this.#failure = `${this.policy.archive ? 'The log is not being archived. ' : ''}${messageOf(error)}`;
+      }
+    });
+  }
+
+  async #survey(): Promise<void> {
+    const { clock, self } = this.#calls.context;
+    const destination = this.#destination;
+    const offered = this.#offered;
+    if (!(await isClaimed(destination, self.storeUid))) {
+      this.#runs = this.#cursor = undefined;
+      if (this.#offered === offered) this.#offered = undefined;
+    }
+    const backups = await listBackups(destination);
+    const file = backups.at(-1)?.file;
+    if (file === undefined) this.#newest = undefined;
+    else if (file !== this.#newest?.file) {
+      const manifest = await readManifest(destination, file);
+      this.#newest = { file, backup: completeBackupOf(manifest) };
+      this.offer(manifest.cut);
+    }
+    if (!this.#runs) {
+      const stretches = await listStretches(destination);
+      const record = stretches.findLast((stretch) => stretch.file)?.file;
+      // After a record that cannot be read, the archive goes on from a backup, as it does after any other gap.
+      if (record) this.#cursor = (await readRecord(destination, record).catch(() => undefined))?.to;
+      this.#runs = runsOf(stretches);
+    }
+    this.#backups = backups;
+    this.#nextSurveyMs = clock.monotonicMs() + SURVEY_INTERVAL_MS;
+  }
+
+  async #archive(): Promise<void> {
+    const runs = this.#runs ?? [];
+    if (!this.#cursor && this.#offered && this.#offered.tick > this.#brokenAt) {
+      this.#cursor = this.#offered;
+      extendRuns(runs, { from: this.#cursor, to: this.#cursor });
+    }
+    const from = this.#cursor;
+    if (!from) return;
+    const to = await this.#calls.cut(from);
+    try {
+      if (await this.#record(from, to)) this.#cursor = to;
+      extendRuns(runs, { from, to });
+    } catch (error) {
+      if (!isGap(error)) throw error;
+      this.#gap = `The archive has a gap from ${showTime(from.timeMs)} until the next backup. ${messageOf(error)}`;
+      this.#calls.context.logger.warn(this.#gap);
+      this.#brokenAt = from.tick;
+      this.#cursor = undefined;
+      await this.#archive();
+    }
+  }
+
+  /** Says whether anything was logged. If not, one file is rewritten, so that an idle store's archive does not grow. */
+  async #record(from: Cut, to: Cut): Promise<boolean> {
+    const { destination } = this.policy;
+    const prefix = `${FOLDER.segments}/${to.tick}`;
+    const logs = await mapAtOnce(to.shards, to.shards.length, async ({ shard, end: through }) => {
+      const after = shardIn(from.shards, shard)?.end ?? LOG_START;
+      return { shard, segments: await this.#calls.uploadLog({ shard }, { destination, prefix, after, through }) };
+    });
+    await checkClaimed(this.#destination, this.#calls.context.self.storeUid);
+    const logged = logs.some(({ segments }) => segments.length > 0);
+    if (logged)
+      await writeDocument(this.#destination, recordFile({ from, to }), { from, to, logs } satisfies ArchiveRecord);
+    else await writeDocument(this.#destination, IDLE_FILE, { from, to } satisfies Stretch);
+    return logged;
+  }
+}
