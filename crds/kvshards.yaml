@@ -197,6 +197,45 @@ spec:
                   type: integer
                   minimum: 0
                   description: The latest version of the partition map under which partitions were sent here.
+                restore:
+                  description: "On shard 0 of a store that starts from a backup: the restore that was decided."
+                  type: object
+                  required:
+                    - point
+                    - backupName
+                    - timeMs
+                    - shards
+                    - totalBytes
+                    - complete
+                  properties:
+                    point:
+                      type: string
+                      maxLength: 65536
+                      description: Where each shard's log ends.
+                    backupName:
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                      description: The backup that it starts from.
+                    timeMs:
+                      type: integer
+                      minimum: 0
+                      description: The time that it is as of.
+                    shards:
+                      maxItems: 256
+                      type: array
+                      description: The shards that there were then.
+                      items:
+                        type: integer
+                        minimum: 0
+                        maximum: 255
+                    totalBytes:
+                      type: integer
+                      minimum: 0
+                      description: How much they read in all.
+                    complete:
+                      type: boolean
+                      description: They all have, and no disk is filled from the backup again.
                 hibernating:
                   type: boolean
                   description: Its members are stopped.

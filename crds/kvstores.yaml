@@ -36,6 +36,10 @@ spec:
         - name: Health
           type: string
           jsonPath: .status.conditions[?(@.type=="Degraded")].reason
+        - name: Last backup
+          type: date
+          jsonPath: .status.backup.lastBackupTime
+          priority: 1
         - name: Image
           type: string
           jsonPath: .spec.image
@@ -54,6 +58,8 @@ spec:
               x-kubernetes-validations:
                 - rule: "!has(self.shards) || self.shards <= self.partitions"
                   message: spec.shards must not be more than spec.partitions
+                - rule: has(oldSelf.restore) || !has(self.restore)
+                  message: "spec.restore can be set only when the store is created: restore into a new KVStore"
               description: A sharded, replicated store.
               properties:
                 shards:
@@ -286,12 +292,11 @@ spec:
                       description: Change it to have the certificate authority replaced now.
                       type: integer
                       minimum: 0
-                    overlapSeconds:
-                      default: 86400
+                    overlap:
+                      default: 24h
                       description: The least time for which a new authority is trusted before it signs, and the old one after.
-                      type: integer
-                      minimum: 0
-                      maximum: 31536000
+                      type: string
+                      pattern: ^[0-9]{1,5}[smhd]$
                 rebalance:
                   description: How partitions move when `shards` changes.
                   default: {}
@@ -303,6 +308,107 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 1000000
+                streams:
+                  description: How much of the log is kept for change streams.
+                  default: {}
+                  type: object
+                  properties:
+                    retention:
+                      default: 24h
+                      description: How far back a subscriber can start.
+                      type: string
+                      pattern: ^[0-9]{1,5}[smhd]$
+                    maxSize:
+                      default: 1Gi
+                      description: The most that each member keeps for this. It keeps less as its volume fills.
+                      type: string
+                      pattern: ^([1-9][0-9]{0,5}[MG]i?|[1-9][0-9]{0,2}Ti?)$
+                region:
+                  description: What other stores that share tables with this one call it. Without it, the KVStore's name.
+                  type: string
+                  pattern: ^[A-Za-z][-A-Za-z0-9_.]{0,127}$
+                backup:
+                  description: Where and when the store is backed up.
+                  type: object
+                  required:
+                    - destination
+                  x-kubernetes-validations:
+                    - rule: "self.destination.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)"
+                      message: spec.backup.destination needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory
+                  properties:
+                    destination:
+                      type: string
+                      minLength: 1
+                      maxLength: 512
+                      pattern: ^(s3:\/\/[^/?@\s]+([/?].*)?|[^:]+|\/.*)$
+                      description: "`s3://BUCKET/PREFIX`, which may end in `?endpoint=URL&region=NAME`, or a directory. It must be this store's alone."
+                    secret:
+                      description: "For S3: a Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and if need be `AWS_SESSION_TOKEN`, `AWS_REGION`, `AWS_ENDPOINT_URL` and `ca.crt`."
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    volumeClaim:
+                      description: "For a directory: the PersistentVolumeClaim that it is in. Every member mounts it."
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    schedule:
+                      description: "When to take backups, as in cron and in UTC: `0 3 * * *` or `@daily`."
+                      type: string
+                      maxLength: 256
+                      pattern: ^(@(hourly|daily|weekly|monthly)|[-0-9A-Za-z*,/]+( +[-0-9A-Za-z*,/]+){4})$
+                    archive:
+                      default: true
+                      description: Also copy the log there every few seconds, so that the store can be restored to any time.
+                      type: boolean
+                    retention:
+                      description: A backup that neither field keeps is removed when a new one is complete. Without it, all are kept.
+                      type: object
+                      properties:
+                        count:
+                          description: Keep this many of the newest backups.
+                          type: integer
+                          minimum: 1
+                          maximum: 10000
+                        age:
+                          description: Keep all that is needed to restore to any time this recent, as `14d`.
+                          type: string
+                          pattern: ^[0-9]{1,5}[smhd]$
+                restore:
+                  description: Start from a backup, once. It can be set only at creation, and `partitions` is then the backup's.
+                  type: object
+                  required:
+                    - source
+                  x-kubernetes-validations:
+                    - rule: "self.source.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)"
+                      message: spec.restore.source needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory
+                  properties:
+                    source:
+                      type: string
+                      minLength: 1
+                      maxLength: 512
+                      pattern: ^(s3:\/\/[^/?@\s]+([/?].*)?|[^:]+|\/.*)$
+                      description: Another store's `backup.destination`.
+                    secret:
+                      description: "For S3: a Secret with `AWS_ACCESS_KEY_ID` and `AWS_SECRET_ACCESS_KEY`, and if need be `AWS_SESSION_TOKEN`, `AWS_REGION`, `AWS_ENDPOINT_URL` and `ca.crt`."
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    volumeClaim:
+                      description: "For a directory: the PersistentVolumeClaim that it is in. Every member mounts it."
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    backupName:
+                      description: A KVBackup's `status.backupName`. Alone, the store is as of that backup.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    time:
+                      description: The time to go back to, as `2030-01-31T09:30:00Z`. With neither, the latest that the source has.
+                      type: string
+                      maxLength: 40
+                      pattern: ^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[-+][0-9]{2}:[0-9]{2})$
                 paused:
                   default: false
                   description: Start no further change to the store. Failover goes on.
@@ -418,7 +524,7 @@ spec:
                   x-kubernetes-list-type: map
                   x-kubernetes-list-map-keys:
                     - type
-                  description: "Ready: all data can be read and written. Progressing: a change is under way. Degraded: something needs attention."
+                  description: "Ready: all data can be read and written. Progressing: a change is under way. Degraded: something needs attention. BackedUp, with a destination only: it has a backup, and nothing is failing."
                   items:
                     type: object
                     required:
@@ -552,6 +658,60 @@ spec:
                           type: integer
                           minimum: 0
                           description: How much has been copied.
+                backup:
+                  description: Present once the destination has a backup.
+                  type: object
+                  required:
+                    - lastBackupName
+                    - lastBackupTime
+                    - restorableFrom
+                    - restorableTo
+                  properties:
+                    lastBackupName:
+                      type: string
+                      description: The newest complete backup at the destination.
+                    lastBackupTime:
+                      type: string
+                      format: date-time
+                      description: The time that it holds the store as of.
+                    restorableFrom:
+                      type: string
+                      format: date-time
+                      description: The store can be restored to any time from this one.
+                    restorableTo:
+                      type: string
+                      format: date-time
+                      description: And up to this one at least. It advances once a minute.
+                restore:
+                  description: Present if the store starts, or started, from a backup.
+                  type: object
+                  required:
+                    - backupName
+                    - time
+                    - totalBytes
+                    - doneBytes
+                    - complete
+                  properties:
+                    backupName:
+                      type: string
+                      description: The backup that the store starts from.
+                    time:
+                      type: string
+                      format: date-time
+                      description: The time that it starts as of.
+                    totalBytes:
+                      type: integer
+                      minimum: 0
+                      description: How much is to be read.
+                    doneBytes:
+                      type: integer
+                      minimum: 0
+                      description: How much has been.
+                    complete:
+                      type: boolean
+                      description: Once true, nothing is ever restored into this store again.
           x-kubernetes-validations:
             - rule: self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')
               message: metadata.name must start with a letter, and be at most 40 lower-case letters, digits and hyphens
+            - rule: "!has(self.spec.restore) || !has(oldSelf.spec.restore) || !has(oldSelf.status) || !has(oldSelf.status.restore) || ((has(self.spec.restore.time) ? self.spec.restore.time : '') == (has(oldSelf.spec.restore.time) ? oldSelf.spec.restore.time : '') && (has(self.spec.restore.backupName) ? self.spec.restore.backupName : '') == (has(oldSelf.spec.restore.backupName) ? oldSelf.spec.restore.backupName : ''))"
+              message: "spec.restore.time and spec.restore.backupName cannot change once the restore has begun: restore into a new KVStore"

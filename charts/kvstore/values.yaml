@@ -9,12 +9,18 @@ spec:
     size: 10Gi
     # With Delete, uninstalling this chart deletes the data.
     whenDeleted: Retain
+  # backup:
+  #   destination: s3://BUCKET/PREFIX
+  #   secret: NAME
+  #   schedule: 0 3 * * *
+  #   retention:
+  #     age: 14d
 
 # Opens the peer port to the store's own pods and the operator alone.
 networkPolicy:
   enabled: false
   operatorNamespace: kvstore-system
-  # NetworkPolicy peers that may use the store. Empty for any.
+  # NetworkPolicy peers that may use the store, among them stores that hold replicas of its tables. Empty for any.
   clientsFrom:
     - podSelector: {}
   # NetworkPolicy peers that may scrape its metrics. Empty for any.

@@ -7,6 +7,7 @@ import type { Cluster } from './cluster.js';
 import { statusOf } from './submit.js';
 
 const printColumns = (rows: string[][]) => console.log(alignColumns(rows));
+const inMiB = (bytes: number) => `${Math.round(bytes / 2 ** 20)} MiB`;
 
 export async function printStatus(cluster: Cluster, name: string, asJson: boolean): Promise<void> {
   const store = await cluster.store(name);
@@ -24,8 +25,15 @@ export async function printStatus(cluster: Cluster, name: string, asJson: boolea
   const { partitionsToMove, move } = status.rebalance ?? {};
   if (partitionsToMove) console.log(`Partitions to move: ${partitionsToMove}.`);
   if (move) {
-    const copied = `${Math.round(move.copiedBytes / 2 ** 20)} MiB copied`;
+    const copied = `${inMiB(move.copiedBytes)} copied`;
     console.log(`Moving ${move.partitions} from shard ${move.fromShard} to shard ${move.toShard}: ${copied}.`);
+  }
+  const { backup, restore } = status;
+  if (restore && !restore.complete)
+    console.log(`Restored ${inMiB(restore.doneBytes)} of ${inMiB(restore.totalBytes)}.`);
+  if (backup) {
+    console.log(`Last backup: ${backup.lastBackupName}, as of ${backup.lastBackupTime}.`);
+    console.log(`Restorable from ${backup.restorableFrom} to ${backup.restorableTo}.`);
   }
   console.log();
   printColumns([

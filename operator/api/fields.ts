@@ -20,6 +20,18 @@ export const quantityText = z
   .max(32)
   .regex(/^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$/, 'Write a quantity such as 500m, 2 or 10Gi');
 
+/** A whole number of bytes, small enough to be exact. */
+export const sizeText = z
+  .string()
+  .regex(/^([1-9][0-9]{0,5}[MG]i?|[1-9][0-9]{0,2}Ti?)$/, 'Write a size such as 512Mi or 10Gi');
+
+export const durationText = z.string().regex(/^[0-9]{1,5}[smhd]$/, 'Write a duration such as 90s, 30m, 24h or 7d');
+
+/** What a store is called by the others that share tables with it. */
+export const regionName = z.string().regex(/^[A-Za-z][-A-Za-z0-9_.]{0,127}$/);
+
+export const timeText = z.string().meta({ format: 'date-time' });
+
 /** `2` or `'2Gi'`. */
 export const quantity = z.union([whole(0), quantityText]).meta({ 'x-kubernetes-int-or-string': true });
 
@@ -29,10 +41,13 @@ export const conditionSchema = z.object({
   reason: z.string().describe('Why, in one word.'),
   message: z.string().describe('Why, and what to do about it.'),
   observedGeneration: whole(0).describe('The generation of the resource that it was judged against.'),
-  lastTransitionTime: z.string().meta({ format: 'date-time' }).describe('When `status` last changed.'),
+  lastTransitionTime: timeText.describe('When `status` last changed.'),
 });
 
 export type Condition = z.output<typeof conditionSchema>;
+
+/** What a condition is to say. */
+export type Verdict = Pick<Condition, 'reason' | 'message'> & { holds: boolean };
 
 export const conditionsSchema = z
   .array(conditionSchema)

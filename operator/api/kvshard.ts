@@ -1,6 +1,7 @@
 // The spec of a KVShard: the one record of who votes in a shard and who leads it. Only the operator writes it, and
 // only by compare-and-swap. It has no status.
 import { z } from 'zod';
+import { LIMITS } from '../../model/limits.js';
 import { identifier, rules, shardId, whole } from './fields.js';
 import { MAX_REPLICAS } from './names.js';
 
@@ -33,6 +34,17 @@ export const kvShardSpecSchema = z
       "Volumes that were there before their members, and may be another store's.",
     ),
     layoutVersion: whole(0).describe('The latest version of the partition map under which partitions were sent here.'),
+    restore: z
+      .object({
+        point: z.string().max(65_536).describe("Where each shard's log ends."),
+        backupName: identifier.describe('The backup that it starts from.'),
+        timeMs: whole(0).describe('The time that it is as of.'),
+        shards: z.array(shardId).max(LIMITS.shards).describe('The shards that there were then.'),
+        totalBytes: whole(0).describe('How much they read in all.'),
+        complete: z.boolean().describe('They all have, and no disk is filled from the backup again.'),
+      })
+      .optional()
+      .describe('On shard 0 of a store that starts from a backup: the restore that was decided.'),
     hibernating: z.boolean().describe('Its members are stopped.'),
     retired: z.boolean().describe('It owns no partition, and is being removed.'),
     storeUid: identifier.describe('The UID of the KVStore when this was last written.'),

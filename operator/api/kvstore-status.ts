@@ -1,5 +1,6 @@
 // The status of a KVStore. It holds nothing that changes in a settled store, so such a store causes no writes.
 import { z } from 'zod';
+import { backupStatusSchema, restoreStatusSchema } from './backup-fields.js';
 import { conditionsSchema, shardId, whole } from './fields.js';
 
 const memberStatus = z.object({
@@ -35,12 +36,14 @@ export const kvStoreStatusSchema = z
   .object({
     observedGeneration: whole(0).describe('The generation of the spec that this status was judged against.'),
     conditions: conditionsSchema.describe(
-      'Ready: all data can be read and written. Progressing: a change is under way. Degraded: something needs attention.',
+      'Ready: all data can be read and written. Progressing: a change is under way. Degraded: something needs attention. BackedUp, with a destination only: it has a backup, and nothing is failing.',
     ),
     readyShards: z.string().describe('Shards that have a working master, out of all, as in 2/2.'),
     readyMembers: z.string().describe('Members that work, out of all, as in 5/6.'),
     shards: z.array(shardStatus).describe('Each shard and its members.'),
     rebalance: rebalanceStatus.optional().describe('Present while partitions have to move.'),
+    backup: backupStatusSchema.optional().describe('Present once the destination has a backup.'),
+    restore: restoreStatusSchema.optional().describe('Present if the store starts, or started, from a backup.'),
   })
   .describe('What the operator last saw.');
 

@@ -2,14 +2,18 @@
 import { z } from 'zod';
 import { ACK_POLICIES, DEFAULT_DURABILITY, SYNC_POLICIES } from '../../model/durability.js';
 import { LIMITS } from '../../model/limits.js';
+import { backupSchema, restoreSchema } from './backup-fields.js';
 import {
+  durationText,
   identifier,
   KEEP_AS_GIVEN,
   passedOn,
   quantity,
   quantityText,
+  regionName,
   rules,
   shardId,
+  sizeText,
   textMap,
   whole,
 } from './fields.js';
@@ -103,8 +107,8 @@ const security = z
       .optional()
       .describe("More DNS names or IP addresses for the members' certificate, such as a load balancer's."),
     rotation: whole(0).default(0).describe('Change it to have the certificate authority replaced now.'),
-    overlapSeconds: whole(0, 31_536_000)
-      .default(86_400)
+    overlap: durationText
+      .default('24h')
       .describe('The least time for which a new authority is trusted before it signs, and the old one after.'),
   })
   .meta(
@@ -113,6 +117,13 @@ const security = z
       message: 'spec.security.tls cannot be added or removed after the store is created',
     }),
   );
+
+const streams = z.strictObject({
+  retention: durationText.default('24h').describe('How far back a subscriber can start.'),
+  maxSize: sizeText
+    .default('1Gi')
+    .describe('The most that each member keeps for this. It keeps less as its volume fills.'),
+});
 
 const settingValue = z
   .unknown()
@@ -189,13 +200,29 @@ export const kvStoreSpecSchema = z
       })
       .prefault({})
       .describe('How partitions move when `shards` changes.'),
+    streams: streams.prefault({}).describe('How much of the log is kept for change streams.'),
+    region: regionName
+      .optional()
+      .describe("What other stores that share tables with this one call it. Without it, the KVStore's name."),
+    backup: backupSchema.optional().describe('Where and when the store is backed up.'),
+    restore: restoreSchema
+      .optional()
+      .describe("Start from a backup, once. It can be set only at creation, and `partitions` is then the backup's."),
     paused: z.boolean().default(false).describe('Start no further change to the store. Failover goes on.'),
     hibernate: z.boolean().default(false).describe('Stop every member, and keep the volumes.'),
     requests: requests.prefault({}).describe('Operations that run once.'),
   })
   .refine((spec) => spec.shards <= spec.partitions, TOO_MANY_SHARDS)
   // The API server also tries this on the empty spec, before filling in its defaults.
-  .meta(rules({ rule: '!has(self.shards) || self.shards <= self.partitions', message: TOO_MANY_SHARDS }))
+  .meta(
+    rules(
+      { rule: '!has(self.shards) || self.shards <= self.partitions', message: TOO_MANY_SHARDS },
+      {
+        rule: 'has(oldSelf.restore) || !has(self.restore)',
+        message: 'spec.restore can be set only when the store is created: restore into a new KVStore',
+      },
+    ),
+  )
   .describe('A sharded, replicated store.');
 
 /** With its defaults filled in. */

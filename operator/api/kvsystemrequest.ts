@@ -1,6 +1,6 @@
 // A KVSystemRequest: one system statement, run once, with its result.
 import { z } from 'zod';
-import { conditionsSchema, identifier, rules } from './fields.js';
+import { conditionsSchema, identifier, rules, timeText } from './fields.js';
 
 /**
  * The one place where a Secret's value may go. Anywhere else, an error could quote it to someone who may not read it.
@@ -38,7 +38,7 @@ export const kvSystemRequestStatusSchema = z
       .enum(['Pending', 'Running', 'Succeeded', 'Failed'])
       .describe('Pending until the store is ready. Succeeded and Failed are final.'),
     conditions: conditionsSchema.describe('Complete: the statement has succeeded. Its message says why if it has not.'),
-    startTime: z.string().meta({ format: 'date-time' }).optional().describe('When the statement was first sent.'),
+    startTime: timeText.optional().describe('When the statement was first sent.'),
     operationId: z.string().optional().describe("The store's id for the running statement."),
     result: z.string().optional().describe('What a SHOW statement answered, up to 65,536 characters.'),
   })

@@ -1,6 +1,6 @@
 // A KVTable: a table and its indexes, as they should be.
 import { z } from 'zod';
-import { conditionsSchema, identifier, KEEP_AS_GIVEN, rules, whole } from './fields.js';
+import { conditionsSchema, identifier, KEEP_AS_GIVEN, regionName, rules, sizeText, whole } from './fields.js';
 
 const MAX_COLUMNS = 1_024;
 const MAX_KEY_COLUMNS = 64;
@@ -56,6 +56,10 @@ const column = z.strictObject({
     .enum(['Supplied', 'Generated'])
     .optional()
     .describe('Makes a STRING column hold UUIDs. Generated makes one for each row that gives none.'),
+  counter: z
+    .boolean()
+    .optional()
+    .describe('Makes an INTEGER, LONG or NUMBER column an MR_COUNTER, whose changes in all replicas add up.'),
   comment: comment.describe('Stored when the column is added.'),
 });
 
@@ -70,6 +74,44 @@ const index = z.strictObject({
   uniqueKeysPerRow: z.boolean().optional().describe('Promise that one row never yields two equal entries.'),
   comment: comment.describe('Stored when the index is made.'),
 });
+
+const ONE_WAY = 'give each replica either a store alone, or a region and an endpoint';
+
+const replica = z
+  .strictObject({
+    store: identifier.optional().describe('A KVStore in the same namespace. The operator sets both sides up.'),
+    region: regionName.optional().describe('For any other store: its region. It must list this one as a replica too.'),
+    endpoint: z
+      .string()
+      .max(300)
+      .regex(/^[^\s,/]+:[0-9]{1,5}$/)
+      .optional()
+      .describe("That store's `HOST:PORT`."),
+    secret: identifier
+      .optional()
+      .describe('A Secret with the `user`, `password` and `ca.crt` for it. Only an open store can do without.'),
+    serverName: identifier.optional().describe("The name in its certificate. Without it, the endpoint's host."),
+  })
+  .refine(({ store, ...rest }) => (store ? Object.keys(rest).length === 0 : rest.region && rest.endpoint), ONE_WAY)
+  .meta(
+    rules({
+      rule: 'has(self.store) ? !has(self.region) && !has(self.endpoint) && !has(self.secret) && !has(self.serverName) : has(self.region) && has(self.endpoint)',
+      message: `spec.replicas: ${ONE_WAY}`,
+    }),
+  );
+
+const replicaStatus = z.object({
+  region: z.string().describe("The other store's region."),
+  store: z.string().optional().describe('Its KVStore, if the spec names one.'),
+  state: z.enum(['Pending', 'Copying', 'Streaming']).describe('The rows that exist are copied first.'),
+  lagSeconds: whole(0).optional().describe('How far behind it is, as measured every 30 seconds.'),
+  problem: z.string().optional().describe('Why changes do not flow.'),
+});
+
+const ttl = z
+  .string()
+  .regex(/^[0-9]{1,9} ?(h|d|hours?|days?|HOURS?|DAYS?)$/)
+  .optional();
 
 const byName = { 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': ['name'] };
 const keyColumns = z.array(name).min(1).max(MAX_KEY_COLUMNS);
@@ -97,11 +139,13 @@ export const kvTableSpecSchema = z
       .boolean()
       .optional()
       .describe('Rows may hold any JSON fields beside the key. Fixed once the table exists.'),
-    ttl: z
-      .string()
-      .regex(/^[0-9]{1,9} ?(h|d|hours?|days?|HOURS?|DAYS?)$/)
+    ttl: ttl.describe('How long rows live, as `12 hours` or `30 days`. A change applies to later writes only.'),
+    beforeImageTtl: ttl.describe('Change streams also give each row as it was before, for this long.'),
+    replicas: z
+      .array(replica)
+      .max(16)
       .optional()
-      .describe('How long rows live, as `12 hours` or `30 days`. A change applies to later writes only.'),
+      .describe('Other stores that hold the table. All of them take writes.'),
     indexes: z
       .array(index)
       .max(256)
@@ -110,13 +154,13 @@ export const kvTableSpecSchema = z
       .describe('Its indexes. One that is not listed is dropped, and one that is changed is built again.'),
     limits: z
       .strictObject({
-        readUnits: whole(1, 2 ** 31 - 1)
+        readUnitsPerSecond: whole(1, 2 ** 31 - 1)
           .optional()
-          .describe('Read units a second.'),
-        writeUnits: whole(1, 2 ** 31 - 1)
+          .describe('How fast it may be read.'),
+        writeUnitsPerSecond: whole(1, 2 ** 31 - 1)
           .optional()
-          .describe('Write units a second.'),
-        storageGiB: whole(1, 1_000_000).optional().describe('Gibibytes stored.'),
+          .describe('How fast it may be written.'),
+        storage: sizeText.optional().describe('How much it may hold, as `10Gi`.'),
       })
       .optional()
       .describe('Throttles the table. What is not given has no limit.'),
@@ -138,11 +182,16 @@ export const kvTableSpecSchema = z
 export const kvTableStatusSchema = z
   .object({
     observedGeneration: whole(0).describe('The generation of the spec that this status was judged against.'),
-    conditions: conditionsSchema.describe('Ready: the table and its indexes are as the spec says.'),
+    conditions: conditionsSchema.describe(
+      'Ready: the table and its indexes are as the spec says. Replicating, with replicas only: changes flow to all of them.',
+    ),
+    replicas: z.array(replicaStatus).optional().describe('The replicas that this KVTable has added.'),
   })
   .describe('What the operator last saw.');
 
 export type KVTableSpec = z.output<typeof kvTableSpecSchema>;
 export type KVTableStatus = z.output<typeof kvTableStatusSchema>;
 export type ColumnSpec = z.output<typeof column>;
+export type ReplicaSpec = z.output<typeof replica>;
+export type ReplicaStatus = z.output<typeof replicaStatus>;
 export type IndexSpec = z.output<typeof index>;

@@ -1,7 +1,7 @@
 // The loop that runs one store, on any platform: observe, plan, act, and look again. It plans whenever something
 // happens, and on a tick for what only time reveals. All it remembers can be learned again, so it may stop anywhere.
 import { messageOf } from '../../model/errors.js';
-import { type Cancel, type Clock, every } from '../../runtime/clock.js';
+import type { Cancel, Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
 import { memberName } from '../api/names.js';
 import { DRAIN_MS } from '../plan/election.js';
@@ -13,13 +13,17 @@ import type { PlatformView, StoredShard } from '../plan/view.js';
 import { AwakeClock } from './awake-clock.js';
 import { fenceVoters } from './fencing.js';
 import { Lanes } from './lanes.js';
-import { type NodeTransport, RefusedError } from './node-transport.js';
+import { type NodeMethods, type NodeTransport, RefusedError } from './node-transport.js';
 import { NodeWatch, type WatchContext } from './node-watch.js';
 import { ConflictError, type Platform } from './platform.js';
 import { ShardRecords } from './shard-records.js';
 import { StatusWriter } from './status-writer.js';
 
 const TICK_MS = 250;
+/** How much sooner than asked a timer may fire. */
+const EARLY_MS = 5;
+/** A store at rest is planned for on only one tick of this many, or an operator with many stores would never be idle. */
+const RESTING_TICKS = 4;
 const CALL_TIMEOUT_MS = DRAIN_MS + 1000;
 
 export interface ControlLoopOptions {
@@ -35,10 +39,12 @@ export class ControlLoop {
   readonly #records: ShardRecords;
   readonly #lanes: Lanes;
   readonly #status: StatusWriter;
-  readonly #cancels: Cancel[];
+  readonly #stopListening: Cancel;
+  #cancelTick: Cancel;
   /** By member. The key names the instance, its address and the record, none of whose successors it speaks for. */
   #watches = new Map<string, { key: string; watch: NodeWatch }>();
   #hasHeardAll = false;
+  #ticksToSkip = 0;
   #scheduled = false;
   #stopped = false;
 
@@ -61,16 +67,33 @@ export class ControlLoop {
         if (pauseMs < TICK_MS && !this.#stopped) clock.after(pauseMs + 1, wake, { background: true });
       },
     });
-    this.#cancels = [platform.onChange(wake), every(clock, TICK_MS, wake)];
+    this.#stopListening = platform.onChange(wake);
+    this.#cancelTick = this.#awaitTick();
     wake();
   }
 
   /** Starts nothing further. A write or call that is on its way may still arrive, which is safe. */
   stop(): void {
     this.#stopped = true;
-    for (const cancel of this.#cancels) cancel();
+    this.#stopListening();
+    this.#cancelTick();
     for (const { watch } of this.#watches.values()) watch.close();
     this.#watches.clear();
+  }
+
+  /** The loops of one process all tick at the same moments, because waking the process costs more than a tick does. */
+  #awaitTick(): Cancel {
+    const { clock } = this.#options;
+    const delayMs = TICK_MS + EARLY_MS - ((clock.monotonicMs() + EARLY_MS) % TICK_MS);
+    return clock.after(delayMs, () => this.#tick(), { background: true });
+  }
+
+  #tick(): void {
+    this.#cancelTick = this.#awaitTick();
+    // Read on every tick, since a longer gap would pass for a pause of the operator.
+    const nowMs = this.#context.awake.nowMs();
+    const isQuiet = [...this.#watches.values()].every(({ watch }) => watch.isQuiet(nowMs));
+    if (!isQuiet || this.#ticksToSkip-- <= 0) this.#wake();
   }
 
   #wake(): void {
@@ -92,18 +115,19 @@ export class ControlLoop {
     const cached = platform.view();
     const view = { ...cached, shards: this.#records.freshen(cached.shards) };
     this.#watchMembers(view);
-    const observed = observe(view, (member) => this.#watches.get(member)?.watch.report());
+    const observed = observe(view, (member) => this.#watches.get(member)?.watch.report(), clock.nowMs());
     const outcomes = plan(observed);
-    const failing = this.#lanes.offer(outcomes.filter((outcome) => outcome.kind === 'step'));
+    const steps = outcomes.filter((outcome) => outcome.kind === 'step');
+    const failing = this.#lanes.offer(steps);
+    const isAtRest = steps.length === 0 && observed.shards.every(({ master }) => !master || master.status);
+    this.#ticksToSkip = isAtRest ? RESTING_TICKS - 1 : 0;
 
     // A new operator says nothing until it has listened, so that taking over a settled store writes nothing.
     this.#hasHeardAll ||= observed.shards.every(({ nodes }) =>
       nodes.every((node) => !node.awaited && (!node.status || node.informed || node.steadyMs > CALL_TIMEOUT_MS)),
     );
     if (!this.#hasHeardAll || observed.staleSpec) return;
-    this.#status.update(view.store.status, (before) =>
-      describeStore(observed, [...outcomes, ...failing], before, clock.nowMs()),
-    );
+    this.#status.update(view.store.status, (before) => describeStore(observed, [...outcomes, ...failing], before));
   }
 
   #watchMembers({ store, shards, members }: PlatformView): void {
@@ -153,12 +177,27 @@ export class ControlLoop {
         return platform.discardVolume(action.member, action.volume);
       case 'call':
         return this.#call(action);
-      case 'elect': {
-        const chosen = await fenceVoters(action.shard, transport, clock);
-        await this.#run(chosen);
-        return this.#announce(chosen);
-      }
+      case 'elect':
+        return this.#followWith(await fenceVoters(action.shard, transport, clock));
+      case 'addBackup':
+        return platform.backups?.add(action.name);
+      case 'recordBackup':
+        return platform.backups?.record(action.backup, action.progress);
+      case 'removeBackup':
+        return platform.backups?.remove(action.backup);
     }
+  }
+
+  async #followWith(step: Step | undefined): Promise<void> {
+    if (!step) return;
+    await this.#run(step);
+    this.#announce(step);
+  }
+
+  async #ask<Method extends keyof NodeMethods>(call: Call<Method>): Promise<Step | undefined> {
+    const { node, method, request, timeoutMs = CALL_TIMEOUT_MS, next } = call;
+    const answer = await this.#options.transport.call(node.peerAddress ?? '', method, request, timeoutMs);
+    return next?.(answer);
   }
 
   async #call(call: Call): Promise<void> {
@@ -170,7 +209,7 @@ export class ControlLoop {
         const answer = await transport.call(peerAddress, call.method, call.request, CALL_TIMEOUT_MS);
         watch?.informed(status?.incarnation, { ...answer, digest: call.request.digest });
       } else {
-        await transport.call(peerAddress, call.method, call.request, CALL_TIMEOUT_MS);
+        await this.#followWith(await this.#ask(call));
       }
     } catch (error) {
       if (watch && call.method === 'configure' && error instanceof RefusedError)

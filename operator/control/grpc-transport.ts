@@ -1,6 +1,7 @@
 // Reaches storage nodes over gRPC. Each status stream has a connection of its own, which calls to that node share: so
 // a node that reports can be called at once, and no channel is ever left waiting out a backoff.
 import { Client, type MethodDefinition, status as grpcStatus } from '@grpc/grpc-js';
+import { BackupServiceService, RestoreServiceService } from '../../proto/gen/kvstore/internal/v1/backup.js';
 import { ControlServiceService, type Target, type WatchResponse } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import type { Cancel } from '../../runtime/clock.js';
@@ -10,6 +11,8 @@ import { type NodeMethods, type NodeTransport, RefusedError, type StatusListener
 const METHODS: { [Method in keyof NodeMethods]: MethodDefinition<NodeMethods[Method][0], NodeMethods[Method][1]> } = {
   ...ControlServiceService,
   ...LayoutServiceService,
+  ...BackupServiceService,
+  ...RestoreServiceService,
 };
 
 const connect = (dial: Dial, address: string) =>

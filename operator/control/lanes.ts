@@ -1,15 +1,20 @@
 // Runs one step at a time in each lane, and spaces out the repeats of a step that has failed or not shown yet.
 import { messageOf } from '../../model/errors.js';
 import type { Clock } from '../../runtime/clock.js';
+import { BACKUP_FAILING } from '../plan/backup-status.js';
+import { RESTORE_FAILED } from '../plan/restore.js';
 import { type Lane, type Step, trouble } from '../plan/step.js';
 import type { Note } from '../plan/view.js';
 import { ConflictError } from './platform.js';
 
 const FAILURES_BEFORE_TROUBLE = 5;
+const FAILURE_REASONS: Record<string, string> = { backup: BACKUP_FAILING, restore: RESTORE_FAILED };
 
 /** The first and the longest pause before the same step is taken again. */
 function pausesMs(lane: Lane): [number, number] {
   if (/^(election|configure)\//.test(lane)) return [25, 500];
+  // The call that follows a backup does its own waiting.
+  if (lane === 'backup/take') return [250, 1000];
   // Each attempt at a handover holds writes.
   return lane.startsWith('handover/') ? [250, 60_000] : [250, 5000];
 }
@@ -53,7 +58,8 @@ export class Lanes {
       offered.add(step.lane);
       const attempts = this.#attemptsAt(step);
       if (attempts.failures >= FAILURES_BEFORE_TROUBLE) {
-        notes.push(trouble('StepFailing', `${attempts.message} This keeps failing: ${attempts.lastFailure}`));
+        const reason = FAILURE_REASONS[step.lane.split('/')[0] ?? ''] ?? 'StepFailing';
+        notes.push(trouble(reason, `${attempts.message} This keeps failing: ${attempts.lastFailure}`));
       }
       if (!attempts.running && nowMs >= attempts.notBeforeMs) void this.#attempt(step, attempts);
     }

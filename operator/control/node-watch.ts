@@ -28,6 +28,7 @@ export class NodeWatch {
   #awaited: boolean;
   #heardMs: number;
   #changedMs: number;
+  #gist = { text: '', sinceMs: 0 };
   /** Undefined while no stream is open. */
   #openedMs: number | undefined;
   #retryMs = FIRST_RETRY_MS;
@@ -53,9 +54,17 @@ export class NodeWatch {
       awaited: this.#awaited,
       steadyMs: nowMs - this.#changedMs,
       ageMs: nowMs - this.#heardMs,
+      unchangedMs: nowMs - this.#gist.sinceMs,
       refusedEpoch: this.refusedEpoch,
       informed: status && status.incarnation === this.#informed?.incarnation ? this.#informed.answer : undefined,
     };
+  }
+
+  /** Nothing about it is on its way to becoming a reason for an election. */
+  isQuiet(nowMs: number): boolean {
+    if (!this.#status) return !this.#awaited;
+    const { problem, diskStallMs, master } = this.#status;
+    return !problem && Math.max(nowMs - this.#heardMs, diskStallMs, master?.quorumSilenceMs ?? 0) < SILENCE_MS / 2;
   }
 
   informed(incarnation: string | undefined, answer: Report['informed']): void {
@@ -79,7 +88,10 @@ export class NodeWatch {
         this.#retryMs = FIRST_RETRY_MS;
         this.#heardMs = awake.nowMs();
         if (!before) this.#changedMs = this.#heardMs;
-        if (!before || gist(before) !== gist(status)) wake();
+        const text = gist(status);
+        if (before && text === this.#gist.text) return;
+        this.#gist = { text, sinceMs: this.#heardMs };
+        wake();
       },
       closed: () => {
         if (this.#status || this.#awaited) wake();
@@ -99,8 +111,8 @@ export class NodeWatch {
 }
 
 /** The parts of a status that do not change with every message. The rest can wait for the loop's next tick. */
-function gist({ state, epoch, following, stopping, informedDigest, master, layout }: NodeStatus): string {
+function gist({ state, epoch, following, stopping, informedDigest, master, layout, restore }: NodeStatus): string {
   const caughtUp = master?.followers.map((follower) => follower.caughtUp);
   const parts = [state, epoch, following, stopping, informedDigest, layout?.version, !layout?.move];
-  return [...parts, master?.revision, master?.committedRevision, caughtUp].join();
+  return [...parts, master?.revision, master?.committedRevision, caughtUp, restore?.problem].join();
 }

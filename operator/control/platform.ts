@@ -3,7 +3,7 @@
 import type { Cancel } from '../../runtime/clock.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
-import type { PlatformView, StoredShard, Workload } from '../plan/view.js';
+import type { BackupProgress, PlatformView, StoredBackup, StoredShard, Workload } from '../plan/view.js';
 
 /** A write was refused because what it was based on is out of date. The loop looks again. */
 export class ConflictError extends Error {
@@ -14,6 +14,15 @@ export interface StoreEvent {
   readonly type: 'Normal' | 'Warning';
   readonly reason: string;
   readonly message: string;
+}
+
+/** Changes what the view lists as `backups`. None of it touches a destination. */
+export interface BackupRecords {
+  /** Asks for a scheduled backup. The view shows it at once, under a name that starts with this one. */
+  add(name: string): Promise<void>;
+  /** Throws ConflictError if its phase is no longer as `seen`. */
+  record(seen: StoredBackup, progress: BackupProgress): Promise<void>;
+  remove(seen: StoredBackup): Promise<void>;
 }
 
 /** Every promise settles within a few seconds. One that rejects may still have had its effect. */
@@ -45,6 +54,9 @@ export interface Platform {
    * on an empty volume. Does nothing if that volume is gone already. Repeated for as long as the view shows it.
    */
   discardVolume(member: string, volume: string): Promise<void>;
+
+  /** Absent on a platform that takes no backups. */
+  readonly backups?: BackupRecords;
 
   /** Replaces the whole status. Called only when it has changed. */
   writeStatus(status: KVStoreStatus): Promise<void>;

@@ -26,6 +26,7 @@ export function createCache(shared: { api: KubeApi; clock: Clock; log: Logger; n
     shards: naming(kinds.shardKind),
     tables: naming(kinds.tableKind),
     systemRequests: naming(kinds.systemRequestKind),
+    backups: naming(kinds.backupKind),
     statefulSets: labelled(kinds.statefulSetKind),
     services: labelled(kinds.serviceKind),
     budgets: labelled(kinds.budgetKind),

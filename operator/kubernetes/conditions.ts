@@ -1,5 +1,5 @@
 // Reads and makes the conditions of a status.
-import type { Condition } from '../api/fields.js';
+import type { Condition, Verdict } from '../api/fields.js';
 import type { Resource } from './client/resource.js';
 
 type WithConditions = { conditions: Condition[] } | undefined;
@@ -8,12 +8,6 @@ const MAX_MESSAGE_CHARACTERS = 2_000;
 
 export const conditionOf = (status: WithConditions, type: string): Condition | undefined =>
   status?.conditions.find((condition) => condition.type === type);
-
-export interface Verdict {
-  holds: boolean;
-  reason: string;
-  message: string;
-}
 
 /** Keeps the time of the last transition unless this is one, so that an unchanged verdict is an unchanged status. */
 export function judge(

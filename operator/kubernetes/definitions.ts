@@ -1,6 +1,7 @@
 // The CustomResourceDefinitions, derived from the resources' schemas.
 import { z } from 'zod';
 import { rules } from '../api/fields.js';
+import { kvBackupSpecSchema, kvBackupStatusSchema } from '../api/kvbackup.js';
 import { kvShardSpecSchema } from '../api/kvshard.js';
 import { kvStoreStatusSchema } from '../api/kvstore-status.js';
 import { kvStoreSpecSchema } from '../api/kvstore.js';
@@ -8,12 +9,12 @@ import { kvSystemRequestSpecSchema, kvSystemRequestStatusSchema } from '../api/k
 import { kvTableSpecSchema, kvTableStatusSchema } from '../api/kvtable.js';
 import { API_GROUP, API_VERSION } from '../api/names.js';
 import type { Kind } from './client/resource.js';
-import { shardKind, storeKind, systemRequestKind, tableKind } from './kinds.js';
+import { backupKind, shardKind, storeKind, systemRequestKind, tableKind } from './kinds.js';
 
 export type Schema = z.core.JSONSchema.JSONSchema;
 
 /** The last item is 1 for a column that only `-o wide` shows. */
-type Column = [name: string, type: 'string' | 'integer', jsonPath: string, priority?: 1];
+type Column = [name: string, type: 'string' | 'integer' | 'date', jsonPath: string, priority?: 1];
 
 interface Definition {
   kind: Kind;
@@ -27,23 +28,34 @@ interface Definition {
 
 const condition = (type: string, field: string) => `.status.conditions[?(@.type=="${type}")].${field}`;
 
+const isUnchanged = (path: string) =>
+  `(has(self.${path}) ? self.${path} : '') == (has(oldSelf.${path}) ? oldSelf.${path} : '')`;
+
 const DEFINITIONS: Definition[] = [
   {
     kind: storeKind,
     shortName: 'kvs',
     spec: kvStoreSpecSchema.prefault({}),
     status: kvStoreStatusSchema,
-    // The name becomes a Service's, and part of a label on each pod.
-    root: rules({
-      rule: "self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')",
-      message: 'metadata.name must start with a letter, and be at most 40 lower-case letters, digits and hyphens',
-    }),
+    root: rules(
+      {
+        // The name becomes a Service's, and part of a label on each pod.
+        rule: "self.metadata.name.matches('^[a-z]([-a-z0-9]{0,38}[a-z0-9])?$')",
+        message: 'metadata.name must start with a letter, and be at most 40 lower-case letters, digits and hyphens',
+      },
+      {
+        rule: `!has(self.spec.restore) || !has(oldSelf.spec.restore) || !has(oldSelf.status) || !has(oldSelf.status.restore) || (${isUnchanged('spec.restore.time')} && ${isUnchanged('spec.restore.backupName')})`,
+        message:
+          'spec.restore.time and spec.restore.backupName cannot change once the restore has begun: restore into a new KVStore',
+      },
+    ),
     columns: [
       ['Ready', 'string', condition('Ready', 'status')],
       ['Shards', 'string', '.status.readyShards'],
       ['Members', 'string', '.status.readyMembers'],
       ['Progress', 'string', condition('Progressing', 'reason')],
       ['Health', 'string', condition('Degraded', 'reason')],
+      ['Last backup', 'date', '.status.backup.lastBackupTime', 1],
       ['Image', 'string', '.spec.image', 1],
     ],
   },
@@ -67,6 +79,7 @@ const DEFINITIONS: Definition[] = [
       ['Table', 'string', '.spec.name'],
       ['Ready', 'string', condition('Ready', 'status')],
       ['Reason', 'string', condition('Ready', 'reason')],
+      ['Replicas', 'string', condition('Replicating', 'reason'), 1],
       ['Message', 'string', condition('Ready', 'message'), 1],
     ],
   },
@@ -77,6 +90,19 @@ const DEFINITIONS: Definition[] = [
     columns: [
       ['Store', 'string', '.spec.store'],
       ['Phase', 'string', '.status.phase'],
+      ['Message', 'string', condition('Complete', 'message'), 1],
+    ],
+  },
+  {
+    kind: backupKind,
+    shortName: 'kvb',
+    spec: kvBackupSpecSchema,
+    status: kvBackupStatusSchema,
+    columns: [
+      ['Store', 'string', '.spec.store'],
+      ['Phase', 'string', '.status.phase'],
+      ['As of', 'string', '.status.time'],
+      ['Backup name', 'string', '.status.backupName', 1],
       ['Message', 'string', condition('Complete', 'message'), 1],
     ],
   },

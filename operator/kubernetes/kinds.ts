@@ -7,6 +7,7 @@ import type {
   V1StatefulSetSpec,
   V1StatefulSetStatus,
 } from '@kubernetes/client-node';
+import type { KVBackupSpec, KVBackupStatus } from '../api/kvbackup.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
 import type { KVStoreSpec } from '../api/kvstore.js';
@@ -21,6 +22,7 @@ export type KVStore = With<KVStoreSpec, KVStoreStatus>;
 export type KVShard = With<ShardRecord>;
 export type KVTable = With<KVTableSpec, KVTableStatus>;
 export type KVSystemRequest = With<KVSystemRequestSpec, KVSystemRequestStatus>;
+export type KVBackup = With<KVBackupSpec, KVBackupStatus>;
 export type StatefulSet = With<V1StatefulSetSpec, V1StatefulSetStatus>;
 export type Service = With<V1ServiceSpec>;
 export type Budget = With<V1PodDisruptionBudgetSpec>;
@@ -40,6 +42,7 @@ export const storeKind = kind<KVStore>(OURS, 'KVStore');
 export const shardKind = kind<KVShard>(OURS, 'KVShard');
 export const tableKind = kind<KVTable>(OURS, 'KVTable');
 export const systemRequestKind = kind<KVSystemRequest>(OURS, 'KVSystemRequest');
+export const backupKind = kind<KVBackup>(OURS, 'KVBackup');
 export const statefulSetKind = kind<StatefulSet>('apps/v1', 'StatefulSet');
 export const serviceKind = kind<Service>('v1', 'Service');
 export const budgetKind = kind<Budget>('policy/v1', 'PodDisruptionBudget');

@@ -3,6 +3,7 @@ import { once, setMaxListeners } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { systemClock as clock } from '../../runtime/clock.js';
 import { createLogger } from '../../runtime/logger.js';
+import { runStrayBackups } from './backups.js';
 import { type Cache, createCache } from './cache.js';
 import { KubeApi } from './client/api.js';
 import { loadCredentials } from './client/credentials.js';
@@ -60,7 +61,7 @@ export async function runOperator(options: OperatorOptions, signal: AbortSignal)
       void filling.then((cache) => {
         if (term.aborted) return;
         led.push(cache);
-        for (const run of [runStores, runTables, runSystemRequests]) run({ ...shared, cache });
+        for (const run of [runStores, runTables, runSystemRequests, runStrayBackups]) run({ ...shared, cache });
       });
     }
   };

@@ -3,9 +3,10 @@ import type { Cancel } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
-import { ConflictError, type Platform, type StoreEvent } from '../control/platform.js';
+import { type BackupRecords, ConflictError, type Platform, type StoreEvent } from '../control/platform.js';
 import type { Note, PlatformView, StoredShard, Workload } from '../plan/view.js';
 import { Applier } from './applier.js';
+import { backupRecordsOf } from './backups.js';
 import { hasStatus } from './client/api.js';
 import type { Context } from './context.js';
 import { claimKind, type KVShard, type KVStore, podKind, shardKind, storeKind } from './kinds.js';
@@ -16,6 +17,7 @@ import { keepUp } from './upkeep.js';
 
 export class KubernetesPlatform implements Platform {
   readonly uid: string | undefined;
+  readonly backups: BackupRecords;
   readonly #context: Context;
   readonly #applier: Applier;
   readonly #listeners = new Listeners();
@@ -30,6 +32,7 @@ export class KubernetesPlatform implements Platform {
     this.#context = context;
     this.#applier = new Applier(context);
     this.#stored = store;
+    this.backups = backupRecordsOf(store.metadata, (write) => this.#swap(write));
   }
 
   /** To be called whenever any of the store's objects changes in the cache. */

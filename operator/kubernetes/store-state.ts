@@ -2,6 +2,7 @@
 import { parseStoreSpec } from '../api/kvstore.js';
 import type { Note, PlatformView, StoredShard, Workload } from '../plan/view.js';
 import type { Applier } from './applier.js';
+import { backupsOf } from './backups.js';
 import { keyOf, type Resource } from './client/resource.js';
 import type { Context } from './context.js';
 import {
@@ -14,6 +15,7 @@ import {
   storeKind,
 } from './kinds.js';
 import { membersOf } from './members.js';
+import { mountsOf } from './objects/backup-volumes.js';
 import { shardOf } from './objects/labels.js';
 import { statefulSetFor } from './objects/store-objects.js';
 import { growthNotes } from './volumes.js';
@@ -94,6 +96,8 @@ export function viewOf(context: Context, applier: Applier, state: StoreState, mo
     shards: shards.map(storedShard).sort((a, b) => a.record.id - b.record.id),
     workloads: sets.map(workloadOf).sort((a, b) => a.shard - b.shard),
     members: membersOf({ pods, claims, currentSets, zoneOf, nowMs: context.clock.nowMs() }),
+    backups: backupsOf(context, store.metadata),
+    mounts: mountsOf(store.spec, pods),
     notes,
   };
 }

@@ -78,7 +78,9 @@ export function runStores(context: Context): void {
   }
 
   cache.stores.onChange(({ metadata }) => changed(keyOf(metadata)), term);
-  cache.shards.onChange(({ metadata, spec }) => changed(keyOf({ ...metadata, name: spec.store })), term);
+  for (const informer of [cache.shards, cache.backups]) {
+    informer.onChange(({ metadata, spec }) => changed(keyOf({ ...metadata, name: spec.store })), term);
+  }
   for (const informer of [cache.statefulSets, cache.services, cache.budgets, cache.pods, cache.claims]) {
     informer.onChange(
       ({ metadata }) => changed(keyOf({ ...metadata, name: metadata.labels?.[STORE_LABEL] ?? '' })),

@@ -1,4 +1,5 @@
 // Grows a store's volumes, and deletes them with the store if its spec says so.
+import { parseQuantity } from '../api/quantity.js';
 import type { Note } from '../plan/view.js';
 import type { Applier } from './applier.js';
 import { keyOf } from './client/resource.js';
@@ -7,7 +8,6 @@ import { setFinalizer } from './finalizers.js';
 import { type Claim, claimKind, type KVStore, storeKind } from './kinds.js';
 import { memberOfClaim } from './members.js';
 import { STORE_UID_LABEL } from './objects/labels.js';
-import { parseQuantity } from './objects/quantity.js';
 
 // A finalizer rather than an owner on each claim, so that the last word of the spec decides, even with the operator down.
 const FINALIZER = 'kvstore.dev/delete-volumes';

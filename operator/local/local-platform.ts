@@ -9,13 +9,14 @@ import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { memberName } from '../api/names.js';
 import { ConflictError, type Platform, type StoreEvent } from '../control/platform.js';
 import type { Member, PlatformView, StoredShard, Workload } from '../plan/view.js';
+import { LocalBackups } from './local-backups.js';
 import { LogFile } from './log-file.js';
 import { NodeProcess } from './node-process.js';
 import type { LocalState } from './state-file.js';
 import { Volumes } from './volumes.js';
 
 const STORE_NAME = 'store';
-const MEMBER_NAME = /^store-(\d+)-\d$/;
+export const MEMBER_NAME = /^store-(\d+)-\d$/;
 /** The share of the machine's memory that the members' caches divide among them, unless the spec sets their size. */
 const CACHE_PERCENT = 25;
 const TRIM_INTERVAL_MS = 10_000;
@@ -29,6 +30,8 @@ export interface LocalPlatformOptions {
   readonly program: readonly [string, ...string[]];
   /** More flags for each `kvstore node`. */
   readonly nodeFlags?: Readonly<Record<string, string>> | undefined;
+  /** More of its environment. */
+  readonly nodeEnvironment?: Readonly<Record<string, string>> | undefined;
   readonly onEvent: (event: StoreEvent) => void;
 }
 
@@ -37,6 +40,7 @@ type ShardEntry = LocalState['shards'][number];
 const withVersion = (entry: ShardEntry): StoredShard => ({ ...entry, version: `${entry.uid}/${entry.generation}` });
 
 export class LocalPlatform implements Platform {
+  readonly backups = new LocalBackups();
   readonly #options: LocalPlatformOptions;
   readonly #listeners = new Listeners();
   readonly #volumes: Volumes;
@@ -67,7 +71,8 @@ export class LocalPlatform implements Platform {
       }),
     );
     const store = { name: STORE_NAME, uid, generation, spec, status: this.#status };
-    return { store, shards: shards.map(withVersion), workloads: [...this.#workloads.values()], members, notes: [] };
+    const workloads = [...this.#workloads.values()];
+    return { store, shards: shards.map(withVersion), workloads, members, backups: this.backups.all, notes: [] };
   }
 
   onChange(listener: () => void): Cancel {
@@ -194,7 +199,12 @@ export class LocalPlatform implements Platform {
     const command = [...this.#options.program, 'node', ...args, '--exit-with-stdin'] as const;
     this.#processes.set(
       name,
-      new NodeProcess({ command, log: this.logOf(name), changed: () => this.#listeners.notify() }),
+      new NodeProcess({
+        command,
+        environment: this.#options.nodeEnvironment,
+        log: this.logOf(name),
+        changed: () => this.#listeners.notify(),
+      }),
     );
   }
 

@@ -17,6 +17,8 @@ type Facts = Omit<Member, 'shard' | 'name' | 'volume'>;
 
 export interface NodeProcessOptions {
   readonly command: readonly [string, ...string[]];
+  /** Added to this process's. */
+  readonly environment: Readonly<Record<string, string>> | undefined;
   readonly log: LogFile;
   readonly changed: () => void;
 }
@@ -58,11 +60,16 @@ export class NodeProcess {
   }
 
   #start(): void {
-    const { command, log } = this.#options;
+    const { command, environment, log } = this.#options;
     const [program, ...args] = command;
     const startedMs = performance.now();
     // In a process group of its own, so that Ctrl-C reaches the nodes only through `stop`.
-    const child = spawn(program, args, { stdio: ['pipe', 'pipe', log.descriptor], detached: true, windowsHide: true });
+    const child = spawn(program, args, {
+      stdio: ['pipe', 'pipe', log.descriptor],
+      env: { ...process.env, ...environment },
+      detached: true,
+      windowsHide: true,
+    });
     this.#child = child;
     this.#timer = undefined;
     this.#update({ instance: randomUUID(), pid: child.pid, problem: this.facts.problem });

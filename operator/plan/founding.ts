@@ -19,6 +19,7 @@ import {
 } from './health.js';
 import { resize } from './lifecycle.js';
 import type { Observed, Shard } from './observed.js';
+import { isFromBackup, isRestoring } from './restore.js';
 import { namesOf, type Outcome, progress, routineStep, step, warningStep, write } from './step.js';
 
 /** For a shard whose record names no voters. */
@@ -27,6 +28,7 @@ export function planFounding(observed: Observed, shard: Shard): Outcome | undefi
   const config = newestConfig(nodes);
   const members = membersToHear(shard, config);
   if (members !== record.members && !observed.staleSpec) return resize(shard, members);
+  if (isRestoring(observed)) return undefined;
   if (config) return rebuild(shard, config);
 
   const unheard = nodes.filter((node) => !isUsable(node) && node.status?.state !== NodeState.DAMAGED);
@@ -35,6 +37,11 @@ export function planFounding(observed: Observed, shard: Shard): Outcome | undefi
   if ((observed.layout?.owned[id] ?? 0) > 0)
     return withoutMajority(shard, 'it owns partitions, but every disk is empty');
   if (record.epoch > 0) return withoutMajority(shard, 'it has had a master, but every disk is empty');
+  if (!observed.layout && isFromBackup(observed)) {
+    return id === 0
+      ? withoutMajority(shard, 'every disk is empty, and a store is restored only once')
+      : progress('Starting', `Shard ${id} waits for the partition map.`);
+  }
   // Only the other shards can tell that an empty one once held data, and one empty disk does not speak for a shard.
   const isHeard = (other: number) =>
     observed.shards.some((some) => some.id === other && (some.nodes.every(isUsable) || isServing(some)));

@@ -1,6 +1,7 @@
 // Keeps every node told of where the others are, and of the settings.
 import { createHash } from 'node:crypto';
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
+import { durationMs, parseQuantity } from '../api/quantity.js';
 import type { Node, Observed } from './observed.js';
 import { routineStep, type Step, targetOf } from './step.js';
 
@@ -18,7 +19,9 @@ export function planInform({ store, shards }: Observed): Step[] {
         pid,
       })),
     }));
-  const settings = Object.entries(store.spec.engine ?? {}).map(([name, value]) => [name, String(value)] as const);
+  const { streams, engine } = store.spec;
+  const forStreams = { keepLogMs: durationMs(streams.retention), keepLogBytes: parseQuantity(streams.maxSize) };
+  const settings = Object.entries({ ...forStreams, ...engine }).map(([name, value]) => [name, String(value)] as const);
   const news = {
     topology: { shards: routes },
     durability: store.spec.durability,

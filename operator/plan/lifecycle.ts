@@ -10,12 +10,14 @@ import type { Member } from './view.js';
 
 const volumesOf = (members: readonly Member[]): string[] => members.flatMap(({ volume }) => volume ?? []);
 
-/** A record for each shard that the spec asks for or the partition map names. */
+/** A record for each shard that the spec asks for, or that the partition map or a restore names. */
 export function planMissingShards({ view, store, shards, layout }: Observed): Step[] {
   // A pause holds new shards back, but not the recovery of one whose record was lost.
   const mayCreate = (id: number) => !store.spec.paused || view.members.some(({ shard }) => shard === id);
   const inSpec = [...Array(store.spec.shards).keys()].filter(mayCreate);
-  const wanted = new Set([...inSpec, ...Object.keys(layout?.owned ?? {}).map(Number)]);
+  const restore = shards.find(({ id }) => id === 0)?.record.restore;
+  const toRestore = restore?.complete === false ? restore.shards : [];
+  const wanted = new Set([...inSpec, ...toRestore, ...Object.keys(layout?.owned ?? {}).map(Number)]);
   for (const { id } of shards) wanted.delete(id);
   return [...wanted].map((id) => {
     const found = view.members.filter(

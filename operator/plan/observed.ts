@@ -19,6 +19,8 @@ export interface Report {
   readonly steadyMs: number;
   /** How old the status is. */
   readonly ageMs: number;
+  /** How long since anything in it changed, counters aside. */
+  readonly unchangedMs?: number | undefined;
   /** The epoch in which it last refused to be configured as master. */
   readonly refusedEpoch?: number | undefined;
   /** This process's answer to the last Inform. */
@@ -52,15 +54,17 @@ export interface Observed {
   readonly layout: LayoutStatus | undefined;
   /** A later spec has been acted on already, so this one is out of date. */
   readonly staleSpec: boolean;
+  /** By the wall clock, for schedules. */
+  readonly nowMs: number;
 }
 
-export function observe(view: PlatformView, reportOf: (member: string) => Report | undefined): Observed {
+export function observe(view: PlatformView, reportOf: (member: string) => Report | undefined, nowMs: number): Observed {
   const { store } = view;
   const shards = view.shards.map((stored) => joinShard(view, stored, reportOf)).sort((a, b) => a.id - b.id);
   const staleSpec = shards.some(
     ({ record }) => record.storeUid === store.uid && record.storeGeneration > store.generation,
   );
-  return { view, store, shards, layout: newestLayout(shards), staleSpec };
+  return { view, store, shards, layout: newestLayout(shards), staleSpec, nowMs };
 }
 
 function joinShard(view: PlatformView, stored: StoredShard, reportOf: (member: string) => Report | undefined): Shard {

@@ -1,4 +1,5 @@
 // The whole plan for one store: from what is wanted and what is observed, the next step in each lane.
+import { planBackups } from './backups.js';
 import { planElection } from './election.js';
 import { planFounding, planRescue } from './founding.js';
 import { isHealthy } from './health.js';
@@ -8,6 +9,7 @@ import { planMasterBalance, planSwitchover } from './master-placement.js';
 import { planJoint, planMembership } from './membership.js';
 import type { Observed, Shard } from './observed.js';
 import { planLayout } from './rebalance.js';
+import { planRestore } from './restore.js';
 import { planRollout } from './rollout.js';
 import type { Outcome } from './step.js';
 
@@ -17,7 +19,7 @@ export function plan(observed: Observed): Outcome[] {
   const running = shards.filter(({ record }) => !record.retired && !record.hibernating);
   return [
     ...running.flatMap((shard) => [keepServing(observed, shard), planJoint(shard)]),
-    ...(staleSpec ? [] : planMissingShards(observed)),
+    ...(staleSpec ? [] : [...planMissingShards(observed), ...planBackups(observed)]),
     ...shards.flatMap(planDecided),
     ...(staleSpec || store.spec.paused ? [] : planChanges(observed, running)),
     ...planInform(observed),
@@ -36,6 +38,7 @@ function planChanges(observed: Observed, running: readonly Shard[]): (Outcome | 
   const changes = [
     ...hibernation,
     ...steady.flatMap((shard) => [planSwitchover(shard), planMembership(shard)]),
+    ...planRestore(observed),
     ...planRollout(running),
     ...planLayout(observed),
   ];

@@ -3,6 +3,7 @@ import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.j
 import { isServing, leadership } from './health.js';
 import { withMembers } from './lifecycle.js';
 import type { Node, Observed, Shard } from './observed.js';
+import { isFromBackup } from './restore.js';
 import { counted, type Outcome, progress, type Step, step, targetOf, trouble, write } from './step.js';
 
 const LANE = 'layout/0';
@@ -36,7 +37,7 @@ export function planLayout(observed: Observed): Outcome[] {
   const { partitions } = store.spec;
   const differs = `The data has ${counted(layout.partitions, 'partition')}, so spec.partitions, ${partitions}, is ignored.`;
   return [
-    ...(layout.partitions === partitions ? [] : [trouble('PartitionsDiffer', differs)]),
+    ...(layout.partitions === partitions || isFromBackup(observed) ? [] : [trouble('PartitionsDiffer', differs)]),
     ...shards.flatMap((shard) => retire(shard, layout) ?? []),
     ...[rebalance(observed, first.master, layout) ?? []].flat(),
   ];

@@ -2,7 +2,7 @@
 // so a version that does not work takes out one member, and there the rollout stops.
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { handOver, successors } from './election.js';
-import { allVoters, cannotReadDisk, isHealthy, isLeaving, isNamed } from './health.js';
+import { allVoters, cannotReadDisk, isEmpty, isHealthy, isLeaving, isNamed } from './health.js';
 import { type Node, PATIENCE_MS, type Shard } from './observed.js';
 import { counted, type Outcome, progress, type Step, step, trouble, write } from './step.js';
 
@@ -65,10 +65,12 @@ export function planRollout(shards: readonly Shard[]): Outcome[] {
 }
 
 /** Known to be of no use. Silence alone is not enough for a voter, since it may be the operator that is cut off. */
-function isBroken({ shard, node: { name, status, problem, awaited, steadyMs } }: Seat): boolean {
+function isBroken({ shard: { record }, node }: Seat): boolean {
+  const { name, status, problem, awaited, steadyMs } = node;
+  // As when a restore waits for a Secret or a volume that the pod lacks.
+  if (record.epoch === 0 && isEmpty(node)) return true;
   if (status) return status.state === NodeState.FOREIGN || cannotReadDisk(status);
   if (awaited) return false;
-  const { record } = shard;
   const isLearner = record.voters.length > 0 && !isNamed(allVoters(record), name);
   return problem !== undefined || isLearner || (record.voters.length === 0 && steadyMs > PATIENCE_MS);
 }

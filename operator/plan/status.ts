@@ -1,42 +1,47 @@
 // The KVStore's status, from what is observed and what the plan makes of it.
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
-import type { Condition } from '../api/fields.js';
+import type { Condition, Verdict } from '../api/fields.js';
 import type { KVStoreStatus, MemberStatus, ShardStatus } from '../api/kvstore-status.js';
+import { BACKED_UP, BACKUP_FAILING, describeBackups } from './backup-status.js';
 import { allVoters, feedOf, isNamed, isServing, isStalled, isUsable, isVoting, leadership } from './health.js';
 import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js';
 import { partitionsToMove } from './rebalance.js';
+import { describeRestore, isRestoring } from './restore.js';
 import { whyRestart } from './rollout.js';
 import { type Outcome, progress, trouble } from './step.js';
 import type { Note } from './view.js';
 
 const MAX_SENTENCES = 5;
 
-type Verdict = Pick<Condition, 'reason' | 'message'> & { holds: boolean };
-
 /** `before` gives the times of conditions that have not changed. */
 export function describeStore(
   observed: Observed,
   outcomes: readonly Outcome[],
   before: KVStoreStatus | undefined,
-  nowMs: number,
 ): KVStoreStatus {
-  const { store, layout, view } = observed;
+  const { store, layout, view, nowMs } = observed;
   const live = observed.shards.filter(({ record }) => !record.retired);
   const notes = [
-    ...outcomes.map((outcome) => (outcome.kind === 'step' ? progress(outcome.reason, outcome.message) : outcome)),
+    ...outcomes.flatMap(asNote),
     ...live.flatMap((shard) =>
       shard.record.hibernating ? [] : shard.nodes.flatMap((node) => noteOn(shard, node) ?? []),
     ),
     ...view.notes,
   ];
   const underWay = notes.filter(({ kind }) => kind === 'progress');
-  const troubles = notes.filter(({ kind }) => kind === 'trouble');
+  const troubles = notes.filter(({ kind, reason }) => kind === 'trouble' && reason !== BACKUP_FAILING);
+  const { verdict: backedUp, backup } = describeBackups(observed, before);
+  // Last, so that its reason shows only when nothing else is wrong.
+  const backupTroubles = [...(backedUp ? [trouble(backedUp.reason, backedUp.message)] : []), ...notes].filter(
+    ({ reason }) => reason === BACKUP_FAILING,
+  );
   const verdicts: Record<string, Verdict> = {
     Ready: readiness(observed, live, troubles),
     Progressing: store.spec.paused
       ? { holds: false, reason: 'Paused', message: 'No change is started while spec.paused is true.' }
       : summarize(underWay, 'Settled', 'No change is under way.'),
-    Degraded: summarize(troubles, 'Healthy', 'Nothing needs attention.'),
+    Degraded: summarize([...troubles, ...backupTroubles], 'Healthy', 'Nothing needs attention.'),
+    ...(backedUp && { [BACKED_UP]: backedUp }),
   };
   const conditions = Object.entries(verdicts).map(([type, { holds, reason, message }]): Condition => {
     const status = holds ? 'True' : 'False';
@@ -55,7 +60,15 @@ export function describeStore(
     readyMembers: `${members.filter(({ role }) => role === 'master' || role === 'replica').length}/${members.length}`,
     shards,
     rebalance: toMove > 0 || layout?.move ? { partitionsToMove: toMove, move: layout?.move } : undefined,
+    backup,
+    restore: describeRestore(observed, before),
   };
+}
+
+/** A backup is no change to the store. */
+function asNote(outcome: Outcome): Note[] {
+  if (outcome.kind !== 'step') return [outcome];
+  return outcome.lane.startsWith('backup/') ? [] : [progress(outcome.reason, outcome.message)];
 }
 
 function summarize(notes: readonly Note[], reason: string, message: string): Verdict {
@@ -67,7 +80,8 @@ function summarize(notes: readonly Note[], reason: string, message: string): Ver
 }
 
 /** A shard that owns no partition, as while it joins or leaves, is not needed. */
-function readiness({ layout }: Observed, shards: readonly Shard[], troubles: readonly Note[]): Verdict {
+function readiness(observed: Observed, shards: readonly Shard[], troubles: readonly Note[]): Verdict {
+  const { layout } = observed;
   if (shards.some(({ record }) => record.hibernating)) {
     return { holds: false, reason: 'Hibernating', message: 'The members are stopped while spec.hibernate is true.' };
   }
@@ -79,6 +93,7 @@ function readiness({ layout }: Observed, shards: readonly Shard[], troubles: rea
     return { holds: true, reason: 'Serving', message: 'Every shard takes reads and writes.' };
   const [cause] = troubles;
   if (cause) return { holds: false, reason: cause.reason, message: cause.message };
+  if (isRestoring(observed)) return { holds: false, reason: 'Restoring', message: 'The store is being restored.' };
   return layout
     ? { holds: false, reason: 'NoMaster', message: `No master serves shard ${failing.join(', ')} yet.` }
     : { holds: false, reason: 'Starting', message: 'The store is starting.' };

@@ -3,11 +3,20 @@ import type { Target } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { NodeMethods } from './node-methods.js';
 import type { Node, Shard } from './observed.js';
-import type { Note, StoredShard, Workload } from './view.js';
+import type { BackupProgress, Note, StoredBackup, StoredShard, Workload } from './view.js';
 
-export type Call = {
-  [Method in keyof NodeMethods]: { kind: 'call'; node: Node; method: Method; request: NodeMethods[Method][0] };
-}[keyof NodeMethods];
+export type Call<Methods extends keyof NodeMethods = keyof NodeMethods> = {
+  [Method in Methods]: {
+    kind: 'call';
+    node: Node;
+    method: Method;
+    request: NodeMethods[Method][0];
+    /** For a call that takes longer than most. */
+    timeoutMs?: number;
+    /** The step that the answer leads to, which is taken at once. */
+    next?: (answer: NodeMethods[Method][1]) => Step | undefined;
+  };
+}[Methods];
 
 export type Action =
   | { kind: 'create'; record: ShardRecord }
@@ -17,10 +26,14 @@ export type Action =
   | { kind: 'restart'; member: string; instance: string }
   | { kind: 'discard'; member: string; volume: string }
   | { kind: 'elect'; shard: Shard }
+  | { kind: 'addBackup'; name: string }
+  | { kind: 'recordBackup'; backup: StoredBackup; progress: BackupProgress }
+  | { kind: 'removeBackup'; backup: StoredBackup }
   | Call;
 
 /** One step runs at a time in each lane, so a slow call in one never holds up a failover in another. */
-export type Lane = `${'election' | 'configure' | 'handover' | 'change' | 'decided' | 'inform' | 'layout'}/${string}`;
+export type Lane = `${Work}/${string}`;
+type Work = 'election' | 'configure' | 'handover' | 'change' | 'decided' | 'inform' | 'layout' | 'backup' | 'restore';
 
 export interface Step {
   readonly kind: 'step';

@@ -1,4 +1,5 @@
 // What a platform knows of one store. Any part may be out of date, and parts may be of different ages.
+import type { KVBackupStatus } from '../api/kvbackup.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
 import type { KVStoreSpec } from '../api/kvstore.js';
@@ -56,6 +57,25 @@ export interface Member {
   readonly pid?: number | undefined;
 }
 
+export type BackupProgress = Omit<KVBackupStatus, 'conditions'> & { readonly message: string };
+
+/** A backup that has been asked for. */
+export interface StoredBackup extends Pick<BackupProgress, 'phase' | 'message' | 'destination'> {
+  /** As it is called at its destination. No two have the same. */
+  readonly name: string;
+  /** The operator asked for it, and not a user. */
+  readonly scheduled: boolean;
+  readonly createdMs: number;
+}
+
+/** Where the members have the volumes that the spec's directories are in. */
+export interface Mounts {
+  readonly backup: string;
+  readonly restore: string;
+  /** Some member has yet to be restarted with what it needs for `spec.backup`. */
+  readonly pending: boolean;
+}
+
 /** Something for the store's conditions. */
 export interface Note {
   /** `progress` passes by itself, and shows under Progressing. `trouble` shows under Degraded. */
@@ -70,6 +90,10 @@ export interface PlatformView {
   readonly shards: readonly StoredShard[];
   readonly workloads: readonly Workload[];
   readonly members: readonly Member[];
+  /** Oldest first. */
+  readonly backups?: readonly StoredBackup[] | undefined;
+  /** Absent where the members see directories as the user does. */
+  readonly mounts?: Mounts | undefined;
   /** About the platform's own work, such as volumes that are growing or an object that was refused. */
   readonly notes: readonly Note[];
 }

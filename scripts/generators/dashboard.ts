@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 
 const store = 'namespace="$namespace", store="$store"';
 const rate = (counter: string) => `rate(${counter}{${store}}[$__rate_interval])`;
+const ageOf = (timestamp: string) => `time() - max(${timestamp}{${store}} > 0)`;
 
 const panels: [title: string, unit: string, query: string, legend: string][] = [
   ['Conditions', 'none', `max by (condition) (kvstore_operator_store_condition{${store}})`, '{{condition}}'],
@@ -22,6 +23,14 @@ const panels: [title: string, unit: string, query: string, legend: string][] = [
   ['Waiting for a majority', 'bytes', `kvstore_replication_pending_bytes{${store}}`, '{{pod}}'],
   ['Disk used', 'percentunit', `1 - kvstore_disk_free_bytes{${store}} / kvstore_disk_total_bytes{${store}}`, '{{pod}}'],
   ['Longest disk write', 's', `kvstore_disk_stall_seconds{${store}}`, '{{pod}}'],
+  ['Age of the last backup', 's', ageOf('kvstore_backup_last_success_timestamp_seconds'), 'backup'],
+  ['Writes not yet restorable', 's', ageOf('kvstore_backup_restorable_to_timestamp_seconds'), 'archive'],
+  [
+    'Table replica lag',
+    's',
+    `max by (table, region) (kvstore_table_replica_lag_seconds{${store}})`,
+    '{{table}} in {{region}}',
+  ],
   ['Processor', 'short', rate('process_cpu_seconds_total'), '{{pod}}'],
   ['Memory', 'bytes', `process_resident_memory_bytes{${store}}`, '{{pod}}'],
   ['Event loop delay, 99th percentile', 's', `nodejs_eventloop_lag_p99_seconds{${store}}`, '{{pod}}'],

@@ -73,7 +73,7 @@ test('the authority and the certificates rotate under load, with no failed reque
   const checker = await Checker.start(store);
   const [processes, { epoch, master }] = [await store.processes(), await store.shard()];
   const first = await valueIn('db-admin', 'ca.crt');
-  await store.edit({ security: { rotation: 1, overlapSeconds: 5 } });
+  await store.edit({ security: { rotation: 1, overlap: '5s' } });
   await eventually(async () => {
     await hurryKubelet();
     return (await valueIn('db-node-tls', 'ca.crt')).includes(first);

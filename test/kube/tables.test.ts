@@ -63,7 +63,9 @@ test('an edit adds columns and nested fields, and changes indexes, the TTL and t
     { name: 'by_age', fields: ['info.age as integer'], withNoNulls: true },
   ];
   const columns = [id, email, wider, note, { name: 'info', type: 'JSON' }];
-  expect(await evolve({ columns, indexes, ttl: '30 days', limits: { writeUnits: 500 } })).toMatchObject({
+  expect(
+    await evolve({ columns, indexes, ttl: '30 days', limits: { writeUnitsPerSecond: 500, storage: '1Gi' } }),
+  ).toMatchObject({
     status: 'True',
   });
   expect(await store.sql('SELECT email, address, note FROM sales:users')).toEqual([
@@ -71,7 +73,7 @@ test('an edit adds columns and nested fields, and changes indexes, the TTL and t
   ]);
   expect(await described('sales:users')).toMatchObject({
     ttl: '30 DAYS',
-    limits: { writeUnitsPerSecond: 500 },
+    limits: { writeUnitsPerSecond: 500, storageBytes: 2 ** 30 },
     indexes: [{ fields: ['lower(email)'] }, { name: 'by_age', types: ['INTEGER'], withNoNulls: true }],
   });
 });

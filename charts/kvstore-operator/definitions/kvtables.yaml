@@ -33,6 +33,10 @@ spec:
         - name: Reason
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Replicas
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Replicating")].reason
+          priority: 1
         - name: Message
           type: string
           jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -155,6 +159,9 @@ spec:
                         enum:
                           - Supplied
                           - Generated
+                      counter:
+                        description: Makes an INTEGER, LONG or NUMBER column an MR_COUNTER, whose changes in all replicas add up.
+                        type: boolean
                       comment:
                         description: Stored when the column is added.
                         type: string
@@ -184,6 +191,44 @@ spec:
                   description: How long rows live, as `12 hours` or `30 days`. A change applies to later writes only.
                   type: string
                   pattern: ^[0-9]{1,9} ?(h|d|hours?|days?|HOURS?|DAYS?)$
+                beforeImageTtl:
+                  description: Change streams also give each row as it was before, for this long.
+                  type: string
+                  pattern: ^[0-9]{1,9} ?(h|d|hours?|days?|HOURS?|DAYS?)$
+                replicas:
+                  description: Other stores that hold the table. All of them take writes.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    x-kubernetes-validations:
+                      - rule: "has(self.store) ? !has(self.region) && !has(self.endpoint) && !has(self.secret) && !has(self.serverName) : has(self.region) && has(self.endpoint)"
+                        message: "spec.replicas: give each replica either a store alone, or a region and an endpoint"
+                    properties:
+                      store:
+                        description: A KVStore in the same namespace. The operator sets both sides up.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                      region:
+                        description: "For any other store: its region. It must list this one as a replica too."
+                        type: string
+                        pattern: ^[A-Za-z][-A-Za-z0-9_.]{0,127}$
+                      endpoint:
+                        description: That store's `HOST:PORT`.
+                        type: string
+                        maxLength: 300
+                        pattern: ^[^\s,/]+:[0-9]{1,5}$
+                      secret:
+                        description: A Secret with the `user`, `password` and `ca.crt` for it. Only an open store can do without.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
+                      serverName:
+                        description: The name in its certificate. Without it, the endpoint's host.
+                        type: string
+                        minLength: 1
+                        maxLength: 253
                 indexes:
                   description: Its indexes. One that is not listed is dropped, and one that is changed is built again.
                   maxItems: 256
@@ -225,21 +270,20 @@ spec:
                   description: Throttles the table. What is not given has no limit.
                   type: object
                   properties:
-                    readUnits:
-                      description: Read units a second.
+                    readUnitsPerSecond:
+                      description: How fast it may be read.
                       type: integer
                       minimum: 1
                       maximum: 2147483647
-                    writeUnits:
-                      description: Write units a second.
+                    writeUnitsPerSecond:
+                      description: How fast it may be written.
                       type: integer
                       minimum: 1
                       maximum: 2147483647
-                    storageGiB:
-                      description: Gibibytes stored.
-                      type: integer
-                      minimum: 1
-                      maximum: 1000000
+                    storage:
+                      description: How much it may hold, as `10Gi`.
+                      type: string
+                      pattern: ^([1-9][0-9]{0,5}[MG]i?|[1-9][0-9]{0,2}Ti?)$
                 comment:
                   description: Stored when the table is made.
                   type: string
@@ -274,7 +318,7 @@ spec:
                   x-kubernetes-list-type: map
                   x-kubernetes-list-map-keys:
                     - type
-                  description: "Ready: the table and its indexes are as the spec says."
+                  description: "Ready: the table and its indexes are as the spec says. Replicating, with replicas only: changes flow to all of them."
                   items:
                     type: object
                     required:
@@ -309,3 +353,32 @@ spec:
                         type: string
                         format: date-time
                         description: When `status` last changed.
+                replicas:
+                  description: The replicas that this KVTable has added.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - region
+                      - state
+                    properties:
+                      region:
+                        type: string
+                        description: The other store's region.
+                      store:
+                        description: Its KVStore, if the spec names one.
+                        type: string
+                      state:
+                        type: string
+                        enum:
+                          - Pending
+                          - Copying
+                          - Streaming
+                        description: The rows that exist are copied first.
+                      lagSeconds:
+                        description: How far behind it is, as measured every 30 seconds.
+                        type: integer
+                        minimum: 0
+                      problem:
+                        description: Why changes do not flow.
+                        type: string

@@ -59,6 +59,20 @@
   labels: { severity: critical }
   annotations:
     summary: 'Shard {{ $labels.shard }} of {{ $labels.namespace }}/{{ $labels.store }} refuses writes with {{ $labels.code }}.'
+- alert: KVStoreNotBackedUp
+  expr: max by (namespace, store) (kvstore_operator_store_condition{condition="BackedUp", reason="BackupFailing"}) == 0
+  for: 15m
+  labels: { severity: critical }
+  annotations:
+    summary: 'Backups of {{ $labels.namespace }}/{{ $labels.store }}, or the archiving of its log, keep failing.'
+- alert: KVStoreTableReplicaBehind
+  expr: >-
+    max by (namespace, store, table, region) (kvstore_table_replica_lag_seconds) > 300
+    or max by (namespace, store, table, region) (kvstore_table_replica_problem) == 1
+  for: 10m
+  labels: { severity: warning }
+  annotations:
+    summary: 'Changes to {{ $labels.table }} in {{ $labels.namespace }}/{{ $labels.store }} do not reach region {{ $labels.region }}.'
 - alert: KVStoreOperatorDown
   expr: absent(kvstore_operator_leader == 1)
   for: 2m

@@ -9,7 +9,7 @@ metadata:
 rules:
   # Not kvsystemrequests, whose statements may hold passwords.
   - apiGroups: [kvstore.dev]
-    resources: [kvstores, kvshards, kvtables]
+    resources: [kvstores, kvshards, kvtables, kvbackups]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -22,6 +22,6 @@ metadata:
 rules:
   # Not kvshards, which only the operator may write.
   - apiGroups: [kvstore.dev]
-    resources: [kvstores, kvtables, kvsystemrequests]
+    resources: [kvstores, kvtables, kvsystemrequests, kvbackups]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 {{- end }}

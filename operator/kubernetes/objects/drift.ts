@@ -1,8 +1,8 @@
 // Tells whether a live object still says what we applied, so that an unchanged one costs no write.
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { parseQuantity } from '../../api/quantity.js';
 import type { Resource } from '../client/resource.js';
-import { parseQuantity } from './quantity.js';
 
 const APPLIED_DIGEST = 'kvstore.dev/applied';
 

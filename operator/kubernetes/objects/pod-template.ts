@@ -4,6 +4,7 @@ import { CLIENT_FILES } from '../../../model/credentials.js';
 import { CLIENT_PORT, HTTP_PORT, METRICS_PORT, PEER_PORT } from '../../api/names.js';
 import type { KVStore } from '../kinds.js';
 import { dnsNameOf, secretNamesOf } from '../security/secrets.js';
+import { backupVolumesFor } from './backup-volumes.js';
 import { labelsOf, shardSelector, ZONE_LABEL } from './labels.js';
 
 export const CONTAINER_NAME = 'node';
@@ -25,6 +26,8 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
   const { metadata, spec } = store;
   const probe = (path: string) => ({ httpGet: { path, port: 'metrics' }, timeoutSeconds: 5 });
   const security = securityFor(store);
+  const backup = backupVolumesFor(spec);
+  const volumes = [...security.volumes, ...backup.volumes];
   const container = {
     name: CONTAINER_NAME,
     image: spec.image ?? defaults.image,
@@ -44,7 +47,10 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       `--metrics-port=${METRICS_PORT}`,
       ...(spec.storage.adoptFrom ? [`--adopt-from=${spec.storage.adoptFrom}`] : []),
     ],
-    env: [{ name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } }],
+    env: [
+      { name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } },
+      ...backup.env,
+    ],
     ports: [
       { name: 'grpc', containerPort: CLIENT_PORT, protocol: 'TCP' },
       { name: 'http', containerPort: HTTP_PORT, protocol: 'TCP' },
@@ -52,7 +58,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       { name: 'metrics', containerPort: METRICS_PORT, protocol: 'TCP' },
     ],
     resources: (spec.resources ?? DEFAULT_RESOURCES) as V1ResourceRequirements,
-    volumeMounts: [{ name: VOLUME_NAME, mountPath: MOUNT_PATH }, ...security.mounts],
+    volumeMounts: [{ name: VOLUME_NAME, mountPath: MOUNT_PATH }, ...security.mounts, ...backup.mounts],
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: 2 },
     // Failover does not wait for this. It only clears a process that has hung for good.
     livenessProbe: { ...probe('/healthz'), periodSeconds: 15, failureThreshold: 8 },
@@ -60,10 +66,13 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
     securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
   };
   return {
-    metadata: { labels: { ...spec.podLabels, ...labelsOf(metadata.name, shard) }, annotations: spec.podAnnotations },
+    metadata: {
+      labels: { ...spec.podLabels, ...labelsOf(metadata.name, shard) },
+      annotations: { ...spec.podAnnotations, ...backup.annotations },
+    },
     spec: {
       containers: [container],
-      volumes: security.volumes,
+      volumes,
       imagePullSecrets: spec.imagePullSecrets,
       automountServiceAccountToken: false,
       enableServiceLinks: false,
@@ -83,7 +92,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
 
 /** The kubelet renews the files of a mounted Secret, and the node reads them again, so renewal restarts nothing. */
 function securityFor(store: KVStore) {
-  if (!store.spec.security.enabled) return { args: ['--insecure'], mounts: [], volumes: undefined };
+  if (!store.spec.security.enabled) return { args: ['--insecure'], mounts: [], volumes: [] };
   const { node, admin } = secretNamesOf(store);
   const { password } = CLIENT_FILES;
   const volumes = [

@@ -14,6 +14,7 @@ import {
 import { messageOf } from '../../../model/errors.js';
 import { type Dial, tlsDial } from '../../../runtime/dial.js';
 import { CLIENT_PORT, PEER_PORT } from '../../api/names.js';
+import { durationMs } from '../../api/quantity.js';
 import { type Certificates, nextStep, STEP_NEWS, type Wanted } from '../../certificates/plan.js';
 import { memberAgrees } from '../../certificates/probe.js';
 import { identityOf, newAdminPassword, parseCertificates, takeStep } from '../../certificates/steps.js';
@@ -181,6 +182,6 @@ function wantedFor({ metadata, spec: { security } }: KVStore): Wanted {
   return {
     names: [service, ...others, ...(security.dnsNames ?? [])],
     rotation: security.rotation,
-    overlapMs: security.overlapSeconds * 1000,
+    overlapMs: durationMs(security.overlap),
   };
 }

@@ -22,10 +22,14 @@ export function textIn(secret: Secret | undefined, key: string): string | undefi
 export const dataOf = (texts: Record<string, string>): Record<string, string> =>
   Object.fromEntries(Object.entries(texts).map(([key, text]) => [key, Buffer.from(text).toString('base64')]));
 
+export const loginIn = (secret: Secret | undefined) => ({
+  user: withoutLineEnd(textIn(secret, CLIENT_FILES.user) ?? ''),
+  password: withoutLineEnd(textIn(secret, CLIENT_FILES.password) ?? ''),
+});
+
 /** What a client needs to be the store's administrator, at whatever address it reaches the store. */
 export const adminOptionsOf = (store: Metadata, secret: Secret) =>
   ({
-    user: withoutLineEnd(textIn(secret, CLIENT_FILES.user) ?? ''),
-    password: withoutLineEnd(textIn(secret, CLIENT_FILES.password) ?? ''),
+    ...loginIn(secret),
     tls: { ca: textIn(secret, CLIENT_FILES.ca) ?? '', serverName: dnsNameOf(store) },
   }) satisfies ClientOptions;

@@ -5,7 +5,7 @@ import { formatJson, parseJson } from '../../../model/json.js';
 import { MAX_LONG, MIN_LONG } from '../../../model/numeric.js';
 import { fieldOf, formatType, type Type } from '../../../model/type.js';
 import type { ColumnSpec } from '../../api/kvtable.js';
-import { type LiveField, type LiveIdentity, typeOf } from './live-table.js';
+import { type LiveField, type LiveIdentity, type LiveTable, typeOf } from './live-table.js';
 import { parseColumnType, Refusal } from './spec-text.js';
 import { columnDefinition, generation, sameNames } from './statements.js';
 
@@ -24,7 +24,7 @@ export interface ColumnChanges {
 export function compareColumns(
   wanted: ColumnSpec[],
   live: LiveField[],
-  identity: LiveIdentity | undefined,
+  { identity, mrcounters = [] }: LiveTable,
 ): ColumnChanges {
   const isWanted = (field: LiveField) => wanted.some(({ name }) => sameNames([name], [field.name]));
   const changes: ColumnChanges = {
@@ -40,6 +40,10 @@ export function compareColumns(
     }
     const type = parseColumnType(column.type, column.name);
     compareTypes(column.name, type, typeOf(field), changes);
+    if (Boolean(column.counter) !== mrcounters.some(({ path }) => path === field.name)) {
+      throw new Refusal('CannotChange', `Whether ${column.name} is a counter cannot change. Add a new column instead.`);
+    }
+    if (column.counter) continue;
     if (defaultText(column.default, type, column.name) !== defaultText(field.default, type, column.name)) {
       throw new Refusal('CannotChange', `The default of ${column.name} cannot change. Add a new column instead.`);
     }

@@ -39,6 +39,8 @@ export interface LiveTable {
   parent?: string;
   /** As `5 DAYS`. */
   ttl?: string;
+  beforeImageTTL?: string;
+  mrcounters?: { path: string }[];
   jsonCollection?: true;
   shardKey: string[];
   primaryKey: string[];

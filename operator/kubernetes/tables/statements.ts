@@ -2,6 +2,7 @@
 import type { TableLimits } from '../../../model/table.js';
 import { formatType } from '../../../model/type.js';
 import type { ColumnSpec, IndexSpec, KVTableSpec } from '../../api/kvtable.js';
+import { parseQuantity } from '../../api/quantity.js';
 import { normalIndexField, parseColumnType, Refusal } from './spec-text.js';
 
 const WHEN = { Always: 'ALWAYS', ByDefault: 'BY DEFAULT', ByDefaultOnNull: 'BY DEFAULT ON NULL' };
@@ -27,22 +28,32 @@ export function createTable(spec: KVTableSpec): string {
     `(${spec.columns.map(columnDefinition).join(', ')}, PRIMARY KEY (${key.join(', ')}))`,
     spec.jsonCollection && 'AS JSON COLLECTION',
     ttl && `USING TTL ${ttl}`,
+    beforeImages(spec.beforeImageTtl),
   );
 }
 
+export function beforeImages(text: string | undefined): string | undefined {
+  const ttl = ttlOf(text);
+  return ttl && `ENABLE BEFORE IMAGE USING TTL ${ttl}`;
+}
+
 export function columnDefinition(column: ColumnSpec): string {
-  const { name, identity, uuid, notNull } = column;
+  const { name, identity, uuid, counter, notNull } = column;
   const given = column.default ?? undefined;
   if (typeof given === 'object') {
     throw new Refusal('InvalidSpec', `The default of ${name} must be text, a number, true or false.`);
   }
-  if ([identity, uuid, given ?? (notNull || undefined)].filter((part) => part !== undefined).length > 1) {
-    throw new Refusal('InvalidSpec', `${name} can have only one of identity, uuid, and default with notNull.`);
+  if (
+    [identity, uuid, counter || undefined, given ?? (notNull || undefined)].filter((part) => part !== undefined)
+      .length > 1
+  ) {
+    throw new Refusal('InvalidSpec', `${name} can have only one of identity, uuid, counter, and default with notNull.`);
   }
   return words(
     name,
     formatType(parseColumnType(column.type, name)),
     generation(column),
+    counter && 'AS MR_COUNTER',
     notNull && 'NOT NULL',
     given !== undefined && `DEFAULT ${JSON.stringify(given)}`,
     commented(column.comment),
@@ -83,7 +94,7 @@ export function ttlOf(text = '0'): string | undefined {
 }
 
 export const limitsOf = ({ limits }: KVTableSpec): TableLimits => ({
-  readUnitsPerSecond: limits?.readUnits ?? 0,
-  writeUnitsPerSecond: limits?.writeUnits ?? 0,
-  storageBytes: (limits?.storageGiB ?? 0) * 2 ** 30,
+  readUnitsPerSecond: limits?.readUnitsPerSecond ?? 0,
+  writeUnitsPerSecond: limits?.writeUnitsPerSecond ?? 0,
+  storageBytes: parseQuantity(limits?.storage) ?? 0,
 });

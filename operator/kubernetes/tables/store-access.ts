@@ -31,7 +31,7 @@ export function reach(context: Context, object: NamingStore): Access | { waiting
   return { store, endpoint: `${isIPv6(ip) ? `[${ip}]` : ip}:${CLIENT_PORT}` };
 }
 
-async function credentialsFor({ api }: Context, store: KVStore) {
+export async function credentialsFor({ api }: Context, store: KVStore) {
   if (!store.spec.security.enabled) return undefined;
   const name = secretNamesOf(store).admin;
   const secret = await api.get(secretKind, { namespace: store.metadata.namespace, name });

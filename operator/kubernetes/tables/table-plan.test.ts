@@ -49,7 +49,9 @@ test('adds come first, and an index goes before the field it uses', () => {
   const edited = { name: 'lines', type: 'ARRAY(RECORD(tags MAP(RECORD(a JSON, c ENUM(x, y)))))' };
   const columns = [id, price, edited, { name: 'code', type: 'STRING', uuid: 'Supplied' }];
   const indexes = [{ name: 'by_item', fields: ['code'], withNoNulls: true }];
-  expect(after({ columns, indexes, allowDrop: ['LINES[].item'], ttl: undefined, limits: { readUnits: 5 } })).toEqual([
+  expect(
+    after({ columns, indexes, allowDrop: ['LINES[].item'], ttl: undefined, limits: { readUnitsPerSecond: 5 } }),
+  ).toEqual([
     'ALTER TABLE ns:orders (ADD lines[].tags.values().c ENUM(x, y), ADD code STRING AS UUID)',
     'DROP INDEX BY_ITEM ON ns:orders',
     'ALTER TABLE ns:orders (DROP lines[].item)',
@@ -67,6 +69,19 @@ test('an identity changes without starting again', () => {
   expect(after({ columns: [{ ...id, identity: undefined }, price, lines] })).toEqual([
     'ALTER TABLE ns:orders (MODIFY id DROP IDENTITY)',
   ]);
+});
+
+test('counters and before-images are declared, and only the latter can change', () => {
+  const hits = { name: 'hits', type: 'LONG', counter: true };
+  expect(creating({ columns: [{ name: 'id', type: 'LONG' }, hits], beforeImageTtl: '6h' })[0]).toBe(
+    'CREATE TABLE ns:orders (id LONG, hits LONG AS MR_COUNTER, PRIMARY KEY (id)) USING TTL 2 DAYS ENABLE BEFORE IMAGE USING TTL 6 HOURS',
+  );
+  const fields = [...live.fields, { name: 'hits', type: 'LONG', nullable: false, default: '0' }];
+  const table = { ...live, fields, mrcounters: [{ path: 'hits' }], beforeImageTTL: '6 HOURS' };
+  const columns = [id, price, lines, hits];
+  expect(after({ columns, beforeImageTtl: '6 hours' }, table)).toEqual([]);
+  expect(after({ columns }, table)).toEqual(['ALTER TABLE ns:orders DISABLE BEFORE IMAGE']);
+  expect(() => after({ columns: columns.with(3, { ...hits, counter: false }) }, table)).toThrow(/hits is a counter/);
 });
 
 test("a child's spec leaves out the key of its parent", () => {
@@ -87,6 +102,7 @@ test.for([
   ['another type', { columns: [id, { ...price, type: 'DOUBLE' }, lines] }, 'CannotChange', /from NUMBER to DOUBLE/],
   ['another default', { columns: [id, { ...price, default: '2' }, lines] }, 'CannotChange', /default of price/],
   ['another key', { primaryKey: ['price'] }, 'CannotChange', /spec.primaryKey/],
+  ['a replica with no endpoint', { replicas: [{ region: 'west' }] }, 'InvalidSpec', /spec.replicas.0: give each/],
   ['a stray shard key', { shardKey: ['price'] }, 'InvalidSpec', /leading columns/],
 ] as const)('refuses %s', ([, edit, reason, message]) => {
   expect(() => after(edit)).toThrow(expect.objectContaining({ reason, message: expect.stringMatching(message) }));

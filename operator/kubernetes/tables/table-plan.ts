@@ -4,7 +4,7 @@ import { type KVTableSpec, kvTableSpecSchema } from '../../api/kvtable.js';
 import { compareColumns } from './column-changes.js';
 import type { LiveIndex, LiveTable } from './live-table.js';
 import { Refusal } from './spec-text.js';
-import { createIndex, createTable, limitsOf, sameNames, ttlOf } from './statements.js';
+import { beforeImages, createIndex, createTable, limitsOf, sameNames, ttlOf } from './statements.js';
 
 /** A statement, limits, or for a new table both. */
 export interface TableStep {
@@ -23,7 +23,7 @@ export function planTable(given: unknown, live: LiveTable | undefined): TableSte
 
   const inherited = inheritedColumns(spec, live);
   const ownFields = live.fields.filter((field) => !inherited.includes(field.name));
-  const { clauses, dropped } = compareColumns(spec.columns, ownFields, live.identity);
+  const { clauses, dropped } = compareColumns(spec.columns, ownFields, live);
   const forbidden = dropped.filter((path) => !spec.allowDrop?.some((allowed) => sameNames([allowed], [path])));
   if (forbidden.length > 0) {
     const them = forbidden.join(', ');
@@ -40,12 +40,14 @@ export function planTable(given: unknown, live: LiveTable | undefined): TableSte
   const liveDefinitions = liveIndexes.map((index) => definitionOf(name, index));
   const staleIndexes = liveIndexes.filter((_, at) => !definitions.includes(liveDefinitions[at] ?? ''));
   const ttl = ttlOf(spec.ttl);
+  const images = beforeImages(spec.beforeImageTtl);
   const statements = [
     clauses.length > 0 && `ALTER TABLE ${name} (${clauses.join(', ')})`,
     // Before the columns, which cannot go while an index uses them.
     ...staleIndexes.map((index) => `DROP INDEX ${index.name} ON ${name}`),
     dropped.length > 0 && `ALTER TABLE ${name} (${dropped.map((path) => `DROP ${path}`).join(', ')})`,
     ttl !== ttlOf(live.ttl) && `ALTER TABLE ${name} USING TTL ${ttl ?? '0 DAYS'}`,
+    images !== beforeImages(live.beforeImageTTL) && `ALTER TABLE ${name} ${images ?? 'DISABLE BEFORE IMAGE'}`,
   ];
   const hasLimits = Object.entries(limits).every(([limit, value]) => Number(live.limits?.[limit] ?? 0) === value);
   return [

@@ -8,6 +8,7 @@ import { isQuorum } from '../health.js';
 import { observe } from '../observed.js';
 import { plan } from '../plan.js';
 import { describeStore } from '../status.js';
+import { SceneDestination } from './scene-destination.js';
 
 const MAX_STEPS = 500;
 
@@ -15,9 +16,17 @@ export class Scene {
   generation = 1;
   shards = new Map();
   workloads = new Map();
-  /** By name. A story may set `down`, `behind`, `seq`, `says` (over its status) and `seen` (over its report). */
+  /**
+   * By name. A story may set `down`, `behind`, `seq`, `says` (over its status), `seen` (over its report)
+   * and `hold` (what a restore of it stays at).
+   */
   members = new Map();
   layout;
+  destination = new SceneDestination();
+  mounts;
+  nowMs = Date.UTC(2030, 0);
+  /** The status that the platform has stored. */
+  published;
   /** Called with each member that starts. */
   onStart = (_member) => {};
   #input;
@@ -48,7 +57,7 @@ export class Scene {
   voters = (id = 0) => this.record(id).voters.map(({ name }) => name);
 
   observe() {
-    const store = { name: 's', uid: 'uid', generation: this.generation, spec: this.spec };
+    const store = { name: 's', uid: 'uid', generation: this.generation, spec: this.spec, status: this.published };
     const members = [...this.members.values()].map((member) => ({
       ...member,
       outdated: member.image === store.spec.image ? undefined : 'its image changed',
@@ -58,15 +67,18 @@ export class Scene {
       shards: [...this.shards.values()],
       workloads: [...this.workloads.values()],
       members,
+      backups: this.destination.records,
+      mounts: this.mounts,
       notes: [],
     };
-    return observe(view, (name) => this.#report(this.member(name)));
+    return observe(view, (name) => this.#report(this.member(name)), this.nowMs);
   }
 
   /** Everything but the routine of keeping nodes informed. */
   outcomes = () => plan(this.observe()).filter(({ reason }) => reason !== 'Informing');
   steps = () => this.outcomes().filter(({ kind }) => kind === 'step');
-  status = () => describeStore(this.observe(), this.outcomes(), undefined, 0);
+  status = () => describeStore(this.observe(), this.outcomes(), this.published);
+  publish = () => (this.published = this.status());
   condition = (type) => this.status().conditions.find((condition) => condition.type === type);
 
   /** Takes the next step, or finishes a move if there is none. Returns its sentence if it has an Event. */
@@ -149,6 +161,7 @@ export class Scene {
       problem: '',
       last: { epoch: member.config?.epoch ?? 0, seq: member.seq },
       layout: member.config && this.layout,
+      backup: member.leads && member.shard === 0 && this.layout ? this.destination.status(this.nowMs) : undefined,
       master: member.leads
         ? {
             revision: member.config.revision,
@@ -178,7 +191,11 @@ export class Scene {
     else if (action.kind === 'discard' && this.member(member)?.volume === action.volume) {
       if (ordinalOf(member) < this.workloads.get(this.member(member).shard).count) this.start(member, { wiped: true });
       else this.members.delete(member);
-    } else if (action.kind === 'call') this.#call(action);
+    } else if (action.kind === 'call') {
+      this.#call(action);
+      const answer = this.destination.answer(action.method, action.request, this.nowMs);
+      return action.next && this.#take(action.next(answer));
+    } else if (action.kind.endsWith('Backup')) this.destination.act(action, this.nowMs);
     else if (action.kind === 'elect') {
       const answers = action.shard.nodes.flatMap(({ status }) => status ?? []);
       for (const { name } of answers)
@@ -206,7 +223,8 @@ export class Scene {
         config: request.config,
         seq: member.seq + 1,
       });
-    } else if (method === 'initialize') {
+    } else if (method === 'restore') this.#restore(member);
+    else if (method === 'initialize') {
       for (let partition = 0; partition < request.partitions; partition++) {
         owned[partition % request.shards] = (owned[partition % request.shards] ?? 0) + 1;
       }
@@ -217,6 +235,17 @@ export class Scene {
       delete owned[request.shard];
       this.#lay({ owned });
     }
+  }
+
+  #restore(member) {
+    const { filled, source } = this.destination;
+    filled.push(member.name);
+    member.restore = member.hold ?? { doneBytes: source.totalBytes / source.shards.length, complete: true };
+    if (member.hold) return;
+    const voters = [{ name: member.name, diskId: member.diskId }];
+    Object.assign(member, { epoch: 7, seq: 50, config: { epoch: 7, revision: 1, voters, nextVoters: [] } });
+    const owned = Object.fromEntries(source.shards.map((id) => [id, source.partitions / source.shards.length]));
+    this.#lay({ partitions: source.partitions, owned });
   }
 
   #lay(changes) {
