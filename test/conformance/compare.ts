@@ -1,18 +1,25 @@
 // Whether a result is the expected one. Numbers are equal as exact decimals, and members may be in any order.
 import { parseJson } from '../../model/json.js';
-import { toDecimal } from '../../model/numeric.js';
-import { isNull, isNumeric, type Value } from '../../model/value.js';
+import { shortestFloat, toDecimal, toDouble } from '../../model/numeric.js';
+import { isNull, isNumeric, type Numeric, type Value } from '../../model/value.js';
 import type { Expectation } from './corpus.js';
 
-function canonical(value: Value, bags: readonly string[] = [], isBag = false): string {
-  if (isNumeric(value)) return toDecimal(value).isZero() ? '0' : toDecimal(value).toString();
+/** Where floats have been widened, a number that is exactly a FLOAT is spelled as one, on both sides. */
+function canonicalNumber(value: Numeric, widened: boolean): string {
+  const [decimal, real] = [toDecimal(value), toDouble(value)];
+  if (decimal.isZero()) return '0';
+  return widened && Math.fround(real) === real && decimal.eq(real) ? String(shortestFloat(real)) : decimal.toString();
+}
+
+function canonical(value: Value, widened: boolean, bags: readonly string[] = [], isBag = false): string {
+  if (isNumeric(value)) return canonicalNumber(value, widened);
   if (Array.isArray(value)) {
-    const elements = value.map((element) => canonical(element));
+    const elements = value.map((element) => canonical(element, widened));
     return `[${(isBag ? elements.sort() : elements).join()}]`;
   }
   if (value instanceof Map) {
     const members = [...value].map(
-      ([name, member]) => `${JSON.stringify(name)}:${canonical(member, [], bags.includes(name))}`,
+      ([name, member]) => `${JSON.stringify(name)}:${canonical(member, widened, [], bags.includes(name))}`,
     );
     return `{${members.sort().join()}}`;
   }
@@ -23,11 +30,12 @@ function canonical(value: Value, bags: readonly string[] = [], isBag = false): s
 export function differenceOf(
   rows: readonly string[],
   { kind, rows: wanted = [], bags }: Expectation,
+  widensFloats: boolean,
 ): string | undefined {
   const counts = rows.length === wanted.length ? undefined : `expected ${wanted.length} rows, got ${rows.length}`;
   if (kind === 'count') return counts;
   const [expected = [], actual = []] = [wanted, rows].map((texts) => {
-    const forms = texts.map((text) => canonical(parseJson(text), bags));
+    const forms = texts.map((text) => canonical(parseJson(text), widensFloats, bags));
     return kind === 'ordered' ? forms : forms.sort();
   });
   const place = [...expected, undefined].findIndex((row, i) => row !== actual[i]);

@@ -1,9 +1,9 @@
 // Creates and fills the tables of a suite, and removes them again.
-import type { Store } from '../../client/index.js';
 import { parseJson } from '../../model/json.js';
 import { toDouble } from '../../model/numeric.js';
 import { Double, isNumeric, JSON_NULL, type MapValue, type Value } from '../../model/value.js';
 import type { Suite } from './corpus.js';
+import type { Driver } from './driver.js';
 
 /** As DESCRIBE AS JSON gives it. */
 interface FieldJson {
@@ -30,26 +30,24 @@ function withNearestReals(value: Value, { type, collection, fields }: FieldJson)
   );
 }
 
-export async function load(store: Store, { ddl, rows, rowMetadataFrom }: Suite): Promise<void> {
-  for (const statement of ddl) await store.execute(statement);
+export async function load(driver: Driver, { ddl, rows, rowMetadataFrom }: Suite): Promise<void> {
+  for (const statement of ddl) await driver.execute(statement);
   for (const [name, texts] of Object.entries(rows)) {
-    const schema = JSON.parse((await store.execute(`DESCRIBE AS JSON TABLE ${name}`)).result ?? '');
+    const schema = JSON.parse(await driver.execute(`DESCRIBE AS JSON TABLE ${name}`));
     for (const text of texts) {
       const row = withNearestReals(parseJson(text.replace(BEYOND_ANY_NUMBER, nearestDouble)), schema) as MapValue;
-      await store
-        .table<MapValue>(name)
-        .put(row, { metadata: rowMetadataFrom && (row.get(rowMetadataFrom) ?? JSON_NULL) });
+      await driver.put(name, row, rowMetadataFrom && (row.get(rowMetadataFrom) ?? JSON_NULL));
     }
   }
 }
 
-export async function empty(store: Store): Promise<void> {
+export async function empty(driver: Driver): Promise<void> {
   const list = async (what: string): Promise<string[]> =>
-    JSON.parse((await store.execute(`SHOW AS JSON ${what}`)).result ?? '')[what];
+    JSON.parse(await driver.execute(`SHOW AS JSON ${what}`))[what];
   // A child's name is longer than its parent's.
   for (const table of (await list('tables')).sort((a, b) => b.length - a.length))
-    await store.execute(`DROP TABLE ${table}`);
+    await driver.execute(`DROP TABLE ${table}`);
   for (const namespace of await list('namespaces')) {
-    if (namespace !== 'sysdefault') await store.execute(`DROP NAMESPACE ${namespace}`);
+    if (namespace !== 'sysdefault') await driver.execute(`DROP NAMESPACE ${namespace}`);
   }
 }

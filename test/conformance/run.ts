@@ -1,12 +1,17 @@
 // npm run conformance -- DIR: runs a corpus of SQL cases against a real store of several shards.
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { wholeNumber } from '../../cli/options.js';
 import { startStore } from '../support/store.js';
 import { readCorpus } from './corpus.js';
+import { grpcDriver } from './grpc-driver.js';
+import { httpDriver } from './http-driver.js';
 import { runSuite, type Verdict } from './suite.js';
 
 const command = new Command('conformance')
   .argument('<dir>', 'a directory with one JSON file for each suite')
+  .addOption(
+    new Option('--protocol <name>', 'what to reach the store through').choices(['grpc', 'http']).default('grpc'),
+  )
   .option('--suite <names...>', 'run only these suites')
   .option('--at-least <count>', 'succeed if this many cases pass, whatever the rest do', wholeNumber(0, 1e9))
   .option('--shards <count>', 'the shards of the store', wholeNumber(1, 16), 3)
@@ -14,6 +19,7 @@ const command = new Command('conformance')
   .option('--verbose', 'show each failed statement, and how its result differs')
   .parse();
 const options = command.opts<{
+  protocol: 'grpc' | 'http';
   suite?: string[];
   atLeast?: number;
   shards: number;
@@ -30,8 +36,9 @@ if (unknown || corpus.length === 0) command.error(`error: ${command.args[0]} has
 let [passed, failed] = [0, 0];
 const store = await startStore({ shards: options.shards, replicas: 1 });
 try {
+  const driver = options.protocol === 'http' ? httpDriver(store.httpEndpoint) : grpcDriver(store.client);
   for (const suite of corpus.filter(({ suite: name }) => options.suite?.includes(name) ?? true)) {
-    const all = await runSuite(store.client, suite, { pageSize: options.pageSize });
+    const all = await runSuite(driver, suite, options.pageSize);
     const verdicts = all.filter(({ test }) => test.expect.kind !== 'unchecked');
     const faults = all.filter(({ failure }) => failure);
     const failures = verdicts.filter(({ failure }) => failure);

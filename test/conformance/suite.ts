@@ -1,5 +1,4 @@
-// Runs one suite through the public client, on a store that it finds empty and leaves empty.
-import { type ErrorCode, KVStoreError, type QueryOptions, type Store } from '../../client/index.js';
+// Runs one suite through one protocol, on a store that it finds empty and leaves empty.
 import { coerce } from '../../model/coerce.js';
 import { messageOf } from '../../model/errors.js';
 import { parseJson } from '../../model/json.js';
@@ -8,18 +7,8 @@ import { Cursor } from '../../storage-node/sql/syntax/cursor.js';
 import { parseType } from '../../storage-node/sql/syntax/parse-type.js';
 import { differenceOf } from './compare.js';
 import type { Case, Suite } from './corpus.js';
+import type { Driver, Variables } from './driver.js';
 import { empty, load } from './load.js';
-
-/** The answers that find fault with the statement, as against those of a store that broke or lacks a feature. */
-const REFUSALS: readonly ErrorCode[] = [
-  'SYNTAX_ERROR',
-  'QUERY_ERROR',
-  'INVALID_ARGUMENT',
-  'LIMIT_EXCEEDED',
-  'TABLE_NOT_FOUND',
-  'INDEX_NOT_FOUND',
-  'FAILED_PRECONDITION',
-];
 
 const CASES_AT_ONCE = 8;
 
@@ -29,25 +18,25 @@ export interface Verdict {
   readonly failure: string | undefined;
 }
 
-export async function runSuite(store: Store, suite: Suite, options: QueryOptions): Promise<Verdict[]> {
+export async function runSuite(driver: Driver, suite: Suite, pageSize: number | undefined): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
   const groups = suite.state === 'reset' ? suite.cases.map((test) => [test]) : [suite.cases];
   for (const cases of groups) {
-    const unloaded = await load(store, suite).then(
+    const unloaded = await load(driver, suite).then(
       () => undefined,
       (error) => `the suite could not be loaded: ${messageOf(error)}`,
     );
-    const judge = async (test: Case) => ({ test, failure: unloaded ?? (await failureOf(store, test, options)) });
+    const judge = async (test: Case) => ({ test, failure: unloaded ?? (await failureOf(driver, test, pageSize)) });
     const width = suite.state === 'read-only' ? CASES_AT_ONCE : 1;
     for (let start = 0; start < cases.length; start += width) {
       verdicts.push(...(await Promise.all(cases.slice(start, start + width).map(judge))));
     }
-    await empty(store);
+    await empty(driver);
   }
   return verdicts;
 }
 
-function variablesOf({ variables = {} }: Case): QueryOptions['variables'] {
+function variablesOf({ variables = {} }: Case): Variables {
   const entries = Object.entries(variables).map(([name, { value, type }]) => {
     const given = value === null ? null : parseJson(value);
     const typed = type && given !== JSON_NULL ? coerce(given, parseType(new Cursor(type), 'query')) : given;
@@ -56,14 +45,12 @@ function variablesOf({ variables = {} }: Case): QueryOptions['variables'] {
   return entries.some(([name]) => /^\d/.test(name)) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
 }
 
-async function failureOf(store: Store, test: Case, options: QueryOptions): Promise<string | undefined> {
+async function failureOf(driver: Driver, test: Case, pageSize: number | undefined): Promise<string | undefined> {
   const { before, sql, expect } = test;
-  const run = (statement: string, variables?: QueryOptions['variables']) => {
-    // For an UPDATE, a page size would be the most rows that it may change.
-    const paging = /\bupdate\b/i.test(statement) ? {} : options;
-    return store.query<string>(statement, { ...paging, variables, json: true });
-  };
-  let variables: QueryOptions['variables'];
+  // For an UPDATE, a page size would be the most rows that it may change.
+  const run = (statement: string, variables: Variables | undefined) =>
+    driver.query(statement, variables, /\bupdate\b/i.test(statement) ? undefined : pageSize);
+  let variables: Variables;
   try {
     variables = variablesOf(test);
   } catch (error) {
@@ -73,9 +60,9 @@ async function failureOf(store: Store, test: Case, options: QueryOptions): Promi
     if (before) await run(before, variables);
     const rows = await run(sql, before ? undefined : variables);
     if (expect.kind === 'error') return `expected an error, got ${rows.length} rows`;
-    return expect.kind === 'unchecked' ? undefined : differenceOf(rows, expect);
+    return expect.kind === 'unchecked' ? undefined : differenceOf(rows, expect, driver.widensFloats);
   } catch (error) {
-    const code = error instanceof KVStoreError ? error.code : 'INTERNAL';
-    return expect.kind === 'error' && REFUSALS.includes(code) ? undefined : `${code}: ${messageOf(error)}`;
+    if (expect.kind === 'error' && driver.isRefusal(error)) return undefined;
+    return `${(error as { code?: string | number }).code}: ${messageOf(error)}`;
   }
 }
