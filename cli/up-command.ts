@@ -6,25 +6,18 @@ import type { Command } from 'commander';
 import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { KVStoreStatus } from '../operator/api/kvstore-status.js';
 import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
-import { insecureOption, refuseOpenExposure } from './listening.js';
+import { insecureOption, isLoopback, refuseOpenExposure } from './listening.js';
 import { wholeNumber } from './options.js';
+import type { SpecFlags } from './up/wanted.js';
 
-/** What happens in an ordinary start is of no interest. A start that takes longer than this is narrated. */
-const QUIET_START_MS = 8000;
-
-interface Flags {
-  shards?: number;
-  replicas?: number;
+interface Flags extends SpecFlags {
   host: string;
   port: number;
   httpPort?: number;
   secure?: true;
   insecure?: true;
-  data: string;
-  file?: string;
 }
 
 export function register(program: Command): void {
@@ -47,6 +40,9 @@ export function register(program: Command): void {
     )
     .option('--data <dir>', 'where the data is kept', '.kvstore')
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')
+    .option('--restore <dest>', 'start a new store from the backups in this directory or s3:// URL')
+    .option('--to <time>', 'with --restore: the time to go back to (default: the latest there is)')
+    .option('--backup <name>', 'with --restore: the backup to start from')
     .option('--secure', 'require TLS and logins, now and whenever this data is used again')
     .addOption(insecureOption().conflicts('secure'))
     .action(run);
@@ -58,14 +54,15 @@ async function run(flags: Flags): Promise<void> {
   const interrupted = new Promise<void>((done) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => done());
   });
-  const [{ startLocalStore }, files, spec] = await Promise.all([
+  const [{ startLocalStore }, { Narrator }, files, wanted] = await Promise.all([
     import('../operator/local/local-store.js'),
+    import('./up/narrator.js'),
     localFiles(),
-    flags.file === undefined ? undefined : readSpec(flags.file),
+    import('./up/wanted.js').then(({ readWanted }) => readWanted(flags)),
   ]);
   const narrator = new Narrator();
   const store = await startLocalStore({
-    directory: flags.data,
+    ...wanted,
     host: flags.host,
     port: flags.port,
     httpPort: flags.httpPort ?? (flags.port === 0 ? 0 : HTTP_PORT),
@@ -73,30 +70,14 @@ async function run(flags: Flags): Promise<void> {
     anyHttpPort: flags.httpPort === undefined && flags.port !== CLIENT_PORT,
     secure,
     files,
-    spec,
-    shards: flags.shards,
-    replicationFactor: flags.replicas,
     program: [process.execPath, fileURLToPath(new URL('main.js', import.meta.url))],
-    onEvent: ({ message }) => narrator.say(message),
+    // Clients may name any directory for a backup, unless they could be anyone on the network.
+    nodeEnvironment: secure || isLoopback(flags.host) ? { KVSTORE_BACKUP_ANYWHERE: '1' } : {},
+    onEvent: ({ reason, message }) => narrator.say(message, reason === 'Restoring' || reason === 'Restored'),
     onStatus: (status) => narrator.observe(status),
   });
   void narrator.ready.then(() => process.stdout.write(welcome(store, flags.data)));
-  await interrupted;
-  await store.stop();
-}
-
-async function readSpec(path: string) {
-  const [{ readStoreFile }, { parseSettings }] = await Promise.all([
-    import('../operator/local/store-file.js'),
-    import('../storage-node/engine/settings/settings.js'),
-  ]);
-  const spec = await readStoreFile(path);
-  try {
-    parseSettings(Object.fromEntries(Object.entries(spec.engine ?? {}).map(([name, value]) => [name, String(value)])));
-  } catch (error) {
-    throw new Error(`${path}: spec.engine: ${messageOf(error)}`);
-  }
-  return spec;
+  await Promise.race([interrupted, narrator.failed]).finally(() => store.stop());
 }
 
 async function localFiles(): Promise<LocalFiles> {
@@ -119,41 +100,6 @@ async function localFiles(): Promise<LocalFiles> {
     read: (path) => readWholeFile(systemDisk, path),
     replace: (path, contents) => replaceFile(systemDisk, path, contents),
   };
-}
-
-/** Tells the user on standard error what the operator does, and what needs attention. */
-class Narrator {
-  readonly ready: Promise<void>;
-  #becameReady = () => {};
-  #quiet = true;
-  #concern: string | undefined;
-
-  constructor() {
-    // The store does not depend on anyone reading along.
-    process.stderr.on('error', () => {});
-    this.ready = new Promise((done) => (this.#becameReady = done));
-    setTimeout(() => {
-      if (!this.#quiet) return;
-      this.#quiet = false;
-      this.say(this.#concern ?? 'Still starting.');
-    }, QUIET_START_MS).unref();
-  }
-
-  say(message: string): void {
-    if (!this.#quiet) process.stderr.write(`${new Date().toTimeString().slice(0, 8)} ${message}\n`);
-  }
-
-  observe({ conditions }: KVStoreStatus): void {
-    const holding = conditions.filter(({ status }) => status === 'True');
-    const concern = conditions.find(
-      ({ type, status, reason }) => (type === 'Degraded' && status === 'True') || reason === 'Hibernating',
-    )?.message;
-    if (concern !== this.#concern) this.say(concern ?? 'Nothing needs attention now.');
-    this.#concern = concern;
-    if (holding.length !== 1 || holding[0]?.type !== 'Ready') return;
-    this.#quiet = false;
-    this.#becameReady();
-  }
 }
 
 function welcome({ endpoint, httpEndpoint, spec, credentials }: LocalStore, directory: string): string {

@@ -2,12 +2,12 @@
 import { connect } from '../../client/index.js';
 import { messageOf } from '../../model/errors.js';
 import type { KVStore } from '../../operator/kubernetes/kinds.js';
+import { progressOf, showBytes } from '../backup/sizes.js';
 import { alignColumns } from '../columns.js';
 import type { Cluster } from './cluster.js';
 import { statusOf } from './submit.js';
 
 const printColumns = (rows: string[][]) => console.log(alignColumns(rows));
-const inMiB = (bytes: number) => `${Math.round(bytes / 2 ** 20)} MiB`;
 
 export async function printStatus(cluster: Cluster, name: string, asJson: boolean): Promise<void> {
   const store = await cluster.store(name);
@@ -25,12 +25,11 @@ export async function printStatus(cluster: Cluster, name: string, asJson: boolea
   const { partitionsToMove, move } = status.rebalance ?? {};
   if (partitionsToMove) console.log(`Partitions to move: ${partitionsToMove}.`);
   if (move) {
-    const copied = `${inMiB(move.copiedBytes)} copied`;
+    const copied = `${showBytes(move.copiedBytes)} copied`;
     console.log(`Moving ${move.partitions} from shard ${move.fromShard} to shard ${move.toShard}: ${copied}.`);
   }
   const { backup, restore } = status;
-  if (restore && !restore.complete)
-    console.log(`Restored ${inMiB(restore.doneBytes)} of ${inMiB(restore.totalBytes)}.`);
+  if (restore && !restore.complete) console.log(`Restored ${progressOf(restore).label}.`);
   if (backup) {
     console.log(`Last backup: ${backup.lastBackupName}, as of ${backup.lastBackupTime}.`);
     console.log(`Restorable from ${backup.restorableFrom} to ${backup.restorableTo}.`);

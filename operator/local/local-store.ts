@@ -1,21 +1,18 @@
 // A whole store on this machine: the control loop, the local platform and the public ports, over one directory.
-import { randomUUID } from 'node:crypto';
 import { writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import { pino } from 'pino';
 import { systemClock } from '../../runtime/clock.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
-import { type KVStoreSpec, type KVStoreSpecInput, parseStoreSpec } from '../api/kvstore.js';
+import type { KVStoreSpec } from '../api/kvstore.js';
 import { ControlLoop } from '../control/control-loop.js';
 import { GrpcNodeTransport } from '../control/grpc-transport.js';
 import type { Member, PlatformView } from '../plan/view.js';
 import { LocalPlatform, type LocalPlatformOptions } from './local-platform.js';
 import { LocalSecurity } from './local-security.js';
+import { nextState, type Wanted } from './next-state.js';
 import { PublicPort } from './public-port.js';
 import { decodeState, encodeState, type LocalState, STATE_FILE } from './state-file.js';
-
-const DEFAULT_SHARDS = 2;
 
 /** Durable files and a lock, which the engine already knows how to make. */
 export interface LocalFiles {
@@ -25,7 +22,9 @@ export interface LocalFiles {
   replace(path: string, contents: Buffer): Promise<void>;
 }
 
-export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory' | 'program' | 'onEvent'> {
+export interface LocalStoreOptions
+  extends Wanted,
+    Pick<LocalPlatformOptions, 'program' | 'nodeEnvironment' | 'onEvent'> {
   readonly host?: string;
   readonly port: number;
   readonly httpPort: number;
@@ -33,11 +32,6 @@ export interface LocalStoreOptions extends Pick<LocalPlatformOptions, 'directory
   readonly anyHttpPort?: boolean;
   readonly secure?: boolean;
   readonly files: LocalFiles;
-  /** Takes the place of the spec that the directory holds. */
-  readonly spec?: KVStoreSpecInput | undefined;
-  /** Each takes the place of one field, unless it is undefined. */
-  readonly shards?: number | undefined;
-  readonly replicationFactor?: number | undefined;
   readonly onStatus: (status: KVStoreStatus) => void;
 }
 
@@ -65,7 +59,7 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
     lock = await files.lock(directory);
     const contents = await files.read(path);
     const before = contents && decodeState(contents, path);
-    const state = nextState(before, options);
+    const state = await nextState(before, options);
     if (state !== before) await save(state);
 
     const security = options.secure ? await LocalSecurity.open(directory, port.endpoint, files) : undefined;
@@ -118,24 +112,6 @@ function append(descriptor: number, line: string): void {
   } catch {
     // A full disk must not stop failover.
   }
-}
-
-/** What is not given stays as it was, so that a plain `kvstore up` never resizes a store. */
-function nextState(before: LocalState | undefined, options: LocalStoreOptions): LocalState {
-  const base = options.spec ?? before?.spec ?? { shards: DEFAULT_SHARDS };
-  const spec = parseStoreSpec({
-    ...base,
-    partitions: base.partitions ?? before?.spec.partitions,
-    shards: options.shards ?? base.shards,
-    replicationFactor: options.replicationFactor ?? base.replicationFactor,
-  });
-  if (!before) return { uid: randomUUID(), generation: 1, spec, shards: [] };
-  if (spec.partitions !== before.spec.partitions) {
-    throw new Error(
-      `spec.partitions cannot change after the store is created: ${options.directory} has ${before.spec.partitions}.`,
-    );
-  }
-  return isDeepStrictEqual(spec, before.spec) ? before : { ...before, generation: before.generation + 1, spec };
 }
 
 function membersUp({ store, members }: PlatformView): Member[] {
