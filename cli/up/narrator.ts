@@ -15,7 +15,7 @@ export class Narrator {
   /** Rejects if a restore fails. Nothing else is a reason to give up. */
   readonly failed: Promise<never>;
   #becameReady = () => {};
-  #fail = (_: Error) => {};
+  #fail: (error: Error) => void = () => {};
   #quiet = true;
   #concern: string | undefined;
   #restoring: { bar: Progress; label: string; fraction: number; saidMs: number } | undefined;
