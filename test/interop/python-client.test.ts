@@ -1,33 +1,26 @@
-// A Python client, generated from proto/ alone. Its packages are installed once, in a cache outside the checkout.
+// A Python client, generated from proto/ alone.
 import { execFile } from 'node:child_process';
-import { existsSync } from 'node:fs';
-import { readdir, readFile, writeFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { readdir, readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { shareStore } from '../support/shared-store.js';
+import { installPython } from './packages.js';
 
 const GRPC_VERSION = '1.85.1';
 const PACKAGES = ['grpcio-tools', 'grpcio-reflection', 'grpcio-health-checking'].map(
   (name) => `${name}==${GRPC_VERSION}`,
 );
-const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'kvstore', `python-grpc-${GRPC_VERSION}`);
-const PYTHON = join(CACHE, 'bin', 'python');
 
 const run = promisify(execFile);
 
 let store;
+let interpreter;
 shareStore({ shards: 2, replicas: 3 }, async (started) => {
   store = started;
-  if (!existsSync(join(CACHE, 'installed'))) {
-    await run('python3', ['-m', 'venv', '--clear', CACHE]);
-    await run(PYTHON, ['-m', 'pip', 'install', '--quiet', ...PACKAGES]);
-    await writeFile(join(CACHE, 'installed'), '');
-  }
+  interpreter = await installPython(`grpc-${GRPC_VERSION}`, PACKAGES);
   const protos = (await readdir('proto/kvstore/v1')).map((name) => `proto/kvstore/v1/${name}`);
   const outputs = [`--python_out=${store.directory}`, `--grpc_python_out=${store.directory}`];
-  await run(PYTHON, ['-m', 'grpc_tools.protoc', '-Iproto', ...outputs, ...protos]);
+  await run(interpreter, ['-m', 'grpc_tools.protoc', '-Iproto', ...outputs, ...protos]);
 });
 
 async function python(...args) {
@@ -37,7 +30,7 @@ async function python(...args) {
     KVSTORE_ENDPOINT: store.endpoint,
     no_grpc_proxy: '127.0.0.1',
   };
-  return (await run(PYTHON, args, { env })).stdout;
+  return (await run(interpreter, args, { env })).stdout;
 }
 
 test('it puts and gets on both shards through one replica, and finds health and reflection there', async () => {

@@ -35,20 +35,32 @@ export async function until(condition: () => unknown): Promise<void> {
 
 type QueryOptions = Partial<Query> & { node?: number; requestId?: { clientId: string; number: number } };
 
+export interface ClusterShape {
+  readonly shards?: number;
+  /** So many more shards run, but are not in the layout. */
+  readonly spare?: number;
+  readonly partitions?: number;
+  readonly shardOptions?: (id: number) => Parameters<typeof openTestShard>[0];
+  /** Adds a layer to each node whenever it starts, and gives what closes it. */
+  readonly attach?: (tables: Tables, server: Server) => () => void;
+}
+
 class TableNode {
   tables!: Tables;
   sql!: Sql;
   address = '';
   #server: Server | undefined;
+  #detach: (() => void) | undefined;
 
   constructor(
     public replica: Awaited<ReturnType<typeof openTestShard>>,
     readonly topology,
+    readonly attach: ClusterShape['attach'],
   ) {}
 
   async start(): Promise<void> {
-    const { self, shard } = this.replica;
-    const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
+    const { self, shard, clock } = this.replica;
+    const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
     const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
     const context = { self, shard, topology: this.topology, ...runtime };
     this.tables = createTables(context, dependencies);
@@ -56,6 +68,7 @@ class TableNode {
     const server = (this.#server = new Server(GRPC_OPTIONS));
     this.tables.register(server);
     this.sql.register(server);
+    this.#detach = this.attach?.(this.tables, server);
     const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
     this.address = `127.0.0.1:${port}`;
     this.topology.changed();
@@ -65,6 +78,7 @@ class TableNode {
     this.address = '';
     this.topology.changed();
     this.#server?.forceShutdown();
+    this.#detach?.();
     this.sql.close();
     await this.tables.close();
   }
@@ -97,8 +111,13 @@ export class TableCluster {
     return this.nodes[0].tables;
   }
 
-  /** `spare` more shards run, but are not in the layout. */
-  static async start({ shards = 1, spare = 0, partitions = 16 } = {}): Promise<TableCluster> {
+  static async start({
+    shards = 1,
+    spare = 0,
+    partitions = 16,
+    shardOptions,
+    attach,
+  }: ClusterShape = {}): Promise<TableCluster> {
     const cluster = new TableCluster();
     const listeners = new Listeners();
     const topology = {
@@ -109,7 +128,7 @@ export class TableCluster {
       changed: () => listeners.notify(),
     };
     for (let id = 0; id < shards + spare; id++) {
-      cluster.nodes.push(new TableNode(await openTestShard({ id }), topology));
+      cluster.nodes.push(new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach));
       await cluster.nodes[id].start();
     }
     await cluster.layout('initialize', { partitions, shards });

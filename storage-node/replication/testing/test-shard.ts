@@ -6,13 +6,22 @@ import { systemClock } from '../../../runtime/clock.js';
 import { silentLogger } from '../../../runtime/logger.js';
 import { systemRandom } from '../../../runtime/random.js';
 import { systemDisk } from '../../engine/disk/system-disk.js';
+import type { ReplicationContext } from '../context.js';
 import { DEFAULT_LIMITS } from '../limits.js';
 import { NodeData } from '../node-data.js';
 import { ShardNode } from '../shard-node.js';
 
-export async function openTestShard({ id = 0, settings = {}, limits = {} } = {}) {
+/** `prepare` gets the open, empty node before its first election. */
+export async function openTestShard({
+  id = 0,
+  storeUid = 'test',
+  settings = {},
+  limits = {},
+  clock = systemClock,
+  prepare = async (_context: ReplicationContext, _data: NodeData) => {},
+} = {}) {
   const directory = await mkdtemp(join(tmpdir(), 'kvstore-shard-'));
-  const self = { storeUid: 'test', shard: id, name: `test-${id}-0` };
+  const self = { storeUid, shard: id, name: `test-${id}-0` };
   const transport = {
     connect(): never {
       throw new Error('A one-voter shard feeds no one.');
@@ -20,7 +29,7 @@ export async function openTestShard({ id = 0, settings = {}, limits = {} } = {})
   };
   const context = {
     self,
-    clock: systemClock,
+    clock,
     logger: silentLogger,
     transport,
     limits: { ...DEFAULT_LIMITS, ...limits },
@@ -38,6 +47,7 @@ export async function openTestShard({ id = 0, settings = {}, limits = {} } = {})
   const shard = new ShardNode(context, data, 'only');
   await data.claim();
   await data.open();
+  await prepare(context, data);
 
   /** Ends the current term, failing the writes under way as a failover does, and starts the next. */
   async function failOver() {
@@ -58,6 +68,8 @@ export async function openTestShard({ id = 0, settings = {}, limits = {} } = {})
 
   return {
     self,
+    clock,
+    data,
     shard,
     failOver,
     async close() {
