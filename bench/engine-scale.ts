@@ -27,11 +27,11 @@ async function runJob(job: Job): Promise<Outcome> {
 }
 
 function describe({ step, records, rounds }: Job, outcome: Outcome): string {
-  const { openMs, writingMs, cpuMs, residentBytes, stalls } = outcome;
+  const { openMs, openCpuMs, writingMs, cpuMs, residentBytes, stalls } = outcome;
   const writes = records * rounds;
   const rate = `${Math.round((writes * 1000) / writingMs)} writes/s, ${showMs(cpuMs / writes)} of CPU each`;
   return (
-    `${step} at ${records} records: opened in ${showMs(openMs)}, ${writes > 0 ? `${rate}, ` : ''}` +
+    `${step} at ${records} records: opened in ${showMs(openMs)} (${showMs(openCpuMs)} of CPU), ${writes > 0 ? `${rate}, ` : ''}` +
     `${Math.round(residentBytes / MIB)} MiB resident, longest stall ${showMs(stalls.longestMs)} ` +
     `(ran ${showMs(stalls.ranMs)}, queued ${showMs(stalls.queuedMs)}), longest run ${showMs(stalls.longestRunMs)}`
   );

@@ -10,7 +10,7 @@ import { judge, resultsTable } from './report/table.js';
 
 const OURS = 'kvstore';
 const AMPLE_CACHE_BYTES = 1024 ** 3;
-const SYNCED_WRITERS = 64;
+const WRITERS = 64;
 const WARM_UP_RECORDS = 300_000;
 const NO_LIMIT = 2 ** 31 - 1;
 
@@ -32,17 +32,23 @@ interface Contender {
 
 async function runRound({ ample, tight }: Contender, root: string, records: number, stepMs: number) {
   const samples = new Map<string, Sample>();
-  const within = async (worker: WorkerProcess, name: 'loaded' | 'synced', work: () => Promise<unknown>) => {
+  const within = async (
+    worker: WorkerProcess,
+    name: 'loaded' | 'synced' | 'unsynced',
+    work: () => Promise<unknown>,
+  ) => {
     await mkdir(join(root, name), { recursive: true });
     await worker.ask('open', worker.cacheBytes, name === 'synced', join(root, name));
     await work();
     await worker.ask('close');
   };
-  await within(ample, 'synced', async () => {
-    const commits = await ample.ask('commit', SYNCED_WRITERS, stepMs);
-    samples.set(`synced commits, ${SYNCED_WRITERS} writers`, commits);
-    await ample.ask('check', 0, commits.operations);
-  });
+  for (const name of ['synced', 'unsynced'] as const) {
+    await within(ample, name, async () => {
+      const commits = await ample.ask('commit', WRITERS, stepMs);
+      samples.set(`${name} commits, ${WRITERS} writers`, commits);
+      await ample.ask('check', 0, commits.operations);
+    });
+  }
   await within(ample, 'loaded', async () => {
     samples.set(PUTS, await ample.ask('put', 0, records, NO_LIMIT));
     const { operations } = await ample.ask('settle');

@@ -20,6 +20,7 @@ export interface Job {
 
 export interface Outcome {
   readonly openMs: number;
+  readonly openCpuMs: number;
   /** What the rounds took. */
   readonly writingMs: number;
   readonly cpuMs: number;
@@ -41,12 +42,17 @@ const ZERO = '0'.charCodeAt(0);
 /** Before each crash, a random number of uniformly random writes up to this. It spans several checkpoints. */
 const MAX_WRITES_BEFORE_CRASH = 200_000;
 
+function cpuMsSince(before: NodeJS.CpuUsage): number {
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}
+
 const job: Job = JSON.parse(process.argv[2] as string);
 const { directory, cacheBytes, logFileBytes, blockingReads } = job;
-const startMs = performance.now();
+const [startMs, cpuAtStart] = [performance.now(), process.cpuUsage()];
 const settings = new Settings({ cacheBytes, logFileBytes, blockingReads });
 const core = await openCore({ directory, disk: systemDisk, clock: systemClock, settings });
-const openMs = performance.now() - startMs;
+const [openMs, openCpuMs] = [performance.now() - startMs, cpuMsSince(cpuAtStart)];
 
 const key = Buffer.alloc(KEY_BYTES);
 const value = Buffer.alloc(VALUE_BYTES, 'v');
@@ -96,15 +102,16 @@ for (let round = lastRound - job.rounds + 1; round <= lastRound; round++) {
   await write(job.records, round, orderOf(job.order, job.records));
 }
 await core.sync();
-const [writingMs, { user, system }] = [performance.now() - writingFromMs, process.cpuUsage(cpuBefore)];
+const [writingMs, cpuMs] = [performance.now() - writingFromMs, cpuMsSince(cpuBefore)];
 const fileBytes = job.step === 'overwrite' ? await settledFileBytes() : 0;
 await check(lastRound);
 await write(Math.ceil(Math.random() * MAX_WRITES_BEFORE_CRASH), lastRound, randomRecord);
 
 const outcome: Outcome = {
   openMs,
+  openCpuMs,
   writingMs,
-  cpuMs: (user + system) / 1000,
+  cpuMs,
   residentBytes: process.resourceUsage().maxRSS * 1024,
   stalls,
   liveBytes: job.records * (KEY_BYTES + VALUE_BYTES),

@@ -3,7 +3,7 @@
 
 export const KEY_BYTES = 16;
 export const VALUE_BYTES = 100;
-const POOL_BYTES = 64 * 1024;
+const POOL_BYTES = 4096;
 
 /** Scatters 32-bit numbers, and maps no two to the same. */
 export function mix(number: number): number {
@@ -14,7 +14,8 @@ export function mix(number: number): number {
 
 /** Every value is a stretch of these bytes. */
 const pool = Buffer.from(Array.from({ length: POOL_BYTES + VALUE_BYTES }, (_, at) => mix(at) & 255));
-const offsetOf = (key: Uint8Array): number => ((key[4] as number) << 8) | (key[5] as number);
+const values = Array.from({ length: POOL_BYTES }, (_, at) => pool.subarray(at, at + VALUE_BYTES));
+const offsetOf = (key: Uint8Array): number => (((key[4] as number) & 15) << 8) | (key[5] as number);
 
 /** Consecutive numbers give keys in random order. */
 export function keyOf(record: number, into: Buffer = Buffer.allocUnsafe(KEY_BYTES)): Buffer {
@@ -25,7 +26,7 @@ export function keyOf(record: number, into: Buffer = Buffer.allocUnsafe(KEY_BYTE
   return into;
 }
 
-export const valueOf = (key: Uint8Array): Buffer => pool.subarray(offsetOf(key), offsetOf(key) + VALUE_BYTES);
+export const valueOf = (key: Uint8Array): Buffer => values[offsetOf(key)] as Buffer;
 
 /** Throws unless the value has the right length, and the right byte at every `step`. */
 export function checkValue(key: Uint8Array, value: Uint8Array | undefined, step: number): void {

@@ -4,15 +4,14 @@ import type { Awaitable } from '../../runtime/awaitable.js';
 export interface SubjectOptions {
   readonly directory: string;
   readonly cacheBytes: number;
-  /** It is opened for `putSynced`. */
+  /** Writes are to be on the disk when they resolve. Otherwise they need only be handed to the operating system. */
   readonly synced: boolean;
 }
 
 export interface Subject {
-  /** Resolves once all are visible and handed to the operating system. They need not be atomic. */
-  putAll(keys: readonly Buffer[], values: readonly Buffer[]): Promise<unknown>;
-  /** Resolves once the record is on the disk. */
-  putSynced(key: Buffer, value: Buffer): Awaitable<unknown>;
+  /** The records need not be written atomically. */
+  putMany(records: readonly { key: Buffer; value: Buffer }[]): Awaitable<unknown>;
+  put(key: Buffer, value: Buffer): Awaitable<unknown>;
   /** The value need be good only until the next call. */
   get(key: Buffer): Awaitable<Uint8Array | undefined>;
   scan(from: Buffer, limit: number, visit: (key: Uint8Array, value: Uint8Array) => void): Awaitable<void>;

@@ -35,8 +35,12 @@ const commands: Record<string, (...numbers: number[]) => Promise<number>> = {
   async put(from, to, maxMs) {
     let next = from;
     await repeat(maxMs, async () => {
-      const keys = Array.from({ length: Math.min(PUTS_AT_ONCE, to - next) }, () => keyOf(next++));
-      await subject.putAll(keys, keys.map(valueOf));
+      const records = [];
+      for (const end = Math.min(to, next + PUTS_AT_ONCE); next < end; next++) {
+        const key = keyOf(next);
+        records.push({ key, value: valueOf(key) });
+      }
+      await subject.putMany(records);
       return next < to;
     });
     return next - from;
@@ -46,7 +50,7 @@ const commands: Record<string, (...numbers: number[]) => Promise<number>> = {
     let next = 0;
     const write = async () => {
       const key = keyOf(next++);
-      await subject.putSynced(key, valueOf(key));
+      await subject.put(key, valueOf(key));
       return true;
     };
     await Promise.all(Array.from({ length: writers }, () => repeat(maxMs, write)));

@@ -4,7 +4,7 @@ import type { OpenSubject } from '../engine/subject.js';
 
 const MAX_WRITE_BUFFER_BYTES = 64 * 1024 * 1024;
 
-export const open: OpenSubject = async ({ directory, cacheBytes }) => {
+export const open: OpenSubject = async ({ directory, cacheBytes, synced }) => {
   const writeBufferSize = Math.min(MAX_WRITE_BUFFER_BYTES, Math.floor(cacheBytes / 3));
   const level = new ClassicLevel<Buffer, Buffer>(directory, {
     keyEncoding: 'buffer',
@@ -15,12 +15,12 @@ export const open: OpenSubject = async ({ directory, cacheBytes }) => {
   });
   await level.open();
   return {
-    putAll(keys, values) {
+    putMany(records) {
       const batch = level.batch();
-      for (let at = 0; at < keys.length; at++) batch.put(keys[at] as Buffer, values[at] as Buffer);
+      for (const { key, value } of records) batch.put(key, value);
       return batch.write();
     },
-    putSynced: (key, value) => level.put(key, value, { sync: true }),
+    put: (key, value) => (synced ? level.put(key, value, { sync: true }) : level.put(key, value)),
     get: (key) => level.getSync(key),
     async scan(from, limit, visit) {
       for (const [key, value] of await level.iterator({ gte: from, limit }).all()) visit(key, value);

@@ -17,12 +17,12 @@ export const open: OpenSubject = async ({ directory, synced }) => {
     overlappingSync: false,
   });
   return {
-    async putAll(keys, values) {
+    putMany(records) {
       lmdb.transactionSync(() => {
-        for (let at = 0; at < keys.length; at++) lmdb.putSync(keys[at] as Buffer, values[at] as Buffer);
+        for (const { key, value } of records) lmdb.putSync(key, value);
       });
     },
-    putSynced: (key, value) => lmdb.put(key, value),
+    put: (key, value) => lmdb.put(key, value),
     get: (key) => lmdb.getBinaryFast(key),
     scan(start, limit, visit) {
       for (const { key, value } of lmdb.getRange({ start, limit })) visit(key, value);

@@ -88,6 +88,8 @@ export interface Batch extends TreeReader {
   delete(tree: string, key: Buffer): void;
   /** Drops every record of the tree, at a cost that does not depend on their number. */
   removeDatabase(tree: string): void;
+  /** Makes room for about this many more bytes of writes, which saves growing by steps. */
+  expect(bytes: number): void;
   /** Whether it puts or deletes this key. */
   writes(tree: string, key: Buffer): boolean;
   readonly empty: boolean;

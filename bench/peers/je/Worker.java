@@ -11,7 +11,7 @@ import java.util.function.BooleanSupplier;
 public class Worker {
   static final int KEY_BYTES = 16, VALUE_BYTES = 100, PUTS_AT_ONCE = 1000, SCAN_RECORDS = 100;
   static final int GETS_PER_TIMING = 16, TIMED_CHECK_STEP = 33, MAX_CHECKED_RECORDS = 50_000;
-  static final byte[] POOL = new byte[64 * 1024 + VALUE_BYTES];
+  static final byte[] POOL = new byte[4096 + VALUE_BYTES];
   static final List<Long> latenciesNs = Collections.synchronizedList(new ArrayList<>());
   static Environment environment;
   static Database database;
@@ -67,8 +67,13 @@ public class Worker {
   }
 
   static long commit(int writers, int maxMs) throws Exception {
+    boolean synced = database.getConfig().getTransactional();
     AtomicInteger next = new AtomicInteger();
-    Callable<Object> writer = Executors.callable(() -> repeat(maxMs, () -> putRecord(next.getAndIncrement())));
+    Callable<Object> writer = Executors.callable(() -> repeat(maxMs, () -> {
+      putRecord(next.getAndIncrement());
+      if (!synced) environment.flushLog(false);
+      return true;
+    }));
     ExecutorService threads = Executors.newFixedThreadPool(writers);
     try {
       for (Future<Object> done : threads.invokeAll(Collections.nCopies(writers, writer))) done.get();
@@ -113,10 +118,10 @@ public class Worker {
     return 0;
   }
 
-  static boolean putRecord(int record) {
+  static void putRecord(int record) {
     byte[] key = keyOf(record);
     DatabaseEntry value = new DatabaseEntry(POOL, offsetOf(key), VALUE_BYTES);
-    return database.put(null, new DatabaseEntry(key), value) == OperationStatus.SUCCESS;
+    database.put(null, new DatabaseEntry(key), value);
   }
 
   /** Nothing is written during reads, so they need no locks. */
@@ -168,7 +173,7 @@ public class Worker {
   }
 
   static int offsetOf(byte[] key) {
-    return (key[4] & 255) << 8 | key[5] & 255;
+    return (key[4] & 15) << 8 | key[5] & 255;
   }
 
   static void checkValue(byte[] key, byte[] value, int step) {

@@ -44,6 +44,15 @@ export class ValueRing {
     return copyOut((this.segments[index] as Memory).view, start, length);
   }
 
+  /** Reads the value's first and last bytes, to bring it into the processor's cache. The result means nothing. */
+  touch(address: number, length: number): number {
+    if (address < this.tail) return 0;
+    const index = Math.floor((address - this.tail) / this.segmentBytes);
+    const start = address - this.tail - index * this.segmentBytes;
+    const { view } = this.segments[index] as Memory;
+    return view.getUint8(start) + view.getUint8(start + length - 1);
+  }
+
   /** Whether the value is among the next to go. One that is still in use is then added again. */
   isOld(address: number): boolean {
     return address - this.tail < (this.head - this.tail) / 4;

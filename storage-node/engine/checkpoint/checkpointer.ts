@@ -11,7 +11,7 @@ import type { TreeRecord } from '../tree/tree.js';
 import { type CheckpointRecord, encodeCheckpoint } from './checkpoint-record.js';
 
 /** Replaying a write, or loading a leaf for one, takes about as long as scanning this many bytes of log. */
-const WRITE_COST_BYTES = 256;
+const WRITE_COST_BYTES = 128;
 const LEAF_COST_BYTES = 1024;
 
 export class Checkpointer {

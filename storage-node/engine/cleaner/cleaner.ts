@@ -124,9 +124,10 @@ export class Cleaner {
   }
 
   private async pass(victims: ReadonlySet<number>, background: boolean, minAgeFiles: number): Promise<void> {
-    const { forest, settings, health, log } = this.parts;
+    const { forest, settings, health, log, space } = this.parts;
     const keepGoing = () => !log.stuck && (!background || settings.current.runCleaner);
     if (background) this.throttle.start(victims, this.candidates(1));
+    space.cleaning = true;
     try {
       for (const name of [...forest.trees.keys()]) {
         await new Evacuation(this.parts, name, victims, this).run(keepGoing);
@@ -138,6 +139,7 @@ export class Cleaner {
       await this.deleteUnused(minAgeFiles);
     } finally {
       this.throttle.stop();
+      space.cleaning = false;
     }
   }
 

@@ -1,5 +1,6 @@
 // A position in a database. It is only a key, so it pins nothing, needs no closing, and survives any change.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
+import { yieldTurn } from '../../../runtime/clock.js';
 import type { StoredRecord } from '../core.js';
 import { EngineError } from '../errors.js';
 import { ByteWriter } from '../log/bytes.js';
@@ -13,6 +14,8 @@ import { packPair, unpackPair } from './pairs.js';
 import { follow, policyOf, type ReadOptions, runRead } from './reads.js';
 import { type ReadPolicy, Scanner } from './scanner.js';
 import { deleteOne, type ExpiryOptions, expiryOf, put } from './writes.js';
+
+const RECORDS_PER_TURN = 4096;
 
 export interface CursorOptions extends ReadOptions, KeyRange {
   /** Iterate from the high end. `next` and `previous` keep their meaning. */
@@ -143,6 +146,19 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
     const resultOf = (value: Found | undefined): IteratorResult<Found> =>
       value ? { done: false, value } : { done: true, value: undefined };
     return { next: async () => andThen(left-- > 0 ? this.#step(this.#reverse) : undefined, resultOf) };
+  }
+
+  /** All that iterating would yield, and quicker. It is all held in memory, so give a `limit` or a narrow range. */
+  async toArray(): Promise<Found[]> {
+    const records: Found[] = [];
+    while (records.length < this.#limit) {
+      const step = this.#step(this.#reverse);
+      const record = step instanceof Promise ? await step : step;
+      if (!record) break;
+      records.push(record);
+      if (records.length % RECORDS_PER_TURN === 0) await yieldTurn(this.#handle.context.clock);
+    }
+    return records;
   }
 
   #here(): Buffer {

@@ -225,3 +225,45 @@ test.each(['cached', 'evicted'])('buffers given and got may be changed at once, 
   expect(String(key)).toBe('g');
   expect(await listed(database.cursor())).toBe('a=1 b=2 c=3 d=4 e=5');
 });
+
+test.each(['alone', 'beside a lock', 'indexed', 'in a transaction'])(
+  'putMany %s writes all or nothing',
+  async (how) => {
+    const { environment, database } = await testDatabase('a=0 z=0');
+    const secondary =
+      how === 'indexed' && (await database.openSecondary('s', { create: true, keys: ({ value }) => value }));
+    if (how === 'beside a lock') await database.get('z', { transaction: environment.begin() });
+    const transaction = how === 'in a transaction' ? environment.begin() : undefined;
+    const records = ['a', 'b', 'b'].map((key, at) => ({ key, value: String(at + 1) }));
+    for (const bad of [undefined, 'ab', [null], [...records, { key: 'c' }]]) {
+      expect(await codeOf(() => database.putMany(bad, { transaction }))).toBe('INVALID_ARGUMENT');
+    }
+    const tooLong = { key: Buffer.alloc(70_000), value: '' };
+    expect(await codeOf(() => database.putMany([...records, tooLong], { transaction }))).toBe('LIMIT_EXCEEDED');
+    expect(await listed(database.cursor({ transaction }))).toBe('a=0 z=0');
+    await database.putMany([], { transaction });
+    await database.putMany(records.values(), { transaction, ttlMs: 1000 });
+    await transaction?.commit();
+    expect(await listed(await database.cursor().toArray())).toBe('a=1 b=3 z=0');
+    expect(await database.cursor({ reverse: true, limit: 2 }).toArray()).toMatchObject([
+      { expiresAtMs: undefined },
+      { expiresAtMs: expect.any(Number) },
+    ]);
+    if (secondary) expect(await listed(secondary.cursor())).toBe('0=0 1=1 3=3');
+  },
+);
+
+test('putMany waits for the locks on its records, and holds off locking readers until it is on the disk', async () => {
+  const { environment, database } = await testDatabase('a=0');
+  const reader = environment.begin();
+  await database.get('a', { transaction: reader });
+  const waiting = database.putMany([{ key: 'a', value: '1' }]);
+  expect(await textOf(database.get('a'))).toBe('0');
+  await reader.commit();
+  await waiting;
+  const syncing = database.putMany([{ key: 'a', value: '2' }], { sync: 'SYNC' });
+  const hasty = { transaction: environment.begin({ noWait: true }) };
+  expect(await codeOf(() => database.get('a', hasty))).toBe('LOCK_NOT_AVAILABLE');
+  await syncing;
+  expect(await textOf(database.get('a', hasty))).toBe('2');
+});

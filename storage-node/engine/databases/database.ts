@@ -6,6 +6,7 @@ import { run, type Steps, wait } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
 import { BaseDatabase } from './base-database.js';
+import { type NewRecord, putManyBlindly, putOneBlindly } from './blind-puts.js';
 import { type Bytes, borrow, copyOf, toBuffer } from './bytes.js';
 import type { Catalog } from './catalog.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
@@ -15,7 +16,6 @@ import { policyOf, type ReadOptions, runRead } from './reads.js';
 import type { ReadPolicy } from './scanner.js';
 import { openSecondary, type SecondaryDatabase, type SecondaryOptions } from './secondary.js';
 import { openSequence, removeSequence, type Sequence, type SequenceOptions } from './sequence.js';
-import { putUncontested } from './uncontested-put.js';
 import { deleteOne, type ExpiryOptions, expiryOf, put, treeKeyOf } from './writes.js';
 
 export interface PutOptions extends WriteOptions, ExpiryOptions {
@@ -88,11 +88,30 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     const expiresAtMs = expiryOf(context.clock, options);
     const alone = options?.transaction === undefined;
     if (alone && condition === 'overwrite' && !state.watched) {
-      const done = putUncontested(this.#handle, borrow(key, 'key'), borrow(value, 'value'), expiresAtMs, options);
+      const done = putOneBlindly(this.#handle, { key, value }, expiresAtMs, options);
       if (done) return done;
     }
     const request = { key: toBuffer(key, 'key'), value: toBuffer(value, 'value'), expiresAtMs, condition, alone };
     return this.#handle.write(options, (txn, afterwards) => put(txn, afterwards, state, request));
+  }
+
+  /** Puts all the records, in order, or none of them. With no transaction it is much quicker than a `put` for each. */
+  putMany(records: Iterable<NewRecord>, options?: WriteOptions & ExpiryOptions): Awaitable<void> {
+    const { state, context } = this.#handle;
+    const all = Symbol.iterator in Object(records) ? [...records] : undefined;
+    if (!all?.every((record) => typeof record === 'object' && record !== null)) {
+      throw new EngineError('INVALID_ARGUMENT', 'Give an array, or another iterable, of { key, value }.');
+    }
+    const expiresAtMs = expiryOf(context.clock, options);
+    if (options?.transaction === undefined && !state.watched) {
+      const done = putManyBlindly(this.#handle, all, expiresAtMs, options);
+      if (done) return andThen(done, () => {});
+    }
+    const owned = all.map(({ key, value }) => ({ key: toBuffer(key, 'key'), value: toBuffer(value, 'value') }));
+    return this.#handle.write(options, function* (txn, afterwards) {
+      for (const record of owned)
+        yield* put(txn, afterwards, state, { ...record, expiresAtMs, condition: 'overwrite' });
+    });
   }
 
   /** Deletes every record of the key or, among duplicates, the one with `value`. False if there was none. */

@@ -8,10 +8,12 @@ import type { Forest } from '../tree/forest.js';
 import { Node } from '../tree/node.js';
 import type { LoggedGroup } from './group-entry.js';
 import type { History } from './history.js';
+import { LookAhead } from './look-ahead.js';
 import { PayloadReader } from './payload.js';
 
 const WRITES_PER_SLICE = 1024;
 const WRITES_PER_TRIM = 64;
+const LOOK_AHEAD_FROM_BYTES = 4096;
 
 /** A group that is being applied. Its reader is the place of the next write. */
 class Cursor extends PayloadReader {
@@ -22,9 +24,12 @@ class Cursor extends PayloadReader {
   started = false;
   previous: { readonly value: Buffer | undefined } | undefined = undefined;
   heard: Map<ApplyObserver, AppliedWrite[]> | undefined = undefined;
+  readonly lookAhead: LookAhead | undefined;
+  lookedTo = 0;
 
   constructor(readonly group: LoggedGroup) {
     super(group.payload);
+    this.lookAhead = this.end < LOOK_AHEAD_FROM_BYTES ? undefined : new LookAhead(group.payload);
   }
 }
 
@@ -96,6 +101,7 @@ export class Applier {
       this.cursor ??= new Cursor(history.at(history.appliedSeq + 1) as LoggedGroup);
       const { cursor } = this;
       while (cursor.waiting || cursor.next()) {
+        if (cursor.lookAhead && cursor.at > cursor.lookedTo) cursor.lookedTo = cursor.lookAhead.advance(this.forest);
         const pause = ++writes > WRITES_PER_SLICE ? yieldTurn(context.clock) : this.write(cursor);
         cursor.waiting = pause !== undefined;
         if (pause && cursor.started) gate.close();

@@ -72,6 +72,10 @@ export class WriteBatch implements Batch, GroupBuilder {
     this.writer.byte(OP.drop);
   }
 
+  expect(bytes: number): void {
+    this.writer.reserve(Math.min(bytes, MAX_GROUP_BYTES));
+  }
+
   writes(tree: string, key: Buffer): boolean {
     const view = this.view();
     return view instanceof Overlay && view.has(tree, key);

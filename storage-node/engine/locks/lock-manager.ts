@@ -4,15 +4,7 @@ import { EngineError } from '../errors.js';
 import type { Settings } from '../settings/settings.js';
 import type { LockError, LockErrorCode } from './lock-error.js';
 import { lockError, showLockTable } from './lock-report.js';
-import {
-  type Hold,
-  keyOfSpan,
-  type LockMode,
-  type LockSpace,
-  modesConflict,
-  type Span,
-  spanOfKey,
-} from './lock-space.js';
+import { type Hold, keyOfSpan, type LockMode, type LockSpace, modesConflict, type Span } from './lock-space.js';
 
 /** What a held lock costs in memory, besides its key. */
 const LOCK_OVERHEAD_BYTES = 300;
@@ -84,10 +76,10 @@ export class LockManager {
     private readonly settings: Settings,
   ) {}
 
-  /** A blind lock on the key would be granted at once, so a write that ends within this tick needs none. */
-  admitsBlindWrite(space: Space, key: Buffer): boolean {
+  /** A blind lock on the span would be granted at once, so a write that ends within this tick needs none. */
+  admitsBlindWrite(space: Space, span: Span): boolean {
     if (this.waiterCount > 0 && this.queues.has(space)) return false;
-    return space.empty || !space.conflicts(spanOfKey(key), 'blind', () => true);
+    return space.empty || !space.conflicts(span, 'blind', () => true);
   }
 
   /**

@@ -3,7 +3,7 @@
 import { SortedList } from '../group/sorted-list.js';
 
 /**
- * `blind` is for a single write that reads nothing. Such writes exclude readers but not each other: the log
+ * `blind` is for a lone operation that reads nothing. Such writes exclude readers but not each other: the log
  * orders them, so they can share an fsync.
  */
 export type LockMode = 'shared' | 'exclusive' | 'blind';
@@ -102,7 +102,7 @@ export class LockSpace<Owner> {
 
   /**
    * Merges it with the owner's ranges that it touches, and returns by how many those grew. Only the whole space is
-   * ever locked exclusively, so an owner's ranges all have one mode.
+   * ever locked for writing, so an owner's ranges all have one mode.
    */
   addRange(hold: Hold<Owner>): number {
     const list = this.ranges.get(hold.owner) ?? new SortedList((a, b) => this.compareLows(a, b));

@@ -13,6 +13,8 @@ const RESERVE_KEPT = { adds: 1, frees: 0.5, marker: 0 } as const;
 export type WriteKind = keyof typeof RESERVE_KEPT;
 
 export class FreeSpace {
+  /** A cleaning pass has borrowed up to half of what was free. That must not shut out the deletes that it serves. */
+  cleaning = false;
   private measuredBytes = Infinity;
   private totalBytes = Infinity;
   private writtenAtMeasure = 0;
@@ -48,7 +50,8 @@ export class FreeSpace {
 
   fits(bytes: number, kind: WriteKind): boolean {
     if (this.context.clock.monotonicMs() - this.measuredAtMs > MEASURE_EVERY_MS) void this.measure();
-    return !this.log.stuck && this.bytes - bytes >= this.reserveBytes * RESERVE_KEPT[kind];
+    const kept = this.cleaning && kind === 'frees' ? RESERVE_KEPT.frees / 2 : RESERVE_KEPT[kind];
+    return !this.log.stuck && this.bytes - bytes >= this.reserveBytes * kept;
   }
 
   /** The error for a write that does not fit. Space is then watched until it would. */

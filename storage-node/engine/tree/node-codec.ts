@@ -2,13 +2,15 @@
 // full image, its base, between runs of slots to take from that. Neither needs the order of the keys to be decoded.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import { ByteReader, type ByteWriter } from '../log/bytes.js';
-import { bodyOf, ENTRY, fileOf, offsetOf, positionOf } from '../log/format.js';
+import { bodyOf, ENTRY, fileOf, offsetOf } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
 import { copyWords } from '../log/memory.js';
 import { Page } from './page.js';
 
 /** The most that a slot takes, besides its key. */
 const MAX_SLOT_BYTES = 24;
+
+type Source = Pick<LogSource, 'read'>;
 
 /** Where an entry is in the log. */
 export interface Extent {
@@ -91,33 +93,59 @@ export function readNodeHeader(reader: ByteReader): NodeHeader {
   };
 }
 
-function readSlots(reader: ByteReader, header: NodeHeader, base: Page | undefined): NodeImage {
-  const page = new Page();
-  page.format(header.prefix, header.count, header.suffixBytes, header.expiries);
-  const view = viewOf(reader.bytes);
-  while (page.count < header.count) {
-    const tag = reader.varint();
-    if (base && tag & 1) {
-      const from = reader.varint();
-      page.appendSlots(base, from, from + (tag >> 1));
-      continue;
+/** Steps through the slots of a node's entry. */
+class SlotReader extends ByteReader {
+  readonly header = readNodeHeader(this);
+  private readonly view = viewOf(this.bytes);
+  /** In a full image, the index of the next slot. */
+  private index = 0;
+
+  /** Fills the page with the node. A delta takes its runs from `base`, and they come in order. */
+  fill(page: Page, base: SlotReader | undefined): void {
+    const { count, prefix, suffixBytes, expiries } = this.header;
+    page.format(prefix, count, suffixBytes, expiries);
+    if (!base) return this.copyRun(page, 0, count);
+    while (page.count < count) {
+      const tag = this.varint();
+      if (tag & 1) base.copyRun(page, this.varint(), tag >> 1);
+      else this.copySlot(page, tag >> 1, 0);
     }
-    const index = page.count;
-    page.append(view, reader.skip(tag >> 1), tag >> 1);
-    page.point(index, positionOf(reader.varint(), view.getUint32(reader.skip(4), true)), reader.varint());
-    if (header.expiries) page.setExpiry(index, reader.varint());
-    if (!base) page.setOrigin(index, index + 1);
   }
-  base?.free();
-  return { header, page };
+
+  private copyRun(page: Page, from: number, slots: number): void {
+    for (; this.index < from; this.index++) {
+      this.skip(this.varint() >> 1);
+      this.varint();
+      this.skip(4);
+      this.varint();
+      if (this.header.expiries) this.varint();
+    }
+    while (this.index < from + slots) this.copySlot(page, this.varint() >> 1, ++this.index);
+  }
+
+  private copySlot(page: Page, keyBytes: number, origin: number): void {
+    const { view } = this;
+    const keyStart = this.skip(keyBytes);
+    const file = this.varint();
+    page.append(view, keyStart, keyBytes, file, view.getInt32(this.skip(4), true), this.varint(), origin);
+    if (this.header.expiries) page.setExpiry(page.count - 1, this.varint());
+  }
+}
+
+function readEntry(source: Source, { position, size }: Extent): Awaitable<SlotReader> {
+  return andThen(source.read(position, size), (bytes) => new SlotReader(bodyOf(bytes, position, ENTRY.node)));
+}
+
+function imageOf(latest: SlotReader, base?: SlotReader): NodeImage {
+  const page = new Page();
+  latest.fill(page, base);
+  return { header: latest.header, page };
 }
 
 /** Reads a node, and its base if it is a delta. */
-export function readNode(source: Pick<LogSource, 'read'>, { position, size }: Extent): Awaitable<NodeImage> {
-  return andThen(source.read(position, size), (bytes) => {
-    const reader = new ByteReader(bodyOf(bytes, position, ENTRY.node));
-    const header = readNodeHeader(reader);
-    if (!header.base) return readSlots(reader, header, undefined);
-    return andThen(readNode(source, header.base), (base) => readSlots(reader, header, base.page));
+export function readNode(source: Source, extent: Extent): Awaitable<NodeImage> {
+  return andThen(readEntry(source, extent), (latest) => {
+    const { base } = latest.header;
+    return base ? andThen(readEntry(source, base), (full) => imageOf(latest, full)) : imageOf(latest);
   });
 }

@@ -46,6 +46,8 @@ export function scanRange(forest: Forest, name: string, options: RangeOptions): 
 class RangeScan {
   /** Whether a leaf has been looked at. */
   started = false;
+  /** Kept only so that the compiler does not drop the reads of `touchValues`. */
+  touched = 0;
   readonly page = { records: [] as FoundRecord[], more: false };
   private readonly unread: Unread[] = [];
   private readonly tree: Tree | undefined;
@@ -128,6 +130,8 @@ class RangeScan {
     const high = reverse
       ? cutAt(leaf, this.near, this.nearIncluded, page.count)
       : cutAt(leaf, to, toInclusive, page.count);
+    const wanted = this.options.keysOnly ? 0 : Math.min(high - low, maxRecords - records.length);
+    if (wanted > 1) this.touchValues(page, reverse ? high - wanted : low, wanted);
     for (let step = 0; step < high - low; step++) {
       const index = reverse ? high - 1 - step : low + step;
       if (this.forest.isExpired(page, index)) continue;
@@ -136,6 +140,15 @@ class RangeScan {
       this.take(page, index);
     }
     return reverse ? low === 0 : high === page.count;
+  }
+
+  /** Neighbouring keys' values lie far apart. In a loop this short the processor fetches many of them at once. */
+  private touchValues(page: Page, first: number, count: number): void {
+    const { values } = this.forest.context.cache;
+    let touched = 0;
+    for (let index = first; index < first + count; index++)
+      touched |= values.touch(page.addressAt(index), page.sizeAt(index));
+    this.touched = touched;
   }
 
   private take(page: Page, index: number): void {

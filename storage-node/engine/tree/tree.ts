@@ -70,6 +70,16 @@ export class Tree {
     return node;
   }
 
+  /** As `leafFor`, if that is in memory and quick to find, and without reading anything of the leaf itself. */
+  guessLeaf(source: Buffer, start: number, end: number): Node | undefined {
+    let node = this.comparator ? undefined : this.top.children[0];
+    for (let level = this.counts.height - 1; node && level > 0; level--) {
+      const found = node.page.search(source, start, end, 1, undefined);
+      node = node.children[found < 0 ? ~found - 1 : found];
+    }
+    return node;
+  }
+
   /** The first leaf, or the last. */
   edgeLeaf(last: boolean): Found {
     if (this.top.page.count === 0) return undefined;
