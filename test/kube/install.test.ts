@@ -3,9 +3,11 @@ import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { NoSQLClient } from 'oracle-nosqldb';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse, parseAllDocuments, stringify } from 'yaml';
 import { apply, helm, kubectl, ownsCluster } from './cluster/index.js';
+import { withPackaged } from './support/charts.js';
 import { Checker } from './support/checker.js';
 import { eventually } from './support/objects.js';
 import {
@@ -37,6 +39,21 @@ test('a KVStore with an empty spec becomes Ready', async () => {
     /READY +SHARDS +MEMBERS.*\ndb +True +1\/1 +3\/3 +Settled +Healthy/,
   );
   expect(await store.kubectl('describe', 'kvstore/db')).toMatch(/Normal +ShardCreated/);
+});
+
+test.runIf(ownsCluster)("Oracle's SDK logs in on the Service's HTTP port", async () => {
+  const { address, login } = await store.access();
+  const client = new NoSQLClient({
+    serviceType: 'KVSTORE',
+    endpoint: `https://${address}:5089`,
+    auth: { kvstore: { user: login.user, password: login.password } },
+    httpOpt: { ca: login.tls.ca, servername: login.tls.serverName },
+    timeout: 240_000,
+  });
+  onTestFinished(() => client.close());
+  await client.tableDDL('CREATE TABLE over_http (id INTEGER, PRIMARY KEY (id))', { complete: true });
+  await client.put('over_http', { id: 1 });
+  expect(await store.sql('SELECT * FROM over_http')).toEqual([{ id: 1 }]);
 });
 
 test("every acknowledged write reads back after the master's pod is deleted", async () => {
@@ -173,10 +190,13 @@ test('helm uninstall of the operator leaves the store serving', async () => {
   expect(await store.sql('SELECT * FROM kept')).toEqual([{ id: 1 }]);
 });
 
-test('the store chart makes a store, refuses a misspelt value, and keeps the volumes when uninstalled', async () => {
-  const release = ['shop', 'charts/kvstore', `--namespace=${store.namespace}`];
-  await expect(helm(['install', ...release, '--set=spec.shard=2'])).rejects.toThrow(/shard/);
-  await helm(['install', ...release, '--set=spec.replicationFactor=1,networkPolicy.enabled=true']);
+test('the packaged store chart makes a store, refuses a misspelt value, and keeps the volumes when uninstalled', async () => {
+  await withPackaged('charts/kvstore', async (archive) => {
+    const release = ['shop', archive, `--namespace=${store.namespace}`];
+    await expect(helm(['install', ...release, '--set=spec.shard=2'])).rejects.toThrow(/shard/);
+    await helm(['install', ...release, '--set=spec.replicationFactor=1,networkPolicy.enabled=true']);
+  });
+  expect(await field('networkpolicy/shop', '.spec.ingress[1].ports[*].port')).toBe('grpc http');
   await store.kubectl('wait', '--for=condition=Ready', 'kvstore/shop', '--timeout=4m');
   await helm(['uninstall', 'shop', `--namespace=${store.namespace}`]);
   await store.kubectl('wait', '--for=delete', 'pod/shop-0-0', '--timeout=4m');

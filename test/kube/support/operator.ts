@@ -1,7 +1,8 @@
-// The operator under test, installed from its chart. Test files share one release.
+// The operator under test, installed from its packaged chart. Test files share one release.
 import { leaseKind } from '../../../operator/kubernetes/client/lease.js';
 import { podKind } from '../../../operator/kubernetes/kinds.js';
 import { helm, imageRepository, kubectl } from '../cluster/index.js';
+import { withPackaged } from './charts.js';
 import { api, createNamespace, eventually, list } from './objects.js';
 
 export const OPERATOR_NAMESPACE = 'kvstore-test-system';
@@ -15,7 +16,9 @@ export async function installOperator(values: string[] = [], chart = 'charts/kvs
   const settings = [`image.repository=${imageRepository}`, 'image.tag=current', ...values].map(
     (value) => `--set=${value}`,
   );
-  await helm(['upgrade', '--install', '--reset-values', RELEASE, chart, inItsNamespace, ...settings]);
+  await withPackaged(chart, (archive) =>
+    helm(['upgrade', '--install', '--reset-values', RELEASE, archive, inItsNamespace, ...settings]),
+  );
   await kubectl(['rollout', 'status', `deployment/${RELEASE}`, inItsNamespace, '--timeout=4m']);
 }
 

@@ -1,10 +1,12 @@
 // A KVStore under test, in a namespace of its own.
 import { afterAll, beforeAll, beforeEach, expect, onTestFailed } from 'vitest';
+import { connect, type Store } from '../../../client/index.js';
 import type { KVStoreSpecInput } from '../../../operator/api/kvstore.js';
 import { conditionOf } from '../../../operator/kubernetes/conditions.js';
-import { claimKind, podKind, storeKind } from '../../../operator/kubernetes/kinds.js';
+import { claimKind, podKind, secretKind, serviceKind, storeKind } from '../../../operator/kubernetes/kinds.js';
+import { adminOptionsOf } from '../../../operator/kubernetes/security/secrets.js';
 import { run } from '../../support/command.js';
-import { apply, kubectl } from '../cluster/index.js';
+import { apply, kubectl, ownsCluster, portForward } from '../cluster/index.js';
 import { repositoryRoot } from '../cluster/layout.js';
 import { api, createNamespace, list, until } from './objects.js';
 import { installOperator, OPERATOR_NAMESPACE } from './operator.js';
@@ -17,16 +19,45 @@ export class TestStore {
 
   /** Registers hooks that install the operator before the file's tests, and remove the namespace after them. */
   constructor(
-    purpose: string,
+    private readonly purpose: string,
     readonly name = 'db',
+    withHooks = true,
   ) {
     this.namespace = `kvstore-test-${purpose}-${process.pid}`;
+    if (!withHooks) return;
     beforeAll(() => Promise.all([installOperator(), createNamespace(this.namespace)]));
     beforeEach(() => onTestFailed(() => this.#describe()));
     afterAll(async () => {
       await kubectl(['delete', 'namespace', this.namespace, '--wait=false']);
       await until(async () => expect(await list(podKind, this.namespace)).toEqual([]));
     });
+  }
+
+  /** Another store in the same namespace. */
+  beside(name: string): TestStore {
+    return new TestStore(this.purpose, name, false);
+  }
+
+  /** Its Service's address, and what its administrator logs in with. */
+  async access() {
+    const [service, secret] = await Promise.all([
+      api.get(serviceKind, this),
+      api.get(secretKind, { namespace: this.namespace, name: `${this.name}-admin` }),
+    ]);
+    return { address: service!.spec.clusterIP!, login: adminOptionsOf(this, secret!) };
+  }
+
+  /** Costs far less than `sql` does. */
+  async withClient<T>(use: (client: Store) => PromiseLike<T>): Promise<T> {
+    const { address, login } = await this.access();
+    const forward = ownsCluster ? undefined : await portForward(this.namespace, `service/${this.name}`, 5088);
+    const client = connect({ endpoint: forward?.endpoint ?? `${address}:5088`, ...login, timeoutMs: 240_000 });
+    try {
+      return await use(client);
+    } finally {
+      client.close();
+      await forward?.close();
+    }
   }
 
   kubectl(...args: string[]): Promise<string> {
@@ -84,7 +115,9 @@ export class TestStore {
   settled(): Promise<void> {
     return until(async () => {
       const [{ metadata, status }, pods] = await Promise.all([this.read(), this.pods()]);
-      const unsettled = status?.conditions.filter(({ reason }) => !['Serving', 'Settled', 'Healthy'].includes(reason));
+      const unsettled = status?.conditions.filter(
+        ({ reason }) => !['Serving', 'Settled', 'Healthy', 'Restorable'].includes(reason),
+      );
       expect(unsettled).toEqual([]);
       expect(status?.observedGeneration).toBe(metadata.generation);
       const instances = status?.shards.flatMap(({ members }) => members.map(({ instance }) => instance));
@@ -118,7 +151,7 @@ export class TestStore {
     const reports = [
       this.kubectl('get', 'kv,pods,pvc', '--output=wide'),
       this.kubectl('get', 'kvstores', '--output=jsonpath={.items[*].status.conditions}'),
-      this.kubectl('logs', `--selector=kvstore.dev/store=${this.name}`, '--prefix', '--tail=15'),
+      this.kubectl('logs', '--selector=kvstore.dev/store', '--prefix', '--tail=15'),
       kubectl(['logs', `--namespace=${OPERATOR_NAMESPACE}`, '--selector=app.kubernetes.io/name', '--tail=40']),
     ];
     for (const report of await Promise.all(reports.map((report) => report.catch(String)))) console.error(report);
