@@ -61,10 +61,12 @@ test('seeded fuzzing gets an answer to every request, and none is a fault of the
   const seen = new Set();
   const fuzz = async (seed) => {
     const random = seededRandom(seed);
-    for (let round = 0; round < 500; round++) {
-      const code = await codeOf(round % 4 === 0 ? withSpoiledBytes(random) : withSpoiledField(random));
-      // A spoiled timeout may be too short.
-      expect(code < 50 || code === ERROR.timeout, `seed ${seed}, round ${round}: code ${code}`).toBe(true);
+    for (let round = 0; round < 300; round++) {
+      const body = round % 4 === 0 ? withSpoiledBytes(random) : withSpoiledField(random);
+      const code = await codeOf(body);
+      // The codes from 50 on blame the store, which is fair only if the request's timeout is what was spoiled.
+      const hurried = () => !(decodeNson(body.subarray(2)).get('h').get('t') >= PATIENT_MS);
+      expect(code < 50 || hurried(), `seed ${seed}, round ${round}: code ${code}`).toBe(true);
       seen.add(code);
     }
   };

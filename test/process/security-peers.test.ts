@@ -1,6 +1,7 @@
 // The peer port of one secure node: every RPC with every kind of certificate, and certificates that change under it.
 import { once } from 'node:events';
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { get } from 'node:https';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
@@ -49,7 +50,7 @@ beforeAll(async () => {
   await install(identityOf(certificates, 'node'));
   await writeFile(join(directory, 'password'), 'a password of enough length\n');
   const secure = [`--tls-dir=${directory}`, `--tls-name=${NAME}`, `--admin-password-file=${directory}/password`];
-  node = spawnKvstore([...nodeArgs(), ...secure]);
+  node = spawnKvstore([...nodeArgs(), ...secure, '--http-port=0']);
   node.child.stderr.on('data', (text) => (log += text));
   addresses = JSON.parse((await once(node.child.stdout, 'data'))[0]);
 });
@@ -124,6 +125,9 @@ test('through a rotation, those one step ahead and one step behind are let in, a
     await eventually('the node has them', () => memberAgrees(host, Number(port), certificates));
     expect(await watchAs(before)).toBe('OK');
   }
+  const trust = { ca: certificates.authority.cert, servername: NAME, agent: false };
+  const [response] = await once(get(`https://${addresses.httpAddress}`, trust), 'response');
+  expect(response.resume().statusCode).toBe(404);
   const old = dialAs({ ...identityOf(first, 'operator'), ca: certificates.authority.cert });
   await eventually('it is refused', async () => (await callRaw(connectWith(old), WATCH, TARGET)) === 'UNAVAILABLE');
 

@@ -8,6 +8,7 @@ import { encodeNson } from './nson-writer.js';
 import { OPCODE } from './opcodes.js';
 import { prepare, query } from './query-operations.js';
 import { ERROR, illegalArgument, malformed, Refusal, refusalOf } from './refusal.js';
+import { changeReplica, getReplicaStats } from './replica-operations.js';
 import { get, multiDelete, put, remove, writeMultiple } from './row-operations.js';
 import { systemRequest, systemStatus } from './system-operations.js';
 import { cloudOnly, getIndexes, getTable, listTables, tableRequest } from './table-operations.js';
@@ -35,9 +36,9 @@ const OPERATIONS = new Map<number | undefined, Operation>([
   [OPCODE.tableRequest, tableRequest],
   [OPCODE.systemRequest, systemRequest],
   [OPCODE.systemStatus, systemStatus],
-  [OPCODE.addReplica, () => cloudOnly('Replicas by region')],
-  [OPCODE.dropReplica, () => cloudOnly('Replicas by region')],
-  [OPCODE.getReplicaStats, () => cloudOnly('Replicas by region')],
+  [OPCODE.addReplica, changeReplica('addReplica')],
+  [OPCODE.dropReplica, changeReplica('dropReplica')],
+  [OPCODE.getReplicaStats, getReplicaStats],
 ]);
 
 /** A failure is an answer too. It rejects only for a fault of the node's own. */

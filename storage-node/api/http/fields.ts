@@ -1,4 +1,5 @@
 // The members of one of a request's maps, each checked for its type as it is asked for.
+import { fitsInteger } from '../../../model/numeric.js';
 import { isNull, type MapValue, type Value } from '../../../model/value.js';
 import { illegalArgument, malformed } from './refusal.js';
 
@@ -19,7 +20,8 @@ export class Fields {
   }
 
   integer(name: string): number | undefined {
-    return this.#typed(name, 'an integer', (value) => typeof value === 'number');
+    const value = this.#typed(name, 'a 32-bit integer', isInteger);
+    return value === undefined ? undefined : Number(value);
   }
 
   /** 0 if it is absent. `what` starts the message. */
@@ -33,8 +35,10 @@ export class Fields {
     return this.#typed(name, 'a boolean', (value) => typeof value === 'boolean') ?? false;
   }
 
+  /** Undefined if it is absent or empty. */
   bytes(name: string): Buffer | undefined {
-    return this.#typed(name, 'binary', (value) => Buffer.isBuffer(value));
+    const bytes = this.#typed(name, 'binary', (value) => Buffer.isBuffer(value));
+    return bytes?.length ? bytes : undefined;
   }
 
   map(name: string): Fields | undefined {
@@ -55,6 +59,8 @@ export class Fields {
   }
 }
 
+const isInteger = (value: Value): value is number | bigint =>
+  typeof value === 'number' || (typeof value === 'bigint' && fitsInteger(value));
 const isMap = (value: Value): value is MapValue => value instanceof Map;
 
 export function needed<T>(value: T | undefined, what: string): T {

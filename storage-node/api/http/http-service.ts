@@ -63,6 +63,9 @@ export class HttpService {
     if (secure) tls.onRenewal(() => secure.setSecureContext(tls.identity));
     const server = (this.#server = secure ?? createServer(TIMEOUTS));
     server.maxConnections = MAX_CONNECTIONS;
+    // Running out of file descriptors is no reason for the node to die.
+    const report = (error: Error) => this.#logger.warn({ err: error }, 'Cannot accept an HTTP connection');
+    server.once('listening', () => server.on('error', report));
     return server.on('request', (request, response) => void this.#serve(request, response));
   }
 

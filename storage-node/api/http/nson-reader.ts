@@ -37,9 +37,7 @@ class NsonReader extends ByteReader {
     const type = this.byte();
     const heavy = type <= NSON.binary || type === NSON.map || type === NSON.timestamp || type === NSON.number;
     this.#weight += heavy ? OBJECT_WEIGHT : 1;
-    if (this.#weight > MAX_VALUES) {
-      throw new Refusal(ERROR.requestTooLarge, `A request may hold at most ${MAX_VALUES} values. Send fewer at once.`);
-    }
+    if (this.#weight > MAX_VALUES) throw tooMany();
     switch (type) {
       case NSON.string:
         return this.#string();
@@ -97,6 +95,7 @@ class NsonReader extends ByteReader {
     const end = this.unsigned(4) + this.offset;
     const count = this.unsigned(4);
     if (end > this.bytes.length || count > end - this.offset) throw malformed('It ends too soon.');
+    if (this.#weight + count > MAX_VALUES) throw tooMany();
     for (let i = 0; i < count; i++) read();
     if (this.offset !== end) throw malformed('A map or an array is not of the size that it states.');
   }
@@ -134,6 +133,9 @@ class NsonReader extends ByteReader {
     return value;
   }
 }
+
+const tooMany = () =>
+  new Refusal(ERROR.requestTooLarge, `A request may hold at most ${MAX_VALUES} values. Send fewer at once.`);
 
 const followingBytes = (first: number) => Math.max(first - PACKED.lastByte, PACKED.firstByte - first, 0);
 

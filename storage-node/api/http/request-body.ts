@@ -5,6 +5,8 @@ import { ERROR, Refusal } from './refusal.js';
 const MIB = 1024 * 1024;
 export const MAX_BODY_BYTES = 64 * MIB;
 const MAX_HELD_BYTES = 2 * MAX_BODY_BYTES;
+/** A body this small is always let in, so that large ones cannot shut the port. The number of connections bounds them. */
+const SMALL_BYTES = 16 * 1024;
 /** What keeping a piece costs, so that a body that comes a byte at a time cannot hold more than it is charged. */
 const PIECE_BYTES = 256;
 
@@ -32,7 +34,7 @@ export class BodyReader {
           chargedBytes += piece.length + PIECE_BYTES;
           this.#heldBytes += piece.length + PIECE_BYTES;
           if (sizeBytes > MAX_BODY_BYTES) refuse(tooLarge());
-          else if (this.#heldBytes > MAX_HELD_BYTES) refuse(noRoom());
+          else if (this.#heldBytes > MAX_HELD_BYTES && chargedBytes > SMALL_BYTES) refuse(noRoom());
           else pieces.push(piece);
         };
         request.on('data', take);

@@ -35,7 +35,7 @@ export async function poll(exchange: Exchange, id: string): Promise<Operation> {
 
 export const isWorking = ({ state }: Operation): boolean => state === OperationState.WORKING;
 
-function unlessFailed(answer: { operation: Operation | undefined }): Operation {
+export function unlessFailed(answer: { operation: Operation | undefined }): Operation {
   const operation = answer.operation as Operation;
   if (operation.failure) throw errorOf(operation.failure);
   return operation;

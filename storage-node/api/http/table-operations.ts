@@ -1,7 +1,8 @@
 // Table statements, and questions about tables and their indexes.
+import { TABLE_STATE } from '../../../client/wire/policies.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { DEFAULT_NAMESPACE, splitTableName } from '../../../model/table.js';
-import * as wire from '../../../proto/gen/kvstore/v1/schema.js';
+import type * as wire from '../../../proto/gen/kvstore/v1/schema.js';
 import { parseSystemStatement } from '../../security/statements.js';
 import { isDdl, parseDdl } from '../../sql/ddl/parse-ddl.js';
 import { NO_BYTES } from '../translation.js';
@@ -10,16 +11,13 @@ import { type Message, NULL_STRING } from './nson-writer.js';
 import { ERROR, illegalArgument, Refusal } from './refusal.js';
 import { isWorking, poll, submit } from './statements.js';
 
-const DROPPED = 2;
-const STATES = new Map<wire.TableState, number>([
-  [wire.TableState.ACTIVE, 0],
-  [wire.TableState.CREATING, 1],
-  [wire.TableState.DROPPING, 3],
-  [wire.TableState.UPDATING, 4],
-]);
+const STATE = { ACTIVE: 0, CREATING: 1, DROPPED: 2, DROPPING: 3, UPDATING: 4 } as const;
 
 export const cloudOnly = (what: string): never => {
-  throw new Refusal(ERROR.notSupported, `${what} belong to Oracle's cloud service, and this protocol has none here.`);
+  throw new Refusal(
+    ERROR.notSupported,
+    `${what} are not supported through this protocol, as with any store on premises.`,
+  );
 };
 
 /** Limits and tags beside a statement are ignored, as programs written for the cloud always send some. */
@@ -29,13 +27,16 @@ export const tableRequest: Operation = async (exchange, payload) => {
   if (!change) {
     throw illegalArgument('A table request is CREATE, ALTER or DROP TABLE, or CREATE or DROP INDEX. This is not.');
   }
-  const operation = await submit(exchange, statement);
-  return tableResult(exchange, exchange.tableName(change.table), operation).catch((error: unknown) => {
-    // The statement has been accepted, so a failure to describe its table must not look like a refusal.
-    if (operation.id === '' || !(error instanceof KVStoreError)) throw error;
-    return { ...namesOf(operation.table), as: STATES.get(wire.TableState.UPDATING), od: operation.id };
-  });
+  return acceptedResult(exchange, exchange.tableName(change.table), await submit(exchange, statement));
 };
+
+/** The store will carry the operation out, so a failure to describe its table must not look like a refusal. */
+export function acceptedResult(exchange: Exchange, name: string, operation: wire.Operation): Promise<Message> {
+  return tableResult(exchange, name, operation).catch((error: unknown) => {
+    if (operation.id === '' || !(error instanceof KVStoreError)) throw error;
+    return { ...namesOf(operation.table || name), as: STATE.UPDATING, od: operation.id };
+  });
+}
 
 export const getTable: Operation = async (exchange, payload, header) => {
   const name = exchange.tableName(header.string('n'));
@@ -83,24 +84,37 @@ function tableChangeOf(statement: string) {
 const lookUp = async (exchange: Exchange, table: string) =>
   (await exchange.call('getTable', { table })).table as wire.Table;
 
-/** The table as an operation on it has left it. A table that has gone is no error here: it is DROPPED. */
+/**
+ * SDKs stop polling at ACTIVE or DROPPED, so those say that the operation has succeeded, whatever has happened to the
+ * table since. One that was under way a moment ago may have just failed, and left its table ACTIVE.
+ */
 async function tableResult(exchange: Exchange, name: string, operation: wire.Operation): Promise<Message> {
   const fullName = operation.table || name;
   const od = operation.id || undefined;
-  const dropped = { ...namesOf(fullName), as: DROPPED, od };
-  // Another table may have taken the name since.
-  if (!isWorking(operation) && operation.table && tableChangeOf(operation.statement)?.kind === 'drop-table')
-    return dropped;
+  const working = isWorking(operation);
+  const dropped = { ...namesOf(fullName), as: STATE.DROPPED, od };
+  if (!working && dropsTable(operation)) return dropped;
   try {
-    return { ...describe(await lookUp(exchange, fullName)), od };
+    const described = describe(await lookUp(exchange, fullName));
+    return { ...described, as: working ? described.as || STATE.UPDATING : STATE.ACTIVE, od };
   } catch (error) {
     if (error instanceof KVStoreError && error.code === 'TABLE_NOT_FOUND') return dropped;
     throw error;
   }
 }
 
-function describe({ name, state, json, ddl }: wire.Table): Message {
-  return { ...namesOf(name), as: STATES.get(state), ac: json, td: ddl };
+function dropsTable({ statement }: wire.Operation): boolean {
+  try {
+    return tableChangeOf(statement)?.kind === 'drop-table';
+  } catch {
+    // An operation that no statement started has a description in its place.
+    return false;
+  }
+}
+
+function describe({ name, state, json, ddl, replicas, frozen }: wire.Table): Message {
+  const rc = replicas.length > 0 ? replicas.map((rn) => ({ rn, as: STATE.ACTIVE })) : undefined;
+  return { ...namesOf(name), as: STATE[TABLE_STATE.name(state)], ac: json, td: ddl, rc, sf: frozen || undefined };
 }
 
 /** The name keeps its namespace, because SDKs poll by the name alone. */

@@ -1,8 +1,10 @@
 // Oracle's Node SDK on an open store with replicas.
 import { Consistency } from 'oracle-nosqldb';
-import { describe, expect, test } from 'vitest';
-import { allRows, codeOf } from '../../support/oracle-sdk.js';
-import { eventually } from '../../support/store.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { run } from '../../support/command.js';
+import { blocksOf } from '../../support/docs.js';
+import { allRows, codeOf, connectSdk } from '../../support/oracle-sdk.js';
+import { eventually, startStore } from '../../support/store.js';
 import { testQueryMethods } from './query-methods.js';
 import { testRowMethods } from './row-methods.js';
 import { testSchemaMethods } from './schema-methods.js';
@@ -13,6 +15,39 @@ const session = shareSession({ shards: 1, replicas: 3 });
 describe('rows', () => testRowMethods(session));
 describe('queries', () => testQueryMethods(session));
 describe('schemas', () => testSchemaMethods(session));
+
+test("the manual's example", async () => {
+  const [example] = blocksOf('docs/moving-from-oracle.md', 'js');
+  const input = example.replace('127.0.0.1:5089', session.store.httpEndpoint);
+  expect(input).toContain(session.store.httpEndpoint);
+  expect(await run([process.execPath, '--input-type=module'], { input })).toBe('Rex\n');
+});
+
+test('a replica is added in another store, merges counters, reports its lag and is dropped', async () => {
+  const { sdk, store, admin, ddl } = session;
+  const far = await startStore();
+  onTestFinished(() => far.remove());
+  const farSdk = connectSdk(far);
+  onTestFinished(() => farSdk.close());
+  await admin('SET LOCAL REGION near');
+  await far.client.setLocalRegion('far');
+  await store.client.setRegion('far', { endpoint: far.endpoint });
+  await far.client.setRegion('near', { endpoint: store.endpoint });
+  await ddl('CREATE TABLE likes (id INTEGER, n LONG AS MR_COUNTER, PRIMARY KEY (id))');
+  await sdk.put('likes', { id: 1 });
+  expect(await codeOf(sdk.addReplica('likes', 'nowhere'))).toBe('RESOURCE_NOT_FOUND');
+  expect((await sdk.addReplica('likes', 'far', { complete: true })).replicas).toMatchObject([{ replicaName: 'far' }]);
+
+  await eventually('the row is copied', async () => (await farSdk.get('likes', { id: 1 })).row);
+  await Promise.all([sdk, farSdk].map((each) => each.query('UPDATE likes SET n = n + 1 WHERE id = 1')));
+  await eventually('both have counted', async () => (await sdk.get('likes', { id: 1 })).row.n === 2);
+  const stats = await eventually('there is a sample', async () => {
+    const result = await sdk.getReplicaStats('likes', { region: 'far', startTime: Date.now() - 600_000 });
+    return result.statsRecords.far && result;
+  });
+  expect(stats.nextStartTime > stats.statsRecords.far[0].collectionTime).toBe(true);
+  expect((await sdk.dropReplica('likes', 'far', { complete: true })).replicas).toBeUndefined();
+});
 
 describe('faults', () => {
   test('a table over its limit is throttled with the code that the SDK backs off on', async () => {

@@ -40,6 +40,7 @@ const PAYLOADS: [number, Message][] = [
   [OPCODE.query, { st: 'UPDATE fuzz SET n = n + 1 WHERE g = 1', mw: 100 }],
   [OPCODE.getTable, { od: 'op-2' }],
   [OPCODE.getIndexes, {}],
+  [OPCODE.getReplicaStats, { sr: '2024-01-01T00:00:00Z', lx: 5 }],
   [OPCODE.listTables, { ls: 0, lx: 5, ns: 'sysdefault' }],
   [OPCODE.tableRequest, { st: FUZZED_TABLE, lm: { ru: 1 } }],
   [OPCODE.systemRequest, { st: Buffer.from('SHOW AS JSON USERS') }],
