@@ -167,12 +167,13 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     };
   }
 
-  heard({ layoutVersion, newLogs, missingTables }: wire.ReadChangesResponse): void {
+  heard({ changes, layoutVersion, newLogs, missingTables }: wire.ReadChangesResponse): void {
     this.#layoutVersion = Math.max(this.#layoutVersion, layoutVersion);
     for (const log of newLogs) {
       if (belongsTo(this.#request.member, log) && !this.#followerOf(log))
         this.followers.push(new LogFollower(this, startOf(log)));
     }
+    if (this.#missing.size > 0) for (const { table } of changes) this.#missing.delete(table);
     for (const table of missingTables) {
       if (this.#missing.has(table)) continue;
       this.#missing.add(table);

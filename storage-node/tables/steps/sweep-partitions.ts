@@ -35,7 +35,8 @@ export async function sweepPartitions(
   const applied = states.applied;
   const leaving = new Set(applied.move(moveId, 'sweeping').partitions);
   // A shard with nothing left is about to be removed, and its log with it.
-  if (applied.ownedCount === 0 && readers.areBefore((await lastRelease(reader))?.seq ?? 0)) {
+  const leaves = applied.ownedCount === 0 && applied.shard !== 0;
+  if (leaves && readers.areBefore((await lastRelease(reader))?.seq ?? 0)) {
     await sleep(clock, READER_WAIT_MS);
     return { done: false };
   }
