@@ -1,5 +1,6 @@
 // Keeps the administrator's password equal to a file's. That gives a new store its first user, and lets whoever
 // controls the file change a password that has been lost.
+import { createHash, timingSafeEqual } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { ADMIN, withoutLineEnd } from '../../model/credentials.js';
 import { type Cancel, every } from '../../runtime/clock.js';
@@ -19,6 +20,13 @@ export async function readAdminPassword(path: string): Promise<string> {
   const password = withoutLineEnd(await readFile(path, 'utf8'));
   if (password.length >= MIN_LENGTH && password.length <= MAX_PASSWORD_LENGTH) return password;
   throw new Error(`The password in ${path} must have ${MIN_LENGTH} to ${MAX_PASSWORD_LENGTH} characters.`);
+}
+
+/** True also in the moment before the store has taken the file's password up, as after a restore. */
+export async function isAdminPassword(path: string, given: string): Promise<boolean> {
+  const digestOf = (text: string) => createHash('sha256').update(text).digest();
+  const password = await readAdminPassword(path).catch(() => undefined);
+  return password !== undefined && timingSafeEqual(digestOf(password), digestOf(given));
 }
 
 /** For the nodes of the first shard. Only its master acts. */

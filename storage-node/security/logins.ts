@@ -5,6 +5,7 @@ import type { LoginRequest, LoginResponse } from '../../proto/gen/kvstore/v1/log
 import type { AccountServiceContext } from './account-service.js';
 import type { AccountSource } from './account-source.js';
 import type { User } from './accounts.js';
+import { isAdminPassword } from './admin-keeper.js';
 import { Lockout } from './lockout.js';
 import { MAX_PASSWORD_LENGTH } from './passwords.js';
 import { type Claim, issueToken, MAX_TOKEN_LIFETIME_MS } from './tokens.js';
@@ -15,10 +16,12 @@ const LOGOUT_WAIT_MS = 1000;
 export class Logins {
   readonly #context: AccountServiceContext;
   readonly #source: AccountSource;
+  readonly #adminPasswordFile: string;
   /** This node's own count, which holds when the first shard cannot be told. */
   readonly #lockout = new Lockout();
 
-  constructor(context: AccountServiceContext, source: AccountSource) {
+  constructor(context: AccountServiceContext, source: AccountSource, adminPasswordFile: string) {
+    this.#adminPasswordFile = adminPasswordFile;
     this.#context = context;
     this.#source = source;
   }
@@ -33,6 +36,9 @@ export class Logins {
     const user = known && this.#source.current.findUser(name);
     const locked = user && (user.locked || this.#lockout.untilMs(user) > clock.nowMs());
     if (known && user && matches && !locked) return this.tokenFor(known, lifetimeMs);
+    if (known?.managed && !matches && (await isAdminPassword(this.#adminPasswordFile, password))) {
+      throw new KVStoreError('UNAVAILABLE', "The store has not taken up the administrator's password yet. Retry soon.");
+    }
 
     // A name that is not a user's may be a password typed in the wrong place.
     const reason = user ? (locked ? 'the account is locked' : 'the password is wrong') : 'there is no such user';
