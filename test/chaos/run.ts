@@ -31,7 +31,7 @@ const lab = await enterLab();
 const random = seededRandom(Number(values.seed));
 // Small files, and little kept for absent replicas, so that the cleaner runs and some catch up by copy.
 const engine = { logFileBytes: '256 KiB', checkpointBytes: '256 KiB', retainLogBytes: '256 KiB' };
-const store = new LabStore(lab, { replicationFactor: 3, engine });
+const store = new LabStore(lab, { replicationFactor: 3, engine, streams: { retention: '0s' } });
 await store.settle();
 const workload = new Workload(
   store.nodes.map(({ endpoint }) => endpoint),

@@ -67,14 +67,20 @@ export class World {
     this.settings = { cacheBytes: '1 MiB', logFileBytes: '64 KiB', ...settings };
     this.limits = { ...DEFAULT_LIMITS, ...limits };
     this.network = new Network(this.scheduler, random);
-    this.cluster = new ModelCluster(spec, {
-      start: (pod, report) => {
-        const node = new SimulatedNode(this, pod, report);
-        this.nodes.push(node);
-        return { stop: () => node.stop().then(() => void (this.nodes = this.nodes.filter((other) => other !== node))) };
+    // The log that streams keep by default is more than a run writes, so the cleaner would have nothing to do.
+    this.cluster = new ModelCluster(
+      { streams: { retention: '0s' }, ...spec },
+      {
+        start: (pod, report) => {
+          const node = new SimulatedNode(this, pod, report);
+          this.nodes.push(node);
+          return {
+            stop: () => node.stop().then(() => void (this.nodes = this.nodes.filter((other) => other !== node))),
+          };
+        },
+        deleteVolume: (id) => this.#volumes.delete(id),
       },
-      deleteVolume: (id) => this.#volumes.delete(id),
-    });
+    );
     this.cluster.listeners.add(() => this.history.push(this.cluster.view()));
     this.api = {
       clock: new SimulatedProcess(this.scheduler, 'api'),
