@@ -1,13 +1,13 @@
 // Whether memory stays flat and the disk bounded while a shard's records are overwritten many times.
 // npm run bench -- soak [--minutes 20] [--records 50000] [--rate 2000] [--cache 64MiB]
-import { readdirSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { median } from './report/results.js';
 import { judge } from './report/table.js';
-import { type LocalStore, withLocalStore } from './stores/local-store.js';
+import { type LocalStore, specFile, withLocalStore } from './stores/local-store.js';
 import { loadOn } from './ycsb/load.js';
 
 const MIB = 1024 * 1024;
@@ -54,14 +54,15 @@ export async function run(args: string[]): Promise<void> {
     },
   });
   const directory = await mkdtemp(join(tmpdir(), 'kvstore-bench-'));
-  const file = join(directory, 'store.yaml');
-  const spec = { shards: 1, replicationFactor: REPLICAS, engine: { cacheBytes: values.cache } };
-  writeFileSync(
-    file,
-    JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', metadata: { name: 'soak' }, spec }),
-  );
+  // Streams keep less than their default, so that the cleaner is at work well within the first quarter.
+  const spec = {
+    shards: 1,
+    replicationFactor: REPLICAS,
+    engine: { cacheBytes: values.cache },
+    streams: { maxSize: '128Mi' },
+  };
   try {
-    await withLocalStore(['-f', file], (store) =>
+    await withLocalStore(await specFile(directory, spec), (store) =>
       soak(store, Number(values.minutes), Number(values.records), Number(values.rate)),
     );
   } finally {

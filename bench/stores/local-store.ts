@@ -1,11 +1,12 @@
 // A `kvstore up` of a benchmark's own, on free ports and a temporary directory.
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { connect, type Store } from '../../client/index.js';
 
 const MAIN = fileURLToPath(new URL('../../cli/main.js', import.meta.url));
@@ -19,7 +20,16 @@ export interface LocalStore {
   readonly directory: string;
   /** The nodes' processes. */
   readonly pids: () => Promise<number[]>;
+  /** Runs the command line against the store, and gives what it printed. */
+  cli(args: readonly string[]): Promise<string>;
   remove(): Promise<void>;
+}
+
+/** Writes a KVStore manifest into the directory, and gives the arguments that name it. */
+export async function specFile(directory: string, spec: object): Promise<string[]> {
+  const path = join(directory, 'store.yaml');
+  await writeFile(path, JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', spec }));
+  return ['-f', path];
 }
 
 /** `args` are for `kvstore up`. */
@@ -52,6 +62,8 @@ export async function startLocalStore(args: readonly string[]): Promise<LocalSto
     directory,
     pids: async () =>
       (await client.status()).shards.flatMap(({ replicas }) => replicas.flatMap(({ pid }) => pid ?? [])),
+    cli: async (words) =>
+      (await promisify(execFile)(process.execPath, [MAIN, ...words, '--endpoint', endpoint])).stdout,
     async remove() {
       client.close();
       await stop();

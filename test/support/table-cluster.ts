@@ -43,6 +43,8 @@ export interface ClusterShape {
   readonly shardOptions?: (id: number) => Parameters<typeof openTestShard>[0];
   /** Adds a layer to each node whenever it starts, and gives what closes it. */
   readonly attach?: (tables: Tables, server: Server) => () => void;
+  /** Runs once the shards are open. If it throws, they are closed again. */
+  readonly beforeLayout?: () => void;
 }
 
 class TableNode {
@@ -117,6 +119,7 @@ export class TableCluster {
     partitions = 16,
     shardOptions,
     attach,
+    beforeLayout,
   }: ClusterShape = {}): Promise<TableCluster> {
     const cluster = new TableCluster();
     const listeners = new Listeners();
@@ -130,6 +133,12 @@ export class TableCluster {
     for (let id = 0; id < shards + spare; id++) {
       cluster.nodes.push(new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach));
       await cluster.nodes[id].start();
+    }
+    try {
+      beforeLayout?.();
+    } catch (error) {
+      await cluster.close();
+      throw error;
     }
     await cluster.layout('initialize', { partitions, shards });
     await until(() => cluster.nodes.slice(0, shards).every(({ tables }) => tables.layoutStatus()));

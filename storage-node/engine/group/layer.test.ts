@@ -18,5 +18,5 @@ test('two keys with one hash keep their own values', () => {
   batch.put('tree', first, Buffer.from('one'));
   expect(batch.get('tree', second)).toBeUndefined();
   batch.put('tree', second, Buffer.from('two'));
-  expect([first, second].map((key) => batch.get('tree', key).toString())).toEqual(['one', 'two']);
+  expect([first, second].map((key) => batch.get('tree', key))).toEqual([Buffer.from('one'), Buffer.from('two')]);
 });

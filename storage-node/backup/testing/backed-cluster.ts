@@ -1,0 +1,106 @@
+// A table cluster with the backup layer, a directory to back it up to, and restores from there into new clusters.
+import { onTestFinished } from 'vitest';
+import { BackupState, TakeBackupRequest } from '../../../proto/gen/kvstore/v1/backup.js';
+import { ORDERS_BY_INDEX, ORDERS_BY_KEY, ORDERS_SCHEMA, OrderBook } from '../../../test/support/order-book.js';
+import { deadline, TableCluster, until } from '../../../test/support/table-cluster.js';
+import { temporaryDirectory } from '../../engine/testing/test-environment.js';
+import { Backups } from '../backups.js';
+import type { Destination } from '../destination/destination.js';
+import { openDestination } from '../destination/open.js';
+import { planRestore, type RestoreWish } from '../restore/plan.js';
+import { Restorer } from '../restore/restorer.js';
+
+const SMALL_FILES = { logFileBytes: '32 KiB', checkpointBytes: '64 KiB', cleanerIntervalBytes: '32 KiB' };
+
+export class BackedCluster {
+  cluster!: TableCluster;
+  /** Shard 0's. */
+  backups!: Backups;
+  readonly directory = temporaryDirectory();
+  readonly destination = openDestination(this.directory);
+  /** Runs before each write and removal that a node makes at the destination. It may throw. */
+  beforeChange: (name: string) => unknown = () => {};
+
+  /** It has the table of an `OrderBook`, and is closed with the test. */
+  static async start({ shards = 2, spare = 0, settings = {}, storeUid = 'test' } = {}): Promise<BackedCluster> {
+    const store = new BackedCluster();
+    store.cluster = await TableCluster.start({
+      shards,
+      spare,
+      shardOptions: () => ({ storeUid, settings: { ...SMALL_FILES, ...settings } }),
+      attach(tables, server) {
+        const backups = new Backups(tables, { anywhere: true, open: (address) => store.#watched(address) });
+        backups.register(server);
+        if (tables.context.self.shard === 0) store.backups = backups;
+        return () => backups.close();
+      },
+    });
+    onTestFinished(() => store.cluster.close());
+    for (const statement of ORDERS_SCHEMA) await store.cluster.ddl(statement);
+    return store;
+  }
+
+  startWriters(): OrderBook {
+    const table = 'orders';
+    const book = new OrderBook((rows, key) =>
+      this.cluster.batch([...rows.map((row) => ({ table, row })), { table, key }]),
+    );
+    onTestFinished(() => book.stop());
+    return book;
+  }
+
+  /** Resolves when it has ended, well or not. */
+  async take(name: string, more = {}) {
+    const request = TakeBackupRequest.fromPartial({ destination: this.directory, name, waitMs: 1000, ...more });
+    for (;;) {
+      const backup = await this.cluster.retrying(() => this.backups.takeForClient(request, deadline()));
+      if (backup.state !== BackupState.RUNNING) return backup;
+    }
+  }
+
+  async archive(): Promise<void> {
+    const policy = { destination: this.directory, archive: true, archiveIntervalMs: 100, managed: false };
+    await this.backups.setPolicyForClient(policy, deadline());
+  }
+
+  archivedPast(timeMs: number): Promise<void> {
+    return until(() => (this.backups.status()?.restorableToMs ?? 0) > timeMs);
+  }
+
+  /** Restores into a new cluster, for as long as `use` runs. */
+  async restored<T>(wish: RestoreWish, use: (cluster: TableCluster, timeMs: number) => Promise<T>): Promise<T> {
+    const { point, shards, timeMs } = await planRestore(this.destination, wish);
+    const problems: string[] = [];
+    const prepare = async (context, data) => {
+      const restorer = new Restorer(context, data, () => SMALL_FILES);
+      await restorer.start({ target: context.self, source: this.directory, point });
+      await until(() => restorer.status?.complete || restorer.status?.problem);
+      if (restorer.status?.problem) problems.push(restorer.status.problem);
+    };
+    const cluster = await TableCluster.start({
+      shards: shards.length,
+      shardOptions: () => ({ storeUid: 'restored', settings: SMALL_FILES, prepare }),
+      beforeLayout() {
+        if (problems.length > 0) throw new Error(problems.join('\n'));
+      },
+    });
+    return await use(cluster, timeMs).finally(() => cluster.close());
+  }
+
+  #watched(address: string): Destination {
+    const real = openDestination(address);
+    const first = async (name) => void (await this.beforeChange(name));
+    return {
+      label: real.label,
+      get: (name, maxBytes) => real.get(name, maxBytes),
+      list: (folder) => real.list(folder),
+      put: (name, contents) => first(name).then(() => real.put(name, contents)),
+      remove: (name) => first(name).then(() => real.remove(name)),
+    };
+  }
+}
+
+export async function ordersIn(cluster: TableCluster) {
+  const read = async (statement) => (await cluster.query(statement)).map((text) => JSON.parse(text));
+  return { byKey: await read(ORDERS_BY_KEY), byIndex: await read(ORDERS_BY_INDEX) };
+}
