@@ -1,4 +1,4 @@
-// The embedded engine beside Berkeley DB JE, LevelDB and LMDB. docs/engine-benchmarks.md has the method.
+// The embedded engine beside Berkeley DB JE, LevelDB and LMDB. docs/performance.md has the method.
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

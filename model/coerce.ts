@@ -85,12 +85,9 @@ function convert(value: Value, type: Type, path: string, exact: boolean): Value 
       return isNumeric(number) ? convertNumber(number, type.kind) : undefined;
     }
     case 'BOOLEAN':
-      if (typeof value === 'string') return value.toLowerCase() === 'true';
-      return typeof value === 'boolean' ? value : undefined;
-    case 'BINARY': {
-      const bytes = typeof value === 'string' ? parseBase64(value) : value;
-      return Buffer.isBuffer(bytes) && bytes.length === (type.size ?? bytes.length) ? bytes : undefined;
-    }
+      return toBoolean(value);
+    case 'BINARY':
+      return toBinary(value, type.size);
     case 'TIMESTAMP':
       return toTimestamp(value)?.withPrecision(type.precision);
     case 'ENUM': {
@@ -171,4 +168,15 @@ function convertRecord(value: Value[] | MapValue | RecordValue, type: RecordType
     return coerceField(given[i], field, `${path}.${field.name}`, exact);
   });
   return new RecordValue(type, values);
+}
+
+export function toBoolean(value: Value): boolean | undefined {
+  if (typeof value === 'string') return value.toLowerCase() === 'true';
+  return typeof value === 'boolean' ? value : undefined;
+}
+
+/** `size` is that of a fixed binary type. */
+export function toBinary(value: Value, size: number | undefined): Buffer | undefined {
+  const bytes = typeof value === 'string' ? parseBase64(value) : value;
+  return Buffer.isBuffer(bytes) && bytes.length === (size ?? bytes.length) ? bytes : undefined;
 }

@@ -70,11 +70,6 @@ export class Results {
       });
     });
   }
-
-  /** Undefined unless both we and the system ran the workload. */
-  ratio(workload: string, system: string): number | undefined {
-    return this.summaries().find((summary) => summary.workload === workload && summary.system === system)?.ratio;
-  }
 }
 
 /** For `--json FILE`: the figures, with the machine they came from. It does nothing if no file was asked for. */

@@ -27,10 +27,6 @@ export class WriteQueue {
     return this.#jobs.length;
   }
 
-  get held(): boolean {
-    return this.#held;
-  }
-
   push(job: WriteJob): void {
     this.#jobs.push(job);
     this.#start();

@@ -32,7 +32,7 @@ export class Security {
     const storeName = secure?.storeName ?? '';
     this.#context = { tables, clock, audit, reader, storeName, hasher: new PasswordHasher() };
     this.#source = new AccountSource(tables, clock);
-    this.#logins = new Logins(this.#context, this.#source, secure.adminPasswordFile);
+    this.#logins = new Logins(this.#context, this.#source, secure?.adminPasswordFile ?? '');
     if (!secure) return;
     this.guard = new Guard(this.#source, reader, clock, audit);
     void this.#source.follow();

@@ -1,5 +1,5 @@
 // CAST. Unlike the conversion of a value that is written, it narrows numbers and turns anything into a string.
-import { defaultOf, parseBase64, toJsonValue } from '../../../model/coerce.js';
+import { defaultOf, toBinary, toBoolean, toJsonValue } from '../../../model/coerce.js';
 import { Decimal } from '../../../model/decimal.js';
 import { excerpt, formatJson, textOf } from '../../../model/json.js';
 import { exactLong, formatNumeric, MAX_LONG, MIN_LONG, parseNumeric, toDouble } from '../../../model/numeric.js';
@@ -36,12 +36,9 @@ function tryCast(value: Exclude<Value, null>, type: Type): Value | undefined {
     case 'STRING':
       return castToString(value);
     case 'BOOLEAN':
-      if (typeof value === 'string') return value.toLowerCase() === 'true';
-      return typeof value === 'boolean' ? value : undefined;
-    case 'BINARY': {
-      const bytes = typeof value === 'string' ? parseBase64(value) : value;
-      return Buffer.isBuffer(bytes) && bytes.length === (type.size ?? bytes.length) ? bytes : undefined;
-    }
+      return toBoolean(value);
+    case 'BINARY':
+      return toBinary(value, type.size);
     case 'TIMESTAMP':
       return castToTimestamp(value)?.withPrecision(type.precision);
     case 'ENUM': {
