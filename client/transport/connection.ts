@@ -6,6 +6,7 @@ import { KVStoreError, messageOf } from '../../model/errors.js';
 import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import type { Cancel, Clock } from '../../runtime/clock.js';
 import { type Dial, plainDial } from '../../runtime/dial.js';
+import { CallTable } from './call-table.js';
 import { asIs, decodeFrame, encodeFrame, FrameWriter } from './frames.js';
 import { GRPC_OPTIONS } from './grpc-options.js';
 import type { Request } from './methods.js';
@@ -18,7 +19,6 @@ const STALL_MS = 200;
 /** A node that has been quiet this long is given up on. Each KiB on its way there adds a millisecond. */
 const SILENCE_MS = 1500;
 const DISTRUST_MS = 2000;
-const MAX_ID = 2 ** 30;
 const SILENT = 'it is silent';
 
 const CHANNEL_OPTIONS = {
@@ -50,6 +50,7 @@ export interface CallOptions {
 }
 
 interface Pending extends CallOptions {
+  readonly id: number;
   readonly sentMs: number;
   /** How long it has asked the node to wait, which is no stall. */
   readonly waitMs: number;
@@ -64,11 +65,10 @@ export class Connection {
   readonly #client: Client;
   readonly #stream: ClientDuplexStream<Buffer, Buffer>;
   readonly #frames: FrameWriter<Call>;
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending = new CallTable<Pending>();
   /** Calls wait here until the node has answered, so that those lost before then are known not to have applied. */
   readonly #unsent = new Map<number, Buffer>();
   #state: 'connecting' | 'ready' | 'closed' = 'connecting';
-  #nextId = 1;
   /** The one that the node has for this stream, which need not be sent again. */
   #token = '';
   /** Counted in ticks, so that a pause of this process is not blamed on the node. */
@@ -105,8 +105,7 @@ export class Connection {
   call(request: Request, { deadlineMs, signal, token = '' }: CallOptions, routed = false): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.#state === 'closed') throw this.#lost('the connection is closed', false);
-      const id = this.#nextId;
-      this.#nextId = (id % MAX_ID) + 1;
+      const id = this.#pending.nextId();
       const sentMs = this.#options.clock.monotonicMs();
       const sizeBytes = this.#send({
         id,
@@ -118,7 +117,7 @@ export class Connection {
       // A call that waits for the stream to open may never be sent.
       if (this.ready && token !== '') this.#token = token;
       const waitMs = request.$case === 'readChanges' ? request.value.waitMs : 0;
-      this.#pending.set(id, { sentMs, waitMs, deadlineMs, signal, sizeBytes, resolve, reject });
+      this.#pending.add({ id, sentMs, waitMs, deadlineMs, signal, sizeBytes, resolve, reject });
       if (!this.#cancelTick) this.#watch();
     });
   }
@@ -135,7 +134,7 @@ export class Connection {
     this.#stream.cancel();
     this.#client.close();
     this.#options.onClose(this.#lost(reason, false), reason === SILENT);
-    for (const id of this.#pending.keys()) this.#fail(id, (sent) => this.#lost(reason, sent));
+    for (const { id } of this.#pending.all()) this.#fail(id, (sent) => this.#lost(reason, sent));
   }
 
   /** Returns the call's size. */
@@ -170,13 +169,11 @@ export class Connection {
   }
 
   readonly #settle = (reply: Reply): void => {
-    this.#pending.get(reply.id)?.resolve(reply);
-    this.#pending.delete(reply.id);
+    this.#pending.take(reply.id)?.resolve(reply);
   };
 
   #fail(id: number, errorFor: (sent: boolean) => KVStoreError): void {
-    this.#pending.get(id)?.reject(errorFor(!this.#unsent.delete(id)));
-    this.#pending.delete(id);
+    this.#pending.take(id)?.reject(errorFor(!this.#unsent.delete(id)));
   }
 
   #lost(reason: string, mayHaveApplied: boolean): KVStoreError {
@@ -202,7 +199,7 @@ export class Connection {
     const nowMs = this.#options.clock.monotonicMs();
     let pendingBytes = 0;
     let stalled = false;
-    for (const [id, { sentMs, waitMs, deadlineMs, signal, sizeBytes }] of this.#pending) {
+    for (const { id, sentMs, waitMs, deadlineMs, signal, sizeBytes } of this.#pending.all()) {
       pendingBytes += sizeBytes;
       const late = nowMs - sentMs >= STALL_MS + waitMs;
       stalled ||= late;
