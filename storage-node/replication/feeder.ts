@@ -76,6 +76,8 @@ export class Feeder {
   held: Holdings = NOTHING_HELD;
   round = 0;
   heardMs = 0;
+  /** It was in the majority that confirmed the last round. */
+  prompt = true;
 
   readonly #source: FeedSource;
   readonly #name: string;
@@ -129,7 +131,7 @@ export class Feeder {
     };
   }
 
-  /** Sends whatever is new. With `announce`, a new commit alone is reason enough. */
+  /** Sends whatever is new. With `announce`, a new commit alone is reason enough; a new round is, if it is `prompt`. */
   pump({ announce } = { announce: false }): void {
     const stream = this.#stream;
     if (!stream) return;
@@ -140,7 +142,7 @@ export class Feeder {
       const wanted = source.syncSeq > syncSeq || source.receiptSeq > receiptSeq || source.config.revision > revision;
       if (wanted || (announce && source.log.commitSeq > commitSeq)) this.#append(stream, []);
     }
-    if (source.rounds.current > stream.sent.round) this.#send(stream, undefined);
+    if (this.prompt && source.rounds.current > stream.sent.round) this.#send(stream, undefined);
   }
 
   #silenceMs(stream: Stream): number {
@@ -227,6 +229,7 @@ export class Feeder {
     this.held = needsCopy ? NOTHING_HELD : { SYNC: matchSeq, WRITE_NO_SYNC: matchSeq, NO_SYNC: matchSeq };
     // Any round echoed before the welcome went uncounted.
     stream.sent.round = 0;
+    this.prompt = true;
     if (needsCopy || matchSeq + 1 < store.firstSeq) {
       source.context.logger.info({ replica: this.#name }, 'Sending a replica a copy of the log files');
       const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
@@ -320,7 +323,8 @@ export class Feeder {
 
   #send(stream: Stream, body: FeedRequest['body']): void {
     const { current } = this.#source.rounds;
-    stream.link.send({ round: current > stream.sent.round ? current : 0, body });
-    stream.sent.round = current;
+    const asks = this.prompt && current > stream.sent.round;
+    stream.link.send({ round: asks ? current : 0, body });
+    if (asks) stream.sent.round = current;
   }
 }

@@ -14,6 +14,8 @@ import { WriteQueue } from './write-queue.js';
 
 /** A commit with no Append to ride on is announced after this long. */
 const COMMIT_NOTICE_MS = 5;
+/** A round for reads goes only to the replicas that confirmed the last one, and after this long to all. */
+const ASK_ALL_MS = 20;
 
 export class Master implements FeedSource {
   readonly context: ReplicationContext;
@@ -41,6 +43,7 @@ export class Master implements FeedSource {
   #majorityHeardMs = 0;
   #pumpScheduled = false;
   #cancelNotice: Cancel | undefined;
+  #cancelWatch: Cancel | undefined;
   #drain: { check(): void; cancel: Cancel } | undefined;
 
   constructor(
@@ -187,7 +190,11 @@ export class Master implements FeedSource {
 
   heard(): void {
     this.#majorityHeardMs = reachedByMajority(this.config, (voter) => this.#reach(voter, (feeder) => feeder.heardMs));
-    this.rounds.confirm(reachedByMajority(this.config, (voter) => this.#reach(voter, (feeder) => feeder.round)));
+    const round = reachedByMajority(this.config, (voter) => this.#reach(voter, (feeder) => feeder.round));
+    if (round > this.rounds.confirmed.value) {
+      for (const feeder of this.#feeders.values()) feeder.prompt = feeder.round >= round;
+      this.rounds.confirm(round);
+    }
     if (this.rounds.due) this.#schedulePump();
   }
 
@@ -202,7 +209,7 @@ export class Master implements FeedSource {
     this.log.neededSeq = this.retainSeq;
     for (const feeder of this.#feeders.values()) feeder.tick();
     this.rounds.begin();
-    this.#pump();
+    this.#askAll();
   }
 
   /** Holds new writes until the term ends or the timeout does. Resolves once the successor has all the others. */
@@ -253,6 +260,7 @@ export class Master implements FeedSource {
     this.stopped = true;
     this.#drain?.cancel();
     this.#cancelNotice?.();
+    this.#cancelWatch?.();
     for (const feeder of this.#feeders.values()) feeder.stop();
     this.queue.expire(forever, () => notMaster(shard));
     this.rounds.confirmed.expire(forever, () => notMaster(shard));
@@ -297,5 +305,22 @@ export class Master implements FeedSource {
     for (const feeder of this.#feeders.values()) feeder.pump();
     this.heard();
     this.progressed();
+    this.#watchRound();
+  }
+
+  #askAll(): void {
+    for (const feeder of this.#feeders.values()) feeder.prompt = true;
+    this.#pump();
+  }
+
+  #watchRound(): void {
+    const { current, confirmed } = this.rounds;
+    if (this.#cancelWatch || this.stopped || confirmed.value >= current) return;
+    if ([...this.#feeders.values()].every(({ prompt }) => prompt)) return;
+    this.#cancelWatch = this.context.clock.after(ASK_ALL_MS, () => {
+      this.#cancelWatch = undefined;
+      if (confirmed.value < current) this.#askAll();
+      else this.#watchRound();
+    });
   }
 }
