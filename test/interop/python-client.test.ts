@@ -55,7 +55,7 @@ test('it puts and gets on both shards through one replica, and finds health and 
       'kvstore-position': '2:1',
     },
     health: 'SERVING',
-    services: ['grpc.health.v1.Health', 'kvstore.v1.StoreService'],
+    services: ['grpc.health.v1.Health', 'kvstore.v1.StoreService', 'kvstore.v1.StreamService'],
     reflected: 3,
   });
   expect(await store.client.table('py').scan()).toHaveLength(20);

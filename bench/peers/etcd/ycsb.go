@@ -117,7 +117,9 @@ func (o *operations) next() {
 		record = o.acknowledged.Load() - 1 - record
 	}
 	if draw -= o.Mix.Scan; draw < 0 {
-		o.read(record, clientv3.WithFromKey(), clientv3.WithLimit(1+rand.Int64N(longestScan)))
+		// etcd counts every key of a range whatever the limit, so the range ends where twice the longest scan would.
+		end := int64(uint32(record)*2654435761) + (2*longestScan<<32)/o.Records
+		o.read(record, clientv3.WithRange(fmt.Sprintf("user%010d", end)), clientv3.WithLimit(1+rand.Int64N(longestScan)))
 		return
 	}
 	if draw < o.Mix.Read+o.Mix.Modify {
