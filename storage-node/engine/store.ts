@@ -58,10 +58,11 @@ export class Store implements core.Core {
   }
 
   commit(batch: core.Batch, policy: core.SyncPolicy): Awaitable<void> {
-    const { history, applier, health } = this.parts;
+    const { history, applier, health, log } = this.parts;
     if (batch.empty) return health.check();
     const group = { epoch: history.last.epoch, seq: history.last.seq + 1, payload: batch.encode() };
     this.append(group, group.seq);
+    if (policy === 'WRITE_NO_SYNC' && group.payload.length >= TURN_BYTES) log.writeAtOnce();
     const applied = applier.applyThrough(group.seq);
     this.turnBytes += group.payload.length + COMMIT_COST_BYTES;
     const stored = this.waitAfterCommit(policy);

@@ -1,7 +1,7 @@
 // Cached values, end to end in large segments, so that there is no object for each. A value's address only ever
 // grows, and is kept in its leaf; the oldest segment is dropped whole, which makes the addresses in it stale.
 import { copyBytes } from '../log/bytes.js';
-import { allocateMemory, copyOut, type Memory } from '../log/memory.js';
+import { allocateMemory, copyOut, copyWords, type Memory } from '../log/memory.js';
 
 export class ValueRing {
   private readonly segments: Memory[] = [];
@@ -18,8 +18,8 @@ export class ValueRing {
     return this.segments.length * this.segmentBytes;
   }
 
-  /** Returns the value's address, or 0 if it is too large to keep. */
-  add(source: Buffer, start: number, end: number): number {
+  /** Returns the value's address, or 0 if it is too large to keep. A view of the source makes short copies quicker. */
+  add(source: Buffer, start: number, end: number, sourceView?: DataView): number {
     const length = end - start;
     if (length > this.segmentBytes || length === 0) return 0;
     const limit = this.tail + this.bytes;
@@ -30,8 +30,10 @@ export class ValueRing {
     }
     const address = this.head;
     const last = this.segments.length - 1;
-    const { bytes } = this.segments[last] as Memory;
-    copyBytes(source, start, end, bytes, address - this.tail - last * this.segmentBytes);
+    const { bytes, view } = this.segments[last] as Memory;
+    const at = address - this.tail - last * this.segmentBytes;
+    if (sourceView) copyWords(sourceView, start, length, view, at);
+    else copyBytes(source, start, end, bytes, at);
     this.head += length;
     return address;
   }

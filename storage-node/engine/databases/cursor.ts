@@ -151,14 +151,29 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   /** All that iterating would yield, and quicker. It is all held in memory, so give a `limit` or a narrow range. */
   async toArray(): Promise<Found[]> {
     const records: Found[] = [];
-    while (records.length < this.#limit) {
+    for (let turnAt = RECORDS_PER_TURN; records.length < this.#limit; ) {
       const step = this.#step(this.#reverse);
       const record = step instanceof Promise ? await step : step;
       if (!record) break;
       records.push(record);
-      if (records.length % RECORDS_PER_TURN === 0) await yieldTurn(this.#handle.context.clock);
+      this.#takeReadAhead(records);
+      if (records.length < turnAt) continue;
+      turnAt = records.length + RECORDS_PER_TURN;
+      await yieldTurn(this.#handle.context.clock);
     }
     return records;
+  }
+
+  /** Steps over all that has been read ahead, where a step needs nothing more. */
+  #takeReadAhead(records: Found[]): void {
+    if (this.#policy.txn || this.#state.primary) return;
+    let last: StoredRecord | undefined;
+    while (records.length < this.#limit) {
+      const record = this.#scanner.takeReadAhead();
+      if (!record) break;
+      records.push(this.#decode((last = record)) as Found);
+    }
+    if (last) this.#standOn(last);
   }
 
   #here(): Buffer {

@@ -25,11 +25,13 @@ class Cursor extends PayloadReader {
   previous: { readonly value: Buffer | undefined } | undefined = undefined;
   heard: Map<ApplyObserver, AppliedWrite[]> | undefined = undefined;
   readonly lookAhead: LookAhead | undefined;
+  readonly view: DataView | undefined;
   lookedTo = 0;
 
   constructor(readonly group: LoggedGroup) {
     super(group.payload);
     this.lookAhead = this.end < LOOK_AHEAD_FROM_BYTES ? undefined : new LookAhead(group.payload);
+    this.view = this.lookAhead && new DataView(this.bytes.buffer, this.bytes.byteOffset, this.end);
   }
 }
 
@@ -145,7 +147,7 @@ export class Applier {
     if (!leaf.dirty) this.dirtiedLeaves++;
     if (cursor.kind === 'put') {
       cursor.position = cursor.group.payloadPosition + cursor.start;
-      const address = this.forest.context.cache.values.add(bytes, keyEnd, keyEnd + cursor.valueBytes);
+      const address = this.forest.context.cache.values.add(bytes, keyEnd, keyEnd + cursor.valueBytes, cursor.view);
       tree.put(leaf, bytes, keyStart, keyEnd, cursor, address);
     } else {
       const index = tree.indexIn(leaf, bytes, keyStart, keyEnd);

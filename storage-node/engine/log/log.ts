@@ -126,6 +126,11 @@ export class Log implements LogSource {
     return this.waitFor(this.awaitingWrite, this.written);
   }
 
+  /** Starts writing within this call, if the log is idle, so that the disk works while the caller does. */
+  writeAtOnce(): void {
+    if (!this.stuck && !this.context.health.failure && !this.closed) this.loop ??= this.drain(true);
+  }
+
   sync(): Promise<void> {
     this.syncWanted = this.end;
     return this.waitFor(this.awaitingSync, this.watermark.synced);
@@ -212,13 +217,14 @@ export class Log implements LogSource {
     return this.stuck || this.awaitingWrite.length > 0 || this.appendedBytes - this.writtenBytes >= WRITE_AHEAD_BYTES;
   }
 
-  private async drain(): Promise<void> {
+  private async drain(atOnce = false): Promise<void> {
     try {
-      do {
+      if (atOnce) await this.writeRun();
+      for (let asked = !atOnce; asked || this.hasWork; asked = false) {
         // Whatever else this turn of the event loop brings joins the run.
         await new Promise<void>((resume) => this.context.clock.soon(resume));
         if (this.hasWork) await this.writeRun();
-      } while (this.hasWork);
+      }
     } catch (error) {
       if (toEngineError(error).code === 'DISK_FULL') this.waitForSpace();
       else this.context.health.fail(error);
