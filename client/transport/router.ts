@@ -64,7 +64,10 @@ export class Router {
     avoid: string | undefined,
   ): Connection | undefined {
     if (this.#clock.monotonicMs() - this.#askedMs > MAX_AGE_MS) this.refresh();
-    const shard = id === undefined ? this.#shardOf(partition) : this.#shards.get(id);
+    // An absolute read of everything is best served by the master, if there is only one.
+    const soleId = consistency?.kind === 'absolute' && this.#shards.size === 1 ? 0 : undefined;
+    const known = id ?? soleId;
+    const shard = known === undefined ? this.#shardOf(partition) : this.#shards.get(known);
     if (!shard) return undefined;
     const kind = consistency?.kind ?? 'absolute';
     if (kind === 'none-required') return this.#pool.among(shard.all, avoid);
