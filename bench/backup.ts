@@ -11,6 +11,8 @@ import { loadOn } from './ycsb/load.js';
 
 const MIB = 1024 * 1024;
 const SAMPLE_MS = 20;
+/** A few of the 4 MiB pieces that a backup is sent in, whatever the size of the data. */
+const FLAT_MIB = 32;
 /** Both sizes of data are larger, so the cache is full in both. */
 const SPEC = { shards: 1, replicationFactor: 3, engine: { cacheBytes: '32MiB' } };
 
@@ -27,7 +29,7 @@ async function backUp(store: LocalStore, destination: string) {
   const { uploadedBytes } = JSON.parse(printed) as { uploadedBytes: number };
   const memory = `the largest node went from ${Math.round(beforeBytes / MIB)} MiB to at most ${Math.round(peakBytes / MIB)}`;
   console.log(`  sent ${(uploadedBytes / MIB).toFixed(1)} MiB in ${showMs(performance.now() - startMs)}; ${memory}`);
-  return { uploadedBytes, peakBytes };
+  return { uploadedBytes, grownBytes: peakBytes - beforeBytes };
 }
 
 async function measure(records: number, root: string) {
@@ -62,16 +64,14 @@ async function measure(records: number, root: string) {
     10,
     '% of the first',
   );
-  return first.peakBytes;
+  judge('  What the first added to the largest node', first.grownBytes / MIB, 'at most', FLAT_MIB, 'MiB');
 }
 
 export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: { records: { type: 'string', default: '50000' } } });
   const root = await mkdtemp(join(tmpdir(), 'kvstore-bench-'));
   try {
-    const small = await measure(Number(values.records), root);
-    const large = await measure(10 * Number(values.records), root);
-    judge('Memory during a backup of ten times the data, over that before', large / small, 'at most', 1.2);
+    for (const times of [1, 10]) await measure(times * Number(values.records), root);
   } finally {
     await rm(root, { recursive: true, force: true });
   }

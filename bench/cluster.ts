@@ -1,5 +1,5 @@
 // YCSB on one shard of three replicas, beside three members of etcd. Both sync on a majority and read linearizably.
-// npm run bench -- cluster [--rounds 5] [--seconds 3] [--records 100000] [--only saturated,paced,single,ways] [--json FILE]
+// npm run bench -- cluster [--rounds 5] [--seconds 3] [--records 100000] [--only saturated,others,paced,single,ways] [--json FILE]
 import { parseArgs } from 'node:util';
 import { buildGoTool } from './peers/go-tool.js';
 import { Results, type Summary, writeJson } from './report/results.js';
@@ -11,6 +11,7 @@ import { type Mix, type Task, WORKLOADS } from './ycsb/task.js';
 
 const SHAPE = ['--shards', '1', '--replicas', '3'];
 const JUDGED = ['A', 'B', 'C', 'F'] as const;
+const OTHERS = ['D', 'E'] as const;
 const SINGLE = { 'One read at a time': WORKLOADS.C, 'One update at a time': WORKLOADS.update };
 /** The equal load, as a share of the most that etcd did. */
 const PACE = 0.5;
@@ -84,7 +85,7 @@ async function compare(comparison: Comparison, parts: readonly string[]): Promis
     kvstore: await comparison.filled(await loadOn(store)),
     etcd: await comparison.filled(new Load([program, 'ycsb', etcd.endpoint], etcd.pids)),
   };
-  for (const name of parts.includes('saturated') ? ([...JUDGED, 'D', 'E'] as const) : []) {
+  for (const name of [...(parts.includes('saturated') ? JUDGED : []), ...(parts.includes('others') ? OTHERS : [])]) {
     await comparison.measure(`YCSB ${name}`, WORKLOADS[name], both);
   }
   for (const name of parts.includes('paced') ? JUDGED : []) {
@@ -106,7 +107,7 @@ export async function run(args: string[]): Promise<void> {
       rounds: { type: 'string', default: '5' },
       seconds: { type: 'string', default: '3' },
       records: { type: 'string', default: '100000' },
-      only: { type: 'string', default: 'saturated,paced,single,ways' },
+      only: { type: 'string', default: 'saturated,others,paced,single,ways' },
       json: { type: 'string' },
     },
   });

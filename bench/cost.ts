@@ -6,7 +6,7 @@ import { withUsage } from './report/process-usage.js';
 import { Results, type Summary } from './report/results.js';
 import { judge, resultsTable } from './report/table.js';
 import { withLocalStore } from './stores/local-store.js';
-import { type Load, loadOn } from './ycsb/load.js';
+import { IN_FLIGHT, type Load, loadOn } from './ycsb/load.js';
 import { WORKLOADS } from './ycsb/task.js';
 
 const MIB = 1024 * 1024;
@@ -48,12 +48,17 @@ function withFilled<T>(shards: number, records: number, use: (load: Load) => Pro
   });
 }
 
-/** Runs YCSB A on two stores in turn. */
-async function inTurn({ rounds, seconds }: Plan, loads: Record<string, Load>): Promise<[Summary, Summary]> {
+/** Runs YCSB A on two stores in turn. `secondInFlight` is for the second. */
+async function inTurn(
+  { rounds, seconds }: Plan,
+  loads: Record<string, Load>,
+  secondInFlight = IN_FLIGHT,
+): Promise<[Summary, Summary]> {
   const results = new Results(Object.keys(loads)[0] ?? '');
   for (let round = 0; round < rounds; round++) {
-    for (const [name, load] of Object.entries(loads)) {
-      results.add('YCSB A', name, await load.run(WORKLOADS.A, { seconds }));
+    for (const [at, [name, load]] of Object.entries(loads).entries()) {
+      const inFlight = at === 0 ? IN_FLIGHT : secondInFlight;
+      results.add('YCSB A', name, await load.run(WORKLOADS.A, { seconds, inFlight }));
     }
   }
   console.log(resultsTable(results));
@@ -68,14 +73,15 @@ async function data(plan: Plan, base: Load): Promise<void> {
   judge('Throughput with ten times the data, over that before', large.perSecond / small.perSecond, 'at least', 0.7);
 }
 
+/** Requests share messages and fsyncs only within a shard, so the second comparison gives each shard the same load. */
 async function shards(plan: Plan, base: Load): Promise<void> {
-  const [one, four] = await withFilled(4, plan.records, (load) => inTurn(plan, { '1 shard': base, '4 shards': load }));
-  judge(
-    'CPU for an operation with 4 shards, over that with 1',
-    four.cpuMsPerOperation / one.cpuMsPerOperation,
-    'at most',
-    1,
-  );
+  await withFilled(4, plan.records, async (load) => {
+    for (const inFlight of [IN_FLIGHT, 4 * IN_FLIGHT]) {
+      const [one, four] = await inTurn(plan, { '1 shard': base, [`4 shards, ${inFlight} in flight`]: load }, inFlight);
+      const growth = four.cpuMsPerOperation / one.cpuMsPerOperation;
+      judge(`CPU for an operation with ${four.system}, over that with 1 shard`, growth, 'at most', 1);
+    }
+  });
 }
 
 export async function run(args: string[]): Promise<void> {

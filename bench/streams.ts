@@ -24,7 +24,7 @@ export async function run(args: string[]): Promise<void> {
   const text = (fallback: string) => ({ type: 'string', default: fallback }) as const;
   const { values } = parseArgs({
     args,
-    options: { shards: text('2'), replicas: text('3'), seconds: text('10'), writers: text('256') },
+    options: { shards: text('1'), replicas: text('3'), seconds: text('10'), writers: text('256') },
   });
   await withLocalStore(['--shards', values.shards, '--replicas', values.replicas], (store) =>
     measure(store, Number(values.seconds) * 1000, Number(values.writers)),
@@ -55,8 +55,10 @@ async function measure(store: LocalStore, durationMs: number, writers: number): 
     const full = await follow(await subscribe(), () => flatOut('one subscriber'));
     console.log(`  it had the last event ${showMs(full.behindMs)} after the last write; ${describe(full.latencies)}`);
     const halfRate = rateOf(alone + again) / 4;
+    client.statistics({ reset: true });
     const half = await follow(await subscribe(), () => writeAtRate(client, durationMs, halfRate));
     console.log(`at half of the rate with no subscriber, ${rateOf(half.count)} writes/s: ${describe(half.latencies)}`);
+    console.log(`  the puts themselves: p99 ${showMs(client.statistics().put?.latencyMs.p99 ?? Number.NaN)}`);
 
     judge('write rate beside stalled subscribers, to that without', (2 * beside) / (alone + again), 'at least', 0.9);
     judge('delay of the last event at the full rate', full.behindMs, 'at most', 500, 'ms');
