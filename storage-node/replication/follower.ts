@@ -86,6 +86,8 @@ export class Follower {
   tick(): void {
     const { clock, limits } = this.#context;
     if (this.silenceMs > limits.linkSilenceMs) return void this.stop();
+    // The next greeting asks for a copy.
+    if (this.phase === 'streaming' && this.#data.wantsRepairIn(this.hello.epoch)) return void this.stop();
     this.#expireReads(clock.monotonicMs());
     if (this.freshAsOf.waiting > 0) this.probe();
   }
@@ -135,6 +137,7 @@ export class Follower {
   #fail(error: unknown): void {
     if (this.#ended) return;
     const copyDamaged = this.#copy !== undefined && error instanceof EngineError && error.code === 'DAMAGED';
+    if (copyDamaged) this.#data.badCopyEpoch = this.hello.epoch;
     this.#context.logger.warn({ master: this.hello.master }, `Cannot follow the master: ${messageOf(error)}`);
     this.#send({ $case: 'refusal', value: { epoch: 0, reason: messageOf(error), copyDamaged } });
     void this.stop();
@@ -149,7 +152,7 @@ export class Follower {
     const theirs = { last: hello.last ?? ORIGIN, epochStarts: hello.epochStarts };
     const matchSeq = log ? lastCommonSeq(log.store, theirs, hello.epoch) : 0;
     // Only under weak durability can a majority forget what this node has applied. That cannot be taken back.
-    const needsCopy = !log || matchSeq < log.commitSeq;
+    const needsCopy = !log || matchSeq < log.commitSeq || data.wantsRepairIn(hello.epoch);
     if (!needsCopy) {
       log.voidAfter(matchSeq);
       await log.store.sync();

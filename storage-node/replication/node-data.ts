@@ -62,6 +62,8 @@ export class NodeData {
   #turn: Promise<unknown> = Promise.resolve();
   #examining = false;
   #problem = '';
+  /** The latest epoch whose master sent a copy that failed its checks. */
+  badCopyEpoch = 0;
   #full = false;
   #nextSyncMs = 0;
 
@@ -214,6 +216,11 @@ export class NodeData {
     } finally {
       this.#examining = false;
     }
+  }
+
+  /** It has damage that `examine` found and left, and a copy from this epoch's master may be sound. */
+  wantsRepairIn(epoch: number): boolean {
+    return this.state === 'open' && this.#problem !== '' && epoch !== this.badCopyEpoch;
   }
 
   /** Called every heartbeat interval. */

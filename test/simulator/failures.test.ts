@@ -267,3 +267,16 @@ test('a master with hidden damage does not pass it on, and is rebuilt itself', a
   expect(master.node.data.diskId).not.toBe(diskId);
   expect(replica.node.data.state).toBe('open');
 });
+
+test('a master that could not be spared when it found its damage takes a copy once it is a replica', async () => {
+  const world = await busyStore(1);
+  const { data } = world.master().node;
+  const { volume } = world.master();
+  const { diskId } = data;
+  volume.disk.flipBit(volume.disk.listFiles('/node/data').find(({ path }) => path.endsWith('.log')).path, 8 * 600);
+  volume.tamperedWith = true;
+  void data.examine(() => false);
+  await world.until('it has found the damage', () => data.problem !== '');
+  await world.verify();
+  expect([data.problem, data.diskId]).toEqual(['', diskId]);
+});
