@@ -277,6 +277,7 @@ test('a master that could not be spared when it found its damage takes a copy on
   volume.tamperedWith = true;
   void data.examine(() => false);
   await world.until('it has found the damage', () => data.problem !== '');
+  await world.until('it is repaired', () => data.problem === '');
   await world.verify();
-  expect([data.problem, data.diskId]).toEqual(['', diskId]);
+  expect(data.diskId).toBe(diskId);
 });
