@@ -72,7 +72,7 @@ test('a restore has the schema of its time, and gives out no identity twice', as
 
   await store.restored({ timeMs: beforeMs }, async (restored) => {
     await restored.put('pets', { name: 'New' });
-    expect((await restored.scan('pets')).map((row) => plain(row).name).sort()).toEqual(['Kit', 'New', 'Rex', 'Tom']);
+    expect((await restored.scan('pets')).map((row) => plain(row).name)).toEqual(['Rex', 'Tom', 'Kit', 'New']);
   });
   for (const wish of [{ timeMs: afterMs }, { backupName: 'empty' }, {}]) {
     await expect(store.restored(wish, (restored) => restored.scan('pets'))).rejects.toThrow(/no table pets/);

@@ -89,7 +89,7 @@ export class BackedCluster {
 
   #watched(address: string): Destination {
     const real = openDestination(address);
-    const first = async (name) => void (await this.beforeChange(name));
+    const first = async (name) => await this.beforeChange(name);
     return {
       label: real.label,
       get: (name, maxBytes) => real.get(name, maxBytes),
