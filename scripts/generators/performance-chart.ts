@@ -48,7 +48,7 @@ const height = TOP + bars.length * ROW + 10;
 const lines = [
   `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" font-family="sans-serif" font-size="12">`,
   '<rect width="100%" height="100%" fill="white"/>',
-  text(xOf(1), 18, 'middle', "kvstore's throughput over the other's: behind on the left, ahead on the right"),
+  text(WIDTH / 2, 18, 'middle', "kvstore's throughput over the other's: behind on the left, ahead on the right"),
   ...TICKS.flatMap((tick) => [
     text(xOf(tick), TOP - 8, 'middle', tick < 1 ? `1/${1 / tick}` : `${tick}`),
     `<path d="M${xOf(tick)} ${TOP}V${height - 10}" stroke="${tick === 1 ? '#444' : '#ddd'}"/>`,
