@@ -5,7 +5,7 @@ import type { Log } from './log/log.js';
 import type { Settings } from './settings/settings.js';
 
 const SLICE_MS = 3;
-const URGENT_SLICE_MS = 15;
+const URGENT_SLICE_MS = 10;
 /** A slice also ends after this many steps, for a clock that stands still while code runs. */
 const SLICE_STEPS = 1024;
 

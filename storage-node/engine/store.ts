@@ -1,6 +1,5 @@
 // An open store. It is the core that the public API drives, and replication drives the same one through a wrapper.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { yieldTurn } from '../../runtime/clock.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
 import { Cleaner } from './cleaner/cleaner.js';
 import type * as core from './core.js';
@@ -17,9 +16,8 @@ import type { StoreParts } from './store-parts.js';
 import { verifyCheckpoint } from './tools/verify.js';
 import { countUnexpired, preload, scanInDiskOrder } from './tree/whole-tree.js';
 
-/** A caller that commits in a tight loop never leaves the tick, so it is made to after about this much work. */
-const TURN_BYTES = 64 * 1024;
-const COMMIT_COST_BYTES = 128;
+/** A group this large is written while it is being applied. */
+const WRITE_AT_ONCE_BYTES = 64 * 1024;
 
 export class Store implements core.Core {
   readonly parts: StoreParts;
@@ -27,7 +25,6 @@ export class Store implements core.Core {
   private readonly checkpointer: Checkpointer;
   private readonly fields = new ByteWriter();
   private readonly stopFollowingSettings: () => void;
-  private turnBytes = 0;
   private closed: Promise<void> | undefined;
 
   constructor(
@@ -62,9 +59,8 @@ export class Store implements core.Core {
     if (batch.empty) return health.check();
     const group = { epoch: history.last.epoch, seq: history.last.seq + 1, payload: batch.encode() };
     this.append(group, group.seq);
-    if (policy === 'WRITE_NO_SYNC' && group.payload.length >= TURN_BYTES) log.writeAtOnce();
+    if (policy === 'WRITE_NO_SYNC' && group.payload.length >= WRITE_AT_ONCE_BYTES) log.writeAtOnce();
     const applied = applier.applyThrough(group.seq);
-    this.turnBytes += group.payload.length + COMMIT_COST_BYTES;
     const stored = this.waitAfterCommit(policy);
     if (!applied || !stored) return applied ?? stored;
     // Even a commit that fails to reach the disk settles only once it is visible, because locks are released then.
@@ -206,13 +202,10 @@ export class Store implements core.Core {
   }
 
   private waitAfterCommit(policy: core.SyncPolicy): Promise<void> | undefined {
-    const { log, clock } = this.parts;
+    const { log } = this.parts;
     const stored = policy === 'SYNC' ? log.sync() : policy === 'WRITE_NO_SYNC' ? log.flush() : relieveBacklog(log);
     const pause = this.cleaner.throttle.pause();
-    if (pause) return stored?.then(() => pause) ?? pause;
-    if (this.turnBytes < TURN_BYTES) return stored;
-    this.turnBytes = 0;
-    return stored ?? yieldTurn(clock);
+    return pause ? (stored?.then(() => pause) ?? pause) : stored;
   }
 
   private async shutDown(): Promise<void> {

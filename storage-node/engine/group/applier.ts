@@ -10,8 +10,8 @@ import type { LoggedGroup } from './group-entry.js';
 import type { History } from './history.js';
 import { LookAhead } from './look-ahead.js';
 import { PayloadReader } from './payload.js';
+import { TurnBudget } from './turn-budget.js';
 
-const WRITES_PER_SLICE = 1024;
 const WRITES_PER_TRIM = 64;
 const LOOK_AHEAD_FROM_BYTES = 4096;
 
@@ -42,6 +42,7 @@ export class Applier {
   writes = 0;
   dirtiedLeaves = 0;
   private readonly observers = new Set<ApplyObserver>();
+  private readonly turn: TurnBudget;
   private cursor: Cursor | undefined;
   private busy = false;
   private waiters: { seq: number; resolve: () => void; reject: (error: Error) => void }[] = [];
@@ -51,6 +52,7 @@ export class Applier {
     private readonly history: History,
   ) {
     this.targetSeq = history.appliedSeq;
+    this.turn = new TurnBudget(forest.context.clock);
     forest.context.health.onFailure((error) => {
       for (const { reject } of this.waiters.splice(0)) reject(afterAccepting(error));
       forest.gate.open();
@@ -104,13 +106,13 @@ export class Applier {
       const { cursor } = this;
       while (cursor.waiting || cursor.next()) {
         if (cursor.lookAhead && cursor.at > cursor.lookedTo) cursor.lookedTo = cursor.lookAhead.advance(this.forest);
-        const pause = ++writes > WRITES_PER_SLICE ? yieldTurn(context.clock) : this.write(cursor);
+        const pause = this.turn.take() ? this.write(cursor) : yieldTurn(context.clock);
         cursor.waiting = pause !== undefined;
         if (pause && cursor.started) gate.close();
         else if (pause) gate.open();
         if (pause) return pause;
         cursor.started = true;
-        if (writes % WRITES_PER_TRIM === 0) context.cache.trim();
+        if (++writes % WRITES_PER_TRIM === 0) context.cache.trim();
       }
       this.cursor = undefined;
       history.markApplied(cursor.group);
@@ -166,6 +168,7 @@ export class Applier {
         const tree = reader.kind === 'drop' ? undefined : this.forest.trees.get(reader.tree);
         const leaf = tree?.leafFor(reader.bytes, reader.keyStart, reader.keyEnd);
         if (leaf && !(leaf instanceof Node)) loads.push(leaf);
+        if (!this.turn.take()) return loads;
       }
     }
     return loads;
