@@ -39,6 +39,11 @@ export class Cache {
     return this.nodeBytes + this.values.bytes;
   }
 
+  /** Whether a second copy of a value would be far from pushing anything out. */
+  get hasRoomToSpare(): boolean {
+    return this.bytes < this.budgetBytes / 2;
+  }
+
   /** How many nodes may be loaded ahead of need, without the last of them pushing out the first. */
   get readAheadNodes(): number {
     return Math.min(128, Math.ceil(this.budgetBytes / (64 * 1024)));

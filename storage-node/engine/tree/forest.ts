@@ -79,15 +79,15 @@ export class Forest implements TreeReader {
     return expiresAtMs !== 0 && expiresAtMs <= this.context.clock.nowMs();
   }
 
-  /** A slot's value, if that takes no read. */
-  cachedValue(page: Page, index: number): Buffer | undefined {
+  /** A slot's value, if that takes no read. With `renew` it moves to the newest end of the cache. */
+  cachedValue(page: Page, index: number, renew = false): Buffer | undefined {
     const { cache } = this.context;
     const length = page.sizeAt(index);
     const address = page.addressAt(index);
     const value = length === 0 ? NO_BYTES : cache.values.get(address, length);
     if (value) this.valueHits++;
     else this.valueMisses++;
-    if (value && cache.shouldRenew(address)) page.setAddress(index, cache.values.add(value, 0, length));
+    if (value && (renew || cache.shouldRenew(address))) page.setAddress(index, cache.values.add(value, 0, length));
     return value;
   }
 

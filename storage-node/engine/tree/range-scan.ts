@@ -11,6 +11,9 @@ import { type RecordRef, refAt } from './record-reader.js';
 import type { Tree } from './tree.js';
 
 const SLOTS_PER_SLICE = 16_384;
+/** A cached value this close to the one before comes into the processor's cache with it. */
+const NEAR_BYTES = 512;
+const REGROUP_FROM_RECORDS = 8;
 
 interface FoundRecord {
   readonly key: Buffer;
@@ -131,18 +134,22 @@ class RangeScan {
       ? cutAt(leaf, this.near, this.nearIncluded, page.count)
       : cutAt(leaf, to, toInclusive, page.count);
     const wanted = this.options.keysOnly ? 0 : Math.min(high - low, maxRecords - records.length);
-    if (wanted > 1) this.touchValues(page, reverse ? high - wanted : low, wanted);
+    const first = reverse ? high - wanted : low;
+    const scattered = isScattered(page, first, wanted);
+    if (scattered) this.touchValues(page, first, wanted);
+    // Values are cached in the order written. Caching them again, side by side, spares the next scan the waits.
+    const regroups = scattered && wanted >= REGROUP_FROM_RECORDS && this.forest.context.cache.hasRoomToSpare;
     for (let step = 0; step < high - low; step++) {
       const index = reverse ? high - 1 - step : low + step;
       if (this.forest.isExpired(page, index)) continue;
       this.page.more = records.length > 0 && (records.length >= maxRecords || this.bytes >= maxBytes);
       if (this.page.more) return false;
-      this.take(page, index);
+      this.take(page, index, regroups && page.sizeAt(index) <= NEAR_BYTES);
     }
     return reverse ? low === 0 : high === page.count;
   }
 
-  /** Neighbouring keys' values lie far apart. In a loop this short the processor fetches many of them at once. */
+  /** In a loop this short the processor fetches many values at once. */
   private touchValues(page: Page, first: number, count: number): void {
     const { values } = this.forest.context.cache;
     let touched = 0;
@@ -151,15 +158,24 @@ class RangeScan {
     this.touched = touched;
   }
 
-  private take(page: Page, index: number): void {
+  private take(page: Page, index: number, renew: boolean): void {
     const { keysOnly } = this.options;
     const key = page.keyAt(index);
-    const value = keysOnly ? NO_BYTES : this.forest.cachedValue(page, index);
+    const value = keysOnly ? NO_BYTES : this.forest.cachedValue(page, index, renew);
     const record = { key, value: value ?? NO_BYTES, expiresAtMs: page.expiryAt(index) || undefined };
     if (!value) this.unread.push({ record, ref: refAt(page, index, key), page, index });
     this.page.records.push(record);
     this.bytes += key.length + (keysOnly ? 0 : page.sizeAt(index));
   }
+}
+
+/** Whether most of these slots' values lie far from their neighbours' in the cache. */
+function isScattered(page: Page, first: number, count: number): boolean {
+  let jumps = 0;
+  for (let index = first + 1; index < first + count; index++) {
+    if (Math.abs(page.addressAt(index) - page.addressAt(index - 1)) > NEAR_BYTES) jumps++;
+  }
+  return 2 * jumps > count;
 }
 
 /** The index of the first slot at the key or, with `after`, beyond it. */
