@@ -12,7 +12,7 @@ import {
   type NodeStatus,
   type WatchRequest,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
-import { type Cancel, every } from '../../runtime/clock.js';
+import type { Cancel } from '../../runtime/clock.js';
 import type { ReplicationContext } from '../replication/context.js';
 import { NodeData, type NodeDataOptions } from '../replication/node-data.js';
 import { ShardNode } from '../replication/shard-node.js';
@@ -69,7 +69,7 @@ export class ManagedNode {
   /** Sends the status now, on every change and with every heartbeat, until cancelled. */
   watch({ target }: WatchRequest, send: (status: NodeStatus) => void): Cancel {
     checkTarget(this.#context.self, target);
-    const { clock, limits } = this.#context;
+    const { clock } = this.#context;
     let state: 'idle' | 'due' | 'cancelled' = 'idle';
     const schedule = () => {
       if (state !== 'idle') return;
@@ -80,11 +80,11 @@ export class ManagedNode {
         send(this.status());
       });
     };
-    const cancels = [this.shard.statusListeners.add(schedule), every(clock, limits.heartbeatMs, schedule)];
+    const cancel = this.shard.statusListeners.add(schedule);
     schedule();
     return () => {
       state = 'cancelled';
-      for (const cancel of cancels) cancel();
+      cancel();
     };
   }
 

@@ -24,7 +24,7 @@ export interface ReplicationLimits {
 }
 
 export const DEFAULT_LIMITS: ReplicationLimits = {
-  heartbeatMs: 250,
+  heartbeatMs: 375,
   quorumSilenceMs: 1500,
   linkSilenceMs: 3000,
   copyStallMs: 30_000,

@@ -38,7 +38,7 @@ export type ReplicationStatus = Omit<NodeStatus, 'layout' | 'informedDigest' | '
 export class ShardNode implements Shard, ReadSource {
   readonly context: ReplicationContext;
   readonly incarnation: string;
-  /** Told of every change that the operator should hear of at once. */
+  /** Told of every change that the operator should hear of at once, and of every heartbeat. */
   readonly statusListeners = new Listeners();
   readonly refusals: Refusals = { OVERLOADED: 0, NOT_ENOUGH_REPLICAS: 0, DISK_FULL: 0 };
   defaultDurability = DEFAULT_DURABILITY;
@@ -317,5 +317,6 @@ export class ShardNode implements Shard, ReadSource {
     this.follower?.tick();
     this.#data.log?.retain();
     this.#data.tick();
+    this.statusListeners.notify();
   }
 }
