@@ -7,6 +7,7 @@ import { judge, resultsTable } from './report/table.js';
 import { startEtcd } from './stores/etcd.js';
 import { type LocalStore, startLocalStore } from './stores/local-store.js';
 import { Load, loadOn } from './ycsb/load.js';
+import { COMPARISON_OPTIONS } from './ycsb/options.js';
 import { type Mix, type Task, WORKLOADS } from './ycsb/task.js';
 
 const SHAPE = ['--shards', '1', '--replicas', '3'];
@@ -104,9 +105,7 @@ export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({
     args,
     options: {
-      rounds: { type: 'string', default: '5' },
-      seconds: { type: 'string', default: '3' },
-      records: { type: 'string', default: '100000' },
+      ...COMPARISON_OPTIONS,
       only: { type: 'string', default: 'saturated,others,paced,single,ways' },
       json: { type: 'string' },
     },

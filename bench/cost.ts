@@ -7,6 +7,7 @@ import { Results, type Summary } from './report/results.js';
 import { judge, resultsTable } from './report/table.js';
 import { withLocalStore } from './stores/local-store.js';
 import { IN_FLIGHT, type Load, loadOn } from './ycsb/load.js';
+import { COMPARISON_OPTIONS } from './ycsb/options.js';
 import { WORKLOADS } from './ycsb/task.js';
 
 const MIB = 1024 * 1024;
@@ -88,9 +89,7 @@ export async function run(args: string[]): Promise<void> {
   const { values } = parseArgs({
     args,
     options: {
-      rounds: { type: 'string', default: '5' },
-      seconds: { type: 'string', default: '3' },
-      records: { type: 'string', default: '100000' },
+      ...COMPARISON_OPTIONS,
       only: { type: 'string', default: 'idle,data,shards' },
     },
   });

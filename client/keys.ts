@@ -44,6 +44,7 @@ export interface KeyScanOptions extends KeySelection, ReadOptions, PageOptions {
 export class Keys {
   readonly #session: Session;
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session;
   }

@@ -13,9 +13,17 @@ const NOISE = Buffer.from(
   ),
 );
 
-/** Scatters consecutive numbers over the key space. */
-export const keyOf = (record: number): string =>
-  `user${String(Math.imul(record, 2_654_435_761) >>> 0).padStart(10, '0')}`;
+const ZERO = '0'.charCodeAt(0);
+const keyCodes = [...Buffer.from('user0000000000')];
+
+/** Scatters consecutive numbers over the key space. V8 keeps what `String` makes of a number, which slows its GC. */
+export function keyOf(record: number): string {
+  let rest = Math.imul(record, 2_654_435_761) >>> 0;
+  for (let at = keyCodes.length - 1; at >= 'user'.length; at--, rest = Math.floor(rest / 10)) {
+    keyCodes[at] = ZERO + (rest % 10);
+  }
+  return String.fromCharCode(...keyCodes);
+}
 
 /** A value names its record, and the part of the noise that fills it. */
 export function newValue(record: number): Buffer {

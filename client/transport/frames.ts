@@ -1,8 +1,9 @@
 // The messages of the multiplexed stream. Calls and replies are encoded one by one, so that each has a known size
 // and one that cannot be encoded fails alone. Those of one turn of the event loop then share a message.
-import { BinaryReader } from '@bufbuild/protobuf/wire';
+import type { BinaryReader } from '@bufbuild/protobuf/wire';
 import { checkLimit } from '../../model/limits.js';
 import type { Clock } from '../../runtime/clock.js';
+import { ProtoReader } from '../../runtime/proto-reader.js';
 import { type Encoder, ProtoWriter } from '../../runtime/proto-writer.js';
 import { MAX_MESSAGE_BYTES } from './grpc-options.js';
 
@@ -49,7 +50,7 @@ export function encodeFrame<T>(encoder: Encoder<T>, item: T): Buffer {
 }
 
 export function decodeFrame<T>(decoder: Decoder<T>, frame: Buffer, each: (item: T, sizeBytes: number) => void): void {
-  const reader = new BinaryReader(frame);
+  const reader = new ProtoReader(frame);
   while (reader.pos < reader.len) {
     const tag = reader.uint32();
     if (tag === ITEM_TAG) {

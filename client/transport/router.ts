@@ -58,18 +58,11 @@ export class Router {
   }
 
   /** The node that can serve the request itself, if the client is connected to one. */
-  direct(
-    { partition, shard: id, consistency }: Route,
-    attempt: number,
-    avoid: string | undefined,
-  ): Connection | undefined {
+  direct(route: Route, attempt: number, avoid: string | undefined): Connection | undefined {
     if (this.#clock.monotonicMs() - this.#askedMs > MAX_AGE_MS) this.refresh();
-    // An absolute read of everything is best served by the master, if there is only one.
-    const soleId = consistency?.kind === 'absolute' && this.#shards.size === 1 ? 0 : undefined;
-    const known = id ?? soleId;
-    const shard = known === undefined ? this.#shardOf(partition) : this.#shards.get(known);
+    const shard = this.#shardOf(route);
     if (!shard) return undefined;
-    const kind = consistency?.kind ?? 'absolute';
+    const kind = route.consistency?.kind ?? 'absolute';
     if (kind === 'none-required') return this.#pool.among(shard.all, avoid);
     if (kind === 'none-required-no-master') return this.#pool.among(shard.replicas, avoid);
     // Replicas take the reads they can, and the master has its turn once each of them has had one.
@@ -106,13 +99,16 @@ export class Router {
     this.#pool.close();
   }
 
-  #shardOf(partition: Route['partition']): ShardNodes | undefined {
+  #shardOf({ shard, partition, consistency }: Route): ShardNodes | undefined {
+    if (shard !== undefined) return this.#shards.get(shard);
+    // An absolute read of everything is also best served by the master, if there is only one.
+    const sole = this.#shards.size === 1 && this.#partitionShards.length > 0;
+    if (sole && (partition || consistency?.kind === 'absolute')) return this.#shards.get(0);
     if (!partition) return undefined;
     if (this.#partitionShards.length === 0) {
       this.refresh();
       return undefined;
     }
-    if (this.#shards.size === 1) return this.#shards.get(0);
     return this.#shards.get(this.#partitionShards[partition(this.#partitionShards.length) ?? -1] ?? -1);
   }
 
