@@ -2,12 +2,13 @@
 export type { Consistency } from '../model/consistency.js';
 export { Decimal } from '../model/decimal.js';
 export type { AckPolicy, Durability, SyncPolicy } from '../model/durability.js';
-export { type ErrorCode, KVStoreError } from '../model/errors.js';
+export { type ErrorCode, type ErrorDetails, KVStoreError, type LimitName } from '../model/errors.js';
 export { formatKeyPath, type KeyPath, parseKeyPath } from '../model/key-path.js';
 export {
   formatKeyRange,
   inKeyRange,
   isPrefixRange,
+  type KeyBound,
   type KeyRange,
   parseKeyRange,
   prefixRange,
@@ -15,8 +16,16 @@ export {
 export type { Operation } from '../model/operation.js';
 export type { TableLimits, Ttl } from '../model/table.js';
 export type { Version } from '../model/version.js';
-export type { Entry, Key, KeyPutOptions, KeyScanOptions, Keys, KeyWrite } from './keys.js';
-export type { ClientOptions, ReadOptions, RequestOptions, RetryPolicy, WriteOptions } from './options.js';
+export type { Entry, Key, KeyPutOptions, KeyScanOptions, KeySelection, Keys, KeyWrite } from './keys.js';
+export type {
+  ClientOptions,
+  DeleteConditions,
+  PageOptions,
+  ReadOptions,
+  RequestOptions,
+  RetryPolicy,
+  WriteOptions,
+} from './options.js';
 export type { MathContext, PreparedStatement, QueryOptions, QueryPage } from './query.js';
 export type { BatchResult, Page, Results, WriteResult } from './results.js';
 export type {
@@ -26,9 +35,16 @@ export type {
   ReplicaStatistics,
   ReplicaStatisticsOptions,
 } from './regions.js';
-export type { StatementOptions, TableDescription, TableUsage } from './schema.js';
+export type {
+  ColumnDescription,
+  IndexDescription,
+  StatementOptions,
+  TableDescription,
+  TableUsage,
+  UsageSlice,
+} from './schema.js';
 export type { OperationStatistics } from './statistics.js';
-export { connect, type Store, type StoreStatus } from './store.js';
+export { connect, type ReplicaStatus, type Store, type StoreStatus } from './store.js';
 export type {
   BeforeImage,
   ChangeEvent,

@@ -52,6 +52,7 @@ export interface QueryPage<R> extends Page<R> {
   readonly writtenBytes: number;
 }
 
+/** @internal */
 export async function prepare(
   session: Session,
   statement: string,
@@ -62,6 +63,7 @@ export async function prepare(
   return { token: prepared.toString('base64url'), plan, variables, maxParts };
 }
 
+/** @internal */
 export function query<R>(
   session: Session,
   statement: string | PreparedStatement,

@@ -57,7 +57,7 @@ export interface ReplicaStatistics {
   readonly nextStartMs: number;
 }
 
-/** Without a connection, it names the store's own region. */
+/** @internal Without a connection, it names the store's own region. */
 export async function setRegion(
   session: Session,
   name: string,
@@ -70,6 +70,7 @@ export async function setRegion(
   await finish(session, operationOf(await session.send('setRegion', request, { shard: 0 }, options)), options);
 }
 
+/** @internal */
 export async function listRegions(session: Session, options: RequestOptions): Promise<Regions> {
   const { local, regions } = await session.send('listRegions', {}, {}, options);
   return {
@@ -78,6 +79,7 @@ export async function listRegions(session: Session, options: RequestOptions): Pr
   };
 }
 
+/** @internal */
 export async function changeReplica(
   session: Session,
   method: 'addReplica' | 'dropReplica',
@@ -93,6 +95,7 @@ export async function changeReplica(
   );
 }
 
+/** @internal */
 export async function replicaStatistics(
   session: Session,
   table: string,

@@ -42,6 +42,7 @@ export class Results<T, P extends Page<T> = Page<T>> implements AsyncIterable<T>
   readonly #fetch: (continuation: Buffer) => Promise<P>;
   #all: Promise<T[]> | undefined;
 
+  /** @internal */
   constructor(start: string | undefined, fetch: (continuation: Buffer) => Promise<P>) {
     this.#start = start;
     this.#fetch = fetch;
@@ -75,6 +76,7 @@ export class Results<T, P extends Page<T> = Page<T>> implements AsyncIterable<T>
   }
 }
 
+/** @internal */
 export const pageOf = <T>(items: T[], continuation: Buffer): Page<T> => ({
   items,
   continuation: continuation.length > 0 ? continuation.toString('base64url') : undefined,

@@ -33,13 +33,23 @@ export interface ColumnDescription {
   readonly nullable: boolean;
 }
 
+export interface IndexDescription {
+  readonly name: string;
+  /** Each path or function call, as it was written. */
+  readonly fields: readonly string[];
+  /** For each field, the type in its AS clause. Empty where it has none. */
+  readonly fieldTypes: readonly string[];
+  /** False while it is being built. */
+  readonly ready: boolean;
+}
+
 export interface TableDescription {
   readonly name: string;
   readonly state: 'CREATING' | 'ACTIVE' | 'UPDATING' | 'DROPPING';
   readonly columns: readonly ColumnDescription[];
   readonly primaryKey: readonly string[];
   readonly shardKey: readonly string[];
-  readonly indexes: readonly { readonly name: string; readonly fields: readonly string[]; readonly ready: boolean }[];
+  readonly indexes: readonly IndexDescription[];
   readonly jsonCollection: boolean;
   readonly ttl: Ttl | undefined;
   readonly limits: TableLimits | undefined;
@@ -53,12 +63,25 @@ export interface TableDescription {
   readonly json: string;
 }
 
+export interface UsageSlice {
+  readonly startMs: number;
+  readonly seconds: number;
+  /** A unit is a started KiB. */
+  readonly readUnits: number;
+  readonly writeUnits: number;
+  /** Requests refused because of each limit. */
+  readonly readThrottles: number;
+  readonly writeThrottles: number;
+  readonly storageThrottles: number;
+}
+
 export interface TableUsage {
   /** Oldest first. Slices without any request are left out. */
-  readonly slices: readonly Readonly<wire.UsageSlice>[];
+  readonly slices: readonly UsageSlice[];
   readonly storageBytes: number;
 }
 
+/** @internal */
 export async function submit(
   session: Session,
   statement: string,
@@ -71,11 +94,12 @@ export async function submit(
   return operationOf(await session.send('submit', request, {}, options));
 }
 
+/** @internal */
 export async function poll(session: Session, id: string, waitMs: number, options: RequestOptions): Promise<Operation> {
   return operationOf(await session.send('getOperation', { id, waitMs }, {}, options));
 }
 
-/** Waits for as long as it takes, unless the options have a `timeoutMs` of their own. Throws if the operation fails. */
+/** @internal Waits for as long as it takes, unless the options have a `timeoutMs` of their own. Throws if the operation fails. */
 export async function finish(session: Session, started: Operation, options: RequestOptions): Promise<Operation> {
   const deadlineMs = performance.now() + (options.timeoutMs ?? Number.POSITIVE_INFINITY);
   let operation = started;
@@ -92,6 +116,7 @@ export async function finish(session: Session, started: Operation, options: Requ
   return operation;
 }
 
+/** @internal */
 export async function describeTable(
   session: Session,
   name: string,
@@ -101,6 +126,7 @@ export async function describeTable(
   return { ...table, state: TABLE_STATE.name(table.state), ttl: table.ttl && ttlFromWire(table.ttl) };
 }
 
+/** @internal */
 export function operationOf(response: wire.SubmitResponse): Operation {
   const { id, statement, state, table, result, failure } = response.operation as wire.Operation;
   return {

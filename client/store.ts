@@ -44,6 +44,7 @@ export class Store {
   readonly keys: Keys;
   readonly #session: Session;
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session;
     this.keys = new Keys(session);

@@ -77,6 +77,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
   readonly name: string;
   readonly #session: Session;
 
+  /** @internal */
   constructor(session: Session, name: string) {
     this.#session = session;
     this.name = session.qualify(name);
@@ -217,6 +218,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
 
 const format = ValueFormat.TYPED;
 
+/** @internal */
 export function storedRowOf(
   session: Session,
   { value, metadata, version, createdMs, modifiedMs, expiresMs }: wire.Row,

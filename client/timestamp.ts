@@ -31,5 +31,6 @@ export class Timestamp {
   }
 }
 
+/** @internal */
 export const instantOf = ({ seconds, nanos }: Timestamp): Instant =>
   new Instant(seconds, nanos, nanos % 1e6 === 0 ? 3 : nanos % 1e3 === 0 ? 6 : 9);

@@ -21,7 +21,8 @@ if (mayInstall && (missing || modifiedMs('package-lock.json') > modifiedMs('node
 }
 
 // Types are checked by `npm run typecheck`, so that starting the store need not wait for it.
-run('node', ['node_modules/typescript/bin/tsc', '--noCheck']);
+// What is marked @internal is left out of the declarations, which are what the package promises.
+run('node', ['node_modules/typescript/bin/tsc', '--noCheck', '--stripInternal']);
 
 // Node takes longer to find and link hundreds of small modules than to run them, and a store starts many processes.
 // So the command is bundled, with each part that it imports lazily in a file of its own.

@@ -56,6 +56,7 @@ const IMAGE_STATE = new WireNames('state of the before-image', {
   present: BeforeImageState.PRESENT,
 });
 
+/** @internal */
 export const imageStateOf = ({ beforeState }: Change): BeforeImage['state'] | undefined =>
   beforeState ? IMAGE_STATE.name(beforeState) : undefined;
 
@@ -63,9 +64,11 @@ const hex = (value: number, digits: number) => value.toString(16).padStart(digit
 const transactionId = ({ shard, joined, epoch, seq }: LogPlace) =>
   `${shard}-${hex(joined, 6)}-${hex(epoch, 8)}-${hex(seq, 12)}`;
 
+/** @internal */
 export const sequenceIdOf = ({ place, index }: Change): string =>
   `${transactionId(place as LogPlace)}-${hex(index, 6)}`;
 
+/** @internal */
 export function changeEventOf(session: Session, change: Change): ChangeEvent {
   const { table, timeMs } = change;
   const { shard } = change.place as LogPlace;
@@ -106,6 +109,7 @@ export function changeEventOf(session: Session, change: Change): ChangeEvent {
   };
 }
 
+/** @internal */
 export function transactionEventOf(session: Session, changes: readonly Change[]): TransactionEvent {
   const operations = changes.map((change) => changeEventOf(session, change));
   const { shard, timeMs, region } = operations[0] as ChangeEvent;

@@ -32,6 +32,7 @@ export interface Subscriber<E = ChangeEvent> {
 
 export type SubscriberOptions = Omit<SubscribeOptions, 'onWarning'>;
 
+/** @internal */
 export function subscribeWith<E>(session: Session, subscriber: Subscriber<E>, options: SubscriberOptions): void {
   let pump: Pump<E> | undefined;
   const onWarning = (warning: StreamWarning) => pump?.signal(() => subscriber.onWarn?.(warning));

@@ -59,6 +59,7 @@ export interface SubscriptionMetrics {
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
 
+/** @internal */
 export async function subscribe<E>(session: Session, options: SubscribeOptions): Promise<Subscription<E>> {
   const { beforeImages = false, transactions = false, silenceMs = DEFAULT_SILENCE_MS } = options;
   if (!(silenceMs >= 1)) throw invalid(`silenceMs must be 1 or more, not ${silenceMs}.`);
@@ -92,6 +93,7 @@ export async function subscribe<E>(session: Session, options: SubscribeOptions):
   }
 }
 
+/** @internal */
 export function openRequestOf(
   session: Session,
   { tables, from = 'now', name = '', group }: SubscribeOptions,
@@ -124,6 +126,7 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
   #lastDelayMs: number | undefined;
   #checkpointing: Promise<unknown> = Promise.resolve();
 
+  /** @internal */
   constructor(session: Session, feed: ChangeFeed, opened: Opened) {
     this.#session = session;
     this.#feed = feed;

@@ -12,6 +12,7 @@ import { deleteAll } from './writes.js';
 export abstract class BaseDatabase<Found extends DatabaseRecord> implements AsyncDisposable {
   readonly #handle: Handle;
 
+  /** @internal */
   constructor(handle: Handle) {
     this.#handle = handle;
   }

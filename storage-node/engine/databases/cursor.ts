@@ -42,6 +42,7 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   #aheadInReverse: boolean | undefined;
   #moving = false;
 
+  /** @internal */
   constructor(handle: Handle, options: CursorOptions) {
     const { reverse = false, limit = Number.POSITIVE_INFINITY, keysOnly = false } = options;
     if (!(limit >= 0 && Math.floor(limit) === limit))

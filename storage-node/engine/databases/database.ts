@@ -28,6 +28,7 @@ export class Database extends BaseDatabase<DatabaseRecord> {
   readonly #catalog: Catalog;
   readonly #secondaries = new Map<SecondaryDatabase, Handle>();
 
+  /** @internal */
   constructor(handle: Handle, catalog: Catalog) {
     super(handle);
     this.#handle = handle;

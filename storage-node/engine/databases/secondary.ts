@@ -37,6 +37,7 @@ export class SecondaryDatabase extends BaseDatabase<SecondaryRecord> {
   readonly #handle: Handle;
   readonly #primary: Handle;
 
+  /** @internal */
   constructor(handle: Handle, primary: Handle) {
     super(handle);
     this.#handle = handle;

@@ -102,6 +102,7 @@ export class Sequence {
   #cached: Reservation = { next: 0, left: 0, step: 1 };
   #refilling: Promise<unknown> | undefined;
 
+  /** @internal */
   constructor(handle: Handle, key: Buffer, cacheSize: number) {
     this.#handle = handle;
     this.#key = key;
