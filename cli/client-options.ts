@@ -1,10 +1,11 @@
 // The options of the commands that read and write data.
 import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
 import type { ClientOptions } from '../client/options.js';
 import type { Consistency } from '../model/consistency.js';
 import { ACK_POLICIES, type Durability, SYNC_POLICIES } from '../model/durability.js';
-import { endpointOption, wholeNumber } from './options.js';
+import { wholeNumber } from './options.js';
 
 /** How long a replica may take to come within the lag that was asked for, before another is tried. */
 const CATCH_UP_MS = 1000;
@@ -24,11 +25,13 @@ export interface ClientFlags {
 /** No option takes a password, which would show in the shell's history and the list of processes. */
 export const withConnectionOptions = (command: Command): Command =>
   command
-    .addOption(endpointOption())
-    .addOption(
-      new Option('--credentials <dir>', "a secure store's endpoint, ca.crt, username and password").env(
-        'KVSTORE_CREDENTIALS',
-      ),
+    .option(
+      '--endpoint <host:port>',
+      `any node of the store; separate several with commas (default: KVSTORE_ENDPOINT, or ${DEFAULT_ENDPOINT})`,
+    )
+    .option(
+      '--credentials <dir>',
+      "a secure store's endpoint, ca.crt, username and password (default: KVSTORE_CREDENTIALS)",
     )
     .option('--user <name>', 'log in as this user, with the password in KVSTORE_PASSWORD')
     .option('--ca <file>', "the authorities to trust for the store's certificate")

@@ -1,12 +1,5 @@
-// Options and argument parsers that several commands share.
-import { InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
-
-export const endpointOption = (): Option =>
-  new Option(
-    '--endpoint <host:port>',
-    `any node of the store; separate several with commas (default: ${DEFAULT_ENDPOINT})`,
-  ).env('KVSTORE_ENDPOINT');
+// Argument parsers that several commands share.
+import { InvalidArgumentError } from 'commander';
 
 /** A parser for an option that takes a whole number between the bounds, both included. */
 export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {

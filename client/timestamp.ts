@@ -1,4 +1,5 @@
 // An instant to the nanosecond, which a Date cannot hold.
+import { KVStoreError } from '../model/errors.js';
 import { Timestamp as Instant } from '../model/timestamp.js';
 import { readTimestamp } from '../model/wire-value.js';
 
@@ -10,10 +11,16 @@ export class Timestamp {
 
   /** Text is ISO 8601, in UTC unless it has a zone. */
   constructor(time: string | Date | { readonly seconds: number; readonly nanos: number }) {
-    const instant =
+    const { seconds, nanos } =
       typeof time === 'string' ? readTimestamp(time) : time instanceof Date ? Instant.fromMs(+time) : time;
-    this.seconds = instant.seconds;
-    this.nanos = instant.nanos;
+    if (!Number.isInteger(seconds) || !Number.isInteger(nanos) || nanos < 0 || nanos >= 1e9) {
+      throw new KVStoreError(
+        'INVALID_ARGUMENT',
+        'A Timestamp is made from text, a Date, or whole { seconds, nanos } with nanos from 0 to 999,999,999.',
+      );
+    }
+    this.seconds = seconds;
+    this.nanos = nanos;
   }
 
   /** Drops what is finer than a millisecond. */

@@ -1,6 +1,6 @@
 // One run of `kvstore export`.
 import { createWriteStream } from 'node:fs';
-import { rename, rm, stat } from 'node:fs/promises';
+import { realpath, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import type { ClientOptions } from '../../client/options.js';
 import { describeTable, type TableDescription } from '../../client/schema.js';
@@ -109,10 +109,12 @@ async function* asCsv(table: TableDescription, pages: Pages, options: ExportOpti
 async function writeWhole(path: string, text: AsyncIterable<string>): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
   if (existing && !existing.isFile()) return pipeline(text, createWriteStream(path));
-  const partial = `${path}.${process.pid}.partial`;
+  // Renaming onto a symbolic link, such as /dev/stdout, would replace the link.
+  const target = existing ? await realpath(path) : path;
+  const partial = `${target}.${process.pid}.partial`;
   try {
     await pipeline(text, createWriteStream(partial, { flush: true, mode: existing?.mode }));
-    await rename(partial, path);
+    await rename(partial, target);
   } finally {
     await rm(partial, { force: true });
   }

@@ -38,6 +38,13 @@ test('a statement may take several lines, and comes back whole, also in the next
   expect(statSync(join(directory, 'history')).mode & 0o777).toBe(0o600);
 });
 
+test('a string that takes several lines keeps its spaces and its empty lines', async () => {
+  expect(await type(["SHOW TABLES; SELECT 'a  \r", '\r', "b' FROM t;\r"])).toEqual([
+    'SHOW TABLES',
+    "SELECT 'a  \n\nb' FROM t",
+  ]);
+});
+
 test('passwords stay out of the history', async () => {
   await type(['CREATE USER u IDENTIFIED BY\r', '"secret";\r', 'SHOW USERS;\r']);
   expect(readFileSync(join(directory, 'history'), 'utf8')).toBe('SHOW USERS;\n');

@@ -61,8 +61,10 @@ export async function runShell(runner: Runner, terminal: Terminal): Promise<void
     if (word === 'json' || word === 'table') runner.options.json = word === 'json';
     else if (word) terminal.output.write(HELP);
     else {
-      const { complete, rest } = splitScript(`${typed}${line}\n`);
-      typed = rest ? `${rest.text}\n` : '';
+      typed += `${line}\n`;
+      const { complete, rest } = splitScript(typed);
+      // The space at its end stays, since it may be inside a string.
+      typed = rest ? typed.slice(typed.lastIndexOf(rest.text)) : '';
       running = new AbortController();
       for (const statement of complete) remember(`${oneLine(statement.text)};`);
       for (const { text } of complete) {

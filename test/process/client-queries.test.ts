@@ -1,9 +1,10 @@
 // Queries, the command line and the examples, against one store.
 import { execFile } from 'node:child_process';
-import { readdir, readFile, writeFile } from 'node:fs/promises';
+import { readdir, readFile, readlink, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { run } from '../support/command.js';
 import { failure, shareStore } from '../support/shared-store.js';
 import { spawnKvstore } from '../support/store.js';
 
@@ -179,6 +180,20 @@ describe('the command line', () => {
       stderr: expect.stringMatching(/^error: .*nowhere.*\n$/),
     });
     expect(await readFile(file, 'utf8')).toBe('earlier');
+  });
+
+  test('an export to a symbolic link writes the file that it leads to', async () => {
+    const [file, link] = ['target.jsonl', 'link.jsonl'].map((name) => join(store.directory, name));
+    await writeFile(file, 'earlier');
+    await symlink(file, link);
+    expect(await store.cli(['export', 'foo', '-o', link])).toMatchObject({ code: 0 });
+    expect(await readFile(file, 'utf8')).toMatch(/^{"id":0,/);
+    expect(await readlink(link)).toBe(file);
+  });
+
+  test('an empty KVSTORE_CREDENTIALS counts as none, as it does for the client', async () => {
+    const env = { KVSTORE_ENDPOINT: store.endpoint, KVSTORE_CREDENTIALS: '' };
+    expect(await run([process.execPath, 'dist/cli/main.js', 'status'], { env })).toContain('master');
   });
 
   test('a bad endpoint gets one line', async () => {

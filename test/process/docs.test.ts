@@ -42,6 +42,33 @@ test('the statements of docs/tables.md', async () => {
   expect((await store.client.table('orders').describe()).indexes.map(({ name }) => name)).toEqual(['by_status']);
 });
 
+test('the programs and statements of docs/streams.md, and the counters of docs/table-replicas.md', async () => {
+  await store.client.execute('CREATE NAMESPACE shop');
+  const inShop = { namespace: 'shop' };
+  await store.client.execute('CREATE TABLE orders (id INTEGER, PRIMARY KEY (id))', inShop);
+  for (const statement of blocksOf('docs/streams.md', 'sql').join('').trim().split('\n')) {
+    await store.client.execute(statement, inShop);
+  }
+  // Neither program ends by itself, so orders keep coming until it has shown two.
+  const setting = `
+    import { connect } from 'kvstore';
+    const store = connect({ namespace: 'shop' });
+    setInterval(() => store.table('orders').put({ id: 1 }), 50);
+    let shown = 0;
+    const bill = (row) => process.stdout.write(JSON.stringify(row), () => ++shown === 2 && process.exit());
+    console.log = (event) => bill(event.row);
+    console.error = (error) => process.nextTick(() => { throw error; });`;
+  const programs = blocksOf('docs/streams.md', 'ts');
+  expect(programs).toHaveLength(2);
+  for (const program of programs) expect(await runProgram([setting, program])).toMatch(/^({"id":1}){2,}$/);
+
+  const [create, update] = blocksOf('docs/table-replicas.md', 'sql').join('').split('\n');
+  await store.client.execute(create, inShop);
+  await store.client.table('shop:pages').put({ url: '/' });
+  await store.client.query(update, inShop);
+  expect((await store.client.table('shop:pages').get({ url: '/' })).row.hits).toBe(1);
+});
+
 test('the examples of docs/engine.md print what their comments say', async () => {
   const blocks = blocksOf('docs/engine.md', 'js');
   const expected = [...blocks.join('').matchAll(/console\.log\(.*\); \/\/ (.*)/g)].map(([, line]) => `${line}\n`);
