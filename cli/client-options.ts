@@ -1,8 +1,8 @@
-// The options of the commands that read and write data.
+// The options of the commands that talk to a store, and the client that they describe.
 import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
-import type { ClientOptions } from '../client/options.js';
+import type { ClientOptions, Store } from '../client/index.js';
 import type { Consistency } from '../model/consistency.js';
 import { ACK_POLICIES, type Durability, SYNC_POLICIES } from '../model/durability.js';
 import { wholeNumber } from './options.js';
@@ -60,6 +60,12 @@ export function clientOptionsOf(flags: ClientFlags): ClientOptions {
   if (user !== undefined && !password) throw new Error(`Put the password of ${user} in KVSTORE_PASSWORD.`);
   const tls = ca || serverName ? { ca: ca && readFileSync(ca, 'utf8'), serverName } : undefined;
   return { endpoint, credentials, user, password, tls, namespace, timeoutMs, consistency, durability };
+}
+
+export async function withStore(flags: ClientFlags, use: (store: Store) => Promise<void>): Promise<void> {
+  const { connect } = await import('../client/index.js');
+  const store = connect(clientOptionsOf(flags));
+  await use(store).finally(() => store.close());
 }
 
 function parseConsistency(text: string): Consistency {

@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { NodeOptions } from '../storage-node/node.js';
 import { insecureOption, refuseOpenExposure } from './listening.js';
-import { wholeNumber } from './options.js';
+import { portNumber, wholeNumber } from './options.js';
 
 interface Flags {
   data: string;
@@ -31,7 +31,6 @@ function addSetting(text: string, settings: Flags['setting']): Flags['setting'] 
 }
 
 export function register(program: Command): void {
-  const port = wholeNumber(0, 65_535);
   program
     .command('node')
     .description('run one storage node (what the container image runs)')
@@ -40,10 +39,10 @@ export function register(program: Command): void {
     .requiredOption('--shard <number>', 'its shard, from 0', wholeNumber(0, 65_535))
     .requiredOption('--name <name>', 'its name within the store')
     .option('--host <address>', 'the address to listen on', '127.0.0.1')
-    .option('--port <port>', 'the port for clients; 0 picks a free one', port, 5088)
-    .option('--peer-port <port>', 'the port for other nodes and the operator', port, 5090)
-    .option('--http-port <port>', "serve Oracle's NoSQL SDKs; 0 picks a free one", port)
-    .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', port)
+    .option('--port <port>', 'the port for clients; 0 picks a free one', portNumber, 5088)
+    .option('--peer-port <port>', 'the port for other nodes and the operator', portNumber, 5090)
+    .option('--http-port <port>', "serve Oracle's NoSQL SDKs; 0 picks a free one", portNumber)
+    .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', portNumber)
     .option('--adopt-from <uid>', 'take over the data if it belongs to this other store')
     .option('--setting <name=value>', 'an engine setting; may be repeated', addSetting)
     .option('--tls-dir <dir>', 'be secure, with the tls.crt, tls.key and ca.crt in this folder')

@@ -1,7 +1,7 @@
 // `kvstore verify`, `dump` and `salvage`: tools for the files of a store that is not running.
-import { once } from 'node:events';
 import type { Command } from 'commander';
 import { systemClock } from '../runtime/clock.js';
+import { counted, print } from './text.js';
 
 export function register(program: Command): void {
   program
@@ -34,11 +34,7 @@ async function loadFinder() {
   return { disk: systemDisk, ...finder };
 }
 
-async function print(line: string): Promise<void> {
-  if (!process.stdout.write(`${line}\n`)) await once(process.stdout, 'drain');
-}
-
-const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
+const printLine = (line: string) => print(`${line}\n`);
 
 async function verify(path: string, flags: { json?: boolean }): Promise<void> {
   const { disk, findStores } = await loadFinder();
@@ -52,7 +48,7 @@ async function verify(path: string, flags: { json?: boolean }): Promise<void> {
     const torn = tornBytes > 0 ? `; opening will cut off an unfinished write of ${counted(tornBytes, 'byte')}` : '';
     const intact = `ok (${counted(files, 'log file')}, ${counted(records, 'record')} at the last checkpoint${torn})`;
     const verdict = problems.length > 0 ? ['damaged', ...problems].join('\n  ') : intact;
-    await print(flags.json ? JSON.stringify({ directory, ...report }) : `${directory}: ${verdict}`);
+    await printLine(flags.json ? JSON.stringify({ directory, ...report }) : `${directory}: ${verdict}`);
   }
   if (damaged === 0) return;
   throw new Error(
@@ -65,16 +61,16 @@ async function dump(path: string, flags: { records?: boolean; database?: string;
   const { dumpLog, dumpRecords } = await import('../storage-node/engine/tools/dump.js');
   const directory = await findOneStore(disk, path);
   const lines = flags.records ? dumpRecords(disk, systemClock, directory, flags) : dumpLog(disk, directory, flags);
-  for await (const line of lines) await print(JSON.stringify(line));
+  for await (const line of lines) await printLine(JSON.stringify(line));
 }
 
 async function salvage(path: string, out: string): Promise<void> {
   const { disk, findOneStore } = await loadFinder();
   const tool = await import('../storage-node/engine/tools/salvage.js');
   const { records, losses } = await tool.salvage(disk, systemClock, await findOneStore(disk, path), out);
-  for (const loss of losses) await print(loss);
+  for (const loss of losses) await printLine(loss);
   const saved = records === undefined ? 'what could be read' : counted(records, 'record');
-  await print(
+  await printLine(
     `Saved ${saved} in ${out}. ${losses.length === 0 ? 'Nothing was damaged.' : 'The damage is listed above.'}`,
   );
 }

@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import type { Command } from 'commander';
 import type { OperatorOptions } from '../operator/kubernetes/operator.js';
-import { wholeNumber } from './options.js';
+import { portNumber } from './options.js';
 
 type Flags = Omit<OperatorOptions, 'namespaces' | 'identity'> & { namespace?: string[]; identity?: string };
 
@@ -15,7 +15,7 @@ export function register(program: Command): void {
     .option('--lease <name>', "the Lease that replicas compete for, in the operator's namespace", 'kvstore-operator')
     .option('--identity <name>', "this replica's name in the Lease (default: host name and process id)")
     .option('--host <address>', 'where to serve metrics and probes', '127.0.0.1')
-    .option('--metrics-port <port>', 'the port for /metrics, /healthz and /readyz', wholeNumber(0, 65535), 8080)
+    .option('--metrics-port <port>', 'the port for /metrics, /healthz and /readyz', portNumber, 8080)
     .action(async ({ namespace = [], identity = `${hostname()}-${process.pid}`, ...flags }: Flags) => {
       const stopping = new AbortController();
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stopping.abort());

@@ -10,3 +10,5 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: 
     throw new InvalidArgumentError(`Give a whole number, ${range}.`);
   };
 }
+
+export const portNumber = wholeNumber(0, 65_535);

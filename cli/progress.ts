@@ -1,16 +1,9 @@
 // One line of progress on standard error, shown only on a terminal.
+import { printable } from './text.js';
+
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;
 const CLEAR_LINE = '\r\x1b[K';
-
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
-
-/** Control characters in data must not reach a terminal as commands. */
-export const printable = (text: string): string =>
-  text.replace(/\p{Cc}/gu, (control) =>
-    control < ' ' ? JSON.stringify(control).slice(1, -1) : `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 
 export class Progress {
   readonly #timer: NodeJS.Timeout | undefined;

@@ -3,9 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { hostOf, parseEndpoints } from '../client/endpoint.js';
-import type { RegionConnection, ReplicaStatistics, Store } from '../client/index.js';
+import type { RegionConnection, ReplicaStatistics } from '../client/index.js';
 import { CLIENT_FILES, withoutLineEnd } from '../model/credentials.js';
-import { type ClientFlags, clientOptionsOf, withConnectionOptions } from './client-options.js';
+import { withConnectionOptions, withStore } from './client-options.js';
 import { alignColumns } from './columns.js';
 
 export function register(program: Command): void {
@@ -44,12 +44,6 @@ export function register(program: Command): void {
         console.log(flags.json ? JSON.stringify(statistics) : alignColumns(rowsOf(statistics)));
       }),
     );
-}
-
-async function withStore(flags: ClientFlags, use: (store: Store) => Promise<void>): Promise<void> {
-  const { connect } = await import('../client/index.js');
-  const store = connect(clientOptionsOf(flags));
-  await use(store).finally(() => store.close());
 }
 
 function credentialsIn(folder: string | undefined): Omit<RegionConnection, 'endpoint'> {

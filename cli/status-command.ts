@@ -1,25 +1,19 @@
 // `kvstore status`: each shard's members, their roles and how far they lag.
 import type { Command } from 'commander';
 import type { StoreStatus } from '../client/index.js';
-import { type ClientFlags, clientOptionsOf, withConnectionOptions } from './client-options.js';
+import { withConnectionOptions, withStore } from './client-options.js';
 import { alignColumns } from './columns.js';
 
 export function register(program: Command): void {
   withConnectionOptions(program.command('status'))
     .description("show each shard's replicas, their roles and their lag")
     .option('--json', 'print one JSON object')
-    .action(run);
-}
-
-async function run({ json, ...flags }: ClientFlags & { json?: true }): Promise<void> {
-  const { connect } = await import('../client/index.js');
-  const store = connect(clientOptionsOf(flags));
-  try {
-    const status = await store.status();
-    console.log(json ? JSON.stringify(status) : alignColumns(rowsOf(status)));
-  } finally {
-    store.close();
-  }
+    .action((flags) =>
+      withStore(flags, async (store) => {
+        const status = await store.status();
+        console.log(flags.json ? JSON.stringify(status) : alignColumns(rowsOf(status)));
+      }),
+    );
 }
 
 function rowsOf({ shards }: StoreStatus): string[][] {

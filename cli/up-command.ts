@@ -9,7 +9,7 @@ import { LIMITS } from '../model/limits.js';
 import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
 import { insecureOption, isLoopback, refuseOpenExposure } from './listening.js';
-import { wholeNumber } from './options.js';
+import { portNumber, wholeNumber } from './options.js';
 import type { SpecFlags } from './up/wanted.js';
 
 interface Flags extends SpecFlags {
@@ -21,7 +21,6 @@ interface Flags extends SpecFlags {
 }
 
 export function register(program: Command): void {
-  const port = wholeNumber(0, 65_535);
   program
     .command('up')
     .description('run a store on this machine, until it is interrupted')
@@ -32,11 +31,11 @@ export function register(program: Command): void {
       wholeNumber(1, MAX_REPLICAS),
     )
     .option('--host <address>', 'the address to listen on for clients', '127.0.0.1')
-    .option('--port <port>', 'the port for clients; 0 picks a free one', port, CLIENT_PORT)
+    .option('--port <port>', 'the port for clients; 0 picks a free one', portNumber, CLIENT_PORT)
     .option(
       '--http-port <port>',
       `the port for Oracle's NoSQL SDKs; 0 picks a free one (default: ${HTTP_PORT}, or 0 with --port 0)`,
-      port,
+      portNumber,
     )
     .option('--data <dir>', 'where the data is kept', '.kvstore')
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')

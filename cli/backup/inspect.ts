@@ -7,7 +7,8 @@ import { listBackups, listStretches, runsOf, showSpan, spansOf } from '../../sto
 import { type Verification, verifyBackup } from '../../storage-node/backup/verify.js';
 import { alignColumns } from '../columns.js';
 import { reportFailure } from '../failure.js';
-import { counted, Progress, printable } from '../progress.js';
+import { Progress } from '../progress.js';
+import { counted, printable } from '../text.js';
 import { progressOf, showBytes } from './sizes.js';
 
 export async function list(given: string, { json }: { json?: true }): Promise<void> {

@@ -8,7 +8,8 @@ import { showTime, timedName } from '../../storage-node/backup/format/names.js';
 import { showSpan } from '../../storage-node/backup/format/survey.js';
 import { type ClientFlags, clientOptionsOf } from '../client-options.js';
 import { alignColumns } from '../columns.js';
-import { Progress, printable } from '../progress.js';
+import { Progress } from '../progress.js';
+import { printable } from '../text.js';
 import { progressOf, showBytes } from './sizes.js';
 
 const POLL_MS = 250;

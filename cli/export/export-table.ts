@@ -11,7 +11,8 @@ import type { MapValue } from '../../model/value.js';
 import { decodeValue } from '../../model/wire-value.js';
 import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import { ScanRequest } from '../../proto/gen/kvstore/v1/rows.js';
-import { counted, Progress } from '../progress.js';
+import { Progress } from '../progress.js';
+import { counted } from '../text.js';
 import { type CsvColumn, CsvWriter } from './csv-writer.js';
 
 /** A page waits this long for a shard to come back, unless told otherwise. */

@@ -1,7 +1,8 @@
 // One run of `kvstore import`.
 import { type ClientOptions, connect } from '../../client/index.js';
 import type { MapValue } from '../../model/value.js';
-import { counted, Progress } from '../progress.js';
+import { Progress } from '../progress.js';
+import { counted } from '../text.js';
 import { type ReadOptions, readRows } from './read-rows.js';
 import { Source } from './source.js';
 import { RowWriter } from './write-rows.js';

@@ -1,7 +1,7 @@
 // Rows as an aligned table, for people.
 import { formatJson } from '../../model/json.js';
 import { isNumeric, type MapValue, type Value } from '../../model/value.js';
-import { printable } from '../progress.js';
+import { printable } from '../text.js';
 
 /** A longer value is shown whole, and sticks out, instead of widening every row. */
 const MAX_COLUMN_WIDTH = 80;

@@ -1,12 +1,11 @@
 // Runs statements of any kind, and prints what they give.
-import { once } from 'node:events';
 import type { Store } from '../../client/index.js';
 import { mayHoldPassword } from '../../model/credentials.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import { formatJson, parseJson } from '../../model/json.js';
 import type { MapValue, Value } from '../../model/value.js';
 import { isDdl } from '../../storage-node/sql/ddl/parse-ddl.js';
-import { counted, printable } from '../progress.js';
+import { counted, print, printable } from '../text.js';
 import { formatTable } from './result-table.js';
 import type { Statement } from './script.js';
 
@@ -70,12 +69,8 @@ export class Runner {
   }
 }
 
-async function print(text: string): Promise<void> {
-  if (!process.stdout.write(text)) await once(process.stdout, 'drain');
-}
-
 /** The message, with its place counted from the start of the file, and then the line with a mark under the place. */
-export function describeFailure(error: unknown, statement: Statement, file: string | undefined): string {
+function describeFailure(error: unknown, statement: Statement, file: string | undefined): string {
   const { position, mayHaveApplied } =
     error instanceof KVStoreError ? error : { position: undefined, mayHaveApplied: false };
   const doubt = mayHaveApplied && !/may have/.test(messageOf(error)) ? ' The statement may have taken effect.' : '';

@@ -1,0 +1,16 @@
+// The text that commands print.
+import { once } from 'node:events';
+
+export const counted = (count: number, noun: string): string =>
+  `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+
+/** Control characters in data must not reach a terminal as commands. */
+export const printable = (text: string): string =>
+  text.replace(/\p{Cc}/gu, (control) =>
+    control < ' ' ? JSON.stringify(control).slice(1, -1) : `\\u${control.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+
+/** To standard output, no faster than its reader takes it. */
+export async function print(text: string): Promise<void> {
+  if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+}
