@@ -51,7 +51,7 @@ export interface BackupPolicy {
   destination: string;
   /** Archive the log there, from the first backup on. */
   archive: boolean;
-  /** How often. 0 for every second to a directory, and every 5 seconds to S3. */
+  /** How often, from 100 ms to an hour. 0 for every second to a directory, and every 5 seconds to S3. */
   archiveIntervalMs: number;
   /** The operator set it from the KVStore, and clients cannot change it. */
   managed: boolean;
@@ -98,6 +98,7 @@ export interface TakeBackupResponse {
 }
 
 export interface SetBackupPolicyRequest {
+  /** Absent to have none. Its `managed` is ignored. The call is refused while the present policy is managed. */
   policy: BackupPolicy | undefined;
 }
 

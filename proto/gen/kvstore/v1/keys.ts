@@ -62,6 +62,7 @@ export interface KeyPutRequest {
     value: string;
   } | undefined;
   returnPrevious: ReturnPrevious;
+  /** Without it, a new key never expires and an existing one keeps its expiry. */
   ttl: Ttl | undefined;
   durability: Durability | undefined;
   requestId: RequestId | undefined;
@@ -70,6 +71,7 @@ export interface KeyPutRequest {
 export interface KeyPutResponse {
   /** False if the condition did not hold. */
   success: boolean;
+  /** Of the value that was written. */
   version: string;
   /** If it was asked for and there was one. */
   previous: Entry | undefined;
@@ -115,6 +117,7 @@ export interface KeyBatchResponse {
   abortedAt: number;
 }
 
+/** As in KeyPutResponse. A delete has no `version`. */
 export interface KeyWriteResult {
   success: boolean;
   version: string;
@@ -169,6 +172,7 @@ export interface KeyMultiGetResponse {
   continuation: Buffer;
 }
 
+/** Its pages work as those of KeyMultiGetRequest do, but are not atomic. */
 export interface KeyScanRequest {
   /** The parent, if any, is the start of a major path. */
   selection: KeySelection | undefined;

@@ -100,6 +100,7 @@ export interface GetReplicaStatsRequest {
 }
 
 export interface GetReplicaStatsResponse {
+  /** This store's. Empty until it has been named. */
   localRegion: string;
   replicas: ReplicaStats[];
   /** The `start_ms` of the next page. */
@@ -122,6 +123,7 @@ export interface ReplicaStats {
 
 export interface LagSample {
   timeMs: number;
+  /** Absent if it was not known. */
   lagMs?: number | undefined;
 }
 

@@ -37,7 +37,10 @@ export interface GetResponse {
 export interface PutRequest {
   table: string;
   /** The whole row. A column left out takes its default. */
-  row: Value | undefined;
+  row:
+    | Value
+    | undefined;
+  /** `if_absent` or `if_present` set to false is no condition. */
   condition: { $case: "ifAbsent"; value: boolean } | { $case: "ifPresent"; value: boolean } | {
     $case: "ifVersion";
     value: string;
@@ -116,6 +119,7 @@ export interface BatchResponse {
   abortedAt: number;
 }
 
+/** As in PutResponse. A delete has only `success` and `previous`. */
 export interface WriteResult {
   success: boolean;
   version: string;

@@ -38,10 +38,11 @@ export namespace TableState {
 }
 
 export interface SubmitRequest {
-  /** CREATE, ALTER, DROP, SHOW or DESCRIBE. Empty to change only the limits of `table`. */
+  /** CREATE, ALTER, DROP, GRANT, REVOKE, SHOW or DESCRIBE. Empty to change only the limits of `table`. */
   statement: string;
   /** For table names that have none. */
   namespace: string;
+  /** With no statement: the table whose limits are to change. */
   table: string;
   /** With CREATE TABLE, or with `table`. */
   limits:
@@ -66,6 +67,7 @@ export interface Operation {
   table: string;
   /** The output of SHOW and DESCRIBE. */
   result: string;
+  /** Only if it has FAILED. */
   failure: Failure | undefined;
 }
 
@@ -97,6 +99,7 @@ export interface Table {
   shardKey: string[];
   indexes: Index[];
   jsonCollection: boolean;
+  /** The default for new rows. */
   ttl: Ttl | undefined;
   limits:
     | TableLimits
@@ -183,6 +186,7 @@ export interface GetTableUsageResponse {
 
 export interface UsageSlice {
   startMs: number;
+  /** How long the slice is. */
   seconds: number;
   readUnits: number;
   writeUnits: number;

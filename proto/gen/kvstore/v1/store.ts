@@ -115,6 +115,7 @@ export interface MultiplexResponse {
   replies: Reply[];
 }
 
+/** One of the unary calls. Its request and its response have the same field number, here and in Reply. */
 export interface Call {
   /** Chosen by the caller, and repeated in the reply. */
   id: number;

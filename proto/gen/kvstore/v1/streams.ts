@@ -42,7 +42,11 @@ export namespace BeforeImageState {
 }
 
 export interface SubscribeRequest {
-  stream: OpenStreamRequest | undefined;
+  /** Which tables, and from where. */
+  stream:
+    | OpenStreamRequest
+    | undefined;
+  /** Send the row that each change replaced, in tables that keep it. */
   beforeImages: boolean;
   /** Send `transactions` instead of `changes`. */
   transactions: boolean;
@@ -82,6 +86,7 @@ export interface Change {
   /** What a delete gave as metadata. A put's is in its row. */
   metadata: Value | undefined;
   beforeState: BeforeImageState;
+  /** The row that it replaced or deleted, if `before_state` is PRESENT. */
   before:
     | Row
     | undefined;
@@ -108,6 +113,7 @@ export interface ShardLog {
 
 /** One atomic write in a shard's log. */
 export interface LogPlace {
+  /** These two name the log, as in ShardLog. */
   shard: number;
   joined: number;
   epoch: number;
@@ -146,6 +152,7 @@ export interface OpenStreamRequest {
     | undefined;
   /** Names the checkpoint, which the members of a group share. Each user has names of its own. */
   name: string;
+  /** Absent for a subscriber that has every shard. */
   member: GroupMember | undefined;
 }
 
@@ -161,6 +168,7 @@ export interface OpenStreamResponse {
 
 /** One page of one shard's log. The store keeps nothing between pages. */
 export interface ReadChangesRequest {
+  /** This and `layout_version` come from the stream's position. */
   storeUid: string;
   /** The changes after this place. Without it, the answer only tells of new shards. */
   after: LogPlace | undefined;
