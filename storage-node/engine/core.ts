@@ -139,7 +139,7 @@ export interface PreloadResult {
 export interface CleanOptions {
   /** Clean every file with anything obsolete in it, whatever its age and the utilization. */
   readonly force?: boolean | undefined;
-  /** Clean exactly these files, by number. */
+  /** @internal Clean exactly these files, by number. */
   readonly files?: readonly number[] | undefined;
 }
 
