@@ -7,6 +7,7 @@ import { until } from '../../test/support/table-cluster.js';
 import { destinationFailure } from './destination/destination.js';
 import { expired } from './director/prune.js';
 import { objectsOf, readManifest } from './format/documents.js';
+import { IDLE_FILE } from './format/names.js';
 import { listBackups, listFolder } from './format/survey.js';
 import { planRestore } from './restore/plan.js';
 import { Restorer } from './restore/restorer.js';
@@ -75,6 +76,25 @@ test('a backup whose master is deposed in the middle is finished by the next', a
   book.expectAsOf(await store.restored({}, ordersIn), Date.now());
 });
 
+test('a name is taken again once its backup has failed or is gone, and not while it is there', async () => {
+  const store = await BackedCluster.start({ shards: 1 });
+  store.beforeChange = () => Promise.reject(destinationFailure('The bucket is away.'));
+  expect(await store.take('monday')).toMatchObject({ state: BackupState.FAILED });
+  store.beforeChange = () => {};
+  const first = await store.take('monday');
+  expect(first).toMatchObject({ state: BackupState.COMPLETE });
+  await store.cluster.put('orders', { book: 1, line: 0 });
+  expect(await store.take('monday')).toEqual(first);
+
+  await store.take('tuesday', { retention: { count: 1 } });
+  expect(await store.take('monday')).toMatchObject({ state: BackupState.COMPLETE });
+  expect(await namesAt(store)).toEqual(['tuesday', 'monday']);
+
+  rmSync(store.directory, { recursive: true });
+  expect(await store.take('monday')).toMatchObject({ state: BackupState.COMPLETE });
+  expect((await store.restored({ backupName: 'monday' }, ordersIn)).byKey).toHaveLength(1);
+});
+
 test('retention keeps the files and the archive that kept backups need, and nothing else', async () => {
   const store = await BackedCluster.start();
   await store.archive();
@@ -118,7 +138,7 @@ test('each file that is missing, cut short or changed fails the restore by name'
   await store.take('only');
   await store.cluster.put('orders', { book: 99, line: 0 });
   await store.archivedPast(Date.now());
-  await store.backups.setPolicyForClient(undefined, Number.POSITIVE_INFINITY);
+  await store.freeze();
   const files = readdirSync(store.directory, { recursive: true }).filter((name) => name.includes('/'));
   expect(new Set(files.map((name) => name.split('/')[0]))).toEqual(new Set(['backups', 'data', 'archive', 'segments']));
 
@@ -152,6 +172,20 @@ test('a missing record of the archive fails a restore past it, and names the gap
   const [record] = await listFolder(store.destination, 'archive');
   rmSync(join(store.directory, record));
   await expect(planRestore(store.destination, {})).rejects.toThrow(/has a gap from .* no file archive\//);
+});
+
+test('a new master goes on archiving past a damaged idle file, and replaces it', async () => {
+  const store = await BackedCluster.start({ shards: 1 });
+  await store.archive();
+  await store.take('only');
+  await store.freeze();
+  writeFileSync(join(store.directory, IDLE_FILE), 'torn');
+  await store.cluster.nodes[0].failOver();
+  store.beforeChange = () => {};
+  await store.cluster.put('orders', { book: 1, line: 0 });
+  await store.archivedPast(Date.now());
+  await until(() => readFileSync(join(store.directory, IDLE_FILE), 'utf8') !== 'torn');
+  expect((await store.restored({}, ordersIn)).byKey).toHaveLength(1);
 });
 
 test('a restore refuses a node that has data, and a destination refuses a second store', async () => {

@@ -22,7 +22,7 @@ import {
 } from '../format/documents.js';
 import { type BackupEntry, FOLDER, IDLE_FILE, recordFile, type Stretch, showTime, type Tick } from '../format/names.js';
 import { LOG_START } from '../format/segment.js';
-import { extendRuns, listBackups, listStretches, runsOf, spansOf } from '../format/survey.js';
+import { extendRuns, listBackups, listRecords, listStretches, runsOf, spansOf } from '../format/survey.js';
 import { intervalMsOf } from '../policy.js';
 import { isGap } from '../source.js';
 import type { ShardCalls } from './shard-calls.js';
@@ -154,7 +154,8 @@ export class Archiver {
       this.offer(manifest.cut);
     }
     if (!this.#runs) {
-      const stretches = await listStretches(destination);
+      // An idle file that cannot be read holds no data, and the next idle round replaces it.
+      const stretches = await listStretches(destination).catch(() => listRecords(destination));
       const record = stretches.findLast((stretch) => stretch.file)?.file;
       // After a record that cannot be read, the archive goes on from a backup, as it does after any other gap.
       if (record) this.#cursor = (await readRecord(destination, record).catch(() => undefined))?.to;

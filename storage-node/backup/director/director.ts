@@ -76,10 +76,19 @@ export class Director {
     this.#term.wake();
   }
 
-  /** Starts the backup unless this term has, and says how it is going. */
+  /**
+   * Starts the backup unless this term has, and says how it is going. Its name is free again once its failure has been
+   * told, or once it has gone from the destination.
+   */
   async take(request: TakeBackupRequest, waitMs: number): Promise<Backup> {
-    const backup = this.#start(request);
+    const address = this.addressOf(request.destination);
+    const key = keyOf(address, request.name);
+    const forget = (backup: Backup) => this.#backups.get(key) === backup && this.#backups.delete(key);
+    const known = this.#backups.get(key);
+    if (known?.state === BackupState.COMPLETE && !(await this.list(address)).includes(known.name)) forget(known);
+    const backup = this.#start({ ...request, destination: address });
     await this.#term.until(() => backup.state !== BackupState.RUNNING, waitMs);
+    if (backup.state === BackupState.FAILED) forget(backup);
     return { ...backup };
   }
 

@@ -21,10 +21,14 @@ export const listBackups = async (destination: Destination): Promise<BackupEntry
   (await listFolder(destination, FOLDER.manifests)).flatMap((file) => backupIn(file) ?? []);
 
 /** In the order of their ends. Two overlap if a deposed master finished a round that its successor did again. */
+export const listRecords = async (destination: Destination): Promise<Stretch[]> =>
+  (await listFolder(destination, FOLDER.records)).flatMap((file) => stretchIn(file) ?? []);
+
+/** The records, and the idle stretch that follows them. */
 export async function listStretches(destination: Destination): Promise<Stretch[]> {
   // First, so that it cannot follow a record that the listing came too early for.
   const idle = await readDocument<Stretch>(destination, IDLE_FILE, ({ from, to }) => from.tick < to.tick);
-  const stretches = (await listFolder(destination, FOLDER.records)).flatMap((file) => stretchIn(file) ?? []);
+  const stretches = await listRecords(destination);
   if (idle && idle.to.tick > (stretches.at(-1)?.to.tick ?? '')) stretches.push({ from: idle.from, to: idle.to });
   return stretches;
 }

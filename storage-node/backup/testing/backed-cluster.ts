@@ -5,8 +5,9 @@ import { ORDERS_BY_INDEX, ORDERS_BY_KEY, ORDERS_SCHEMA, OrderBook } from '../../
 import { deadline, TableCluster, until } from '../../../test/support/table-cluster.js';
 import { temporaryDirectory } from '../../engine/testing/test-environment.js';
 import { Backups } from '../backups.js';
-import type { Destination } from '../destination/destination.js';
+import { type Destination, destinationFailure } from '../destination/destination.js';
 import { openDestination } from '../destination/open.js';
+import { IDLE_FILE } from '../format/names.js';
 import { planRestore, type RestoreWish } from '../restore/plan.js';
 import { Restorer } from '../restore/restorer.js';
 
@@ -65,6 +66,16 @@ export class BackedCluster {
 
   archivedPast(timeMs: number): Promise<void> {
     return until(() => (this.backups.status()?.restorableToMs ?? 0) > timeMs);
+  }
+
+  /** Refuses every change from the first round that has nothing to archive, so that none is left half done. */
+  freeze(): Promise<void> {
+    let frozen = false;
+    this.beforeChange = (name) => {
+      frozen ||= name === IDLE_FILE;
+      if (frozen) throw destinationFailure('Frozen.');
+    };
+    return until(() => frozen);
   }
 
   /** Restores into a new cluster, for as long as `use` runs. */
