@@ -21,8 +21,12 @@ export interface AccountServiceContext {
   readonly storeName: string;
 }
 
+export interface SecureAccountContext extends AccountServiceContext {
+  readonly adminPasswordFile: string;
+}
+
 /** Any user may look an operation up, so it records only what kind of statement it was. */
-export const labelOf = ({ kind }: AccountChange): string => kind.replace('-', ' ').toUpperCase();
+const labelOf = ({ kind }: AccountChange): string => kind.replace('-', ' ').toUpperCase();
 
 export function accountHandlers(context: AccountServiceContext): PeerHandlers<typeof AccountServiceService> {
   const { tables, clock, hasher, audit, reader, storeName } = context;

@@ -6,7 +6,7 @@ import { ADMIN, withoutLineEnd } from '../../model/credentials.js';
 import { type Cancel, every } from '../../runtime/clock.js';
 import type { ServiceContext } from '../service-context.js';
 import { AccountDraft } from './account-draft.js';
-import type { AccountServiceContext } from './account-service.js';
+import type { SecureAccountContext } from './account-service.js';
 import { Accounts } from './accounts.js';
 import { chore } from './chore.js';
 import { MAX_PASSWORD_LENGTH } from './passwords.js';
@@ -30,12 +30,12 @@ export async function isAdminPassword(path: string, given: string): Promise<bool
 }
 
 /** For the nodes of the first shard. Only its master acts. */
-export function keepAdmin({ shard, logger }: ServiceContext, context: AccountServiceContext, path: string): Cancel {
-  const { tables, clock, hasher, audit } = context;
+export function keepAdmin({ shard, logger }: ServiceContext, context: SecureAccountContext): Cancel {
+  const { tables, clock, hasher, audit, adminPasswordFile } = context;
   let agreed: { password: string; hash: string } | undefined;
 
   async function reconcile(): Promise<void> {
-    const password = await readAdminPassword(path);
+    const password = await readAdminPassword(adminPasswordFile);
     const admin = new Accounts(tables.catalog.entries).findUser(ADMIN);
     let hash = admin?.managed ? admin.passwords[0] : undefined;
     if (agreed?.password === password && agreed.hash === hash) return;

@@ -2,7 +2,7 @@
 import { KVStoreError } from '../../model/errors.js';
 import { AccountServiceService } from '../../proto/gen/kvstore/internal/v1/accounts.js';
 import type { LoginRequest, LoginResponse } from '../../proto/gen/kvstore/v1/login.js';
-import type { AccountServiceContext } from './account-service.js';
+import type { SecureAccountContext } from './account-service.js';
 import type { AccountSource } from './account-source.js';
 import type { User } from './accounts.js';
 import { isAdminPassword } from './admin-keeper.js';
@@ -14,20 +14,18 @@ const COUNT_TIMEOUT_MS = 1000;
 const LOGOUT_WAIT_MS = 1000;
 
 export class Logins {
-  readonly #context: AccountServiceContext;
+  readonly #context: SecureAccountContext;
   readonly #source: AccountSource;
-  readonly #adminPasswordFile: string;
   /** This node's own count, which holds when the first shard cannot be told. */
   readonly #lockout = new Lockout();
 
-  constructor(context: AccountServiceContext, source: AccountSource, adminPasswordFile: string) {
-    this.#adminPasswordFile = adminPasswordFile;
+  constructor(context: SecureAccountContext, source: AccountSource) {
     this.#context = context;
     this.#source = source;
   }
 
   async logIn({ user: name, password, lifetimeMs }: LoginRequest, from: string, deadlineMs: number) {
-    const { hasher, audit, clock } = this.#context;
+    const { hasher, audit, clock, adminPasswordFile } = this.#context;
     const known = (await this.#source.latest(deadlineMs)).findUser(name);
     const hashes = known?.passwords.slice(0, known.retainsPassword ? 2 : 1) ?? [];
     // A character may take two code units.
@@ -36,7 +34,7 @@ export class Logins {
     const user = known && this.#source.current.findUser(name);
     const locked = user && (user.locked || this.#lockout.untilMs(user) > clock.nowMs());
     if (known && user && matches && !locked) return this.tokenFor(known, lifetimeMs);
-    if (known?.managed && !matches && (await isAdminPassword(this.#adminPasswordFile, password))) {
+    if (known?.managed && !matches && (await isAdminPassword(adminPasswordFile, password))) {
       throw new KVStoreError('UNAVAILABLE', "The store has not taken up the administrator's password yet. Retry soon.");
     }
 

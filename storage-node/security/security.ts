@@ -22,8 +22,8 @@ export class Security {
   /** Absent on an open store, where users and roles can be made but every call is allowed. */
   readonly guard: Guard | undefined;
   readonly #context: AccountServiceContext;
-  readonly #source: AccountSource;
-  readonly #logins: Logins;
+  readonly #source: AccountSource | undefined;
+  readonly #logins: Logins | undefined;
   readonly #stopKeepingAdmin: Cancel | undefined;
 
   constructor(services: ServiceContext, tables: Tables, reader: StatementReader) {
@@ -31,12 +31,13 @@ export class Security {
     const audit = createAudit(logger);
     const storeName = secure?.storeName ?? '';
     this.#context = { tables, clock, audit, reader, storeName, hasher: new PasswordHasher() };
-    this.#source = new AccountSource(tables, clock);
-    this.#logins = new Logins(this.#context, this.#source, secure?.adminPasswordFile ?? '');
     if (!secure) return;
+    const context = { ...this.#context, adminPasswordFile: secure.adminPasswordFile };
+    this.#source = new AccountSource(tables, clock);
+    this.#logins = new Logins(context, this.#source);
     this.guard = new Guard(this.#source, reader, clock, audit);
     void this.#source.follow();
-    if (self.shard === 0) this.#stopKeepingAdmin = keepAdmin(services, this.#context, secure.adminPasswordFile);
+    if (self.shard === 0) this.#stopKeepingAdmin = keepAdmin(services, context);
   }
 
   register(peerServer: Server): void {
@@ -44,18 +45,18 @@ export class Security {
   }
 
   logIn(request: LoginRequest, { from }: Caller, deadlineMs: number): Promise<LoginResponse> {
-    if (!this.guard) throw isOpen();
+    if (!this.#logins) throw isOpen();
     return this.#logins.logIn(request, from, deadlineMs);
   }
 
   renewToken(lifetimeMs: number, caller: Caller): LoginResponse {
-    if (!this.guard) throw isOpen();
+    if (!this.#logins || !this.guard) throw isOpen();
     return this.#logins.tokenFor(this.guard.principalOf(caller).user, lifetimeMs, claimOf(caller.token)?.session);
   }
 
   /** For a caller that the guard has admitted. */
   logOut({ token }: Caller, deadlineMs: number): Promise<void> {
-    if (!this.guard) throw isOpen();
+    if (!this.#logins) throw isOpen();
     return this.#logins.logOut(claimOf(token) as Claim, deadlineMs);
   }
 
@@ -67,7 +68,7 @@ export class Security {
 
   close(): void {
     this.#stopKeepingAdmin?.();
-    this.#source.close();
+    this.#source?.close();
   }
 }
 
