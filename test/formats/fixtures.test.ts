@@ -23,6 +23,8 @@ describe.each(NAMES)('%s', (name) => {
     const store = new TestStore(directory);
     onTestFinished(() => store.stop());
     await store.start({ args: ['--secure', ...args] });
+    // The password expires 180 days after the fixture was made.
+    await store.client.execute(`ALTER USER ${CLERK.user} PASSWORD LIFETIME 0 DAYS`);
     await expectStore(store.connect(CLERK));
     await expectWritable(store.client);
   }
