@@ -1,8 +1,6 @@
 // An index built while rows are written, partitions move and real masters are killed.
 import { once } from 'node:events';
-import { writeFile } from 'node:fs/promises';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { below, seededRandom } from '../../runtime/random.js';
 import { eventually, startStore } from '../support/store.js';
@@ -40,13 +38,8 @@ test('an index built online equals one built afterwards, and no write is lost or
 
   // A store that is resizing prints its address only when it is done, so the port is chosen here.
   const port = await freePort();
-  const manifest = join(store.directory, 'store.json');
   const spec = { shards: 2, replicationFactor: 3, rebalance: { mebibytesPerSecond: 1 } };
-  await writeFile(
-    manifest,
-    JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', metadata: { name: 'store' }, spec }),
-  );
-  const resized = store.start({ args: ['--port', `${port}`, '-f', manifest] });
+  const resized = store.start({ args: ['--port', `${port}`, ...(await store.specArgs(spec))] });
   const client = (store.client = store.connect({ endpoint: `127.0.0.1:${port}` }));
   const table = client.table('t');
 

@@ -1,6 +1,6 @@
 // A subscriber of real processes, through failovers, voided writes, cleaning, a move and a member that is rebuilt.
 import { once } from 'node:events';
-import { rm, writeFile } from 'node:fs/promises';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../client/index.js';
@@ -19,14 +19,9 @@ let store: TestStore;
 
 /** On the same port, so that clients go on. */
 async function restart(shards, meanwhile = async () => {}) {
-  const path = join(store.directory, 'store.yaml');
-  await writeFile(
-    path,
-    JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', spec: { ...SPEC, shards } }),
-  );
   await store.stop();
   await meanwhile();
-  await store.start({ args: ['-f', path, '--port', store.endpoint.split(':')[1]] });
+  await store.start({ args: [...(await store.specArgs({ ...SPEC, shards })), '--port', store.endpoint.split(':')[1]] });
 }
 
 const signal = (name, ...nodes) => nodes.forEach(({ pid }) => process.kill(pid, name));

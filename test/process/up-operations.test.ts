@@ -1,5 +1,5 @@
 // Resizing and repairing a real store under `kvstore up`. Every row that was acknowledged must be there afterwards.
-import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { readdir, readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { connect } from '../../client/index.js';
@@ -36,9 +36,7 @@ async function resize(shape) {
 }
 
 async function startWith(spec) {
-  const path = join(store.directory, 'store.yaml');
-  await writeFile(path, JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', spec }));
-  await store.start({ args: ['-f', path] });
+  await store.start({ args: await store.specArgs(spec) });
   await expectEveryRow();
 }
 

@@ -1,5 +1,5 @@
 // `kvstore up` with a backup destination in its manifest, and as the start of a restored store.
-import { cp, readdir, rm, writeFile } from 'node:fs/promises';
+import { cp, readdir, rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { eventually, spawnKvstore, startStore, type TestStore } from '../support/store.js';
@@ -9,17 +9,14 @@ const beside = (...names) => join(store.directory, ...names);
 const upIn = (data, ...args) => spawnKvstore(['up', '--port', '0', '--data', beside(data), ...args]).finished;
 const ids = async () => (await store.client.query('SELECT id FROM t ORDER BY id')).map(({ id }) => id);
 
-async function manifest(spec) {
-  await writeFile(beside('store.json'), JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', spec }));
-  return ['-f', beside('store.json')];
-}
-
 beforeAll(async () => {
   store = await startStore();
   await store.client.execute('CREATE TABLE t (id INTEGER, PRIMARY KEY (id))');
   await store.client.table('t').put({ id: 1 });
   await store.stop();
-  await store.start({ args: await manifest({ replicationFactor: 1, backup: { destination: beside('backups') } }) });
+  await store.start({
+    args: await store.specArgs({ replicationFactor: 1, backup: { destination: beside('backups') } }),
+  });
   await eventually('the first backup is complete', async () => {
     const { stdout } = await store.cli(['backup', 'list', beside('backups'), '--json']);
     return stdout && JSON.parse(stdout).backups.length > 0;
@@ -29,7 +26,10 @@ beforeAll(async () => {
 afterAll(() => store.remove());
 
 test('a directory that holds a store is never restored into', async () => {
-  for (const args of [['--restore', beside('backups')], await manifest({ restore: { source: beside('backups') } })]) {
+  for (const args of [
+    ['--restore', beside('backups')],
+    await store.specArgs({ restore: { source: beside('backups') } }),
+  ]) {
     expect(await upIn('data', ...args)).toMatchObject({ code: 1, stderr: expect.stringContaining('never overwrites') });
   }
 });
@@ -65,7 +65,7 @@ test('the member that was restored is rebuilt from its peers when its disk is lo
     .put({ id: 2 }, { durability: { masterSync: 'SYNC', replicaSync: 'SYNC', acks: 'ALL' } });
   await store.stop();
   await rm(beside('data', 'store-0-0'), { recursive: true });
-  await store.start({ args: await manifest({ replicationFactor: 1, restore: { source: beside('backups') } }) });
+  await store.start({ args: await store.specArgs({ replicationFactor: 1, restore: { source: beside('backups') } }) });
   expect((await store.settled()).master.name).toBe('store-0-0');
   expect(await ids()).toEqual([1, 2]);
 });

@@ -1,44 +1,26 @@
 // Writers that number each key's changes and note those that were acknowledged, to compare with what a subscriber got.
 import { expect } from 'vitest';
 import { until } from './table-cluster.js';
+import { Writers } from './writers.js';
 
 export const LEDGER_TABLE = 'CREATE TABLE ledger (id INTEGER, n INTEGER, padding STRING, PRIMARY KEY (id))';
 
 const numberOf = ({ type, row, metadata }) => (type === 'put' ? row.n : metadata.n);
 
-export class Ledger {
+export class Ledger extends Writers {
   /** By key, how many of its changes have been acknowledged. They are numbered from 1, and every fifth is a delete. */
   readonly counts: number[];
-  #stopping = false;
-  readonly #writers: Promise<void>[];
 
   constructor(client, { keys = 48, writers = 8, paddingLength = 0, mayGoOn = () => true } = {}) {
     const table = client.table('ledger');
     const padding = 'x'.repeat(paddingLength);
-    this.counts = Array(keys).fill(0);
-    this.#writers = Array.from({ length: writers }, async (_, writer) => {
-      for (let id = writer; !this.#stopping; id = id + writers < keys ? id + writers : writer) {
-        await until(() => this.#stopping || mayGoOn(this));
-        const n = this.counts[id] + 1;
-        await (n % 5 === 0 ? table.delete({ id }, { metadata: { n } }) : table.put({ id, n, padding }));
-        this.counts[id] = n;
-      }
+    super(writers, keys, async (id) => {
+      await until(() => this.stopping || mayGoOn(this));
+      const n = this.counts[id] + 1;
+      await (n % 5 === 0 ? table.delete({ id }, { metadata: { n } }) : table.put({ id, n, padding }));
+      this.counts[id] = n;
     });
-  }
-
-  get total(): number {
-    return this.counts.reduce((sum, count) => sum + count, 0);
-  }
-
-  /** Resolves when this many more changes have been acknowledged. */
-  async advance(count: number): Promise<void> {
-    const goal = this.total + count;
-    await Promise.race([until(() => this.total >= goal), ...this.#writers]);
-  }
-
-  async stop(): Promise<void> {
-    this.#stopping = true;
-    await Promise.all(this.#writers);
+    this.counts = Array(keys).fill(0);
   }
 
   /** Each change once, in order for its key, and nothing else. */

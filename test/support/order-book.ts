@@ -1,7 +1,7 @@
 // Writers whose transactions can be told from any state of their table, to check what a restore holds.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
-import { until } from './table-cluster.js';
+import { Writers } from './writers.js';
 
 export const ORDERS_SCHEMA = [
   'CREATE TABLE orders (book INTEGER, line INTEGER, n INTEGER, city STRING, padding STRING, PRIMARY KEY (SHARD(book), line))',
@@ -10,6 +10,8 @@ export const ORDERS_SCHEMA = [
 export const ORDERS_BY_KEY = 'SELECT * FROM orders ORDER BY book, line';
 export const ORDERS_BY_INDEX = "SELECT /*+ FORCE_INDEX(orders by_city) */ * FROM orders WHERE city >= ''";
 
+const BOOKS = 24;
+const WRITERS = 4;
 const LINES = 3;
 /** Keeps the log, which each restore replays, short. */
 const PAUSE_MS = 10;
@@ -22,38 +24,19 @@ function rowsAfter(book, n) {
   return n === 0 ? [] : [...lines, headOf(book, n)].sort((a, b) => a.line - b.line);
 }
 
-export class OrderBook {
+export class OrderBook extends Writers {
   /** By book, when each of its transactions began and when it was acknowledged. */
-  readonly #times: { beganMs: number; endedMs: number }[][];
-  readonly #writers: Promise<void>[];
-  #stopping = false;
+  readonly #times: { beganMs: number; endedMs: number }[][] = Array.from({ length: BOOKS }, () => []);
 
   /** `transact` puts the rows and deletes the key, atomically. */
-  constructor(transact: (rows: object[], key: object) => Promise<unknown>, books = 24, writers = 4) {
-    this.#times = Array.from({ length: books }, () => []);
-    this.#writers = Array.from({ length: writers }, async (_, writer) => {
-      for (let book = writer; !this.#stopping; book = book + writers < books ? book + writers : writer) {
-        const times = { beganMs: Date.now(), endedMs: Number.POSITIVE_INFINITY };
-        const n = this.#times[book].push(times);
-        await transact([rowOf(book, n), headOf(book, n)], { book, line: (n + 1) % LINES });
-        times.endedMs = Date.now();
-        await sleep(PAUSE_MS);
-      }
+  constructor(transact: (rows: object[], key: object) => Promise<unknown>) {
+    super(WRITERS, BOOKS, async (book) => {
+      const times = { beganMs: Date.now(), endedMs: Number.POSITIVE_INFINITY };
+      const n = this.#times[book].push(times);
+      await transact([rowOf(book, n), headOf(book, n)], { book, line: (n + 1) % LINES });
+      times.endedMs = Date.now();
+      await sleep(PAUSE_MS);
     });
-  }
-
-  get #total(): number {
-    return this.#times.reduce((sum, { length }) => sum + length, 0);
-  }
-
-  async advance(count: number): Promise<void> {
-    const goal = this.#total + count;
-    await Promise.race([until(() => this.#total >= goal), ...this.#writers]);
-  }
-
-  async stop(): Promise<void> {
-    this.#stopping = true;
-    await Promise.all(this.#writers);
   }
 
   /** Whole transactions: all that ended before `fromMs`, and none that began after `toMs`. The index must agree. */

@@ -10,7 +10,7 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export type Edit = { file: string; replace: string; with: string };
 
 /** Runs `use` on a copy with the edits made. An edit that no longer fits the source is an error. */
-export function withPlantedBug<T>(edits: readonly Edit[], use: (directory: string) => T): T {
+function withPlantedBug<T>(edits: readonly Edit[], use: (directory: string) => T): T {
   const directory = mkdtempSync(join(tmpdir(), 'kvstore-planted-'));
   try {
     const files = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });

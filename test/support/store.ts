@@ -1,7 +1,7 @@
 // A real `kvstore up` on free ports and a temporary directory, for tests that start processes. It runs dist/.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -87,6 +87,13 @@ export class TestStore {
     }).finally(() => clearTimeout(hung));
     this.credentials = args.includes('--secure') ? join(this.directory, 'data/security/admin') : undefined;
     this.client = this.connect();
+  }
+
+  /** Writes a KVStore with this spec, and gives the arguments that have `kvstore up` read it. */
+  async specArgs(spec: object): Promise<string[]> {
+    const path = join(this.directory, 'store.yaml');
+    await writeFile(path, JSON.stringify({ apiVersion: 'kvstore.dev/v1alpha1', kind: 'KVStore', spec }));
+    return ['-f', path];
   }
 
   /** Another client, which is closed when the store stops. */
