@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { BackupState } from '../../proto/gen/kvstore/v1/backup.js';
-import { plain, until } from '../../test/support/table-cluster.js';
+import { deadline, plain, until } from '../../test/support/table-cluster.js';
 import { destinationFailure } from './destination/destination.js';
 import { listBackups } from './format/survey.js';
 import { planRestore } from './restore/plan.js';
@@ -80,6 +80,20 @@ test('a restore has the schema of its time, and gives out no identity twice', as
   for (const timeMs of [1, afterMs + 3_600_000]) {
     await expect(planRestore(store.destination, { timeMs })).rejects.toThrow(/cannot restore to.*latest times/);
   }
+});
+
+test('archiving that is stopped and started again takes in what was written meanwhile', async () => {
+  const store = await BackedCluster.start({ shards: 1 });
+  await store.archive();
+  await store.take('only');
+  await store.backups.setPolicyForClient(undefined, deadline());
+  expect((await store.backups.currentStatus(deadline())).policy).toMatchObject({ destination: '', archive: false });
+  await store.cluster.put('orders', { book: 1, line: 0 });
+  const timeMs = await quietMs();
+  await store.cluster.put('orders', { book: 2, line: 0 });
+  await store.archive();
+  await store.archivedPast(Date.now());
+  expect((await store.restored({ timeMs }, ordersIn)).byKey).toMatchObject([{ book: 1 }]);
 });
 
 test('while the destination is down writes go on, the kept log is bounded, and the gap is reported and mended', async () => {
