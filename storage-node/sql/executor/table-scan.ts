@@ -55,8 +55,10 @@ export async function* scanTable(
       );
       after = page.resume;
       if (after && !candidates.at(-1)?.position.equals(after)) candidates.push({ position: after, passed: true });
-      // A long run of empty spans must let the caller pause too.
-      if (candidates.length === 0 && scan.spans.length > 1) candidates.push({ position: span.from, passed: true });
+      // A long run of empty spans must let the caller pause too. After a first chunk, `from` would be a step back.
+      if (candidates.length === 0 && !chunk.after && scan.spans.length > 1) {
+        candidates.push({ position: span.from, passed: true });
+      }
       if (!isFirstEntry) yield candidates;
       // Testing an entry can take a while, so each is handed over by itself.
       else
