@@ -39,7 +39,8 @@ const toPlaces = (makeWhole: (size: number) => number): SqlFunction => ({
   ...real(2, (value, places = 0) => {
     if (!Number.isFinite(places)) return value;
     const scale = Number(`1e${Math.max(-MAX_PLACES, Math.min(Math.trunc(places), MAX_PLACES))}`);
-    return (Math.sign(value) * makeWhole(Math.abs(value) * scale)) / scale;
+    const size = Math.abs(value) * scale;
+    return Number.isFinite(size) ? (Math.sign(value) * makeWhole(size)) / scale : value;
   }),
   required: 1,
 });
