@@ -4,7 +4,14 @@ import { Decimal } from '../../../model/decimal.js';
 import { excerpt, formatJson, textOf } from '../../../model/json.js';
 import { exactLong, formatNumeric, MAX_LONG, MIN_LONG, parseNumeric, toDouble } from '../../../model/numeric.js';
 import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
-import { formatType, isNumericKind, type NumericKind, type RecordType, type Type } from '../../../model/type.js';
+import {
+  fieldIndex,
+  formatType,
+  isNumericKind,
+  type NumericKind,
+  type RecordType,
+  type Type,
+} from '../../../model/type.js';
 import {
   Double,
   EnumValue,
@@ -24,14 +31,17 @@ import { finiteDecimal } from './arithmetic.js';
 import { sortedMembers } from './compare.js';
 import { isOfType } from './type-test.js';
 
-export function cast(value: Value, type: Type): Value {
+/** Takes the place of CAST's own rule for each number that becomes another, however deep it lies. */
+type Narrowing = (value: Numeric, type: Type) => Value;
+
+export function cast(value: Value, type: Type, narrow?: Narrowing): Value {
   if (value === null) return null;
-  const result = tryCast(value, type);
+  const result = tryCast(value, type, narrow);
   return result === undefined ? refuse(`${excerpt(value)} cannot be cast to ${formatType(type)}.`) : result;
 }
 
-function tryCast(value: Exclude<Value, null>, type: Type): Value | undefined {
-  if (isNumericKind(type.kind)) return castNumber(value, type.kind);
+function tryCast(value: Exclude<Value, null>, type: Type, narrow: Narrowing | undefined): Value | undefined {
+  if (isNumericKind(type.kind)) return narrow && isNumeric(value) ? narrow(value, type) : castNumber(value, type.kind);
   switch (type.kind) {
     case 'STRING':
       return castToString(value);
@@ -48,12 +58,14 @@ function tryCast(value: Exclude<Value, null>, type: Type): Value | undefined {
     }
     case 'ARRAY':
       if (value === JSON_NULL) return undefined;
-      return (Array.isArray(value) ? value : [value]).map((element) => cast(element, type.element));
+      return (Array.isArray(value) ? value : [value]).map((element) => cast(element, type.element, narrow));
     case 'MAP':
       if (!isObject(value)) return undefined;
-      return new Map([...membersOf(value)].map(([name, member]) => [name, cast(member ?? JSON_NULL, type.element)]));
+      return new Map(
+        [...membersOf(value)].map(([name, member]) => [name, cast(member ?? JSON_NULL, type.element, narrow)]),
+      );
     case 'RECORD':
-      return isObject(value) ? castRecord(value, type) : undefined;
+      return isObject(value) ? castRecord(value, type, narrow) : undefined;
     case 'JSON':
       return toJsonValue(value);
     default:
@@ -61,12 +73,18 @@ function tryCast(value: Exclude<Value, null>, type: Type): Value | undefined {
   }
 }
 
-function castRecord(value: MapValue | RecordValue, type: RecordType): Value | undefined {
+/** A record goes by position, and a map by name, in any case. */
+function castRecord(value: MapValue | RecordValue, type: RecordType, narrow: Narrowing | undefined): Value | undefined {
   if (value instanceof RecordValue && value.values.length !== type.fields.length) return undefined;
+  const members = new Map(
+    value instanceof Map
+      ? [...value].map(([name, member]) => [fieldIndex(type, name), member])
+      : value.values.entries(),
+  );
   const values = type.fields.map((field, i) => {
-    const member = value instanceof Map ? value.get(field.name) : value.values[i];
+    const member = members.get(i);
     if (member === undefined) return defaultOf(field);
-    return member === JSON_NULL && field.type.kind !== 'JSON' ? null : cast(member, field.type);
+    return member === JSON_NULL && field.type.kind !== 'JSON' ? null : cast(member, field.type, narrow);
   });
   return new RecordValue(type, values);
 }

@@ -4,7 +4,7 @@ import { Decimal } from '../../../model/decimal.js';
 import { excerpt } from '../../../model/json.js';
 import { toDouble } from '../../../model/numeric.js';
 import { JSON_TYPE, type Type } from '../../../model/type.js';
-import { isComplex, isNull, isNumeric, RecordValue, type Value } from '../../../model/value.js';
+import { isComplex, isNull, type Numeric, RecordValue, type Value } from '../../../model/value.js';
 import { refuse } from '../errors.js';
 import { cast } from '../eval/cast.js';
 import { isOfType } from '../eval/type-test.js';
@@ -13,11 +13,17 @@ import { isOfType } from '../eval/type-test.js';
 export function assigned(value: Value, type: Type, name = 'The value'): Value {
   if (isNull(value)) return coerce(value, type, name);
   if (type.kind === 'JSON' || type.kind === 'ANY') return coerce(checkedJson(value, name), JSON_TYPE, name);
-  if ((typeof value === 'bigint' || value instanceof Decimal) && (type.kind === 'INTEGER' || type.kind === 'LONG')) {
-    const whole = cast(value, type) as number | bigint;
-    return Math.abs(toDouble(whole) - toDouble(value)) < 1 ? whole : coerce(value, type, name);
-  }
-  return coerce(isNumeric(value) && type.kind === 'FLOAT' ? value : cast(value, type), type, name);
+  const narrow = (number: Numeric, to: Type) => narrowed(number, to, name);
+  return coerce(cast(value, type, narrow), type, name);
+}
+
+/** `coerce` refuses what CAST would wrap around or make infinite, but also a fraction, which CAST cuts off. */
+function narrowed(value: Numeric, type: Type, name: string): Value {
+  if (type.kind === 'FLOAT' || (type.kind === 'DOUBLE' && value instanceof Decimal)) return coerce(value, type, name);
+  const result = cast(value, type) as Numeric;
+  const mayWrap =
+    (typeof value === 'bigint' || value instanceof Decimal) && (type.kind === 'INTEGER' || type.kind === 'LONG');
+  return mayWrap && Math.abs(toDouble(result) - toDouble(value)) >= 1 ? coerce(value, type, name) : result;
 }
 
 function checkedJson(value: Value, name: string): Value {

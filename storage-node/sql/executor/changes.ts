@@ -1,5 +1,5 @@
 // The clauses of UPDATE. Each changes a private copy of the row in place, and the next sees what it did.
-import { type Field, JSON_TYPE, type Type } from '../../../model/type.js';
+import { type Field, fieldIndex, fieldOf, JSON_TYPE, type Type } from '../../../model/type.js';
 import {
   isNull,
   isObject,
@@ -136,7 +136,7 @@ function merge(target: Target, change: BoundChange, frame: Frame): boolean {
   else if (item instanceof Map) patched(item, assigned(patch, JSON_TYPE));
   else {
     for (const [name, part] of patch) {
-      const place = item.type.fields.findIndex((field) => field.name.toLowerCase() === name.toLowerCase());
+      const place = fieldIndex(item.type, name);
       if (place < 0) refuse(`The table has no column ${name}.`);
       replace({ item, container: item, place }, isNull(part) ? null : patched(item.values[place], part), change);
     }
@@ -148,7 +148,8 @@ function merge(target: Target, change: BoundChange, frame: Frame): boolean {
 function patched(item: Value | undefined, patch: Value): Value {
   if (!(patch instanceof Map)) return patch;
   const result: MapValue = item instanceof Map ? item : new Map(isObject(item) ? membersOf(item) : []);
-  for (const [name, part] of patch) {
+  for (const [written, part] of patch) {
+    const name = (item instanceof RecordValue && fieldOf(item.type, written)?.name) || written;
     if (part === JSON_NULL) result.delete(name);
     else result.set(name, patched(result.get(name), part));
   }
