@@ -15,6 +15,7 @@ import {
   isObject,
   JSON_NULL,
   MAX_VALUE_DEPTH,
+  nestsTooDeep,
   type MapValue,
   membersOf,
   type Numeric,
@@ -54,9 +55,7 @@ export function toJsonValue(value: Value, depth = 0): Value {
   if (typeof value !== 'object' || isNumeric(value)) return value instanceof Float ? widen(value) : value;
   if (value === null) return JSON_NULL;
   if (!isComplex(value)) return textOf(value);
-  if (depth >= MAX_VALUE_DEPTH) {
-    throw new KVStoreError('LIMIT_EXCEEDED', `A value may nest at most ${MAX_VALUE_DEPTH} levels deep.`);
-  }
+  if (depth >= MAX_VALUE_DEPTH) throw nestsTooDeep();
   if (Array.isArray(value)) return value.map((element) => toJsonValue(element, depth + 1));
   const members: MapValue = new Map();
   for (const [name, member] of membersOf(value)) members.set(name, toJsonValue(member, depth + 1));

@@ -1,5 +1,6 @@
 // Values in memory. Each carries its own kind, so that none needs a schema to be understood. Treat them as immutable.
 import { Decimal } from './decimal.js';
+import { KVStoreError } from './errors.js';
 import { Timestamp } from './timestamp.js';
 import { type EnumType, fieldIndex, type NumericKind, type RecordType } from './type.js';
 
@@ -7,6 +8,9 @@ export const JSON_NULL: unique symbol = Symbol('JSON null');
 
 /** How deep arrays, maps and records may nest. It keeps every recursive walk of a value within the stack. */
 export const MAX_VALUE_DEPTH = 128;
+
+export const nestsTooDeep = (): KVStoreError =>
+  new KVStoreError('LIMIT_EXCEEDED', `A value may nest at most ${MAX_VALUE_DEPTH} levels deep.`);
 
 export class Double {
   /** Tells the two boxes apart for the compiler. */

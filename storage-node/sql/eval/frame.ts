@@ -1,7 +1,7 @@
 // What expressions are evaluated against: the current rows and variables, and the work that one row may cause.
 import { Decimal } from '../../../model/decimal.js';
 import { KVStoreError } from '../../../model/errors.js';
-import { isComplex, MAX_VALUE_DEPTH, RecordValue, type Value } from '../../../model/value.js';
+import { isComplex, MAX_VALUE_DEPTH, nestsTooDeep, RecordValue, type Value } from '../../../model/value.js';
 import { type Random, systemRandom } from '../../../runtime/random.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import type { MathContext } from '../sql.js';
@@ -69,9 +69,7 @@ export class Frame {
   spendOn(value: Value | undefined, depth = 0): void {
     if (typeof value === 'string' || value instanceof Uint8Array) return this.spendBytes(value.length + 1);
     if (!isComplex(value)) return this.spend(value instanceof Decimal ? 8 * value.d.length : 1);
-    if (depth > MAX_VALUE_DEPTH) {
-      throw new KVStoreError('LIMIT_EXCEEDED', `A value may nest at most ${MAX_VALUE_DEPTH} levels deep.`);
-    }
+    if (depth > MAX_VALUE_DEPTH) throw nestsTooDeep();
     this.spend(2);
     if (value instanceof Map) for (const name of value.keys()) this.spendBytes(name.length);
     for (const part of value instanceof RecordValue ? value.values : value.values()) this.spendOn(part, depth + 1);

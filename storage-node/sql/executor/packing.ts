@@ -4,7 +4,17 @@ import { ByteReader, ByteWriter } from '../../../model/bytes.js';
 import { Decimal, parseDecimal } from '../../../model/decimal.js';
 import { Timestamp } from '../../../model/timestamp.js';
 import type { EnumType, RecordType } from '../../../model/type.js';
-import { Double, EnumValue, Float, JSON_NULL, MAX_VALUE_DEPTH, RecordValue, type Value } from '../../../model/value.js';
+import {
+  Double,
+  EnumValue,
+  Float,
+  JSON_NULL,
+  MAX_VALUE_DEPTH,
+  RecordValue,
+  nestsTooDeep,
+  type Value,
+} from '../../../model/value.js';
+import { MAX_NESTING } from '../syntax/cursor.js';
 
 export type Packable = Value | undefined | readonly Packable[];
 
@@ -26,8 +36,8 @@ const TAG = {
   record: 17,
 } as const;
 
-/** Values lie a few lists deep in what is packed. */
-const MAX_DEPTH = MAX_VALUE_DEPTH + 16;
+/** JSON may lie inside a column's own nested types, and values lie a few lists deep in what is packed. */
+const MAX_DEPTH = MAX_VALUE_DEPTH + MAX_NESTING + 16;
 
 type SharedType = EnumType | RecordType;
 
@@ -36,7 +46,7 @@ const writer = new ByteWriter();
 /** A plain number may be any double here, so that counts and times need no box. */
 export function pack(value: Packable): Buffer {
   writer.reset().byte(FORMAT);
-  write(value, new Map());
+  write(value, new Map(), 0);
   return writer.take();
 }
 
@@ -89,7 +99,8 @@ function readType<T extends SharedType>(reader: ByteReader, types: SharedType[],
   return types[number] as T;
 }
 
-function write(value: Packable, types: Map<SharedType, number>): void {
+function write(value: Packable, types: Map<SharedType, number>, depth: number): void {
+  if (depth > MAX_DEPTH) throw nestsTooDeep();
   if (typeof value === 'string') {
     writer.byte(TAG.string);
     writeText(value);
@@ -111,13 +122,13 @@ function write(value: Packable, types: Map<SharedType, number>): void {
   } else if (value instanceof RecordValue) {
     writer.byte(TAG.record);
     writeType(value.type, types);
-    for (const member of value.values) write(member, types);
+    for (const member of value.values) write(member, types, depth + 1);
   } else if (value instanceof Map) {
     writer.byte(TAG.map);
     writer.varint(value.size);
     for (const [name, member] of value) {
       writeText(name);
-      write(member, types);
+      write(member, types, depth + 1);
     }
   } else if (value instanceof Timestamp) {
     writer.byte(TAG.timestamp);
@@ -134,7 +145,7 @@ function write(value: Packable, types: Map<SharedType, number>): void {
   } else {
     writer.byte(TAG.array);
     writer.varint(value.length);
-    for (const element of value) write(element, types);
+    for (const element of value) write(element, types, depth + 1);
   }
 }
 
