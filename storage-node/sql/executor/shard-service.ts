@@ -13,7 +13,7 @@ import { frameFor, type SqlNode } from './node.js';
 import { Pacer } from './pacer.js';
 import { pack, unpack } from './packing.js';
 import { readBatch } from './read-batch.js';
-import { type Given, IdentitiesNeeded, WriteBatch } from './write-batch.js';
+import { type Given, IdentitiesNeeded, type Outcome, WriteBatch } from './write-batch.js';
 
 export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceService> {
   const { tables, plans, context } = node;
@@ -58,6 +58,7 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
         requestId: request.clientId ? { clientId: request.clientId, number: request.requestNumber } : undefined,
       };
       const identities: Value[] = [];
+      let ran = false;
       const write = async (transaction: RowTransaction) => {
         if (request.onlyRemember) return request.given;
         const batch = new WriteBatch(
@@ -67,11 +68,14 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
           frameOf(execution),
           new Pacer(context.clock, deadlineMs),
         );
+        ran = true;
         return pack(await batch.run(unpack<Given>(request.given), identities));
       };
       for (;;) {
         try {
-          return { outcome: await tables.local.write(slice.partitions, options, write) };
+          const outcome = await tables.local.write(slice.partitions, options, write);
+          const repeated = plan.kind === 'DELETE' && !ran;
+          return { outcome: repeated ? pack([...unpack<Outcome>(outcome), true]) : outcome };
         } catch (error) {
           if (!(error instanceof IdentitiesNeeded)) throw error;
           for (const row of error.rows) {

@@ -29,6 +29,8 @@ export type Outcome = readonly [
   writtenBytes: number,
   partitions: readonly number[],
   next: Cursor | undefined,
+  /** Not kept: a shard adds it to the outcome of a DELETE that it had run before. */
+  repeated?: boolean,
 ];
 
 /** The row metadata, and the row of an INSERT. */

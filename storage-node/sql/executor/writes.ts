@@ -164,7 +164,10 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     const answer = await send(run, first, limits, [query.metadata], { suffix: `/${batch}` }).catch((error: unknown) => {
       throw progress.count > before ? afterEarlierWrites(error) : error;
     });
-    const [, , , , covered, next] = account(run, answer);
+    const [, , , , covered, reached, repeated] = account(run, answer);
+    // Until a continuation fixes the index, an earlier attempt may have read another, whose positions mean nothing in
+    // this one. Starting over is safe, since the rows that it deleted are gone.
+    const next = reached && repeated && !query.continuation ? [] : reached;
     const done = new Set(covered);
     const untouched = first[0].filter((partition) => !done.has(partition));
     progress.pending = [
