@@ -113,3 +113,7 @@ describe('partitions', () => {
     expect(Math.max(...counts)).toBeLessThan(1120);
   });
 });
+
+it('a key with an unknown tag is refused, not read as a number', () => {
+  expect(() => decodeKey([ANYATOMIC], Buffer.from([0x60, 0x80, 0, 0, 0, 11, 0]))).toThrow('unknown tag');
+});

@@ -196,6 +196,7 @@ function readComponent(reader: ByteReader, type: Type): Value | undefined {
     case TAG.null:
       return null;
     default:
+      if (tag < TAG.minusInfinity || tag > TAG.notANumber) throw new RangeError(`The key has the unknown tag ${tag}.`);
       return readDecimal(reader, tag, type);
   }
 }
