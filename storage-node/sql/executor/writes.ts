@@ -9,6 +9,7 @@ import { fieldOf, JSON_TYPE } from '../../../model/type.js';
 import { type MapValue, type Value } from '../../../model/value.js';
 import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
+import { asMaybeApplied } from '../../tables/peers/peer-failure.js';
 import { type Bound, contains } from '../binder/bound.js';
 import { locate, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
@@ -162,7 +163,7 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     if (batch === MAX_BATCHES_PER_PAGE || Object.values(limits).some((left) => left <= 0)) return run.page(false);
     const [first, ...others] = progress.pending as [Pending, ...Pending[]];
     const answer = await send(run, first, limits, [query.metadata], { suffix: `/${batch}` }).catch((error: unknown) => {
-      throw progress.count > before ? afterEarlierWrites(error) : error;
+      throw progress.count > before && error instanceof KVStoreError ? asMaybeApplied(error) : error;
     });
     const [, , , , covered, reached, repeated] = account(run, answer);
     // Until a continuation fixes the index, an earlier attempt may have read another, whose positions mean nothing in
@@ -177,10 +178,4 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     ];
   }
   return lastPage(run);
-}
-
-function afterEarlierWrites(error: unknown): unknown {
-  if (!(error instanceof KVStoreError)) return error;
-  const { code, message, position } = error;
-  return new KVStoreError(code, message, { mayHaveApplied: true, cause: error, ...(position && { position }) });
 }

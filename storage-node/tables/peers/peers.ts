@@ -15,7 +15,7 @@ import { Listeners } from '../../../runtime/listeners.js';
 import { below } from '../../../runtime/random.js';
 import type { ServiceContext } from '../../service-context.js';
 import { Channels, type PeerMethod } from './channels.js';
-import { asStoreError, statusOf } from './peer-failure.js';
+import { asMaybeApplied, asStoreError, statusOf } from './peer-failure.js';
 
 const TARGET_HEADER = 'kvstore-target';
 const MAX_CALL_MS = 10 * 60 * 1000;
@@ -112,9 +112,7 @@ export class Peers {
       mayHaveApplied ||= failure.mayHaveApplied;
       const backoffMs = Math.min(2 ** attempt, MAX_BACKOFF_MS);
       if (this.#closed || !PASSING.has(failure.code) || clock.monotonicMs() + backoffMs >= deadlineMs) {
-        if (failure.mayHaveApplied === mayHaveApplied) throw failure;
-        const { code, message, position } = failure;
-        throw new KVStoreError(code, message, { mayHaveApplied, cause: failure, ...(position && { position }) });
+        throw failure.mayHaveApplied === mayHaveApplied ? failure : asMaybeApplied(failure);
       }
       await this.#pause(backoffMs);
     }
