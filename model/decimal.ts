@@ -5,7 +5,7 @@ import { KVStoreError } from './errors.js';
 export { Decimal };
 
 export const MAX_DECIMAL_DIGITS = 10_000;
-export const MAX_DECIMAL_EXPONENT = 2 ** 31 - 1;
+const MAX_DECIMAL_EXPONENT = 2 ** 31 - 1;
 
 const DECIMAL_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?$/;
 

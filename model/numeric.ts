@@ -9,7 +9,7 @@ export const fitsInteger = (value: bigint): boolean => value >= -2147483648n && 
 export const fitsLong = (value: bigint): boolean => value >= MIN_LONG && value <= MAX_LONG;
 
 /** The narrowest of INTEGER, LONG and NUMBER that holds the whole number. */
-export function narrowest(value: bigint): Numeric {
+function narrowest(value: bigint): Numeric {
   if (fitsInteger(value)) return Number(value);
   return fitsLong(value) ? value : new Decimal(value.toString());
 }

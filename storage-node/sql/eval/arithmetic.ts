@@ -95,7 +95,7 @@ function longStep(a: bigint, operator: ArithmeticOperator, b: bigint): bigint {
 
 const Working = Decimal.clone();
 
-export function decimalStep(a: Decimal, operator: ArithmeticOperator, b: Decimal, context: MathContext): Decimal {
+function decimalStep(a: Decimal, operator: ArithmeticOperator, b: Decimal, context: MathContext): Decimal {
   const divides = operator === '/' || operator === 'DIV';
   if (divides && b.isZero()) divisionByZero();
   // A quotient that ends at all does so within this many digits.

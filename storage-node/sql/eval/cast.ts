@@ -76,7 +76,7 @@ function tryCast(value: Exclude<Value, null>, type: Type, narrow: Narrowing | un
 /** A record goes by position, and a map by name, in any case. */
 function castRecord(value: MapValue | RecordValue, type: RecordType, narrow: Narrowing | undefined): Value | undefined {
   if (value instanceof RecordValue && value.values.length !== type.fields.length) return undefined;
-  const members = new Map(
+  const members = new Map<number, Value>(
     value instanceof Map
       ? [...value].map(([name, member]) => [fieldIndex(type, name), member])
       : value.values.entries(),

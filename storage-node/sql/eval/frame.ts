@@ -27,7 +27,7 @@ export const NO_ENVIRONMENT: Environment = {
 };
 
 /** One evaluation cannot pause, so this is what keeps it from holding up the node. A step is about one item visited. */
-export const MAX_STEPS_PER_ROW = 4_000_000;
+const MAX_STEPS_PER_ROW = 4_000_000;
 
 const BYTES_PER_STEP = 16;
 

@@ -12,7 +12,7 @@ import type { Packable } from './packing.js';
 import type { Item } from './read-batch.js';
 import type { Run } from './run.js';
 
-export const DEFAULT_MEMORY_BYTES = 100 * 1024 * 1024;
+const DEFAULT_MEMORY_BYTES = 100 * 1024 * 1024;
 
 export function checkMemory({ query }: Run, bytes: number): void {
   const maxBytes = Math.min(query.maxMemoryBytes || DEFAULT_MEMORY_BYTES, MAX_NODE_QUERY_BYTES);

@@ -2,6 +2,7 @@
 // that is no UUID for a UUID column, or a JSON variable that holds another kind of value than a typed column.
 import { excerpt } from '../../../model/json.js';
 import { formatType } from '../../../model/type.js';
+import { isUuid } from '../../../model/uuid.js';
 import { isNull, type Value } from '../../../model/value.js';
 import type { From, Member } from '../binder/bind-from.js';
 import { type Bound, fieldNameOf, isFixed, operand } from '../binder/bound.js';
@@ -13,23 +14,21 @@ import type { Frame } from '../eval/frame.js';
 import { itemsOf } from '../eval/sequence.js';
 import { indexFieldsOf, keyFieldsOf, placeOf } from '../planner/access.js';
 
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
-
 const isKey = (path: Bound, { table, number }: Member) =>
   placeOf(path, number, [...keyFieldsOf(table), ...table.indexes.flatMap(indexFieldsOf)]) >= 0;
 
 export function checkOperands({ where, members }: From, frame: Frame): void {
   const check = (path: Bound, other: Bound) => {
     const row = path.kind === 'field' ? operand(path) : undefined;
-    const isUuid = row?.kind === 'row' && members[row.table]?.schema.uuidColumns.includes(fieldNameOf(path) ?? '');
+    const holdsUuids = row?.kind === 'row' && members[row.table]?.schema.uuidColumns.includes(fieldNameOf(path) ?? '');
     const isUntyped = other.kind === 'parameter' && other.type.kind === 'JSON' && !isWildcard(path.type);
-    if (!(isUuid || isUntyped) || !isFixed(other) || !members.some((member) => isKey(path, member))) return;
+    if (!(holdsUuids || isUntyped) || !isFixed(other) || !members.some((member) => isKey(path, member))) return;
     const suits = (value: Value) =>
       isNull(value) ||
-      (isUuid && typeof value === 'string' ? UUID.test(value) : mayEqual(path.type, typeOfConstant(value)));
+      (holdsUuids && typeof value === 'string' ? isUuid(value) : mayEqual(path.type, typeOfConstant(value)));
     const unsuited = itemsOf(evaluatorOf(other)(frame)).find((value) => !suits(value));
     if (unsuited === undefined) return;
-    const type = isUuid ? 'UUID' : formatType(path.type);
+    const type = holdsUuids ? 'UUID' : formatType(path.type);
     throw queryError(
       other.at,
       `${describe(path)} is of type ${type}, and cannot be compared with ${excerpt(unsuited)}.`,

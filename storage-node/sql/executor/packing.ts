@@ -14,6 +14,7 @@ import {
   nestsTooDeep,
   type Value,
 } from '../../../model/value.js';
+import { readText, writeText } from '../../tables/stored/value-codec.js';
 import { MAX_NESTING } from '../syntax/cursor.js';
 
 export type Packable = Value | undefined | readonly Packable[];
@@ -57,21 +58,6 @@ export function unpack<T extends Packable>(bytes: Buffer): T {
   return read(reader, [], 0) as T;
 }
 
-function writeText(text: string): void {
-  const length = Buffer.byteLength(text);
-  // UTF-8 cannot hold half of a surrogate pair.
-  const wide = length > text.length && /[\ud800-\udfff]/.test(text);
-  const size = wide ? 2 * text.length : length;
-  writer.varint(2 * size + Number(wide));
-  writer.reserve(size).write(text, writer.length, wide ? 'utf16le' : 'utf8');
-  writer.length += size;
-}
-
-function readText(reader: ByteReader): string {
-  const header = reader.varint();
-  return reader.bytes.toString(header % 2 ? 'utf16le' : 'utf8', reader.skip(Math.floor(header / 2)), reader.offset);
-}
-
 /** A type is spelled out the first time, and then goes by its number. */
 function writeType(type: SharedType, types: Map<SharedType, number>): void {
   writer.varint(types.get(type) ?? types.size);
@@ -79,7 +65,7 @@ function writeType(type: SharedType, types: Map<SharedType, number>): void {
   types.set(type, types.size);
   const names = type.kind === 'ENUM' ? type.symbols : type.fields.map(({ name }) => name);
   writer.varint(names.length);
-  for (const name of names) writeText(name);
+  for (const name of names) writeText(writer, name);
 }
 
 function readList<T>(reader: ByteReader, item: () => T): T[] {
@@ -103,7 +89,7 @@ function write(value: Packable, types: Map<SharedType, number>, depth: number): 
   if (depth > MAX_DEPTH) throw nestsTooDeep();
   if (typeof value === 'string') {
     writer.byte(TAG.string);
-    writeText(value);
+    writeText(writer, value);
   } else if (typeof value === 'number') {
     const isCount = value >>> 0 === value;
     writer.byte(isCount ? TAG.count : TAG.integer);
@@ -127,7 +113,7 @@ function write(value: Packable, types: Map<SharedType, number>, depth: number): 
     writer.byte(TAG.map);
     writer.varint(value.size);
     for (const [name, member] of value) {
-      writeText(name);
+      writeText(writer, name);
       write(member, types, depth + 1);
     }
   } else if (value instanceof Timestamp) {
@@ -141,7 +127,7 @@ function write(value: Packable, types: Map<SharedType, number>, depth: number): 
     writer.varint(value.ordinal);
   } else if (value instanceof Decimal) {
     writer.byte(TAG.number);
-    writeText(value.toExponential());
+    writeText(writer, value.toExponential());
   } else {
     writer.byte(TAG.array);
     writer.varint(value.length);

@@ -17,7 +17,7 @@ import { pack } from './packing.js';
 import { bindParameters } from './parameters.js';
 import { openContinuation, type Pending, type Progress, packContinuation } from './tokens.js';
 
-export const DEFAULT_PAGE_ROWS = 1000;
+const DEFAULT_PAGE_ROWS = 1000;
 const RETRY_MS = 10;
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);

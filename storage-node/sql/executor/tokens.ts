@@ -7,7 +7,7 @@ import type { Values } from './ordering.js';
 import { type Packable, pack, unpack } from './packing.js';
 import type { Cursor } from './walk.js';
 
-export const MAX_CONTINUATION_BYTES = 16 * 1024 * 1024;
+const MAX_CONTINUATION_BYTES = 16 * 1024 * 1024;
 const DIGEST_BYTES = 16;
 
 /** Partitions that have all been read up to the same cursor. */

@@ -1,7 +1,7 @@
 // The patterns of regex_like: characters, `.` and `*`, and nothing that would need backtracking.
 import { refuse } from '../errors.js';
 
-export const MAX_PATTERN_LENGTH = 512;
+const MAX_PATTERN_LENGTH = 512;
 
 /** Stands for `.` among the code points of a pattern. */
 export const ANY_CHARACTER = -1;

@@ -1,6 +1,7 @@
 // Functions over whole sequences, and the few others that take any kind of value.
 import { excerpt, parseJson } from '../../../model/json.js';
 import { ANY, INTEGER, JSON_TYPE, LONG, STRING } from '../../../model/type.js';
+import { uuidOf } from '../../../model/uuid.js';
 import { Double, Float, isNull, isNumeric, type Numeric, RecordValue } from '../../../model/value.js';
 import { commonType } from '../binder/static-types.js';
 import { refuse } from '../errors.js';
@@ -97,10 +98,7 @@ export const SEQUENCE_FUNCTIONS: Library = {
     varies: 'by call',
     call(_, frame) {
       frame.spend(100);
-      const bytes = frame.environment.random.bytes(16);
-      bytes.writeUInt8((bytes.readUInt8(6) & 0x0f) | 0x40, 6);
-      bytes.writeUInt8((bytes.readUInt8(8) & 0x3f) | 0x80, 8);
-      return bytes.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+      return uuidOf(frame.environment.random.bytes(16));
     },
   },
 };

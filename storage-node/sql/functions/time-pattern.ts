@@ -1,7 +1,7 @@
 // The patterns of format_timestamp and parse_to_timestamp, in the letters of Java's DateTimeFormatter.
 import { refuse } from '../errors.js';
 
-export const MAX_TIME_PATTERN_LENGTH = 256;
+const MAX_TIME_PATTERN_LENGTH = 256;
 
 export interface PatternField {
   readonly letter: string;

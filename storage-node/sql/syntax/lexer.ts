@@ -2,7 +2,7 @@
 import { KVStoreError } from '../../../model/errors.js';
 import { errorAt, type Position } from '../errors.js';
 
-export const MAX_STATEMENT_CHARACTERS = 1 << 20;
+const MAX_STATEMENT_CHARACTERS = 1 << 20;
 export const MAX_TOKENS = 100_000;
 
 export interface Token extends Position {

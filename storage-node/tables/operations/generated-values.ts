@@ -1,5 +1,6 @@
 // Gives rows the identity values and UUIDs that they wait for.
 import { createHash } from 'node:crypto';
+import { uuidOf } from '../../../model/uuid.js';
 import { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Table } from '../catalog/table.js';
@@ -35,11 +36,4 @@ async function fillIdentities({ peers }: TableContext, table: Table, rows: reado
     deadlineMs: options.deadlineMs,
   });
   for (const [i, row] of rows.entries()) row.fill(values[i] ?? '');
-}
-
-/** Version 4. */
-function uuidOf(bytes: Buffer): string {
-  bytes[6] = (bytes.readUInt8(6) & 0x0f) | 0x40;
-  bytes[8] = (bytes.readUInt8(8) & 0x3f) | 0x80;
-  return bytes.toString('hex', 0, 16).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }

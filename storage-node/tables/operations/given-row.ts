@@ -5,6 +5,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import type { Counter } from '../../../model/table.js';
 import { type Field, fieldIndex } from '../../../model/type.js';
+import { isUuid } from '../../../model/uuid.js';
 import { isNull, isObject, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Table } from '../catalog/table.js';
 import { counterIn, setCounter } from '../regions/counters.js';
@@ -16,8 +17,6 @@ export interface RowRules {
   /** It can only replace a row, so it may carry the values that were generated for that. */
   readonly replaces?: boolean | undefined;
 }
-
-const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 const NO_COUNTERS: readonly Counter[] = [];
 
@@ -113,7 +112,7 @@ export class GivenRow {
     }
     for (const column of uuidColumns) {
       const value = this.#values[fieldIndex(rowType, column)];
-      if (typeof value === 'string' && !UUID.test(value)) {
+      if (typeof value === 'string' && !isUuid(value)) {
         throw invalid(`${column} must be a UUID such as 123e4567-e89b-42d3-a456-426614174000, not ${excerpt(value)}.`);
       }
     }

@@ -168,7 +168,7 @@ function readRecord(reader: ByteReader, shape: Shape | undefined): Value {
 }
 
 /** Twice the length in bytes, then UTF-8; or that plus one, then UTF-16, for a string that UTF-8 cannot hold. */
-function writeText(writer: ByteWriter, text: string): void {
+export function writeText(writer: ByteWriter, text: string): void {
   if (text.length <= SHORT_TEXT_LENGTH && isAscii(text)) {
     writer.varint(2 * text.length);
     return writer.ascii(text);
@@ -186,7 +186,7 @@ function isAscii(text: string): boolean {
   return true;
 }
 
-function readText(reader: ByteReader): string {
+export function readText(reader: ByteReader): string {
   const header = reader.varint();
   return reader.bytes.toString(header & 1 ? 'utf16le' : 'utf8', reader.skip(header >>> 1), reader.offset);
 }
