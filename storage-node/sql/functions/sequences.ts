@@ -31,7 +31,10 @@ const total = (averages: boolean): SqlFunction => ({
     const terms = itemsOf(items).filter(isNumeric);
     frame.spend(4 * terms.length);
     const add = (sum: Numeric, term: Numeric) =>
-      calculate([sum, term instanceof Float ? new Double(term.value) : term], ['+'], mathContext);
+      // The total behind an average must not wrap around.
+      averages && typeof sum === 'bigint' && typeof term !== 'object'
+        ? sum + BigInt(term)
+        : calculate([sum, term instanceof Float ? new Double(term.value) : term], ['+'], mathContext);
     const sum = terms.length > 0 ? terms.reduce(add, 0n) : null;
     return averages && sum !== null ? calculate([sum, terms.length], ['DIV'], mathContext) : sum;
   },

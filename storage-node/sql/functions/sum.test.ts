@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { Double } from '../../../model/value.js';
 import { below, seededRandom } from '../../../runtime/random.js';
 import { DEFAULT_MATH_CONTEXT } from '../eval/arithmetic.js';
+import { pack, unpack } from '../executor/packing.js';
 import { Sum } from './sum.js';
 
 test('a sum of doubles is the nearest to the exact one, however its terms are shared out', () => {
@@ -16,4 +17,13 @@ test('a sum of doubles is the nearest to the exact one, however its terms are sh
       new Double(Number(terms.reduce((sum, term) => sum + BigInt(term), 0n))),
     );
   }
+});
+
+test('an average of LONGs is right where their sum wraps around', () => {
+  const shard = new Sum();
+  for (const term of [9n, 7n]) shard.add(term * 10n ** 18n);
+  const whole = new Sum();
+  whole.merge(unpack(pack(shard.save())));
+  expect(whole.average(DEFAULT_MATH_CONTEXT)).toEqual(new Double(8e18));
+  expect(whole.total(DEFAULT_MATH_CONTEXT)).toBe(BigInt.asIntN(64, 16n * 10n ** 18n));
 });

@@ -1,5 +1,6 @@
 // A running sum that is rounded only when it is read, so the order of its terms, and their shards, make no difference.
 import { Decimal, MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
+import { fitsLong } from '../../../model/numeric.js';
 import { Double, type Numeric, type Value } from '../../../model/value.js';
 import { calculate, finiteDecimal, roundDecimal } from '../eval/arithmetic.js';
 import type { MathContext } from '../sql.js';
@@ -18,30 +19,38 @@ export class Sum {
     this.include(term);
   }
 
-  /** The count, and then terms that add up to the sum. */
+  /** The count, and then terms that add up to the sum. A whole one that no LONG holds is text. */
   save(): Value[] {
     const reals = this.reals.map((real) => new Double(real));
-    return [BigInt(this.count), BigInt.asIntN(64, this.whole), ...reals, ...(this.decimal ? [this.decimal] : [])];
+    return [
+      BigInt(this.count),
+      fitsLong(this.whole) ? this.whole : String(this.whole),
+      ...reals,
+      ...(this.decimal ? [this.decimal] : []),
+    ];
   }
 
   merge([count, ...terms]: readonly Value[]): void {
     this.count += Number(count);
-    for (const term of terms) this.include(term as Numeric);
+    for (const term of terms) this.include(typeof term === 'string' ? BigInt(term) : (term as Numeric));
   }
 
   /** A LONG, DOUBLE or NUMBER, as the widest term was. Null if there was none. */
   total(context: MathContext): Numeric | null {
+    return this.count === 0 ? null : this.totalWith(BigInt.asIntN(64, this.whole), context);
+  }
+
+  /** Unlike the total, it does not wrap around. */
+  average(context: MathContext): Numeric | null {
     if (this.count === 0) return null;
-    const whole = BigInt.asIntN(64, this.whole);
+    return calculate([this.totalWith(this.whole, context), BigInt(this.count)], ['DIV'], context);
+  }
+
+  private totalWith(whole: bigint, context: MathContext): Numeric {
     if (this.reals.length === 0 && !this.decimal) return whole;
     const real = new Double(nearest(grow(grow([...this.reals], Number(whole)), Number(whole - BigInt(Number(whole))))));
     if (!this.decimal) return real;
     return roundDecimal(this.decimal.plus(this.reals.length > 0 ? finiteDecimal(real) : whole.toString()), context);
-  }
-
-  average(context: MathContext): Numeric | null {
-    const total = this.total(context);
-    return total === null ? null : calculate([total, BigInt(this.count)], ['DIV'], context);
   }
 
   private include(term: Numeric): void {
