@@ -4,6 +4,7 @@ import { KVStoreError } from '../../model/errors.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import type { StoreReader } from '../engine/replicated-store.js';
 import type { ShardTransaction } from '../replication/shard.js';
+import { formatTooNew } from './stored/json-record.js';
 
 export interface RequestId {
   readonly clientId: string;
@@ -17,7 +18,10 @@ export const REQUEST_MEMORY_MS = 60 * 60 * 1000;
 const FORMAT = 1;
 const HEADER_BYTES = 9;
 
-export const requestNumberOf = (record: Buffer): number => record.readDoubleBE(1);
+export function requestNumberOf(record: Buffer): number {
+  if (record[0] !== FORMAT) throw formatTooNew(record[0]);
+  return record.readDoubleBE(1);
+}
 
 /** Runs `write` unless the request has run before, and gives the answer of its first run. */
 export function exactlyOnce(
