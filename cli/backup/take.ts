@@ -76,11 +76,19 @@ export async function takeBackup(given: string | undefined, flags: TakeFlags): P
 
 async function awaitBackup(store: Connection, destination: string, flags: TakeFlags): Promise<Backup> {
   const { name = timedName(Date.now()), keep = 0, keepDays = 0, full = false } = flags;
-  const request = { destination, name, retention: { count: keep, ageMs: keepDays * DAY_MS }, waitMs: POLL_MS, full };
+  const request = {
+    destination,
+    name,
+    retention: { count: keep, ageMs: keepDays * DAY_MS },
+    waitMs: POLL_MS,
+    full,
+    mustBeNew: false,
+  };
+  const first = { ...request, waitMs: 0, mustBeNew: true };
   let backup: Backup | undefined;
   const progress = new Progress(() => (backup?.totalBytes ? progressOf(backup) : { label: 'Starting the backup' }));
   try {
-    do backup = (await store.send('takeBackup', request)).backup as Backup;
+    do backup = (await store.send('takeBackup', backup ? request : first)).backup as Backup;
     while (backup.state === BackupState.RUNNING);
   } finally {
     progress.stop();

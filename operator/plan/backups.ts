@@ -121,7 +121,10 @@ function take(observed: Observed, { destination, retention }: BackupSpec, node: 
     kind: 'call',
     node,
     method: 'take',
-    request: { target, backup: { destination: '', name, retention: limits, waitMs: WAIT_MS, full: false } },
+    request: {
+      target,
+      backup: { destination: '', name, retention: limits, waitMs: WAIT_MS, full: false, mustBeNew: false },
+    },
     timeoutMs: 5 * WAIT_MS,
     next: ({ backup: answer }) => answer && follow(answer),
   });

@@ -46,6 +46,7 @@ test('a backup under load outlives a killed master, and a restore to just before
   };
   expect(await json(destination, '--name', 'under-load')).toMatchObject({ name: 'under-load', archived: true });
   expect(killed).toBe(true);
+  await expect(json(destination, '--name', 'under-load')).rejects.toThrow(/already a backup named under-load/);
   await book.advance(200);
   await book.stop();
   await sleep(3);

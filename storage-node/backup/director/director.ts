@@ -84,6 +84,10 @@ export class Director {
     const address = this.addressOf(request.destination);
     const key = keyOf(address, request.name);
     const forget = (backup: Backup) => this.#backups.get(key) === backup && this.#backups.delete(key);
+    // A destination that cannot be listed fails the backup itself, which says why.
+    if (request.mustBeNew && (await this.list(address).catch((): string[] => [])).includes(request.name)) {
+      throw new KVStoreError('ALREADY_EXISTS', `There is already a backup named ${request.name}. Choose another name.`);
+    }
     const known = this.#backups.get(key);
     if (known?.state === BackupState.COMPLETE && !(await this.list(address)).includes(known.name)) forget(known);
     const backup = this.#start({ ...request, destination: address });
@@ -196,6 +200,7 @@ export class Director {
       retention: KEEP_ALL,
       waitMs: 0,
       full: false,
+      mustBeNew: false,
     });
   }
 

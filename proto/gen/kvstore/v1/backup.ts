@@ -91,6 +91,8 @@ export interface TakeBackupRequest {
   waitMs: number;
   /** Send everything, and share no file with an earlier backup. */
   full: boolean;
+  /** Fail with ALREADY_EXISTS if the destination has a backup of this name. Set it in the first call only. */
+  mustBeNew: boolean;
 }
 
 export interface TakeBackupResponse {
@@ -515,7 +517,7 @@ export const BackupStatus: MessageFns<BackupStatus> = {
 };
 
 function createBaseTakeBackupRequest(): TakeBackupRequest {
-  return { destination: "", name: "", retention: undefined, waitMs: 0, full: false };
+  return { destination: "", name: "", retention: undefined, waitMs: 0, full: false, mustBeNew: false };
 }
 
 export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
@@ -534,6 +536,9 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
     }
     if (message.full !== false) {
       writer.uint32(40).bool(message.full);
+    }
+    if (message.mustBeNew !== false) {
+      writer.uint32(48).bool(message.mustBeNew);
     }
     return writer;
   },
@@ -591,6 +596,14 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
             message.full = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.mustBeNew = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -615,6 +628,7 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
       : undefined;
     message.waitMs = object.waitMs ?? 0;
     message.full = object.full ?? false;
+    message.mustBeNew = object.mustBeNew ?? false;
     return message;
   },
 };
