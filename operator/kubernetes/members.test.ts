@@ -3,9 +3,9 @@ import { membersOf } from './members.js';
 import { labelsOf } from './objects/labels.js';
 
 const created = '2030-01-01T00:00:00Z';
-const pod = (status = {}, name = 'db-0-0') => ({
+const pod = (status = {}) => ({
   metadata: {
-    name,
+    name: 'db-0-0',
     uid: 'pod',
     creationTimestamp: created,
     labels: { ...labelsOf('db', 0), 'controller-revision-hash': 'one' },
@@ -30,11 +30,6 @@ test('joins a pod with its claim, and brackets an IPv6 address', () => {
   expect(members({ pods: [pod({ podIP: 'fd00::1' })], claims })).toMatchObject([
     { name: 'db-0-0', shard: 0, instance: 'pod', volume: 'claim', peerAddress: '[fd00::1]:5090' },
   ]);
-});
-
-test('a copy that carries the labels is not a member', () => {
-  const claims = [{ metadata: { name: 'snapshot-of-db-0-0', labels: labelsOf('db', 0) } }];
-  expect(members({ pods: [pod({}, 'db-0-0-debug')], claims })).toEqual([]);
 });
 
 test('a pod is outdated only once its StatefulSet would start a different one', () => {

@@ -26,11 +26,10 @@ export function membersOf({ pods, claims, currentSets, zoneOf, nowMs }: MemberSo
   const members = new Map<string, Member>();
   for (const claim of claims) {
     const name = memberOfClaim(claim);
-    if (isMember(name, claim)) members.set(name, { shard: shardOf(claim), name, volume: claim.metadata.uid });
+    members.set(name, { shard: shardOf(claim), name, volume: claim.metadata.uid });
   }
   for (const pod of pods) {
     const { name, uid, deletionTimestamp } = pod.metadata;
-    if (!isMember(name, pod)) continue;
     const ip = pod.status?.podIP;
     const host = ip && isIPv6(ip) ? `[${ip}]` : ip;
     members.set(name, {
@@ -51,8 +50,12 @@ export function membersOf({ pods, claims, currentSets, zoneOf, nowMs }: MemberSo
 }
 
 /** Copies of a pod or a claim, as made for debugging or from a snapshot, carry its labels under another name. */
-function isMember(name: string, object: Pod | Claim): boolean {
-  return name.replace(/-\d+$/, '') === shardName(object.metadata.labels?.[STORE_LABEL] ?? '', shardOf(object));
+export const isMemberPod = (pod: Pod): boolean => isNamedAfterShard(pod, '');
+export const isMemberClaim = (claim: Claim): boolean => isNamedAfterShard(claim, claimNameOf(''));
+
+function isNamedAfterShard(object: Pod | Claim, prefix: string): boolean {
+  const { name, labels } = object.metadata;
+  return name.replace(/-\d+$/, '') === prefix + shardName(labels?.[STORE_LABEL] ?? '', shardOf(object));
 }
 
 function whyOutdated(pod: Pod, set: StatefulSet | undefined): string | undefined {

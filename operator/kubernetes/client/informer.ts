@@ -21,8 +21,8 @@ export interface InformerOptions<T extends Resource> {
   labelSelector?: string;
   /** Drops the parts of an object that nobody reads. */
   trim?: (object: T) => T;
-  /** Names the group that an object belongs to, for `group`. */
-  groupOf?: (object: T) => string;
+  /** Names the group that an object belongs to, if any, for `group`. */
+  groupOf?: (object: T) => string | undefined;
 }
 
 export class Informer<T extends Resource> {
