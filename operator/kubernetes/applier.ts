@@ -5,6 +5,7 @@ import type { Informer } from './client/informer.js';
 import type { Kind, Resource } from './client/resource.js';
 import type { Context } from './context.js';
 import { digestOf, findDrift } from './objects/drift.js';
+import { STORE_LABEL } from './objects/labels.js';
 
 export class Applier {
   readonly #refusals = new Map<string, Note>();
@@ -28,6 +29,7 @@ export class Applier {
     const cached = informer.get(wanted.metadata);
     if (cached && this.isCurrent(kind, wanted, cached)) return void this.#refusals.delete(nameOf(kind, wanted));
     const seen = cached ?? (await this.#findUnlabelled(kind, wanted));
+    if (seen && storeIn(seen) !== storeIn(wanted) && !sharesOwner(seen, wanted)) this.#refuseName(kind, wanted);
     const applied = await this.write(kind, wanted, 'ObjectRefused', () => api.apply(kind, wanted, seen));
     if (findDrift(wanted, informer.observe(applied)))
       this.#rewritten.set(nameOf(kind, wanted), outcomeOf(wanted, applied));
@@ -58,7 +60,10 @@ export class Applier {
   async #findUnlabelled(kind: Kind, wanted: Resource): Promise<Resource | undefined> {
     const live = await this.context.api.get(kind, wanted.metadata);
     if (!live || !findDrift(wanted.metadata.labels, live.metadata.labels)) return undefined;
-    if (sharesOwner(live, wanted)) return live;
+    return sharesOwner(live, wanted) ? live : this.#refuseName(kind, wanted);
+  }
+
+  #refuseName(kind: Kind, wanted: Resource): never {
     const message = `${nameOf(kind, wanted)} exists and is not this store's. Delete it, or give the store another name.`;
     this.#refusals.set(nameOf(kind, wanted), { kind: 'trouble', reason: 'NameTaken', message });
     throw new Error(message);
@@ -66,6 +71,8 @@ export class Applier {
 }
 
 const nameOf = ({ kind }: Kind, { metadata }: Resource) => `${kind} ${metadata.name}`;
+
+const storeIn = ({ metadata }: Resource) => metadata.labels?.[STORE_LABEL];
 
 const outcomeOf = (wanted: Resource, { metadata }: Resource) =>
   digestOf([wanted, metadata.uid, metadata.generation ?? metadata.resourceVersion]);
