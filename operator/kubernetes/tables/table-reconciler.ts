@@ -121,6 +121,7 @@ class Reconciliation {
     if (description) await this.#report('Updating', summary, undefined, true);
     if (step.statement) this.#isWorking(await client.submit(step.statement, { limits: step.limits }));
     else await client.table(name).setLimits(step.limits ?? {}, { timeoutMs: 5 * POLL_MS });
+    attempt.sent.add(summary);
     this.context.events.record(tableKind, this.table, {
       type: 'Normal',
       reason: 'Requested',
