@@ -1,5 +1,6 @@
 // Keeps a store's Services, StatefulSets, disruption budgets and volumes in step with its spec. It starts and stops no
 // pod: that is the control loop's part.
+import { isOutdatedBy } from '../plan/observed.js';
 import type { Applier } from './applier.js';
 import type { Context } from './context.js';
 import { type KVShard, type KVStore, type StatefulSet, statefulSetKind } from './kinds.js';
@@ -15,8 +16,8 @@ export async function keepUp(context: Context, applier: Applier, state: StoreSta
   const { store, shards, sets, pods, claims } = state;
   const tasks: (() => Promise<void>)[] = pods.map((pod) => () => zones.learn(pod));
   // A shard may show that a later spec exists than the one in our cache.
-  const { uid, generation = 0 } = store.metadata;
-  const stale = shards.some(({ spec }) => spec.storeUid === uid && spec.storeGeneration > generation);
+  const { uid = '', generation = 0 } = store.metadata;
+  const stale = shards.some(({ spec }) => isOutdatedBy({ uid, generation }, spec));
   if (!store.spec.paused && !stale) {
     for (const shard of shards) {
       const set = sets.find((set) => shardOf(set) === shard.spec.id);

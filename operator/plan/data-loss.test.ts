@@ -74,6 +74,15 @@ describe('a lost majority', () => {
     expect(scene.step()[0]).toContain('goes on from s-0-2 alone');
   });
 
+  test('is not given up on the word of an old spec, whose request has since been withdrawn', () => {
+    const scene = Scene.settled().edit({ requests: { acceptDataLoss } });
+    const old = scene.generation;
+    scene.edit({ requests: {}, replicationFactor: 5 }).run();
+    for (const name of ['s-0-0', 's-0-1', 's-0-2']) scene.start(name, { wiped: true });
+    scene.edit({ requests: { acceptDataLoss } }).generation = old;
+    expect(scene.run()).toEqual([]);
+  });
+
   test('a request that was not needed does not lie in wait for the next outage', () => {
     const scene = Scene.settled().edit({ requests: { acceptDataLoss } });
     scene.run();

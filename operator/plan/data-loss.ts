@@ -13,13 +13,15 @@ import {
   newestConfig,
   voterOf,
 } from './health.js';
-import type { Node, Shard } from './observed.js';
+import { isOutdatedBy, type Node, type Shard } from './observed.js';
 import { namesOf, type Outcome, progress, trouble, warningStep } from './step.js';
 
 /** How long a member must have been silent or stalled before data is given up without it. */
 const STRAGGLER_WAIT_MS = 15_000;
 
+/** A later spec may have withdrawn the request. */
 export const isLossAccepted = ({ id, record, store }: Shard): boolean =>
+  !isOutdatedBy(store, record) &&
   store.spec.requests.acceptDataLoss?.some(({ shard, epoch }) => shard === id && epoch === record.epoch) === true;
 
 export function withoutMajority(shard: Shard, why: string): Outcome {

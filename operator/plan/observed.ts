@@ -58,12 +58,14 @@ export interface Observed {
   readonly nowMs: number;
 }
 
+/** The record was written under a later spec than this one. */
+export const isOutdatedBy = (store: Pick<StoredStore, 'uid' | 'generation'>, record: ShardRecord): boolean =>
+  record.storeUid === store.uid && record.storeGeneration > store.generation;
+
 export function observe(view: PlatformView, reportOf: (member: string) => Report | undefined, nowMs: number): Observed {
   const { store } = view;
   const shards = view.shards.map((stored) => joinShard(view, stored, reportOf)).sort((a, b) => a.id - b.id);
-  const staleSpec = shards.some(
-    ({ record }) => record.storeUid === store.uid && record.storeGeneration > store.generation,
-  );
+  const staleSpec = shards.some(({ record }) => isOutdatedBy(store, record));
   return { view, store, shards, layout: newestLayout(shards), staleSpec, nowMs };
 }
 
