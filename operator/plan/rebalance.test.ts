@@ -66,3 +66,22 @@ test('a new shard that cannot start leaves the store Ready, and can be taken bac
   scene.edit({ shards: 1 }).run();
   expect([scene.shards.size, scene.members.size]).toEqual([1, 3]);
 });
+
+test('a shard 0 that has lost everything makes no new map while a shard beyond the spec may hold data', () => {
+  const scene = Scene.settled({ shards: 2, replicationFactor: 1 });
+  const { volume } = Object.assign(scene.member('s-1-0'), { down: true });
+  scene.start('s-0-0', { wiped: true });
+  scene.layout = undefined;
+  scene.edit({ shards: 1, requests: { acceptDataLoss: [{ shard: 0, epoch: 1 }] } }).run();
+  expect(scene.record(0).epoch).toBe(2);
+  expect(scene.member('s-1-0')?.volume).toBe(volume);
+  expect(scene.layout).toBeUndefined();
+});
+
+test('a shard that never started does not hold up the first map, once it is taken out of the spec', () => {
+  const scene = new Scene({ shards: 2 });
+  scene.onStart = (member) => (member.down = member.shard === 1);
+  scene.run();
+  scene.edit({ shards: 1 }).run();
+  expect([scene.condition('Ready').status, scene.shards.size]).toEqual(['True', 1]);
+});

@@ -15,7 +15,7 @@ const MOVES_PER_STORE = 8;
  * For each shard, the partitions it has too many (or, if negative, too few) of. Where they do not divide evenly, the
  * extra ones stay with the shards that own most, so that as few as possible move.
  */
-export function surpluses({ owned, partitions }: LayoutStatus, shards: number): Map<number, number> {
+function surpluses({ owned, partitions }: LayoutStatus, shards: number): Map<number, number> {
   const result = new Map(Object.entries(owned).map(([id, count]) => [Number(id), count]));
   const ranked = [...Array(shards).keys()].sort((a, b) => (owned[b] ?? 0) - (owned[a] ?? 0) || a - b);
   for (const [rank, id] of ranked.entries()) {
@@ -44,9 +44,14 @@ export function planLayout(observed: Observed): Outcome[] {
 }
 
 function initialize({ store, shards, layout }: Observed, node: Node): Outcome {
-  if (layout) return progress('WaitingForCatalog', 'Shard 0 lacks the partition map that other members hold.');
+  if (layout) {
+    const cure = 'If it has lost all its data, restore a backup into a new store.';
+    return progress('WaitingForCatalog', `Shard 0 lacks the partition map that other members hold. ${cure}`);
+  }
   const { shards: count, partitions } = store.spec;
-  if (shards.filter((shard) => shard.id < count && isServing(shard)).length < count) {
+  // One beyond the spec may hold an earlier map and its data. A new map would leave it out, and so have it removed.
+  const isUnheard = (shard: Shard) => shard.id >= count && shard.record.epoch > 0 && !isServing(shard);
+  if (shards.filter((shard) => shard.id < count && isServing(shard)).length < count || shards.some(isUnheard)) {
     return progress('Starting', 'The partitions are laid out once every shard has a master.');
   }
   const request = { target: targetOf(store.uid, node), partitions, shards: count };
