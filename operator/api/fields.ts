@@ -35,7 +35,7 @@ export const timeText = z.string().meta({ format: 'date-time' });
 /** `2` or `'2Gi'`. */
 export const quantity = z.union([whole(0), quantityText]).meta({ 'x-kubernetes-int-or-string': true });
 
-export const conditionSchema = z.object({
+const conditionSchema = z.object({
   type: z.string().describe('What the condition is about.'),
   status: z.enum(['True', 'False', 'Unknown']).describe('Whether it holds.'),
   reason: z.string().describe('Why, in one word.'),

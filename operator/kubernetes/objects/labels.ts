@@ -2,7 +2,7 @@
 import type { Kind, OwnerReference, Resource } from '../client/resource.js';
 
 export const STORE_LABEL = 'kvstore.dev/store';
-export const SHARD_LABEL = 'kvstore.dev/shard';
+const SHARD_LABEL = 'kvstore.dev/shard';
 /** On a volume claim: the store whose data it holds. */
 export const STORE_UID_LABEL = 'kvstore.dev/store-uid';
 export const ZONE_LABEL = 'topology.kubernetes.io/zone';

@@ -12,7 +12,7 @@ import { api, createNamespace, list, until } from './objects.js';
 import { installOperator, OPERATOR_NAMESPACE } from './operator.js';
 
 /** Small enough for a dozen members on one machine. */
-export const SMALL = { partitions: 12, resources: { requests: { cpu: '20m', memory: '128Mi' } } };
+const SMALL = { partitions: 12, resources: { requests: { cpu: '20m', memory: '128Mi' } } };
 
 export class TestStore {
   readonly namespace: string;
