@@ -21,6 +21,7 @@ import { LogReaders } from './log-readers.js';
 import { LocalRows } from './operations/local-rows.js';
 import { RawKeys } from './operations/raw-keys.js';
 import { Rows } from './operations/rows.js';
+import { ScanPacer } from './operations/scan-pacer.js';
 import { readRange } from './operations/store-scan.js';
 import { Warmer } from './operations/warmer.js';
 import { Peers } from './peers/peers.js';
@@ -51,7 +52,7 @@ export function createTables(
   const peers = new Peers(services, channelOptions);
   const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
   const usage = new Usage(base);
-  const context = { ...base, usage, warmer: new Warmer(services.shard) };
+  const context = { ...base, usage, warmer: new Warmer(services.shard), scanPacer: new ScanPacer(services.clock) };
   const coordinator = new Coordinator(context);
   const puller = new PartitionPuller(context);
   const syncCatalog = (deadlineMs: number) =>

@@ -14,11 +14,13 @@ import type { TableContext } from '../table-context.js';
 import type { Usage } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
 import { type PointWrite, PointWrites, reusedId, type WriteScope } from './point-writes.js';
+import type { ScanPacer } from './scan-pacer.js';
 import type { Warmer } from './warmer.js';
 
 export interface OperationContext extends TableContext {
   readonly usage: Usage;
   readonly warmer: Warmer;
+  readonly scanPacer: ScanPacer;
 }
 
 const COUNT_ANSWER = 2;

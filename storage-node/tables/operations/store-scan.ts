@@ -119,12 +119,13 @@ async function readShards(
 
 /** One shard's part of a scan. */
 export async function readRange(
-  { states, usage }: OperationContext,
+  { states, usage, scanPacer }: OperationContext,
   request: ReadRangeRequest,
   deadlineMs: number,
 ): Promise<ReadRangeResponse> {
   const { tableId, indexId, from, to, partitions, minComponents, maxComponents } = request;
   const store = await states.read(JSON.parse(request.consistency) as Consistency, deadlineMs);
+  await scanPacer.admit(request.maxRecords);
   const reader = new PartitionReader(store, () => states.applied, partitions, usage);
   const scan = { ...request, span: { from, to } };
   if (tableId === 0) {
