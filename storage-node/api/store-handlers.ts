@@ -62,7 +62,7 @@ function askStatus(
 }
 
 /** `statuses` are those of the route's peers, in order. */
-export function shardStatusOf(route: ShardRoute, statuses: readonly (NodeStatus | undefined)[]): ShardStatus {
+function shardStatusOf(route: ShardRoute, statuses: readonly (NodeStatus | undefined)[]): ShardStatus {
   const answered = statuses.filter((status) => status !== undefined);
   const epoch = Math.max(route.epoch, ...answered.map((status) => status.epoch));
   const master = answered.find((status) => status.state === NodeState.MASTER && status.epoch === epoch);

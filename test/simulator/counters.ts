@@ -45,7 +45,7 @@ export async function read(shard: Shard, { key, consistency }: Read, deadlineMs:
 }
 
 /** Keys written with less than the default durability may lose writes, so only their replicas' agreement is checked. */
-export const isDurable = (key: string) => !key.startsWith('weak');
+const isDurable = (key: string) => !key.startsWith('weak');
 
 export class Ledger {
   acknowledged = 0;

@@ -18,7 +18,7 @@ import {
 export const SYNC_POLICIES = ['SYNC', 'WRITE_NO_SYNC', 'NO_SYNC'] as const;
 export type SyncPolicy = (typeof SYNC_POLICIES)[number];
 
-export const ISOLATION_LEVELS = ['read-committed', 'repeatable-read', 'serializable'] as const;
+const ISOLATION_LEVELS = ['read-committed', 'repeatable-read', 'serializable'] as const;
 export type Isolation = (typeof ISOLATION_LEVELS)[number];
 
 export interface Setting<T> {

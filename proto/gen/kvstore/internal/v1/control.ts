@@ -2601,7 +2601,7 @@ export const InformResponse: MessageFns<InformResponse> = {
 
 export type ControlServiceService = typeof ControlServiceService;
 export const ControlServiceService = {
-  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and every 250 ms. */
+  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and with every heartbeat. */
   watch: {
     path: "/kvstore.internal.v1.ControlService/Watch" as const,
     requestStream: false as const,
@@ -2663,7 +2663,7 @@ export const ControlServiceService = {
 } as const;
 
 export interface ControlServiceServer extends UntypedServiceImplementation {
-  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and every 250 ms. */
+  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and with every heartbeat. */
   watch: handleServerStreamingCall<WatchRequest, WatchResponse>;
   /**
    * Makes the log and the epoch durable, and refuses older masters from then on. Fails with FAILED_PRECONDITION if
@@ -2685,7 +2685,7 @@ export interface ControlServiceServer extends UntypedServiceImplementation {
 }
 
 export interface ControlServiceClient extends Client {
-  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and every 250 ms. */
+  /** Sends the node's status at once, whenever its role, epoch or configuration changes, and with every heartbeat. */
   watch(request: WatchRequest, options?: Partial<CallOptions>): ClientReadableStream<WatchResponse>;
   watch(
     request: WatchRequest,
