@@ -13,7 +13,8 @@ import { WORKLOADS } from './ycsb/task.js';
 const MIB = 1024 * 1024;
 /** V8 gives back what start-up took only after a quiet spell. */
 const SETTLE_MS = 15_000;
-const IDLE_MS = 30_000;
+/** Long enough that the few collections with which V8 shrinks an idle heap, once, count for little. */
+const IDLE_MS = 120_000;
 const WARM_UP_SECONDS = 3;
 
 interface Plan {
