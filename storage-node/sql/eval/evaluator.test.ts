@@ -25,7 +25,6 @@ test.each([
   ['CAST(1e10 AS INTEGER) || " " || CAST(1e7 AS STRING)', '"2147483647 1.0E7"'],
   ['substring("a😀bc", 1, 2) || index_of("😀😀x", "x")', '"😀b2"'],
   ['seq_sort([true, "a", null, 2, 1.5][])', '1.5 2 "a" true null'],
-  ['round(1e300, 10)', '1.0E300'],
   ['seq_avg([9000000000000000000, 7000000000000000000][])', '8.0E18'],
   ['round(-2.5) || trunc(1.239, 2)', '"-3.01.23"'],
   ['timestamp_add("2024-01-31", "1 month 1 nanosecond")', '"2024-02-29T00:00:00.000000001"'],

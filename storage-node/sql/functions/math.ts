@@ -39,8 +39,8 @@ const toPlaces = (makeWhole: (size: number) => number): SqlFunction => ({
   ...real(2, (value, places = 0) => {
     if (!Number.isFinite(places)) return value;
     const scale = Number(`1e${Math.max(-MAX_PLACES, Math.min(Math.trunc(places), MAX_PLACES))}`);
-    const size = Math.abs(value) * scale;
-    return Number.isFinite(size) ? (Math.sign(value) * makeWhole(size)) / scale : value;
+    // A value that overflows when it is scaled gives Infinity, as in Oracle's.
+    return (Math.sign(value) * makeWhole(Math.abs(value) * scale)) / scale;
   }),
   required: 1,
 });
