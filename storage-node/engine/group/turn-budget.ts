@@ -1,5 +1,5 @@
 // How much of one turn of the event loop applying may take, however many commits it comes in. It goes by the clock,
-// because a write that loads a leaf, owes one to a checkpoint or runs cold code costs fifty times what others do.
+// because a write that loads a leaf, owes one to a checkpoint or runs cold code costs many times what others do.
 import type { Clock } from '../../../runtime/clock.js';
 
 const TURN_MS = 8;
