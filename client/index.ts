@@ -14,7 +14,7 @@ export {
   prefixRange,
 } from '../model/key-range.js';
 export type { Operation } from '../model/operation.js';
-export type { TableLimits, Ttl } from '../model/table.js';
+export type { TableLimits, Ttl, UsageSlice } from '../model/table.js';
 export type { Version } from '../model/version.js';
 export type { Entry, Key, KeyPutOptions, KeyScanOptions, KeySelection, Keys, KeyWrite } from './keys.js';
 export type {
@@ -41,7 +41,6 @@ export type {
   StatementOptions,
   TableDescription,
   TableUsage,
-  UsageSlice,
 } from './schema.js';
 export type { OperationStatistics } from './statistics.js';
 export { connect, type ReplicaStatus, type Store, type StoreStatus } from './store.js';

@@ -1,7 +1,7 @@
 // Table and system requests, and descriptions of tables.
 import { KVStoreError } from '../model/errors.js';
 import type { Operation } from '../model/operation.js';
-import type { TableLimits, Ttl } from '../model/table.js';
+import type { TableLimits, Ttl, UsageSlice } from '../model/table.js';
 import * as wire from '../proto/gen/kvstore/v1/schema.js';
 import type { RequestOptions } from './options.js';
 import type { Session } from './session.js';
@@ -61,18 +61,6 @@ export interface TableDescription {
   readonly frozen: boolean;
   /** The whole schema, as DESCRIBE AS JSON gives it. */
   readonly json: string;
-}
-
-export interface UsageSlice {
-  readonly startMs: number;
-  readonly seconds: number;
-  /** A unit is a started KiB. */
-  readonly readUnits: number;
-  readonly writeUnits: number;
-  /** Requests refused because of each limit. */
-  readonly readThrottles: number;
-  readonly writeThrottles: number;
-  readonly storageThrottles: number;
 }
 
 export interface TableUsage {

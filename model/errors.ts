@@ -102,3 +102,10 @@ export class KVStoreError extends Error {
 }
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** The same error, saying what is known once every attempt is counted. */
+export function withMayHaveApplied(error: KVStoreError, mayHaveApplied: boolean): KVStoreError {
+  if (error.mayHaveApplied === mayHaveApplied) return error;
+  const { code, message, limit, position, cause } = error;
+  return new KVStoreError(code, message, { mayHaveApplied, limit, cause, ...(position && { position }) });
+}

@@ -31,6 +31,18 @@ export interface TableLimits {
   readonly storageBytes: number;
 }
 
+export interface UsageSlice {
+  readonly startMs: number;
+  readonly seconds: number;
+  /** A unit is a started KiB. */
+  readonly readUnits: number;
+  readonly writeUnits: number;
+  /** Requests refused because of each limit. */
+  readonly readThrottles: number;
+  readonly writeThrottles: number;
+  readonly storageThrottles: number;
+}
+
 /** A field that ALTER TABLE removed. Its place in stored records is never used again. */
 export interface DroppedField {
   /** The record that held it, in lower case: '' for the row, or a path such as `.address.phones[]`. */

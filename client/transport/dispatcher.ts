@@ -1,12 +1,12 @@
 // Carries one request to its answer: picks a node, and tries again while the error and the deadline allow.
-import { type ErrorCode, KVStoreError } from '../../model/errors.js';
+import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../model/errors.js';
 import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
 import { sleep, systemClock as clock } from '../../runtime/clock.js';
 import type { Access } from '../access.js';
 import type { RequestOptions, RetryPolicy } from '../options.js';
 import { type OperationStatistics, Tally } from '../statistics.js';
 import { cancelled } from './connection.js';
-import { errorOf, withMayHaveApplied } from './failures.js';
+import { errorOf } from './failures.js';
 import { Login } from './login.js';
 import type { Method, Request, RequestOf, ResponseOf } from './methods.js';
 import { RequestIds } from './request-ids.js';

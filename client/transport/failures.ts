@@ -17,10 +17,3 @@ export function errorOf({ code, message, retryable, mayHaveApplied, line, column
   // A newer store may have codes that this release lacks.
   return new KVStoreError(retryable ? 'UNAVAILABLE' : 'FAILED_PRECONDITION', `${code}: ${message}`, details);
 }
-
-/** The same error, saying what is known once every attempt is counted. */
-export function withMayHaveApplied(error: KVStoreError, mayHaveApplied: boolean): KVStoreError {
-  if (error.mayHaveApplied === mayHaveApplied) return error;
-  const { code, message, limit, position, cause } = error;
-  return new KVStoreError(code, message, { mayHaveApplied, limit, cause, ...(position && { position }) });
-}

@@ -1,9 +1,9 @@
 // Gets a request served: here if this node can, and otherwise by the node that can. It waits out an election or a
 // partition move within the deadline, so that a caller with one address and no retries sees neither.
-import { errorOf, withMayHaveApplied } from '../../client/transport/failures.js';
+import { errorOf } from '../../client/transport/failures.js';
 import type { Method, Request } from '../../client/transport/methods.js';
 import { SharedPause } from '../../client/transport/shared-pause.js';
-import { type ErrorCode, KVStoreError } from '../../model/errors.js';
+import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../model/errors.js';
 import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';

@@ -2,14 +2,13 @@
 // follows from the request's own, and whether there is another call follows from the answers alone, so a retry of the
 // request repeats the same calls and gets the same answers.
 import { coerce } from '../../../model/coerce.js';
-import { KVStoreError } from '../../../model/errors.js';
+import { KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { LIMITS } from '../../../model/limits.js';
 import { fieldOf, JSON_TYPE } from '../../../model/type.js';
 import { type MapValue, type Value } from '../../../model/value.js';
 import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
-import { asMaybeApplied } from '../../tables/peers/peer-failure.js';
 import { type Bound, contains } from '../binder/bound.js';
 import { locate, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
@@ -163,7 +162,7 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     if (batch === MAX_BATCHES_PER_PAGE || Object.values(limits).some((left) => left <= 0)) return run.page(false);
     const [first, ...others] = progress.pending as [Pending, ...Pending[]];
     const answer = await send(run, first, limits, [query.metadata], { suffix: `/${batch}` }).catch((error: unknown) => {
-      throw progress.count > before && error instanceof KVStoreError ? asMaybeApplied(error) : error;
+      throw progress.count > before && error instanceof KVStoreError ? withMayHaveApplied(error, true) : error;
     });
     const [, , , , covered, reached, repeated] = account(run, answer);
     // Until a continuation fixes the index, an earlier attempt may have read another, whose positions mean nothing in

@@ -1,5 +1,5 @@
 // Table and system requests, and what can be asked about tables. Every call works on any node.
-import type { TableLimits, TableSchema } from '../../../model/table.js';
+import type { TableLimits, TableSchema, UsageSlice } from '../../../model/table.js';
 import type { Operation } from '../../../model/operation.js';
 import type { RequestId } from '../exactly-once.js';
 
@@ -26,16 +26,6 @@ export interface TableInfo {
   readonly json: string;
   /** A CREATE TABLE statement for the table as it is now. */
   readonly ddl: string;
-}
-
-export interface UsageSlice {
-  readonly startMs: number;
-  readonly seconds: number;
-  readonly readUnits: number;
-  readonly writeUnits: number;
-  readonly readThrottles: number;
-  readonly writeThrottles: number;
-  readonly storageThrottles: number;
 }
 
 export interface TableUsage {

@@ -17,12 +17,6 @@ export function asStoreError(thrown: unknown): KVStoreError {
   return error instanceof KVStoreError ? error : new KVStoreError('INTERNAL', messageOf(error), { cause: error });
 }
 
-/** The same failure, of a request of which an earlier attempt or part may have taken effect. */
-export function asMaybeApplied(error: KVStoreError): KVStoreError {
-  const { code, message, limit, position } = error;
-  return new KVStoreError(code, message, { mayHaveApplied: true, limit, cause: error, ...(position && { position }) });
-}
-
 function plainFailureOf({ code, message, mayHaveApplied, limit, position }: KVStoreError): PlainFailure {
   return { code, message: message.slice(0, MAX_MESSAGE_LENGTH), mayHaveApplied, limit, ...(position && { position }) };
 }

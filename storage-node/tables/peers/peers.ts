@@ -8,14 +8,14 @@ import {
   type ServiceDefinition,
 } from '@grpc/grpc-js';
 import type { Consistency } from '../../../model/consistency.js';
-import { type ErrorCode, KVStoreError } from '../../../model/errors.js';
+import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Cancel } from '../../../runtime/clock.js';
 import { Listeners } from '../../../runtime/listeners.js';
 import { below } from '../../../runtime/random.js';
 import type { ServiceContext } from '../../service-context.js';
 import { Channels, type PeerMethod } from './channels.js';
-import { asMaybeApplied, asStoreError, statusOf } from './peer-failure.js';
+import { asStoreError, statusOf } from './peer-failure.js';
 
 const TARGET_HEADER = 'kvstore-target';
 const MAX_CALL_MS = 10 * 60 * 1000;
@@ -112,7 +112,7 @@ export class Peers {
       mayHaveApplied ||= failure.mayHaveApplied;
       const backoffMs = Math.min(2 ** attempt, MAX_BACKOFF_MS);
       if (this.#closed || !PASSING.has(failure.code) || clock.monotonicMs() + backoffMs >= deadlineMs) {
-        throw failure.mayHaveApplied === mayHaveApplied ? failure : asMaybeApplied(failure);
+        throw withMayHaveApplied(failure, mayHaveApplied);
       }
       await this.#pause(backoffMs);
     }

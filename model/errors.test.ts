@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
-import { KVStoreError } from '../../../model/errors.js';
-import { asMaybeApplied } from './peer-failure.js';
+import { KVStoreError, withMayHaveApplied } from './errors.js';
 
 test('a failure after an attempt that may have applied keeps its details', () => {
   const details = { limit: 'TABLE_WRITES', position: { line: 1, column: 2 } };
-  expect(asMaybeApplied(new KVStoreError('THROTTLED', 'Later.', details))).toMatchObject({
+  expect(withMayHaveApplied(new KVStoreError('THROTTLED', 'Later.', details), true)).toMatchObject({
     ...details,
     code: 'THROTTLED',
     message: 'Later.',
