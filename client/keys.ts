@@ -83,6 +83,7 @@ export class Keys {
             ? { $case: 'put', value: putOf(write.put, write.value, write) }
             : { $case: 'delete', value: deleteOf(write.delete, write) },
         abortIfUnsuccessful: write.abortIfUnsuccessful ?? false,
+        continueIfUnsuccessful: write.abortIfUnsuccessful === false,
       })),
       durability: this.#session.durability(options),
       requestId: undefined,

@@ -105,6 +105,7 @@ function requestOf(session: Session, statement: string | PreparedStatement, opti
     consistency: consistencyToWire(session.consistency(options)),
     durability: session.durability(options),
     requestId: undefined,
+    stepwise: true,
     format: options.json ? ValueFormat.JSON : ValueFormat.TYPED,
   };
 }

@@ -126,6 +126,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
               ? { $case: 'put', value: putOf(table, value, write) }
               : { $case: 'delete', value: deleteOf(table, value, write) },
           abortIfUnsuccessful: write.abortIfUnsuccessful ?? false,
+          continueIfUnsuccessful: write.abortIfUnsuccessful === false,
         };
       }),
       durability: session.durability(options),
@@ -238,6 +239,7 @@ function putOf(table: string, row: Value, options: PutOptions): wire.PutRequest 
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
     expiry: ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) },
     exactMatch: options.exactMatch ?? false,
+    overrideIdentity: false,
     metadata: metadataOf(options),
     durability: undefined,
     requestId: undefined,

@@ -7,6 +7,7 @@ import type { StoredRecord } from '../tables/stored/stored-record.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers, planOf } from './handler.js';
 import {
+  abortsBatch,
   batchResponseOf,
   conditionOf,
   NO_BYTES,
@@ -45,7 +46,7 @@ export function keyHandlers({ keys }: Tables): Handlers<KeyMethod> {
     keyDelete: write,
     keyBatch(request, deadlineMs) {
       const requests = request.writes.map(({ operation }) => required(operation, 'put" or "delete').value);
-      const writes = requests.map((each, i) => writeOf(each, request.writes[i]?.abortIfUnsuccessful ?? false));
+      const writes = requests.map((each, i) => writeOf(each, abortsBatch(request.writes[i] as wire.KeyWrite, each)));
       return planOf(keys.batch(writes, writeContextOf(request, deadlineMs)), (outcome) =>
         batchResponseOf(outcome, (result, i) => resultOf(result, requests[i] as WriteRequest)),
       );

@@ -17,6 +17,7 @@ import type { StoredRow } from '../tables/stored/stored-row.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers, planOf } from './handler.js';
 import {
+  abortsBatch,
   batchResponseOf,
   conditionOf,
   NO_BYTES,
@@ -55,7 +56,7 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
       const requests = request.writes.map(({ operation }) => required(operation, 'put" or "delete').value);
       const writes: (RowPut | RowDelete)[] = [];
       for (const [i, each] of requests.entries()) {
-        writes.push(writeOf(await tableOf(each, deadlineMs), each, request.writes[i]?.abortIfUnsuccessful ?? false));
+        writes.push(writeOf(await tableOf(each, deadlineMs), each, abortsBatch(request.writes[i] as wire.Write, each)));
       }
       return planOf(await rows.batch(writes, writeContextOf(request, deadlineMs)), (outcome) =>
         batchResponseOf(outcome, (result, i) => resultOf(result, requests[i] as WriteRequest, request.format)),

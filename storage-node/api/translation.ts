@@ -4,7 +4,7 @@ import { encodeAsJson, encodeValue } from '../../model/wire-value.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
 import { type Durability, type RequestId, ReturnPrevious, ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
-import type { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
+import type { PutRequest, Write } from '../../proto/gen/kvstore/v1/rows.js';
 import type { BatchResult, Condition, WriteContext, WriteResult } from '../tables/interfaces/operations.js';
 
 type Conditional = Pick<PutRequest, 'condition' | 'returnPrevious'>;
@@ -52,6 +52,17 @@ export function batchResponseOf<Stored, Wire>(
     results: results.map((result, i) => toWire(result, abortedAt ?? i)),
     abortedAt: abortedAt ?? 0,
   };
+}
+
+/** A plain delete that finds nothing has still done what it was asked, so it aborts a batch only on request. */
+export function abortsBatch(
+  { abortIfUnsuccessful, continueIfUnsuccessful }: Omit<Write, 'operation'>,
+  request: Conditional,
+): boolean {
+  if (abortIfUnsuccessful && continueIfUnsuccessful) {
+    throw new KVStoreError('INVALID_ARGUMENT', 'A write cannot both abort and continue if it is unsuccessful.');
+  }
+  return abortIfUnsuccessful || (!continueIfUnsuccessful && conditionOf(request) !== undefined);
 }
 
 export const NO_BYTES = Buffer.alloc(0);

@@ -53,6 +53,7 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
         resultType: describeResult(plan),
         maxParts: canSplit(plan) ? tables.partitionMap.owners.length : 0,
         variables: inWrittenOrder(plan.parameters).map(({ name }) => name),
+        writes: plan.kind !== 'SELECT',
       };
     },
     async execute(query, request) {

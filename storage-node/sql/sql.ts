@@ -19,6 +19,7 @@ export interface PreparedStatement {
   readonly maxParts: number;
   /** In order: `$name`, or `?` for a positional one. */
   readonly variables: readonly string[];
+  readonly writes: boolean;
 }
 
 export type Rounding = 'HALF_EVEN' | 'HALF_UP' | 'HALF_DOWN' | 'UP' | 'DOWN' | 'CEILING' | 'FLOOR' | 'UNNECESSARY';

@@ -51,6 +51,7 @@ export const query: Operation = async (exchange, payload) => {
     consistency: consistencyOf(payload),
     durability: durabilityOf(payload, exchange.origin),
     requestId: undefined,
+    stepwise: true,
     format: ValueFormat.TYPED,
   });
   const unfinished = continuation.length > 0;

@@ -104,6 +104,7 @@ function writeOf(exchange: Exchange, entry: Fields, header: Fields): wire.Write 
       ? { $case: 'delete', value: deleteOf(table, opcode, entry) }
       : { $case: 'put', value: putOf(table, opcode, entry) },
     abortIfUnsuccessful: entry.flag('a'),
+    continueIfUnsuccessful: !entry.flag('a'),
   };
 }
 
@@ -131,6 +132,7 @@ function putOf(table: string, opcode: number | undefined, fields: Fields): wire.
     row: encodeValue(needed(fields.value('l'), 'a row')),
     expiry: expiryOf(fields),
     exactMatch: fields.flag('ec'),
+    overrideIdentity: false,
   };
   if (opcode === OPCODE.putIfAbsent) request.condition = { $case: 'ifAbsent', value: true };
   else if (opcode === OPCODE.putIfPresent) request.condition = { $case: 'ifPresent', value: true };

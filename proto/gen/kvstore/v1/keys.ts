@@ -104,8 +104,10 @@ export interface KeyWrite {
     | { $case: "put"; value: KeyPutRequest }
     | { $case: "delete"; value: KeyDeleteRequest }
     | undefined;
-  /** Write nothing at all if this one does not succeed. */
+  /** A condition that does not hold aborts the batch. With this, so does a plain delete that finds nothing. */
   abortIfUnsuccessful: boolean;
+  /** Apply the other writes even if the condition of this one does not hold. */
+  continueIfUnsuccessful: boolean;
 }
 
 export interface KeyBatchResponse {
@@ -1025,7 +1027,7 @@ export const KeyBatchRequest: MessageFns<KeyBatchRequest> = {
 };
 
 function createBaseKeyWrite(): KeyWrite {
-  return { operation: undefined, abortIfUnsuccessful: false };
+  return { operation: undefined, abortIfUnsuccessful: false, continueIfUnsuccessful: false };
 }
 
 export const KeyWrite: MessageFns<KeyWrite> = {
@@ -1040,6 +1042,9 @@ export const KeyWrite: MessageFns<KeyWrite> = {
     }
     if (message.abortIfUnsuccessful !== false) {
       writer.uint32(24).bool(message.abortIfUnsuccessful);
+    }
+    if (message.continueIfUnsuccessful !== false) {
+      writer.uint32(32).bool(message.continueIfUnsuccessful);
     }
     return writer;
   },
@@ -1081,6 +1086,14 @@ export const KeyWrite: MessageFns<KeyWrite> = {
             message.abortIfUnsuccessful = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.continueIfUnsuccessful = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1113,6 +1126,7 @@ export const KeyWrite: MessageFns<KeyWrite> = {
       }
     }
     message.abortIfUnsuccessful = object.abortIfUnsuccessful ?? false;
+    message.continueIfUnsuccessful = object.continueIfUnsuccessful ?? false;
     return message;
   },
 };

@@ -52,6 +52,8 @@ export interface PrepareResponse {
   variables: string[];
   /** The type of its result rows, as JSON in the form of a table's `json`. */
   resultType: string;
+  /** It is an INSERT, UPSERT, UPDATE or DELETE. */
+  writes: boolean;
 }
 
 export interface QueryRequest {
@@ -86,6 +88,11 @@ export interface QueryRequest {
   durability: Durability | undefined;
   requestId: RequestId | undefined;
   format: ValueFormat;
+  /**
+   * A DELETE runs to its end in one call. With this it may answer sooner, and goes on only when the caller sends the
+   * continuation, so that no single call is long.
+   */
+  stepwise: boolean;
 }
 
 export interface Variable {
@@ -179,7 +186,7 @@ export const PrepareRequest: MessageFns<PrepareRequest> = {
 };
 
 function createBasePrepareResponse(): PrepareResponse {
-  return { prepared: Buffer.alloc(0), plan: "", maxParts: 0, variables: [], resultType: "" };
+  return { prepared: Buffer.alloc(0), plan: "", maxParts: 0, variables: [], resultType: "", writes: false };
 }
 
 export const PrepareResponse: MessageFns<PrepareResponse> = {
@@ -198,6 +205,9 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
     }
     if (message.resultType !== "") {
       writer.uint32(42).string(message.resultType);
+    }
+    if (message.writes !== false) {
+      writer.uint32(48).bool(message.writes);
     }
     return writer;
   },
@@ -255,6 +265,14 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
             message.resultType = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.writes = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -277,6 +295,7 @@ export const PrepareResponse: MessageFns<PrepareResponse> = {
     message.maxParts = object.maxParts ?? 0;
     message.variables = object.variables?.map((e) => e) || [];
     message.resultType = object.resultType ?? "";
+    message.writes = object.writes ?? false;
     return message;
   },
 };
@@ -300,6 +319,7 @@ function createBaseQueryRequest(): QueryRequest {
     durability: undefined,
     requestId: undefined,
     format: 0,
+    stepwise: false,
   };
 }
 
@@ -360,6 +380,9 @@ export const QueryRequest: MessageFns<QueryRequest> = {
     }
     if (message.format !== 0) {
       writer.uint32(144).int32(message.format);
+    }
+    if (message.stepwise !== false) {
+      writer.uint32(152).bool(message.stepwise);
     }
     return writer;
   },
@@ -521,6 +544,14 @@ export const QueryRequest: MessageFns<QueryRequest> = {
             message.format = reader.int32() as any;
             continue;
           }
+          case 19: {
+            if (tag !== 152) {
+              break;
+            }
+
+            message.stepwise = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -578,6 +609,7 @@ export const QueryRequest: MessageFns<QueryRequest> = {
       ? RequestId.fromPartial(object.requestId)
       : undefined;
     message.format = object.format ?? 0;
+    message.stepwise = object.stepwise ?? false;
     return message;
   },
 };

@@ -46,13 +46,18 @@ export interface PutRequest {
     value: string;
   } | undefined;
   returnPrevious: ReturnPrevious;
-  /** With neither, a new row takes the table's TTL and an existing one keeps its expiry. */
+  /** With none, a new row takes the table's TTL and an existing one keeps its expiry. */
   expiry:
     | { $case: "ttl"; value: Ttl }
     | { $case: "useTableTtl"; value: boolean }
+    | //
+    /** As in Row, so that a copy of a row expires with it: a whole hour, or 0 for never. */
+    { $case: "expiresMs"; value: number }
     | undefined;
-  /** Refuse a row that has unknown fields or lacks a column. Otherwise unknown fields are dropped. */
+  /** Refuse a row that lacks a column. A field that the table lacks is always refused. */
   exactMatch: boolean;
+  /** Take the row's own value for a GENERATED ALWAYS column, as a copy of a table needs. */
+  overrideIdentity: boolean;
   /** Any JSON value. It belongs to this write: a later one without any removes it. */
   metadata: Value | undefined;
   durability: Durability | undefined;
@@ -106,8 +111,10 @@ export interface Write {
     | { $case: "put"; value: PutRequest }
     | { $case: "delete"; value: DeleteRequest }
     | undefined;
-  /** Write nothing at all if this one does not succeed. */
+  /** A condition that does not hold aborts the batch. With this, so does a plain delete that finds nothing. */
   abortIfUnsuccessful: boolean;
+  /** Apply the other writes even if the condition of this one does not hold. */
+  continueIfUnsuccessful: boolean;
 }
 
 export interface BatchResponse {
@@ -455,6 +462,7 @@ function createBasePutRequest(): PutRequest {
     returnPrevious: 0,
     expiry: undefined,
     exactMatch: false,
+    overrideIdentity: false,
     metadata: undefined,
     durability: undefined,
     requestId: undefined,
@@ -491,9 +499,15 @@ export const PutRequest: MessageFns<PutRequest> = {
       case "useTableTtl":
         writer.uint32(64).bool(message.expiry.value);
         break;
+      case "expiresMs":
+        writer.uint32(112).int64(message.expiry.value);
+        break;
     }
     if (message.exactMatch !== false) {
       writer.uint32(72).bool(message.exactMatch);
+    }
+    if (message.overrideIdentity !== false) {
+      writer.uint32(120).bool(message.overrideIdentity);
     }
     if (message.metadata !== undefined) {
       Value.encode(message.metadata, writer.uint32(82).fork()).join();
@@ -587,12 +601,28 @@ export const PutRequest: MessageFns<PutRequest> = {
             message.expiry = { $case: "useTableTtl", value: reader.bool() };
             continue;
           }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.expiry = { $case: "expiresMs", value: longToNumber(reader.int64()) };
+            continue;
+          }
           case 9: {
             if (tag !== 72) {
               break;
             }
 
             message.exactMatch = reader.bool();
+            continue;
+          }
+          case 15: {
+            if (tag !== 120) {
+              break;
+            }
+
+            message.overrideIdentity = reader.bool();
             continue;
           }
           case 10: {
@@ -680,8 +710,15 @@ export const PutRequest: MessageFns<PutRequest> = {
         }
         break;
       }
+      case "expiresMs": {
+        if (object.expiry?.value !== undefined && object.expiry?.value !== null) {
+          message.expiry = { $case: "expiresMs", value: object.expiry.value };
+        }
+        break;
+      }
     }
     message.exactMatch = object.exactMatch ?? false;
+    message.overrideIdentity = object.overrideIdentity ?? false;
     message.metadata = (object.metadata !== undefined && object.metadata !== null)
       ? Value.fromPartial(object.metadata)
       : undefined;
@@ -1119,7 +1156,7 @@ export const BatchRequest: MessageFns<BatchRequest> = {
 };
 
 function createBaseWrite(): Write {
-  return { operation: undefined, abortIfUnsuccessful: false };
+  return { operation: undefined, abortIfUnsuccessful: false, continueIfUnsuccessful: false };
 }
 
 export const Write: MessageFns<Write> = {
@@ -1134,6 +1171,9 @@ export const Write: MessageFns<Write> = {
     }
     if (message.abortIfUnsuccessful !== false) {
       writer.uint32(24).bool(message.abortIfUnsuccessful);
+    }
+    if (message.continueIfUnsuccessful !== false) {
+      writer.uint32(32).bool(message.continueIfUnsuccessful);
     }
     return writer;
   },
@@ -1175,6 +1215,14 @@ export const Write: MessageFns<Write> = {
             message.abortIfUnsuccessful = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.continueIfUnsuccessful = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1207,6 +1255,7 @@ export const Write: MessageFns<Write> = {
       }
     }
     message.abortIfUnsuccessful = object.abortIfUnsuccessful ?? false;
+    message.continueIfUnsuccessful = object.continueIfUnsuccessful ?? false;
     return message;
   },
 };
