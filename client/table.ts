@@ -1,4 +1,5 @@
 // The rows of one table.
+import { KVStoreError } from '../model/errors.js';
 import type { TableLimits, Ttl } from '../model/table.js';
 import type { Value } from '../model/value.js';
 import { ValueFormat } from '../proto/gen/kvstore/v1/request.js';
@@ -36,8 +37,12 @@ export interface StoredRow<R = Row> extends Stamps {
 export interface PutOptions extends PutConditions {
   /** `'table'` is the table's default. Without this, a new row takes that and an existing one keeps its expiry. */
   readonly ttl?: Ttl | 'table' | undefined;
-  /** Refuse a row that has unknown fields or lacks a column. Otherwise unknown fields are dropped. */
+  /** In place of `ttl`, for copying a row: the `expiresMs` that it was read with, or 0 for never. */
+  readonly expiresMs?: number | undefined;
+  /** Refuse a row that lacks a column. A field that the table lacks is always refused. */
   readonly exactMatch?: boolean | undefined;
+  /** Take the row's own value for a GENERATED ALWAYS column, for copying a row. */
+  readonly overrideIdentity?: boolean | undefined;
   /** Any JSON value. It belongs to this write: a later one without any removes it. */
   readonly metadata?: unknown;
 }
@@ -230,16 +235,23 @@ export function storedRowOf(
 
 const metadataOf = ({ metadata }: { metadata?: unknown }) => (metadata === undefined ? undefined : toWire(metadata));
 
+function expiryOf({ ttl, expiresMs }: PutOptions): wire.PutRequest['expiry'] {
+  if (expiresMs === undefined) {
+    return ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) };
+  }
+  if (ttl !== undefined) throw new KVStoreError('INVALID_ARGUMENT', 'Give only one of ttl and expiresMs.');
+  return { $case: 'expiresMs', value: expiresMs };
+}
+
 function putOf(table: string, row: Value, options: PutOptions): wire.PutRequest {
-  const { ttl } = options;
   return {
     table,
     row: encodeValue(row),
     condition: putCondition(options),
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
-    expiry: ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) },
+    expiry: expiryOf(options),
     exactMatch: options.exactMatch ?? false,
-    overrideIdentity: false,
+    overrideIdentity: options.overrideIdentity ?? false,
     metadata: metadataOf(options),
     durability: undefined,
     requestId: undefined,
