@@ -52,7 +52,8 @@ export type {
   StreamWarning,
   TransactionEvent,
 } from './streams/events.js';
-export type { Subscriber, SubscriberControls, SubscriberOptions } from './streams/subscriber.js';
-export type { CheckpointOptions, SubscribeOptions, Subscription, SubscriptionMetrics } from './streams/subscription.js';
+export type { CheckpointOptions, SubscribeOptions, SubscriberOptions } from './streams/options.js';
+export type { Subscriber, SubscriberControls } from './streams/subscriber.js';
+export type { Subscription, SubscriptionMetrics } from './streams/subscription.js';
 export type { DeleteOptions, FieldRange, PutOptions, Row, RowWrite, ScanOptions, StoredRow, Table } from './table.js';
 export { Timestamp } from './timestamp.js';

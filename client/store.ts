@@ -10,8 +10,9 @@ import { finish, poll, type StatementOptions, submit } from './schema.js';
 import { Session } from './session.js';
 import type { OperationStatistics } from './statistics.js';
 import type { ChangeEvent, TransactionEvent } from './streams/events.js';
-import { type Subscriber, type SubscriberOptions, subscribeWith } from './streams/subscriber.js';
-import { type SubscribeOptions, type Subscription, subscribe } from './streams/subscription.js';
+import type { SubscribeOptions, SubscriberOptions } from './streams/options.js';
+import { type Subscriber, subscribeWith } from './streams/subscriber.js';
+import { type Subscription, subscribe } from './streams/subscription.js';
 import { type Row, Table } from './table.js';
 import { WireNames } from './wire/names.js';
 

@@ -3,7 +3,7 @@ import { Session } from '../../client/session.js';
 import type { ClientOptions } from '../../client/options.js';
 import { ChangeFeed } from '../../client/streams/change-feed.js';
 import { imageStateOf, sequenceIdOf } from '../../client/streams/events.js';
-import { DEFAULT_SILENCE_MS, openRequestOf } from '../../client/streams/subscription.js';
+import { DEFAULT_SILENCE_MS, openRequestOf } from '../../client/streams/options.js';
 import { jsonTextOf } from '../../model/wire-value.js';
 import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import type { Change, StreamWarning } from '../../proto/gen/kvstore/v1/streams.js';
@@ -13,11 +13,12 @@ const CHECKPOINT_MS = 1000;
 const LINES_PER_WRITE = 1000;
 
 export interface WatchFlags {
-  readonly from: 'now' | 'start' | 'checkpoint';
+  readonly from?: 'now' | 'start' | 'checkpoint';
   readonly limit?: number;
   readonly json?: true;
   readonly beforeImages?: true;
   readonly name?: string;
+  readonly passDropped?: true;
 }
 
 export async function watch(tables: string[], options: ClientOptions, flags: WatchFlags): Promise<void> {
@@ -30,6 +31,7 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
   const settings = {
     beforeImages,
     transactions: false,
+    passDroppedTables: flags.passDropped ?? false,
     format: ValueFormat.JSON,
     silenceMs: DEFAULT_SILENCE_MS,
     clock,
@@ -44,7 +46,7 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
       name &&
       session.send(
         'saveCheckpoint',
-        { name, position: feed.position, member: undefined, passedOnly: false },
+        { name, position: feed.handledPosition, member: undefined, passedOnly: false },
         { shard: 0 },
         {},
       );
@@ -52,10 +54,8 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
       feed.check();
       const lines = takeLines(feed, Math.min(left, LINES_PER_WRITE), flags.json ? jsonLine : textLine);
       left -= lines.length;
-      // A checkpoint is never ahead of what has been written.
-      await (lines.length > 0
-        ? new Promise((resolve) => process.stdout.write(lines.join(''), resolve))
-        : feed.changed());
+      await (lines.length > 0 ? print(lines.join('')) : feed.changed());
+      feed.markHandled();
       if (clock.monotonicMs() - savedMs < CHECKPOINT_MS) continue;
       await save();
       savedMs = clock.monotonicMs();
@@ -66,6 +66,10 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
     session.close();
   }
 }
+
+/** It fails if the text was not written, so that no checkpoint is ahead of the output. */
+const print = (text: string) =>
+  new Promise<void>((resolve, reject) => process.stdout.write(text, (error) => (error ? reject(error) : resolve())));
 
 function takeLines(feed: ChangeFeed, most: number, format: (change: Change) => string): string[] {
   const lines: string[] = [];

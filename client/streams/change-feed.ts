@@ -6,6 +6,7 @@ import type * as wire from '../../proto/gen/kvstore/v1/streams.js';
 import { type Clock, sleep } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
 import type { RequestOptions } from '../options.js';
+import { DropNotices } from './drop-notices.js';
 import { Group, type GroupHost } from './group.js';
 import { type FollowerHost, LogFollower, persist, type Sender } from './log-follower.js';
 
@@ -15,6 +16,8 @@ export interface FeedSettings {
   readonly beforeImages: boolean;
   readonly transactions: boolean;
   readonly format: ValueFormat;
+  /** Warn of a subscribed table that was dropped and go on, instead of failing. */
+  readonly passDroppedTables: boolean;
   /** How long a shard or a member may keep the feed waiting before each warning. */
   readonly silenceMs: number;
   readonly clock: Clock;
@@ -39,7 +42,9 @@ export class ChangeFeed implements FollowerHost, GroupHost {
   readonly #opening: wire.StreamPosition;
   readonly #group: Group | undefined;
   readonly #listeners = new Listeners();
-  readonly #missing = new Set<string>();
+  readonly #drops: DropNotices;
+  /** Before the last change that was taken, until that has been handled. */
+  #beforeUnhandled: wire.StreamPosition | undefined;
   #layoutVersion: number;
   #turn = 0;
   #failure: unknown;
@@ -71,6 +76,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     this.#opening = opened.position as wire.StreamPosition;
     this.#layoutVersion = this.#opening.layoutVersion;
     this.firstCheckpoint = opened.checkpoint;
+    this.#drops = new DropNotices(settings);
     this.#group = request.member && new Group(this, request.name, request.member);
   }
 
@@ -89,13 +95,28 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     return { ...this.#opening, layoutVersion: this.#layoutVersion, places: this.followers.map(({ place }) => place) };
   }
 
+  /** After all that had been taken when `markHandled` was last called. */
+  get handledPosition(): wire.StreamPosition {
+    return this.#beforeUnhandled ?? this.position;
+  }
+
+  get hasUnhandled(): boolean {
+    return this.#beforeUnhandled !== undefined;
+  }
+
+  markHandled(): void {
+    this.#beforeUnhandled = undefined;
+  }
+
   /** The next change, or the changes of the next transaction, if any is ready. */
   take(): wire.Change[] | undefined {
     const { followers } = this;
     do {
       for (let tried = 0; tried < followers.length; tried++) {
-        const unit = followers[this.#turn++ % followers.length]?.take();
-        if (unit) return unit;
+        const follower = followers[this.#turn++ % followers.length];
+        if (!follower?.hasNext) continue;
+        this.#beforeUnhandled ??= this.position;
+        return follower.take();
       }
     } while (this.#turnPages());
     return undefined;
@@ -112,6 +133,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
 
   /** Resolves when there may be more to take, when the feed ends, or after `timeoutMs`. */
   changed(timeoutMs?: number): Promise<void> {
+    if (this.#failure) return Promise.resolve();
     return new Promise((resolve) => {
       const done = () => {
         for (const cancel of cancels) cancel?.();
@@ -149,7 +171,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
   settledPosition(checkpoint: wire.StreamPosition | undefined): wire.StreamPosition {
     const places = checkpoint?.places.filter((place) => belongsTo(this.#request.member, place)) ?? [];
     if (checkpoint && places.length > 0) return this.optimized({ ...checkpoint, places });
-    return this.#request.from?.$case === 'checkpoint' ? this.optimized(this.#opening) : this.position;
+    return this.#request.from?.$case === 'checkpoint' ? this.optimized(this.#opening) : this.handledPosition;
   }
 
   requestFor(after: wire.LogPlace | undefined): wire.ReadChangesRequest {
@@ -158,6 +180,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
       storeUid: this.#opening.storeUid,
       after,
       layoutVersion: this.#layoutVersion,
+      catalogVersion: this.#opening.catalogVersion,
       tables: (this.#tables ?? []) as string[],
       allTables: !this.#tables,
       beforeImages,
@@ -167,18 +190,11 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     };
   }
 
-  heard({ changes, layoutVersion, newLogs, missingTables }: wire.ReadChangesResponse): void {
+  heard({ layoutVersion, newLogs }: wire.ReadChangesResponse): void {
     this.#layoutVersion = Math.max(this.#layoutVersion, layoutVersion);
     for (const log of newLogs) {
       if (belongsTo(this.#request.member, log) && !this.#followerOf(log))
         this.followers.push(new LogFollower(this, startOf(log)));
-    }
-    if (this.#missing.size > 0) for (const { table } of changes) this.#missing.delete(table);
-    for (const table of missingTables) {
-      if (this.#missing.has(table)) continue;
-      this.#missing.add(table);
-      const message = `Table ${table} has been dropped, and with it any changes that were not read yet. One of the same name will be followed.`;
-      this.warn({ code: 'TABLE_MISSING', message });
     }
   }
 
@@ -188,7 +204,11 @@ export class ChangeFeed implements FollowerHost, GroupHost {
   }
 
   warn(warning: wire.StreamWarning): void {
-    this.#settings.onWarning(warning);
+    try {
+      this.#settings.onWarning(warning);
+    } catch (error) {
+      this.#fail(error);
+    }
   }
 
   wake(): void {
@@ -203,10 +223,12 @@ export class ChangeFeed implements FollowerHost, GroupHost {
       this.wake();
     });
     if (!this.#group) return;
-    this.#watchForShards().catch((error: unknown) => {
-      this.#failure = error;
-      this.wake();
-    });
+    this.#watchForShards().catch((error: unknown) => this.#fail(error));
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= error;
+    this.wake();
   }
 
   /** Every page tells of new shards, but a member may have no shard to read. */
@@ -228,7 +250,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
   #turnPages(): boolean {
     let turned = false;
     for (const follower of this.followers) {
-      for (let page = follower.finishedPage; page && this.#mayPass(page.awaits); page = follower.finishedPage) {
+      for (let page = follower.finishedPage; page && this.#mayPass(page); page = follower.finishedPage) {
         follower.turnPage();
         if (page.released) this.#group?.released(follower.place);
         turned = true;
@@ -237,7 +259,16 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     return turned;
   }
 
-  #mayPass(awaits: wire.LogPlace | undefined): boolean {
+  #mayPass(page: wire.ReadChangesResponse): boolean {
+    if (this.#failure || this.signal.aborted) return false;
+    try {
+      this.#drops.tell(page);
+    } catch (error) {
+      this.#fail(error);
+    }
+    // Whoever was told of a drop may have ended the feed, and must be told again after a restart.
+    if (this.#failure || this.signal.aborted) return false;
+    const { awaits } = page;
     if (!awaits) return true;
     const source = this.#followerOf(awaits);
     return source ? hasReached(source.place, awaits) : (this.#group?.hasPassed(awaits) ?? false);

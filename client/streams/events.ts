@@ -45,7 +45,13 @@ export interface TransactionEvent<R = Row> extends Origin {
 
 export interface StreamWarning {
   /** New codes may be added. */
-  readonly code: 'SHARD_SILENT' | 'TABLE_MISSING' | 'WAITING_FOR_MEMBER' | 'CHECKPOINT_NEEDED' | (string & {});
+  readonly code:
+    | 'SHARD_SILENT'
+    | 'TABLE_MISSING'
+    | 'WAITING_FOR_MEMBER'
+    | 'CHECKPOINT_NEEDED'
+    | 'CHECKPOINT_FAILED'
+    | (string & {});
   readonly message: string;
 }
 

@@ -78,11 +78,14 @@ export class LogFollower {
     return this.#pages.reduce((sum, { changes }) => sum + changes.length, -this.#taken);
   }
 
-  /** The next change or transaction of the first page. */
-  take(): Change[] | undefined {
-    const changes = this.#pages[0]?.changes;
-    const first = changes?.[this.#taken];
-    if (!changes || !first) return undefined;
+  get hasNext(): boolean {
+    return this.#taken < (this.#pages[0]?.changes.length ?? 0);
+  }
+
+  /** The next change or transaction of the first page, if it `hasNext`. */
+  take(): Change[] {
+    const { changes } = this.#pages[0] as ReadChangesResponse;
+    const first = changes[this.#taken] as Change;
     const place = first.place as LogPlace;
     const { transactions } = this.#host;
     const start = this.#taken++;

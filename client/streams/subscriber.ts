@@ -2,7 +2,8 @@
 import { KVStoreError } from '../../model/errors.js';
 import type { Session } from '../session.js';
 import type { ChangeEvent, StreamWarning } from './events.js';
-import { type CheckpointOptions, type SubscribeOptions, type Subscription, subscribe } from './subscription.js';
+import { type CheckpointOptions, type SubscriberOptions, subscriberOptions } from './options.js';
+import { type Subscription, subscribe } from './subscription.js';
 
 export interface SubscriberControls
   extends Pick<
@@ -11,7 +12,7 @@ export interface SubscriberControls
   > {
   /** Asks for this many more events. Infinity lifts the bound. */
   request(count: number): void;
-  /** The outcome goes to `onCheckpointComplete`. */
+  /** Covers an event only once its `onNext` has finished. The outcome goes to `onCheckpointComplete`. */
   checkpoint(options?: CheckpointOptions): void;
   /** The outcome of these two goes to `onChangeResult`. */
   addTable(name: string): void;
@@ -25,18 +26,19 @@ export interface Subscriber<E = ChangeEvent> {
   onNext(event: E): unknown;
   /** The subscription could not be opened, or has ended. What another callback throws also comes here. */
   onError(error: unknown): void;
+  /** Without it, warnings go to the process, and the drop of a subscribed table is an error. */
   onWarn?(warning: StreamWarning): void;
+  /** Without these two, their failures go to `onError`. */
   onCheckpointComplete?(position: string | undefined, error: unknown): void;
   onChangeResult?(position: string | undefined, error: unknown): void;
 }
 
-export type SubscriberOptions = Omit<SubscribeOptions, 'onWarning'>;
-
 /** @internal */
 export function subscribeWith<E>(session: Session, subscriber: Subscriber<E>, options: SubscriberOptions): void {
   let pump: Pump<E> | undefined;
-  const onWarning = (warning: StreamWarning) => pump?.signal(() => subscriber.onWarn?.(warning));
-  subscribe<E>(session, { ...options, onWarning }).then(
+  const onWarning = subscriber.onWarn && ((warning: StreamWarning) => pump?.signal(() => subscriber.onWarn?.(warning)));
+  const open = async () => subscribe<E>(session, { ...subscriberOptions(options), onWarning });
+  open().then(
     (subscription) => {
       const started = (pump = new Pump(subscription, subscriber));
       started.signal(() => subscriber.onSubscribe(started.controls));
@@ -52,6 +54,8 @@ class Pump<E> {
   #demand = 0;
   #running = false;
   #failed = false;
+  /** While `onNext` runs: what to call when it has finished. */
+  #afterEvent: Set<() => void> | undefined;
 
   constructor(subscription: Subscription<E>, subscriber: Subscriber<E>) {
     this.#subscription = subscription;
@@ -59,7 +63,8 @@ class Pump<E> {
     const report = (outcome: Promise<string>, callback: 'onCheckpointComplete' | 'onChangeResult') =>
       void outcome.then(
         (position) => this.signal(() => subscriber[callback]?.(position, undefined)),
-        (error: unknown) => this.signal(() => subscriber[callback]?.(undefined, error)),
+        (error: unknown) =>
+          subscriber[callback] ? this.signal(() => subscriber[callback]?.(undefined, error)) : this.#fail(error),
       );
     this.controls = {
       get position() {
@@ -79,7 +84,7 @@ class Pump<E> {
       optimizedPosition: (position) => subscription.optimizedPosition(position),
       metrics: () => subscription.metrics(),
       request: (count) => this.#request(count),
-      checkpoint: (options) => report(subscription.checkpoint(options), 'onCheckpointComplete'),
+      checkpoint: (options) => this.#soon(() => report(subscription.checkpoint(options), 'onCheckpointComplete')),
       addTable: (name) => report(subscription.addTable(name), 'onChangeResult'),
       removeTable: (name) => report(subscription.removeTable(name), 'onChangeResult'),
     };
@@ -91,6 +96,15 @@ class Pump<E> {
     } catch (error) {
       this.#fail(error);
     }
+  }
+
+  /** Lets an `onNext` that is about to finish do so first, so that a checkpoint at its end covers its event. */
+  #soon(call: () => void): void {
+    const waiting = this.#afterEvent;
+    if (!waiting) return call();
+    const once = () => waiting.delete(once) && call();
+    waiting.add(once);
+    setImmediate(once);
   }
 
   #request(count: number): void {
@@ -107,7 +121,11 @@ class Pump<E> {
       const { done, value } = await this.#subscription.next();
       if (done) return;
       this.#demand--;
+      const waiting = (this.#afterEvent = new Set<() => void>());
       await this.#subscriber.onNext(value);
+      this.#afterEvent = undefined;
+      this.#subscription.markHandled();
+      for (const call of waiting) call();
     }
     this.#running = false;
   }

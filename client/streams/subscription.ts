@@ -8,35 +8,18 @@ import type { RequestOptions } from '../options.js';
 import type { Session } from '../session.js';
 import { ChangeFeed } from './change-feed.js';
 import { type ChangeEvent, changeEventOf, type StreamWarning, transactionEventOf } from './events.js';
+import {
+  addTableOptions,
+  type CheckpointOptions,
+  checkpointOptions,
+  DEFAULT_SILENCE_MS,
+  openRequestOf,
+  type SubscribeOptions,
+  subscribeOptions,
+} from './options.js';
 import { formatPosition, parsePosition } from './position.js';
 
-export const DEFAULT_SILENCE_MS = 10_000;
 const MAX_SILENCE_MS = 2 ** 31 - 1;
-
-/** `timeoutMs` and `retry` are for opening it. From then on it retries for as long as it takes. `signal` cancels it. */
-export interface SubscribeOptions extends RequestOptions {
-  /** `'all'` has those that are made later too. */
-  readonly tables: readonly string[] | 'all';
-  /** `'now'` by default. `'checkpoint'` is the last under `name`, or the start if there is none. */
-  readonly from?: 'now' | 'start' | 'checkpoint' | { readonly position: string } | undefined;
-  /** Names its checkpoint, and its group. Each user has names of its own. */
-  readonly name?: string | undefined;
-  /** Take only the shards whose number, modulo `count`, is `index`. */
-  readonly group?: { readonly index: number; readonly count: number } | undefined;
-  readonly beforeImages?: boolean | undefined;
-  /** Deliver each atomic write as one event. */
-  readonly transactions?: boolean | undefined;
-  /** How long a shard may be silent before each warning. 10000 by default. */
-  readonly silenceMs?: number | undefined;
-  readonly onWarning?: ((warning: StreamWarning) => void) | undefined;
-}
-
-export interface CheckpointOptions extends RequestOptions {
-  /** The current one by default. */
-  readonly position?: string | undefined;
-  /** Save that very position, and not the optimized one. */
-  readonly exact?: boolean | undefined;
-}
 
 export interface SubscriptionMetrics {
   /** Delivered so far. The puts and deletes within transactions count too. */
@@ -60,9 +43,9 @@ export interface SubscriptionMetrics {
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
 
 /** @internal */
-export async function subscribe<E>(session: Session, options: SubscribeOptions): Promise<Subscription<E>> {
+export async function subscribe<E>(session: Session, given: SubscribeOptions): Promise<Subscription<E>> {
+  const options = subscribeOptions(given);
   const { beforeImages = false, transactions = false, silenceMs = DEFAULT_SILENCE_MS } = options;
-  if (!(silenceMs >= 1)) throw invalid(`silenceMs must be 1 or more, not ${silenceMs}.`);
   const ending = new AbortController();
   const counts = { puts: 0, deletes: 0, transactions: 0, checkpoints: 0, warnings: 0 };
   const settings = {
@@ -70,11 +53,13 @@ export async function subscribe<E>(session: Session, options: SubscribeOptions):
     transactions,
     silenceMs: Math.min(silenceMs, MAX_SILENCE_MS),
     format: ValueFormat.TYPED,
+    passDroppedTables: options.onWarning !== undefined,
     clock,
     signal: ending.signal,
     onWarning(warning: StreamWarning) {
       counts.warnings++;
-      options.onWarning?.(warning);
+      if (options.onWarning) options.onWarning(warning);
+      else process.emitWarning(warning.message, { type: 'KVStoreWarning', code: warning.code });
     },
   };
   const request = openRequestOf(session, options);
@@ -93,31 +78,16 @@ export async function subscribe<E>(session: Session, options: SubscribeOptions):
   }
 }
 
-/** @internal */
-export function openRequestOf(
-  session: Session,
-  { tables, from = 'now', name = '', group }: SubscribeOptions,
-): OpenStreamRequest {
-  if (tables !== 'all' && !Array.isArray(tables)) throw invalid("tables is a list of names, or 'all'.");
-  const base = {
-    tables: tables === 'all' ? [] : tables.map((table) => session.qualify(table)),
-    allTables: tables === 'all',
-    name,
-    member: group,
-  };
-  if (from === 'now') return { ...base, from: undefined };
-  if (from === 'start' || from === 'checkpoint') return { ...base, from: { $case: from, value: true } };
-  if (typeof from !== 'object') throw invalid("from is 'now', 'start', 'checkpoint' or { position }.");
-  return { ...base, from: { $case: 'position', value: parsePosition(from.position) } };
-}
-
 interface Opened {
   readonly request: OpenStreamRequest;
   readonly ending: AbortController;
   readonly counts: Record<'puts' | 'deletes' | 'transactions' | 'checkpoints' | 'warnings', number>;
 }
 
-/** Iterate it for its events. It fetches only a little ahead of what is taken. Leaving the loop cancels it. */
+/**
+ * Iterate it for its events. It fetches only a little ahead of what is taken. Leaving the loop cancels it. An event
+ * counts as handled once the next is asked for.
+ */
 export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
   readonly #session: Session;
   readonly #feed: ChangeFeed;
@@ -125,6 +95,8 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
   #lastCheckpoint: string | undefined;
   #lastDelayMs: number | undefined;
   #checkpointing: Promise<unknown> = Promise.resolve();
+  /** Set by a checkpoint that had to stop short of an event. It is taken again once that has been handled. */
+  #owed: CheckpointOptions | undefined;
 
   /** @internal */
   constructor(session: Session, feed: ChangeFeed, opened: Opened) {
@@ -163,6 +135,7 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
 
   async next(): Promise<IteratorResult<E, undefined>> {
     const feed = this.#feed;
+    this.markHandled();
     try {
       while (!this.cancelled) {
         feed.check();
@@ -182,6 +155,17 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
     return { done: true, value: undefined };
   }
 
+  /** @internal */
+  markHandled(): void {
+    this.#feed.markHandled();
+    if (!this.#owed) return;
+    this.#save(this.#owed).catch((error: Error) => {
+      const message = `The checkpoint was not moved past the last event, which would come again. ${error.message}`;
+      if (!this.cancelled) this.#feed.warn({ code: 'CHECKPOINT_FAILED', message });
+    });
+    this.#owed = undefined;
+  }
+
   /** Its position stays, and can still be saved. */
   cancel(): void {
     this.#opened.ending.abort();
@@ -192,23 +176,22 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
     return formatPosition(this.#feed.optimized(position === undefined ? this.#feed.position : parsePosition(position)));
   }
 
-  /** Saves a position in the store under the subscription's name, and gives it. Calls take effect in order. */
-  async checkpoint(options: CheckpointOptions = {}): Promise<string> {
-    const {
-      request: { name, member },
-      counts,
-    } = this.#opened;
-    const saved = options.exact ? (options.position ?? this.position) : this.optimizedPosition(options.position);
-    const request = { name, member, position: parsePosition(saved), passedOnly: false };
-    const saving = this.#checkpointing.then(() => this.#session.send('saveCheckpoint', request, { shard: 0 }, options));
-    this.#checkpointing = saving.catch(() => {});
-    await saving;
-    counts.checkpoints++;
-    return (this.#lastCheckpoint = saved);
+  /**
+   * Saves a position in the store under the subscription's name, and gives it. Calls take effect in order. Unless a
+   * position is given, an event that is being handled is covered only once it has been.
+   */
+  async checkpoint(given: CheckpointOptions = {}): Promise<string> {
+    const options = checkpointOptions(given);
+    const stopsShort = options.position === undefined && this.#feed.hasUnhandled && this.#opened.request.name !== '';
+    this.#owed = stopsShort ? options : undefined;
+    const saved = await this.#save(options);
+    this.#opened.counts.checkpoints++;
+    return saved;
   }
 
   /** Gives the position after which the table's changes are delivered. A failure leaves the subscription as it was. */
-  async addTable(name: string, options: RequestOptions = {}): Promise<string> {
+  async addTable(name: string, given: RequestOptions = {}): Promise<string> {
+    const options = addTableOptions(given);
     this.#namedTables();
     const { member, name: checkpointName } = this.#opened.request;
     const from = { $case: 'position', value: this.#feed.position } as const;
@@ -239,6 +222,17 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
         sinceAnswerMs: Math.round(nowMs - answeredMs),
       }));
     return { ...this.#opened.counts, lastDelayMs: this.#lastDelayMs, shards };
+  }
+
+  async #save(options: CheckpointOptions): Promise<string> {
+    const { name, member } = this.#opened.request;
+    const chosen = options.position === undefined ? this.#feed.handledPosition : parsePosition(options.position);
+    const position = options.exact ? chosen : this.#feed.optimized(chosen);
+    const request = { name, member, position, passedOnly: false };
+    const saving = this.#checkpointing.then(() => this.#session.send('saveCheckpoint', request, { shard: 0 }, options));
+    this.#checkpointing = saving.catch(() => {});
+    await saving;
+    return (this.#lastCheckpoint = formatPosition(position));
   }
 
   #namedTables(): readonly string[] {

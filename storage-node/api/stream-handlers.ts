@@ -25,10 +25,9 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
   const reader = new ChangeReader(context);
   const userOf = (caller: Caller) => guard?.principalOf(caller).user.name ?? '';
 
-  /** An answer with no changes, and the news of shards and tables that every answer has. */
-  function newsFor({ after, layoutVersion, tables }: wire.ReadChangesRequest, ended = false): wire.ReadChangesResponse {
-    const { catalog } = states.applied;
-    const { layout } = catalog;
+  /** An answer with no changes, and the news of shards that every answer has. */
+  function newsFor({ after, layoutVersion }: wire.ReadChangesRequest, ended = false): wire.ReadChangesResponse {
+    const { layout } = states.applied.catalog;
     return {
       changes: [],
       reached: after,
@@ -37,7 +36,8 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
       ended,
       layoutVersion: layout.version,
       newLogs: layout.version > layoutVersion ? logsOf(layout).filter(({ joined }) => joined > layoutVersion) : [],
-      missingTables: tables.filter((name) => !catalog.find(name)),
+      missingTables: [],
+      droppedTables: [],
       backlog: 0,
     };
   }
@@ -48,8 +48,9 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
     await guard?.admit({ $case: 'readChanges', value: request }, caller, deadlineMs);
     const imagesAtMs = request.beforeImages ? clock.nowMs() : undefined;
     const changes = page.changes.map((change) => changeOf(change, imagesAtMs, request.format));
-    const { reached, awaits, released } = page;
-    return { ...newsFor(request), changes, reached, awaits, released, backlog };
+    const { reached, awaits, released, dropped: droppedTables } = page;
+    const missingTables = droppedTables.map(({ name }) => name);
+    return { ...newsFor(request), changes, reached, awaits, released, droppedTables, missingTables, backlog };
   }
 
   return {

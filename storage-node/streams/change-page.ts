@@ -1,9 +1,9 @@
 // Collects one page of a subscriber's changes from the groups of a shard's log.
-import type { LogPlace } from '../../proto/gen/kvstore/v1/streams.js';
+import type { DroppedTable, LogPlace } from '../../proto/gen/kvstore/v1/streams.js';
 import { timeOf } from '../engine/group/payload.js';
 import type { Group } from '../engine/replicated-store.js';
 import type { Table } from '../tables/catalog/table.js';
-import { type LoggedWrite, loggedWrites } from './logged-writes.js';
+import { type LoggedGroup, type LoggedWrite, loggedWrites } from './logged-writes.js';
 
 export const PAGE = { changes: 1000, bytes: 1024 * 1024 };
 
@@ -16,11 +16,18 @@ export interface RowChange extends LoggedWrite {
   readonly last: boolean;
 }
 
+/** What a subscriber asks for, by one version of the catalog. */
+export interface Choice {
+  readonly tableOf: (id: number) => Table | undefined;
+  readonly dropsIn: (group: LoggedGroup) => DroppedTable[];
+}
+
 export class ChangePage {
   readonly changes: RowChange[] = [];
   reached: LogPlace;
   awaits: LogPlace | undefined;
   released = false;
+  dropped: DroppedTable[] = [];
   /** It takes no more. */
   full = false;
   #roomChanges: number;
@@ -36,13 +43,15 @@ export class ChangePage {
   }
 
   /** Takes group `nextSeq`. A page ends within a group only if that group is too much for a page of its own. */
-  add({ epoch, seq, payload }: Group, tableOf: (id: number) => Table | undefined): void {
+  add({ epoch, seq, payload }: Group, { tableOf, dropsIn }: Choice): void {
     const { shard, joined, offset } = this.reached;
-    const { rows, moved, region, awaits, released = false } = loggedWrites(payload, (id) => tableOf(id) !== undefined);
+    const logged = loggedWrites(payload, (id) => tableOf(id) !== undefined);
+    const { rows, moved, region, awaits, released = false } = logged;
+    this.dropped = dropsIn(logged);
     const writes = moved ? [] : offset > 0 ? rows.filter(({ index }) => index >= offset) : rows;
     const alone = this.changes.length === 0;
     const count = this.#takeRoomFor(writes);
-    this.full = count < writes.length || awaits !== undefined || released;
+    this.full = count < writes.length || awaits !== undefined || released || this.dropped.length > 0;
     if (count < writes.length && !alone) return;
     const place = { shard, joined, epoch, seq, offset: 0 };
     const timeMs = timeOf(payload) ?? 0;

@@ -6,10 +6,10 @@ import { KVStoreError } from '../../model/errors.js';
 import type { LogPlace, ReadChangesRequest } from '../../proto/gen/kvstore/v1/streams.js';
 import { yieldTurn } from '../../runtime/clock.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
-import type { Table } from '../tables/catalog/table.js';
 import type { TableContext } from '../tables/table-context.js';
-import { ChangePage } from './change-page.js';
+import { ChangePage, type Choice } from './change-page.js';
 import { committedGroups, isInHistory, masterLog } from './committed-log.js';
+import { subscribedDrops } from './dropped-tables.js';
 
 /** A deposed master has nothing wrong to tell, only nothing new. This lets it notice without a round trip for each page. */
 const STILL_MASTER: Consistency = { kind: 'time', lagMs: 1000, timeoutMs: 0 };
@@ -73,16 +73,16 @@ export class ChangeReader {
   async #fill(page: ChangePage, request: ReadChangesRequest, endMs: number): Promise<void> {
     const { states, shard, clock } = this.#context;
     const log = masterLog(shard);
-    let chosen = { catalog: states.applied.catalog, tableOf: chooser(states.applied.catalog, request) };
+    let chosen = choiceOf(states.applied.catalog, request);
     for (;;) {
       const groups = await committedGroups(log, page.nextSeq, READ_BYTES);
       if (!groups) throw positionGone(`Shard ${shard.id} no longer retains the changes after this position.`);
       if (masterLog(shard) !== log) throw new KVStoreError('UNAVAILABLE', "This node's data has been replaced. Retry.");
       // Taken after the groups, so that it has every table and column that they write.
       const { catalog } = states.applied;
-      if (catalog !== chosen.catalog) chosen = { catalog, tableOf: chooser(catalog, request) };
+      if (catalog !== chosen.catalog) chosen = choiceOf(catalog, request);
       for (const group of groups) {
-        page.add(group, chosen.tableOf);
+        page.add(group, chosen);
         if (page.full) return;
       }
       const more = page.nextSeq <= log.appliedSeq;
@@ -93,8 +93,11 @@ export class ChangeReader {
   }
 }
 
-function chooser(catalog: Catalog, { tables, allTables }: ReadChangesRequest): (id: number) => Table | undefined {
-  if (allTables) return (id) => catalog.byId(id);
-  const chosen = new Map(tables.map((name) => catalog.find(name)).map((table) => [table?.id, table]));
-  return (id) => chosen.get(id);
+function choiceOf(catalog: Catalog, request: ReadChangesRequest): Choice & { catalog: Catalog } {
+  const named = new Map(request.tables.map((name) => catalog.find(name)).map((table) => [table?.id, table]));
+  return {
+    catalog,
+    tableOf: request.allTables ? (id) => catalog.byId(id) : (id) => named.get(id),
+    dropsIn: (group) => subscribedDrops(group, request, catalog),
+  };
 }

@@ -4,13 +4,14 @@ import { ABSOLUTE } from '../../model/consistency.js';
 import { KVStoreError } from '../../model/errors.js';
 import { checkLimit, LIMITS } from '../../model/limits.js';
 import { belongsTo, placeIn } from '../../model/log-place.js';
-import type {
-  GetCheckpointResponse,
-  GroupMember,
-  LogPlace,
+import {
+  type GetCheckpointResponse,
+  type GroupMember,
+  type LogPlace,
   StreamPosition,
 } from '../../proto/gen/kvstore/v1/streams.js';
 import type { ShardTransaction } from '../replication/shard.js';
+import type { Layout } from '../tables/catalog/layout.js';
 import { durably } from '../tables/coordinator/term.js';
 import { CHECKPOINTS } from '../tables/stored/databases.js';
 import { packJson, unpackJson } from '../tables/stored/json-record.js';
@@ -30,8 +31,16 @@ export interface CheckpointUpdate {
   readonly passedOnly: boolean;
 }
 
-interface Saved extends GetCheckpointResponse {
+export interface Saved extends GetCheckpointResponse {
   readonly storeUid: string;
+  /** Where the name's first subscription began, on every shard. It stands in until there is a checkpoint. */
+  readonly origin?: StreamPosition | undefined;
+}
+
+function unpackSaved(bytes: Buffer | undefined): Saved | undefined {
+  const saved = unpackJson<Saved>(bytes);
+  // A stored position may lack fields that have a default.
+  return saved && { ...saved, position: saved.position && StreamPosition.fromPartial(saved.position) };
 }
 
 const prefixOf = (user: string) => Buffer.from(`${user}\0`);
@@ -43,37 +52,63 @@ function keyOf({ user, name }: CheckpointName): Buffer {
   return Buffer.concat([prefixOf(user), Buffer.from(name)]);
 }
 
+/** A record that came with a restore keeps only its checkpoint, which is then refused as another store's. */
 export async function readCheckpoint(
-  { states, self }: TableContext,
+  { states, self: { storeUid } }: TableContext,
   name: CheckpointName,
   deadlineMs: number,
-): Promise<GetCheckpointResponse> {
+): Promise<Saved> {
   const reader = await states.read(ABSOLUTE, deadlineMs);
-  const saved = unpackJson<Saved>(await reader.get(CHECKPOINTS, keyOf(name)));
-  return { position: saved?.position, passed: saved?.storeUid === self.storeUid ? saved.passed : [] };
+  const saved = unpackSaved(await reader.get(CHECKPOINTS, keyOf(name)));
+  return saved?.storeUid === storeUid ? saved : { storeUid, position: saved?.position, passed: [] };
 }
 
-export function saveCheckpoint(
+export async function saveCheckpoint(
   context: TableContext,
   name: CheckpointName,
   { position, member, passedOnly }: CheckpointUpdate,
   deadlineMs: number,
 ): Promise<void> {
-  const { storeUid } = context.self;
-  const key = keyOf(name);
   checkStore(context, position.storeUid);
-  return context.states.write(async (transaction, { catalog: { layout } }) => {
-    const found = unpackJson<Saved>(await transaction.get(CHECKPOINTS, key));
-    if (!found) await checkRoom(transaction, name.user);
-    const saved: Saved = found?.storeUid === storeUid ? found : { storeUid, position: undefined, passed: [] };
+  await update(context, name, deadlineMs, (saved, layout) => {
     const updated = (earlier: readonly LogPlace[]) =>
       logsOf(layout).flatMap((log) => placeIn(belongsTo(member, log) ? position.places : earlier, log) ?? []);
-    // A shard that joined after the first checkpoint of any member is read from its very start.
-    const layoutVersion = Math.min(position.layoutVersion, saved.position?.layoutVersion ?? Number.POSITIVE_INFINITY);
-    const change = passedOnly
-      ? { passed: updated(saved.passed) }
-      : { position: { storeUid, layoutVersion, places: updated(saved.position?.places ?? []) } };
-    transaction.put(CHECKPOINTS, key, packJson({ ...saved, ...change } satisfies Saved));
+    if (passedOnly) return { passed: updated(saved.passed) };
+    const earlier = saved.position ?? position;
+    return {
+      position: {
+        storeUid: position.storeUid,
+        // A shard that joined after the first checkpoint of any member is read from its very start.
+        layoutVersion: Math.min(position.layoutVersion, earlier.layoutVersion),
+        catalogVersion: Math.min(position.catalogVersion, (member ? earlier : position).catalogVersion),
+        places: updated(saved.position?.places ?? []),
+      },
+    };
+  });
+}
+
+/** Of members that begin at once, the first to get here gives the origin of them all. */
+export const saveOrigin = (
+  context: TableContext,
+  name: CheckpointName,
+  origin: StreamPosition,
+  deadlineMs: number,
+): Promise<Saved> => update(context, name, deadlineMs, (saved) => ({ origin: saved.origin ?? origin }));
+
+function update(
+  { states, self: { storeUid } }: TableContext,
+  name: CheckpointName,
+  deadlineMs: number,
+  change: (saved: Saved, layout: Layout) => Partial<Saved>,
+): Promise<Saved> {
+  const key = keyOf(name);
+  return states.write(async (transaction, { catalog: { layout } }) => {
+    const found = unpackSaved(await transaction.get(CHECKPOINTS, key));
+    if (!found) await checkRoom(transaction, name.user);
+    const saved: Saved = found?.storeUid === storeUid ? found : { storeUid, position: undefined, passed: [] };
+    const changed = { ...saved, ...change(saved, layout) };
+    transaction.put(CHECKPOINTS, key, packJson(changed));
+    return changed;
   }, durably(deadlineMs));
 }
 

@@ -130,7 +130,7 @@ test('it starts from the start, from a position within a transaction, or from a 
   expect((await take(first, 1))[0].row).toEqual({ g: 0, id: 1, w: 4 });
   const { position } = first;
   await take(first, 1);
-  const saved = await first.checkpoint();
+  const saved = await first.checkpoint({ position: first.position });
   expect(brief(await take(await subscribe(table, { from: { position } }), 3))).toEqual(['put 2', 'put 3', 'put 4']);
   const resumed = await subscribe(table, { from: 'checkpoint', name: 'mine' });
   expect([first.lastCheckpoint, resumed.lastCheckpoint]).toEqual([saved, saved]);
@@ -245,6 +245,12 @@ test.each([
   [{ from: { position: 'nonsense' } }, 'INVALID_ARGUMENT'],
   [{ group: { index: 0, count: 2 } }, 'INVALID_ARGUMENT'],
   [{ name: 'g', group: { index: 2, count: 2 } }, 'INVALID_ARGUMENT'],
+  [{ form: 'start' }, 'INVALID_ARGUMENT'],
+  [{ from: { position: undefined } }, 'INVALID_ARGUMENT'],
+  [{ name: 'g', group: { index: 0, count: 1, size: 2 } }, 'INVALID_ARGUMENT'],
+  [{ name: 'g', group: { index: 0.5, count: 2 } }, 'INVALID_ARGUMENT'],
+  [{ retry: { attempts: 1 } }, 'INVALID_ARGUMENT'],
+  [{ transactions: 'no' }, 'INVALID_ARGUMENT'],
   [{ name: 'n'.repeat(129) }, 'LIMIT_EXCEEDED'],
 ])('refuses a subscription (%#)', async (options, code) => {
   expect((await failure(client.subscribe({ tables: 'all', ...options }))).code).toBe(code);

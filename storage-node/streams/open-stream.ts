@@ -1,7 +1,7 @@
 // Checks what a subscriber asks for, and gives the position that it starts from.
 import { KVStoreError } from '../../model/errors.js';
 import { checkLimit, LIMITS } from '../../model/limits.js';
-import { belongsTo, placeIn } from '../../model/log-place.js';
+import { belongsTo, hasReached, placeIn } from '../../model/log-place.js';
 import type {
   GroupMember,
   LogPlace,
@@ -9,9 +9,8 @@ import type {
   OpenStreamResponse,
   StreamPosition,
 } from '../../proto/gen/kvstore/v1/streams.js';
-import type { Layout } from '../tables/catalog/layout.js';
 import type { TableContext } from '../tables/table-context.js';
-import { readCheckpoint } from './checkpoints.js';
+import { readCheckpoint, type Saved, saveOrigin } from './checkpoints.js';
 import { checkStore, edgePlaces, notCovered, placesFrom } from './positions.js';
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
@@ -40,44 +39,57 @@ export async function openStream(
   checkMember(member);
   if (request.tables.length === 0 && !request.allTables) throw invalid('Name the tables to subscribe to.');
   const named = name !== '' || member !== undefined || from?.$case === 'checkpoint';
-  const saved = named ? (await readCheckpoint(context, { user, name }, deadlineMs)).position : undefined;
-  const { catalog } = await context.states.sync(deadlineMs);
-  const { layout } = catalog;
-  const tables = [...new Set(request.tables.map((table) => catalog.table(table).fullName))];
+  let saved = named ? await readCheckpoint(context, { user, name }, deadlineMs) : undefined;
+  const resumes = named && (from === undefined || from.$case === 'checkpoint');
   const own = (places: readonly LogPlace[]) => places.filter((place) => belongsTo(member, place));
 
-  let places: LogPlace[];
-  if (from?.$case === 'position') places = givenPlaces(context, from.value, layout, member);
-  else if (from?.$case === 'checkpoint' && saved)
-    places = await savedPlaces(context, saved, layout, member, deadlineMs);
-  else places = own(await edgePlaces(context, layout, from?.value ? 'start' : 'end', deadlineMs));
-  const position = { storeUid: context.self.storeUid, layoutVersion: layout.version, places };
-  const kept = own(saved?.places ?? []);
-  return { position, tables, checkpoint: saved && kept.length > 0 ? { ...saved, places: kept } : undefined };
+  let known = from?.$case === 'position' ? from.value : undefined;
+  if (resumes && saved) {
+    if (!saved.position && !saved.origin) {
+      const origin = await edgePosition(context, from ? 'start' : 'end', deadlineMs);
+      tablesOf(context, request);
+      saved = await saveOrigin(context, { user, name }, origin, deadlineMs);
+    }
+    known = from ? fromCheckpoint(saved) : whereItStopped(saved);
+  }
+  known ??= await edgePosition(context, from?.$case === 'start' ? 'start' : 'end', deadlineMs);
+
+  checkStore(context, known.storeUid);
+  const { layout } = (await context.states.sync(deadlineMs)).catalog;
+  const { places, missing } = placesFrom(known, layout, member);
+  if (missing[0]) {
+    if (!resumes) throw notCovered(missing[0]);
+    const starts = await edgePlaces(context, layout, 'start', deadlineMs);
+    places.push(...starts.filter((start) => placeIn(missing, start)));
+  }
+  const kept = own(saved?.position?.places ?? []);
+  return {
+    position: { ...known, layoutVersion: layout.version, places },
+    tables: tablesOf(context, request),
+    checkpoint: saved?.position && kept.length > 0 ? { ...saved.position, places: kept } : undefined,
+  };
 }
 
-function givenPlaces(
-  context: TableContext,
-  position: StreamPosition,
-  layout: Layout,
-  member: GroupMember | undefined,
-): LogPlace[] {
-  checkStore(context, position.storeUid);
-  const { places, missing } = placesFrom(position, layout, member);
-  if (missing[0]) throw notCovered(missing[0]);
-  return places;
+/** Asked after the places are fixed, so that a table is either missing here or dropped after them. */
+const tablesOf = ({ states }: TableContext, { tables }: OpenStreamRequest): string[] => [
+  ...new Set(tables.map((table) => states.applied.catalog.table(table).fullName)),
+];
+
+async function edgePosition(context: TableContext, edge: 'start' | 'end', deadlineMs: number): Promise<StreamPosition> {
+  const { layout, version: catalogVersion } = (await context.states.sync(deadlineMs)).catalog;
+  const places = await edgePlaces(context, layout, edge, deadlineMs);
+  return { storeUid: context.self.storeUid, layoutVersion: layout.version, catalogVersion, places };
 }
 
-/** Shards whose member has never taken a checkpoint are read from the start. */
-async function savedPlaces(
-  context: TableContext,
-  saved: StreamPosition,
-  layout: Layout,
-  member: GroupMember | undefined,
-  deadlineMs: number,
-): Promise<LogPlace[]> {
-  checkStore(context, saved.storeUid);
-  const { places, missing } = placesFrom(saved, layout, member);
-  const starts = missing.length > 0 ? await edgePlaces(context, layout, 'start', deadlineMs) : [];
-  return [...places, ...starts.filter((start) => placeIn(missing, start))];
+/** The shards that it has no place for are read from the start of what they retain. */
+const fromCheckpoint = ({ position, origin }: Saved): StreamPosition | undefined =>
+  position ?? (origin && { ...origin, layoutVersion: Number.POSITIVE_INFINITY, places: [] });
+
+/** A shard with no checkpoint is read from the origin, or from where its member has told the group that it is. */
+function whereItStopped({ position, origin, passed }: Saved): StreamPosition | undefined {
+  if (!origin) return position;
+  const told = passed.filter((place) => hasReached(place, placeIn(origin.places, place) ?? place));
+  // Of several places in one log, the first counts.
+  const places = [...(position?.places ?? []), ...told, ...origin.places];
+  return { ...(position ?? origin), layoutVersion: origin.layoutVersion, places };
 }

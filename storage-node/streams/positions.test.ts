@@ -238,6 +238,7 @@ test('a position of another store, or of a history that was lost, is refused', a
       storeUid: uid,
       after,
       layoutVersion: 1,
+      catalogVersion: 0,
       tables: [],
       allTables: true,
       beforeImages: false,

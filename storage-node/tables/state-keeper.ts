@@ -12,6 +12,7 @@ import type { IndexCompiler } from './interfaces/index-compiler.js';
 import { ShardState } from './shard-state.js';
 import { buildKey, CATALOG, indexDatabase, PROGRESS, sequenceKey } from './stored/databases.js';
 import { packJson, packText, unpackJson, unpackText } from './stored/json-record.js';
+import { noteGroup } from './stored/notes.js';
 
 export interface Head {
   readonly version: number;
@@ -162,6 +163,8 @@ function readAll(reader: StoreReader): Awaitable<Map<string, Buffer | undefined>
 }
 
 function removeDropped(transaction: ShardTransaction, before: Catalog, after: Catalog): void {
+  const dropped = before.tables.filter(({ id }) => !after.byId(id)).map(({ id, fullName }) => [id, fullName]);
+  if (dropped.length > 0) noteGroup(transaction, { droppedNames: Object.fromEntries(dropped) });
   for (const table of before.tables) {
     const kept = after.byId(table.id);
     if (kept === table) continue;

@@ -127,18 +127,7 @@ test('kvstore watch prints a line for each change, and goes on from its checkpoi
     stdout: expect.stringMatching(/^\S+Z put notes {"id":1152921504606846977,"text":"two\\nlines"}\n$/),
   });
 
-  const resumed = await store.cli([
-    'watch',
-    'notes',
-    '--from',
-    'checkpoint',
-    '--name',
-    'cli',
-    '--limit',
-    '1',
-    '--json',
-    '--before-images',
-  ]);
+  const resumed = await store.cli(['watch', 'notes', '--name', 'cli', '--limit', '1', '--json', '--before-images']);
   expect(resumed.stdout).toContain('"key":{"id":1152921504606846977}');
   expect(JSON.parse(resumed.stdout)).toMatchObject({
     type: 'delete',
@@ -153,6 +142,17 @@ test('kvstore watch prints a line for each change, and goes on from its checkpoi
       .split('\n')
       .map((line) => JSON.parse(line).type),
   ).toEqual(['put', 'delete']);
+  await store.client.execute('DROP TABLE notes');
+  await store.client.execute('CREATE TABLE notes (id LONG, PRIMARY KEY (id))');
+  await notes.put({ id: 7 });
+  const again = ['watch', 'notes', '--name', 'cli', '--limit', '1'];
+  const told = expect.stringContaining('Table notes was dropped');
+  expect(await store.cli(again)).toMatchObject({ code: 1, stdout: '', stderr: told });
+  expect(await store.cli([...again, '--pass-dropped'])).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('put notes {"id":7}'),
+    stderr: told,
+  });
   expect(await store.cli(['watch', 'nowhere'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('no table nowhere'),

@@ -3,7 +3,7 @@
 import type { Server, ServerWritableStream } from '@grpc/grpc-js';
 import { ChangeFeed } from '../../../client/streams/change-feed.js';
 import type { Sender } from '../../../client/streams/log-follower.js';
-import { DEFAULT_SILENCE_MS } from '../../../client/streams/subscription.js';
+import { DEFAULT_SILENCE_MS } from '../../../client/streams/options.js';
 import { errorOf, failureOf } from '../../../client/transport/failures.js';
 import type { Request } from '../../../client/transport/methods.js';
 import { KVStoreError } from '../../../model/errors.js';
@@ -65,7 +65,7 @@ export class StreamService {
   }
 
   async #stream(call: Call, signal: AbortSignal): Promise<void> {
-    const { stream, beforeImages, transactions, format } = call.request;
+    const { stream, beforeImages, transactions, format, passDroppedTables } = call.request;
     const warnings: StreamWarning[] = [];
     const onWarning = (warning: StreamWarning) => {
       if (warnings.length < MAX_WARNINGS) warnings.push(warning);
@@ -74,6 +74,7 @@ export class StreamService {
       beforeImages,
       transactions,
       format,
+      passDroppedTables,
       silenceMs: DEFAULT_SILENCE_MS,
       onWarning,
       clock: this.#clock,
@@ -94,6 +95,7 @@ export class StreamService {
       sentMs = this.#clock.monotonicMs();
       const message = { ...content, position: feed.position, warnings: warnings.splice(0) };
       await written(call, message, signal);
+      if (!signal.aborted) feed.markHandled();
     }
   }
 

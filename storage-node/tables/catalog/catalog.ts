@@ -14,6 +14,8 @@ const TABLE_PREFIX = 'table/';
 export const LOCAL_REGION_KEY = 'local-region';
 const NAMESPACE_PREFIX = 'namespace/';
 export const tableKey = (id: number): string => TABLE_PREFIX + id;
+export const tableIdIn = (key: string): number | undefined =>
+  key.startsWith(TABLE_PREFIX) ? Number(key.slice(TABLE_PREFIX.length)) : undefined;
 export const namespaceKey = (name: string): string => NAMESPACE_PREFIX + name.toLowerCase();
 
 const byName = (a: string, b: string) => (a.toLowerCase() < b.toLowerCase() ? -1 : 1);

@@ -37,6 +37,8 @@ export interface GroupNote {
   readonly released?: true;
   /** The shard takes over partitions, which another let go of at this place. */
   readonly awaits?: LogPlace;
+  /** The full names of the tables that it drops, by id. */
+  readonly droppedNames?: Readonly<Record<number, string>>;
 }
 
 export const noteGroup = (transaction: ShardTransaction, note: GroupNote): void =>

@@ -51,6 +51,8 @@ export interface SubscribeRequest {
   /** Send `transactions` instead of `changes`. */
   transactions: boolean;
   format: ValueFormat;
+  /** Go on past a subscribed table that was dropped, with the warning TABLE_MISSING, instead of failing with POSITION_GONE. */
+  passDroppedTables: boolean;
 }
 
 /** The first comes at once, and one comes every few seconds while nothing changes. */
@@ -128,6 +130,8 @@ export interface StreamPosition {
   /** Shards that joined later are read from their start. */
   layoutVersion: number;
   places: LogPlace[];
+  /** When the stream began. Tables that had been dropped by then are none of its concern. */
+  catalogVersion: number;
 }
 
 /** One of `count` subscribers that share the shards: it has those whose number, modulo `count`, is `index`. */
@@ -140,7 +144,7 @@ export interface OpenStreamRequest {
   tables: string[];
   /** Instead of `tables`: every table, those made later too. */
   allTables: boolean;
-  /** From now if none is set. */
+  /** If none is set: from now, or with a `name` from its checkpoint, and until it has one from where it first began. */
   from:
     | //
     /** The start of the retained log. */
@@ -149,6 +153,7 @@ export interface OpenStreamRequest {
     | //
     /** The last checkpoint under `name`, or the start if there is none. */
     { $case: "checkpoint"; value: boolean }
+    | { $case: "now"; value: boolean }
     | undefined;
   /** Names the checkpoint, which the members of a group share. Each user has names of its own. */
   name: string;
@@ -168,7 +173,7 @@ export interface OpenStreamResponse {
 
 /** One page of one shard's log. The store keeps nothing between pages. */
 export interface ReadChangesRequest {
-  /** This and `layout_version` come from the stream's position. */
+  /** This, `layout_version` and `catalog_version` come from the stream's position. */
   storeUid: string;
   /** The changes after this place. Without it, the answer only tells of new shards. */
   after: LogPlace | undefined;
@@ -181,6 +186,13 @@ export interface ReadChangesRequest {
   /** How long to wait for a change. The call's deadline cuts it short. */
   waitMs: number;
   format: ValueFormat;
+  catalogVersion: number;
+}
+
+export interface DroppedTable {
+  /** Tells apart the tables that have had one name. Every shard reports each drop. */
+  id: number;
+  name: string;
 }
 
 export interface ReadChangesResponse {
@@ -203,10 +215,12 @@ export interface ReadChangesResponse {
   layoutVersion: number;
   /** Those that joined after the request's layout version. */
   newLogs: ShardLog[];
-  /** Those of the request that do not exist now. */
+  /** The names in `dropped_tables`. */
   missingTables: string[];
   /** How many committed writes, to any table, come after `reached`. */
   backlog: number;
+  /** The subscribed tables that were dropped at `reached`. Their changes that had not been read by then are lost. */
+  droppedTables: DroppedTable[];
 }
 
 export interface SaveCheckpointRequest {
@@ -247,7 +261,7 @@ export interface DeleteCheckpointResponse {
 }
 
 function createBaseSubscribeRequest(): SubscribeRequest {
-  return { stream: undefined, beforeImages: false, transactions: false, format: 0 };
+  return { stream: undefined, beforeImages: false, transactions: false, format: 0, passDroppedTables: false };
 }
 
 export const SubscribeRequest: MessageFns<SubscribeRequest> = {
@@ -263,6 +277,9 @@ export const SubscribeRequest: MessageFns<SubscribeRequest> = {
     }
     if (message.format !== 0) {
       writer.uint32(32).int32(message.format);
+    }
+    if (message.passDroppedTables !== false) {
+      writer.uint32(40).bool(message.passDroppedTables);
     }
     return writer;
   },
@@ -312,6 +329,14 @@ export const SubscribeRequest: MessageFns<SubscribeRequest> = {
             message.format = reader.int32() as any;
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.passDroppedTables = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -335,6 +360,7 @@ export const SubscribeRequest: MessageFns<SubscribeRequest> = {
     message.beforeImages = object.beforeImages ?? false;
     message.transactions = object.transactions ?? false;
     message.format = object.format ?? 0;
+    message.passDroppedTables = object.passDroppedTables ?? false;
     return message;
   },
 };
@@ -918,7 +944,7 @@ export const LogPlace: MessageFns<LogPlace> = {
 };
 
 function createBaseStreamPosition(): StreamPosition {
-  return { storeUid: "", layoutVersion: 0, places: [] };
+  return { storeUid: "", layoutVersion: 0, places: [], catalogVersion: 0 };
 }
 
 export const StreamPosition: MessageFns<StreamPosition> = {
@@ -931,6 +957,9 @@ export const StreamPosition: MessageFns<StreamPosition> = {
     }
     for (const v of message.places) {
       LogPlace.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.catalogVersion !== 0) {
+      writer.uint32(32).uint64(message.catalogVersion);
     }
     return writer;
   },
@@ -972,6 +1001,14 @@ export const StreamPosition: MessageFns<StreamPosition> = {
             message.places.push(LogPlace.decode(reader, reader.uint32()));
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.catalogVersion = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -992,6 +1029,7 @@ export const StreamPosition: MessageFns<StreamPosition> = {
     message.storeUid = object.storeUid ?? "";
     message.layoutVersion = object.layoutVersion ?? 0;
     message.places = object.places?.map((e) => LogPlace.fromPartial(e)) || [];
+    message.catalogVersion = object.catalogVersion ?? 0;
     return message;
   },
 };
@@ -1085,6 +1123,9 @@ export const OpenStreamRequest: MessageFns<OpenStreamRequest> = {
       case "checkpoint":
         writer.uint32(40).bool(message.from.value);
         break;
+      case "now":
+        writer.uint32(64).bool(message.from.value);
+        break;
     }
     if (message.name !== "") {
       writer.uint32(50).string(message.name);
@@ -1148,6 +1189,14 @@ export const OpenStreamRequest: MessageFns<OpenStreamRequest> = {
             message.from = { $case: "checkpoint", value: reader.bool() };
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.from = { $case: "now", value: reader.bool() };
+            continue;
+          }
           case 6: {
             if (tag !== 50) {
               break;
@@ -1199,6 +1248,12 @@ export const OpenStreamRequest: MessageFns<OpenStreamRequest> = {
       case "checkpoint": {
         if (object.from?.value !== undefined && object.from?.value !== null) {
           message.from = { $case: "checkpoint", value: object.from.value };
+        }
+        break;
+      }
+      case "now": {
+        if (object.from?.value !== undefined && object.from?.value !== null) {
+          message.from = { $case: "now", value: object.from.value };
         }
         break;
       }
@@ -1305,6 +1360,7 @@ function createBaseReadChangesRequest(): ReadChangesRequest {
     limit: 0,
     waitMs: 0,
     format: 0,
+    catalogVersion: 0,
   };
 }
 
@@ -1336,6 +1392,9 @@ export const ReadChangesRequest: MessageFns<ReadChangesRequest> = {
     }
     if (message.format !== 0) {
       writer.uint32(72).int32(message.format);
+    }
+    if (message.catalogVersion !== 0) {
+      writer.uint32(80).uint64(message.catalogVersion);
     }
     return writer;
   },
@@ -1425,6 +1484,14 @@ export const ReadChangesRequest: MessageFns<ReadChangesRequest> = {
             message.format = reader.int32() as any;
             continue;
           }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.catalogVersion = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1453,6 +1520,74 @@ export const ReadChangesRequest: MessageFns<ReadChangesRequest> = {
     message.limit = object.limit ?? 0;
     message.waitMs = object.waitMs ?? 0;
     message.format = object.format ?? 0;
+    message.catalogVersion = object.catalogVersion ?? 0;
+    return message;
+  },
+};
+
+function createBaseDroppedTable(): DroppedTable {
+  return { id: 0, name: "" };
+}
+
+export const DroppedTable: MessageFns<DroppedTable> = {
+  encode(message: DroppedTable, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint32(message.id);
+    }
+    if (message.name !== "") {
+      writer.uint32(18).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DroppedTable {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDroppedTable();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DroppedTable>): DroppedTable {
+    return DroppedTable.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DroppedTable>): DroppedTable {
+    const message = createBaseDroppedTable();
+    message.id = object.id ?? 0;
+    message.name = object.name ?? "";
     return message;
   },
 };
@@ -1468,6 +1603,7 @@ function createBaseReadChangesResponse(): ReadChangesResponse {
     newLogs: [],
     missingTables: [],
     backlog: 0,
+    droppedTables: [],
   };
 }
 
@@ -1499,6 +1635,9 @@ export const ReadChangesResponse: MessageFns<ReadChangesResponse> = {
     }
     if (message.backlog !== 0) {
       writer.uint32(72).uint64(message.backlog);
+    }
+    for (const v of message.droppedTables) {
+      DroppedTable.encode(v!, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -1588,6 +1727,14 @@ export const ReadChangesResponse: MessageFns<ReadChangesResponse> = {
             message.backlog = longToNumber(reader.uint64());
             continue;
           }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.droppedTables.push(DroppedTable.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1618,6 +1765,7 @@ export const ReadChangesResponse: MessageFns<ReadChangesResponse> = {
     message.newLogs = object.newLogs?.map((e) => ShardLog.fromPartial(e)) || [];
     message.missingTables = object.missingTables?.map((e) => e) || [];
     message.backlog = object.backlog ?? 0;
+    message.droppedTables = object.droppedTables?.map((e) => DroppedTable.fromPartial(e)) || [];
     return message;
   },
 };
