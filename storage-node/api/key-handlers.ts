@@ -28,8 +28,8 @@ export function keyHandlers({ keys }: Tables): Handlers<KeyMethod> {
     );
 
   const pageFrom = (operation: 'multiGet' | 'scan') =>
-    anywhere(async (request: wire.KeyScanRequest, deadlineMs) => {
-      const context = { consistency: consistencyFromWire(request.consistency), deadlineMs };
+    anywhere(async (request: wire.KeyScanRequest, deadlineMs, { actor }) => {
+      const context = { consistency: consistencyFromWire(request.consistency), deadlineMs, actor };
       const page = await keys[operation]({ ...selectionOf(request.selection), ...pagingOf(request) }, context);
       const entries = page.items.map(({ key, record }) => entryOf(key, record));
       return { entries, continuation: page.continuation ?? NO_BYTES };

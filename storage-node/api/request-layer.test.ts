@@ -68,7 +68,7 @@ test('a write is given an id and retried under it, unless another node forwarded
     throw new KVStoreError('NOT_MASTER', 'deposed', { mayHaveApplied: true });
   });
   expect(await put()).toBe('done');
-  expect(ids).toEqual(Array(3).fill({ clientId: ids[0].clientId, number: 1 }));
+  expect(ids).toMatchObject(Array(3).fill({ clientId: ids[0].clientId, number: 1 }));
   expect(await put({ entry: 'peer' })).toMatchObject({ code: 'NOT_MASTER', mayHaveApplied: true });
 });
 

@@ -4,10 +4,12 @@ import { failureOf } from '../../client/transport/failures.js';
 import type { Method, Request } from '../../client/transport/methods.js';
 import { RequestIds } from '../../client/transport/request-ids.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
-import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
 import { sleep } from '../../runtime/clock.js';
+import { AdmittedCall } from '../security/admitted-call.js';
 import type { Guard } from '../security/guard.js';
 import type { ServiceContext } from '../service-context.js';
+import type { Actor } from '../tables/actor.js';
+import type { RequestId } from '../tables/exactly-once.js';
 import type { Tables } from '../tables/tables.js';
 import { Admission } from './admission.js';
 import { type Answer, Courier, type Inbound } from './courier.js';
@@ -26,9 +28,12 @@ const PAGED_CAPACITY = { requests: 512, bytes: 128 * MIB };
 /** These mostly wait, and must not keep queries out. */
 const STREAM_CAPACITY = { requests: 1024, bytes: 128 * MIB };
 const PAGED = new Set<Method>(['scan', 'keyScan', 'keyMultiGet', 'query']);
+/** These may wait for this node to catch up, and it may then know that their user has lost the right. */
+const LOCAL_READS = new Set<Method>(['get', 'keyGet', 'readChanges']);
 
 export class RequestLayer {
   readonly #context: ServiceContext;
+  readonly #tables: Tables;
   readonly #courier: Courier;
   readonly #guard: Guard | undefined;
   readonly #metrics: RequestMetrics;
@@ -40,6 +45,7 @@ export class RequestLayer {
   constructor(context: ServiceContext, tables: Tables, handlers: Handlers, guard: Guard | undefined) {
     this.#guard = guard;
     this.#context = context;
+    this.#tables = tables;
     this.#courier = new Courier(context, tables, handlers);
     this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight);
   }
@@ -54,13 +60,14 @@ export class RequestLayer {
       const admission =
         request.$case === 'readChanges' ? this.#streams : PAGED.has(request.$case) ? this.#pages : this.#points;
       const deadlineMs = startMs + Math.min(inbound.timeoutMs || DEFAULT_TIMEOUT_MS, MAX_TIMEOUT_MS);
-      const doubt = this.#guard?.admit(request, inbound, deadlineMs);
-      if (doubt) await doubt;
+      const verdict = this.#guard?.admit(request, inbound, deadlineMs) ?? new AdmittedCall(request);
+      const actor = verdict instanceof Promise ? await verdict : verdict;
       let lentId: RequestId | undefined;
       admission.enter(inbound.sizeBytes);
       try {
-        lentId = this.#identify(request.value);
-        answer = await this.#courier.deliver(request, inbound, deadlineMs);
+        lentId = this.#identify(request.value, actor);
+        answer = await this.#courier.deliver(request, { ...inbound, actor }, deadlineMs);
+        if (LOCAL_READS.has(request.$case)) actor.confirm(this.#tables.catalog);
       } finally {
         admission.leave(inbound.sizeBytes);
         if (lentId) this.#ids.giveBack(lentId);
@@ -85,13 +92,14 @@ export class RequestLayer {
     return this.#points.requests + this.#pages.requests;
   }
 
-  /** Lends an id to a write that has none, so that it can be sent again after a failover. */
-  #identify(value: Request['value']): RequestId | undefined {
+  /** Ties a write's id to its user, and lends one to a write that has none, so that it can be sent again after a failover. */
+  #identify(value: Request['value'], actor: Actor): RequestId | undefined {
     if (!('requestId' in value)) return undefined;
     const write = value as { requestId: RequestId | undefined };
-    if (!write.requestId) return (write.requestId = this.#ids.borrow());
-    const { length } = write.requestId.clientId;
-    if (length > 0 && length <= MAX_CLIENT_ID_LENGTH) return undefined;
+    const lent = write.requestId ? undefined : this.#ids.borrow();
+    const { clientId, number } = (lent ?? write.requestId) as RequestId;
+    write.requestId = { clientId, number, actor };
+    if (clientId.length > 0 && clientId.length <= MAX_CLIENT_ID_LENGTH) return lent;
     throw new KVStoreError('INVALID_ARGUMENT', `A request's client id has 1 to ${MAX_CLIENT_ID_LENGTH} characters.`);
   }
 

@@ -73,7 +73,7 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
       };
       return planOf(rows.multiDelete(selection, writeContextOf(request, deadlineMs)), (deleted) => ({ deleted }));
     },
-    scan: anywhere(async (request: wire.ScanRequest, deadlineMs) => {
+    scan: anywhere(async (request: wire.ScanRequest, deadlineMs, { actor }) => {
       const scan: RowSelection & { index: string | undefined } = {
         table: await tableOf(request, deadlineMs),
         index: request.index || undefined,
@@ -81,7 +81,7 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
         range: rangeOf(request.range),
         ...pagingOf(request),
       };
-      const page = await rows.scan(scan, { consistency: consistencyFromWire(request.consistency), deadlineMs });
+      const page = await rows.scan(scan, { consistency: consistencyFromWire(request.consistency), deadlineMs, actor });
       return { rows: page.items.map((row) => rowOf(row, request.format)), continuation: page.continuation ?? NO_BYTES };
     }),
   };

@@ -24,14 +24,16 @@ export function schemaHandlers(tables: Tables, security: Security, clock: Clock)
     submit: anywhere(async (request: wire.SubmitRequest, deadlineMs, caller) => {
       const { statement, namespace, table, limits, waitMs, requestId } = request;
       const submission = { statement, defaultNamespace: namespace || undefined, table: table || undefined };
+      const seen = security.operationViewOf(caller);
       const started = await security.submit({ ...submission, limits, requestId }, caller, deadlineMs);
-      if (started.state !== 'WORKING' || waitMs === 0) return responseOf(started);
+      if (started.state !== 'WORKING' || waitMs === 0) return responseOf(seen(started));
       // The request has been accepted, whatever becomes of the wait.
-      return responseOf(await awaitEnd(started.id, waitMs, deadlineMs).catch(() => started));
+      return responseOf(seen(await awaitEnd(started.id, waitMs, deadlineMs).catch(() => started)));
     }),
-    getOperation: anywhere(async ({ id, waitMs }: wire.GetOperationRequest, deadlineMs) =>
-      responseOf(await awaitEnd(id, waitMs, deadlineMs)),
-    ),
+    getOperation: anywhere(async ({ id, waitMs }: wire.GetOperationRequest, deadlineMs, caller) => {
+      const seen = security.operationViewOf(caller);
+      return responseOf(seen(await awaitEnd(id, waitMs, deadlineMs)));
+    }),
     getTable: anywhere(async ({ table }: wire.GetTableRequest, deadlineMs) => ({
       table: tableOf(await schema.getTable(table, undefined, deadlineMs)),
     })),

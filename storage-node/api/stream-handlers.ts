@@ -23,7 +23,7 @@ type StreamMethod = 'openStream' | 'readChanges' | 'saveCheckpoint' | 'getCheckp
 export function streamHandlers(context: TableContext, guard: Guard | undefined): Handlers<StreamMethod> {
   const { states, clock } = context;
   const reader = new ChangeReader(context);
-  const userOf = (caller: Caller) => guard?.principalOf(caller).user.name ?? '';
+  const ownerOf = (caller: Caller) => ({ user: guard?.principalOf(caller).user.name ?? '', actor: caller.actor });
 
   /** An answer with no changes, and the news of shards that every answer has. */
   function newsFor({ after, layoutVersion }: wire.ReadChangesRequest, ended = false): wire.ReadChangesResponse {
@@ -42,10 +42,8 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
     };
   }
 
-  async function readPage(after: wire.LogPlace, request: wire.ReadChangesRequest, deadlineMs: number, caller: Caller) {
+  async function readPage(after: wire.LogPlace, request: wire.ReadChangesRequest, deadlineMs: number) {
     const { page, backlog } = await reader.read(after, request, deadlineMs);
-    // The privilege may have been revoked during the wait.
-    await guard?.admit({ $case: 'readChanges', value: request }, caller, deadlineMs);
     const imagesAtMs = request.beforeImages ? clock.nowMs() : undefined;
     const changes = page.changes.map((change) => changeOf(change, imagesAtMs, request.format));
     const { reached, awaits, released, dropped: droppedTables } = page;
@@ -56,9 +54,9 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
   return {
     openStream: (request, deadlineMs, caller) => ({
       ...(request.name !== '' && { shard: 0 }),
-      run: () => openStream(context, request, userOf(caller), deadlineMs),
+      run: () => openStream(context, request, ownerOf(caller), deadlineMs),
     }),
-    readChanges(request, deadlineMs, caller) {
+    readChanges(request, deadlineMs) {
       checkTables(request);
       checkStore(context, request.storeUid);
       const { after } = request;
@@ -72,24 +70,24 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
       if (!layout.shards.includes(after.shard) || !sameLog(after, logOf(layout, after.shard))) {
         throw positionGone(`This store has never had the position's shard ${after.shard}.`);
       }
-      return { shard: after.shard, run: () => readPage(after, request, deadlineMs, caller) };
+      return { shard: after.shard, run: () => readPage(after, request, deadlineMs) };
     },
     saveCheckpoint: ({ name, position, member, passedOnly }, deadlineMs, caller) => ({
       shard: 0,
       async run() {
         checkMember(member);
         const update = { position: required(position, 'position'), member, passedOnly };
-        await saveCheckpoint(context, { user: userOf(caller), name }, update, deadlineMs);
+        await saveCheckpoint(context, { ...ownerOf(caller), name }, update, deadlineMs);
         return {};
       },
     }),
     getCheckpoint: ({ name }, deadlineMs, caller) => ({
       shard: 0,
-      run: () => readCheckpoint(context, { user: userOf(caller), name }, deadlineMs),
+      run: () => readCheckpoint(context, { ...ownerOf(caller), name }, deadlineMs),
     }),
     deleteCheckpoint: ({ name }, deadlineMs, caller) => ({
       shard: 0,
-      run: async () => ({ deleted: await deleteCheckpoint(context, { user: userOf(caller), name }, deadlineMs) }),
+      run: async () => ({ deleted: await deleteCheckpoint(context, { ...ownerOf(caller), name }, deadlineMs) }),
     }),
   };
 }

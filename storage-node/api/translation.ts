@@ -3,8 +3,9 @@ import { checkedVersion, durabilityFromWire, RETURN_PREVIOUS } from '../../clien
 import { encodeAsJson, encodeValue } from '../../model/wire-value.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
-import { type Durability, type RequestId, ReturnPrevious, ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
+import { type Durability, ReturnPrevious, ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import type { PutRequest, Write } from '../../proto/gen/kvstore/v1/rows.js';
+import type { RequestId } from '../tables/exactly-once.js';
 import type { BatchResult, Condition, WriteContext, WriteResult } from '../tables/interfaces/operations.js';
 
 type Conditional = Pick<PutRequest, 'condition' | 'returnPrevious'>;
@@ -18,7 +19,8 @@ export function writeContextOf(
   request: { durability: Durability | undefined; requestId: RequestId | undefined },
   deadlineMs: number,
 ): WriteContext {
-  return { durability: durabilityFromWire(request.durability), requestId: request.requestId, deadlineMs };
+  const { requestId } = request;
+  return { durability: durabilityFromWire(request.durability), requestId, actor: requestId?.actor, deadlineMs };
 }
 
 export function conditionOf({ condition }: Conditional): Condition | undefined {

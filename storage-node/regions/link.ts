@@ -3,6 +3,7 @@
 // so it does not matter how far the shard that they left had come, nor whether that shard is still there.
 import { ABSOLUTE } from '../../model/consistency.js';
 import { messageOf } from '../../model/errors.js';
+import { withoutRowData } from '../../model/row-problem.js';
 import type { RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
 import { timeOf } from '../engine/group/payload.js';
 import { committedGroups, isInHistory, masterLog, pointAt } from '../streams/committed-log.js';
@@ -91,7 +92,8 @@ export class Link {
         failures = 0;
       } catch (error) {
         if (this.#ending.signal.aborted) return;
-        if (this.problem === '') logger.warn({ ...this.name, err: error }, 'Changes are not reaching a replica');
+        const problem = withoutRowData(messageOf(error));
+        if (this.problem === '') logger.warn({ ...this.name, problem }, 'Changes are not reaching a replica');
         this.problem = messageOf(error);
         await term.sleep(Math.min(PACE_MS * 2 ** ++failures, MAX_BACKOFF_MS));
       }

@@ -8,7 +8,7 @@ import type { AddReplicaRequest, DropReplicaRequest, SetRegionRequest } from '..
 import { Draft } from '../tables/catalog/draft.js';
 import type { RegionConnection } from '../tables/catalog/regions.js';
 import type { Table } from '../tables/catalog/table.js';
-import type { SchemaOperation } from '../tables/interfaces/schema-requests.js';
+import type { SchemaOperation, SchemaRequest } from '../tables/interfaces/schema-requests.js';
 import { invalid, sameName } from '../tables/schema/checks.js';
 import {
   addReplicas,
@@ -36,22 +36,23 @@ export class Membership {
     this.#remotes = remotes;
   }
 
-  setRegion(request: SetRegionRequest, statement: string, deadlineMs: number): Promise<SchemaOperation> {
+  setRegion(request: SetRegionRequest, origin: SchemaRequest, deadlineMs: number): Promise<SchemaOperation> {
     const { name, local, endpoints, user, password, ca, serverName } = request;
     if (local && [...endpoints, user, password, ca, serverName].some(Boolean))
       throw invalid('The local region has only a name.');
     const connection = local ? undefined : this.#connectionOf(request);
-    return this.#tables.editCatalog({ statement }, deadlineMs, (draft) =>
+    return this.#tables.editCatalog(origin, deadlineMs, (draft) =>
       connection ? putRegion(draft, name, connection) : changeRegion(draft, { kind: 'set-local-region', region: name }),
     );
   }
 
   async add(
     { table: name, region: given, localOnly, limits }: AddReplicaRequest,
-    statement: string,
+    origin: SchemaRequest,
     deadlineMs: number,
   ): Promise<SchemaOperation> {
     const catalog = await this.#tables.syncCatalog(deadlineMs);
+    origin.actor?.confirm(catalog);
     const table = catalog.table(name);
     const region = remoteRegion(catalog, given).name;
     const add = (draft: Draft) => addReplicas(draft, draft.base.table(name), [region]);
@@ -66,12 +67,12 @@ export class Membership {
         await this.#remote(other, deadlineMs).change('addReplica', table, region);
       }
     }
-    return this.#tables.editCatalog({ statement, table: table.fullName }, deadlineMs, add);
+    return this.#tables.editCatalog({ ...origin, table: table.fullName }, deadlineMs, add);
   }
 
   async drop(
     { table: name, region, localOnly }: DropReplicaRequest,
-    statement: string,
+    origin: SchemaRequest,
     deadlineMs: number,
   ): Promise<SchemaOperation> {
     const catalog = await this.#tables.syncCatalog(deadlineMs);
@@ -79,7 +80,7 @@ export class Membership {
     if (sameName(catalog.localRegion, region))
       throw invalid(`${region} is this store's own region. Drop it from another.`);
     const drop = (draft: Draft) => dropReplicas(draft, draft.base.table(name), [region]);
-    const operation = await this.#tables.editCatalog({ statement, table: table.fullName }, deadlineMs, drop);
+    const operation = await this.#tables.editCatalog({ ...origin, table: table.fullName }, deadlineMs, drop);
     if (localOnly || !table.schema.replicas) return operation;
     const others = othersOf(table, region);
     const leaver = this.#remote(region, Math.min(deadlineMs, this.#tables.context.clock.monotonicMs() + FAREWELL_MS));

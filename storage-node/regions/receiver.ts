@@ -3,8 +3,10 @@ import { Counter } from 'prom-client';
 import { KVStoreError } from '../../model/errors.js';
 import { checkLimit, LIMITS } from '../../model/limits.js';
 import { partitionOfKey } from '../../model/partitioning.js';
+import { rowProblem } from '../../model/row-problem.js';
 import { type MergeShardRowsRequest, TableReplicaServiceService } from '../../proto/gen/kvstore/internal/v1/changes.js';
 import type { MergeRowsRequest, MergeRowsResponse, RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
+import type { Actor } from '../tables/actor.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
 import type { Table } from '../tables/catalog/table.js';
 import { durably } from '../tables/coordinator/term.js';
@@ -42,6 +44,12 @@ function checkSender(
   }
 }
 
+function aboutRow(error: unknown, table: Table, { key }: IncomingRow): unknown {
+  if (!(error instanceof KVStoreError) || error.retryable) return error;
+  const problem = rowProblem(table.describeKey(key), 'cannot be written', error.message);
+  return new KVStoreError(error.code, `The replica of ${table.fullName} refuses a change. ${problem}`, error);
+}
+
 export class Receiver {
   readonly #context: TableContext;
   readonly #applied: Counter;
@@ -55,7 +63,7 @@ export class Receiver {
     });
   }
 
-  async receive(request: MergeRowsRequest, deadlineMs: number): Promise<MergeRowsResponse> {
+  async receive(request: MergeRowsRequest, deadlineMs: number, actor?: Actor): Promise<MergeRowsResponse> {
     const { states, peers, self } = this.#context;
     checkLimit(request.rows.length, LIMITS.pageRecords, 'The request', 'rows');
     const state = await states.sync(deadlineMs);
@@ -71,14 +79,14 @@ export class Receiver {
     const { mergeShardRows } = TableReplicaServiceService;
     await Promise.all(
       [...byShard].map(([shard, rows]) =>
-        peers.call(shard, mergeShardRows, { tableId: table.id, merge: { ...request, rows } }, { deadlineMs }),
+        peers.call(shard, mergeShardRows, { tableId: table.id, merge: { ...request, rows } }, { deadlineMs, actor }),
       ),
     );
     return { tableIdentity: `${self.storeUid}/${table.id}` };
   }
 
   /** In as many writes as it takes, each short, since the shard's own writes wait behind it. */
-  async mergeHere({ tableId, merge }: MergeShardRowsRequest, deadlineMs: number): Promise<void> {
+  async mergeHere({ tableId, merge }: MergeShardRowsRequest, deadlineMs: number, actor?: Actor): Promise<void> {
     const context = this.#context;
     const { states, shard, clock } = context;
     const known = states.applied.catalog.byId(tableId);
@@ -91,25 +99,35 @@ export class Receiver {
       if (!(await shard.local.get(known.database, key))) await shard.local.get(known.tombstones, key);
 
     for (let next = 0; next < rows.length; ) {
-      const applied = await writePartitions(context, partitions, durably(deadlineMs), {
-        async run(transaction, state, origin, nowMs) {
-          const table = state.withSameColumns(known);
-          checkSender(state.catalog, table, merge);
-          const scope = { state, writer: new RecordWriter(transaction, Number.POSITIVE_INFINITY), origin, nowMs };
-          let changed = 0;
-          for (
-            const timer = new SliceTimer(clock);
-            next < rows.length && scope.writer.writtenBytes < WRITE_BYTES && timer.allowsMore();
-          ) {
-            if (await mergeRow(transaction, scope, table, rows[next++] as IncomingRow)) changed++;
-          }
-          // This is what keeps them from being sent on.
-          if (changed > 0) noteGroup(transaction, { region: merge.fromRegion });
-          return changed;
+      const applied = await writePartitions(
+        context,
+        partitions,
+        { ...durably(deadlineMs), actor },
+        {
+          async run(transaction, state, origin, nowMs) {
+            const table = state.withSameColumns(known);
+            checkSender(state.catalog, table, merge);
+            const scope = { state, writer: new RecordWriter(transaction, Number.POSITIVE_INFINITY), origin, nowMs };
+            let changed = 0;
+            for (
+              const timer = new SliceTimer(clock);
+              next < rows.length && scope.writer.writtenBytes < WRITE_BYTES && timer.allowsMore();
+            ) {
+              const row = rows[next++] as IncomingRow;
+              try {
+                if (await mergeRow(transaction, scope, table, row)) changed++;
+              } catch (error) {
+                throw aboutRow(error, table, row);
+              }
+            }
+            // This is what keeps them from being sent on.
+            if (changed > 0) noteGroup(transaction, { region: merge.fromRegion });
+            return changed;
+          },
+          pack: () => NO_BYTES,
+          unpack: () => 0,
         },
-        pack: () => NO_BYTES,
-        unpack: () => 0,
-      });
+      );
       this.#applied.inc(applied);
     }
   }

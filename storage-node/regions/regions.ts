@@ -24,7 +24,8 @@ export class Regions {
 
   register(peerServer: Server): void {
     this.#tables.peers.serve(peerServer, TableReplicaServiceService, {
-      mergeShardRows: (request, deadlineMs) => this.receiver.mergeHere(request, deadlineMs).then(() => ({})),
+      mergeShardRows: (request, deadlineMs, actor) =>
+        this.receiver.mergeHere(request, deadlineMs, actor).then(() => ({})),
       reportLinks: async (request, deadlineMs) => ({ links: await this.#links.report(request, deadlineMs) }),
     });
   }

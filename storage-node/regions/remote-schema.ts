@@ -2,6 +2,7 @@
 import { errorOf } from '../../client/transport/failures.js';
 import type { Method, RequestOf, ResponseOf } from '../../client/transport/methods.js';
 import { type ErrorCode, KVStoreError } from '../../model/errors.js';
+import { withoutRowData } from '../../model/row-problem.js';
 import { type Operation, OperationState, SubmitRequest, type TableLimits } from '../../proto/gen/kvstore/v1/schema.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
@@ -104,6 +105,8 @@ export class RemoteSchema {
 
   /** The other store's code would have the caller log in again here, or try another of this store's nodes. */
   #failure({ message }: Error): KVStoreError {
-    return new KVStoreError('FAILED_PRECONDITION', `Region ${this.#region}: ${message}`, { mayHaveApplied: true });
+    return new KVStoreError('FAILED_PRECONDITION', `Region ${this.#region}: ${withoutRowData(message)}`, {
+      mayHaveApplied: true,
+    });
   }
 }

@@ -18,7 +18,6 @@ const MAX_ROLES = 10_000;
 const MAX_ENDED_SESSIONS = 1000;
 /** For a token that was issued by a node whose clock is ahead. */
 const CLOCK_MARGIN_MS = 60 * 60 * 1000;
-const DEFAULT_PASSWORD_LIFETIME_MS = 180 * 24 * 60 * 60 * 1000;
 const ADMIN_ROLES = ['sysadmin', 'dbadmin', 'readwrite'];
 
 export interface ChangeContext {
@@ -48,6 +47,8 @@ export class AccountDraft {
 
   apply(change: AccountChange, context: ChangeContext): void {
     const accounts = this.#accounts;
+    // Even if an earlier statement has taken the right away, this one is complete only once every shard knows that.
+    if (change.kind.startsWith('revoke')) this.#raiseRevision();
     switch (change.kind) {
       case 'create-user':
         if (accounts.findUser(change.user)) throw exists(`User ${change.user}`);
@@ -170,7 +171,7 @@ export class AccountDraft {
       passwords: [],
       retainsPassword: false,
       passwordSetMs: 0,
-      passwordLifetimeMs: DEFAULT_PASSWORD_LIFETIME_MS,
+      passwordLifetimeMs: 0,
       passwordExpired: false,
       tokenKey: newTokenKey(),
       endedSessions: [],
@@ -203,10 +204,13 @@ export class AccountDraft {
   }
 
   #put(key: string, text: string | undefined): void {
-    const { base } = this.#draft;
-    if (base.entries.get(key) === text) return;
+    if (this.#draft.base.entries.get(key) === text) return;
     this.#draft.putEntry(key, text);
-    this.#draft.putEntry(REVISION_KEY, String(base.version + 1));
+    this.#raiseRevision();
+  }
+
+  #raiseRevision(): void {
+    this.#draft.putEntry(REVISION_KEY, String(this.#draft.base.version + 1));
   }
 }
 
@@ -231,7 +235,7 @@ function withClauses(before: User, clauses: UserClauses, { nowMs, passwordHash }
       tokenKey: newTokenKey(),
     }),
     ...(expire && { passwordExpired: true }),
-    ...(lifetimeMs !== undefined && { passwordLifetimeMs: lifetimeMs }),
+    ...(lifetimeMs !== undefined && { passwordLifetimeMs: lifetimeMs, lifetimeChosen: true }),
     ...(locked !== undefined && { locked }),
     ...(locked === false && { lockedOutUntilMs: 0, unlocks: before.unlocks + 1 }),
     ...(admin && { roles: union(before.roles, ['sysadmin']) }),

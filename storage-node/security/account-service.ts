@@ -2,6 +2,8 @@
 import { KVStoreError } from '../../model/errors.js';
 import type { AccountServiceService } from '../../proto/gen/kvstore/internal/v1/accounts.js';
 import type { Clock } from '../../runtime/clock.js';
+import { deleteCheckpointsOf } from '../streams/checkpoints.js';
+import { reusedId } from '../tables/exactly-once.js';
 import type { PeerHandlers } from '../tables/peers/peers.js';
 import type { Tables } from '../tables/tables.js';
 import { AccountDraft } from './account-draft.js';
@@ -25,7 +27,7 @@ export interface SecureAccountContext extends AccountServiceContext {
   readonly adminPasswordFile: string;
 }
 
-/** Any user may look an operation up, so it records only what kind of statement it was. */
+/** An operation is stored, so it records only what kind of statement it was. */
 const labelOf = ({ kind }: AccountChange): string => kind.replace('-', ' ').toUpperCase();
 
 export function accountHandlers(context: AccountServiceContext): PeerHandlers<typeof AccountServiceService> {
@@ -37,8 +39,10 @@ export function accountHandlers(context: AccountServiceContext): PeerHandlers<ty
     if (!('clauses' in change) || change.clauses.password === undefined) return undefined;
     const { password } = change.clauses;
     checkPassword(password, [change.user, storeName]);
-    const earlier = change.kind === 'alter-user' ? (await synced(deadlineMs)).user(change.user).passwords : undefined;
-    return { reused: earlier && (await hasher.matchesAny(password, earlier)), hash: await hasher.hash(password) };
+    const wasSet = async () =>
+      hasher.matchesAny(password, (await synced(deadlineMs)).findUser(change.user)?.passwords ?? []);
+    // A request's digest leaves its password out, so `wasSet` is what tells a repeat from a different request.
+    return { reused: change.kind === 'alter-user' && (await wasSet()), hash: await hasher.hash(password), wasSet };
   }
 
   function changeAfter(revision: number, waitMs: number): Promise<void> {
@@ -54,19 +58,25 @@ export function accountHandlers(context: AccountServiceContext): PeerHandlers<ty
   }
 
   return {
-    async changeAccounts({ statement, namespace, clientId, number }, deadlineMs) {
+    async changeAccounts({ statement, namespace, clientId, number }, deadlineMs, actor) {
       const { about, parsed } = reader.system(statement);
       if (about !== 'accounts' || parsed.kind === 'show-accounts') {
         throw new KVStoreError('INVALID_ARGUMENT', 'That statement changes no user or role.');
       }
       const password = await hashPassword(parsed, deadlineMs);
-      const request = { statement: labelOf(parsed), requestId: { clientId, number } };
-      const { id } = await tables.editCatalog(request, deadlineMs, (draft) => {
+      const request = { statement: labelOf(parsed), requestId: { clientId, number }, actor };
+      let repeated = true;
+      const { id } = await tables.editCatalog(request, deadlineMs, async (draft, transaction) => {
+        repeated = false;
         // Not before now, because a repeat of this request finds its own password among the earlier ones.
         if (password?.reused) throw refusedPassword(`must not be one of the user's last ${REMEMBERED_PASSWORDS}`);
         const given = { nowMs: clock.nowMs(), defaultNamespace: namespace, passwordHash: password?.hash };
         new AccountDraft(draft).apply(parsed, given);
+        // A new user starts with nothing, even if an earlier one of that name left something behind.
+        if (parsed.kind === 'drop-user' || parsed.kind === 'create-user')
+          await deleteCheckpointsOf(transaction, parsed.user);
       });
+      if (repeated && password && !(await password.wasSet())) throw reusedId();
       return { operationId: id };
     },
 

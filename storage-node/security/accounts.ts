@@ -13,6 +13,8 @@ export interface User {
   readonly passwordSetMs: number;
   /** 0 for no end. */
   readonly passwordLifetimeMs: number;
+  /** A statement gave the lifetime. */
+  readonly lifetimeChosen?: true;
   readonly passwordExpired: boolean;
   /** Signs the user's tokens, so a new one ends them all. */
   readonly tokenKey: string;
@@ -42,6 +44,7 @@ const USERS = `${PREFIX}user/`;
 const ROLES = `${PREFIX}role/`;
 /** The version of the catalog in which any account last changed. */
 export const REVISION_KEY = `${PREFIX}revision`;
+export const revisionIn = (entries: ReadonlyMap<string, string>): number => Number(entries.get(REVISION_KEY) ?? 0);
 export const userKey = (name: string): string => USERS + name;
 export const roleKey = (name: string): string => ROLES + name;
 
@@ -53,7 +56,7 @@ export class Accounts {
   /** The entries of a catalog. Those about other things are ignored. */
   constructor(entries: ReadonlyMap<string, string>) {
     this.#entries = entries;
-    this.revision = Number(entries.get(REVISION_KEY) ?? 0);
+    this.revision = revisionIn(entries);
   }
 
   get entries(): Record<string, string> {
@@ -114,7 +117,11 @@ function missing(message: string): never {
   throw new KVStoreError('NOT_FOUND', message);
 }
 
-export function passwordExpiryMs({ passwordExpired, passwordSetMs, passwordLifetimeMs }: User): number {
+/** What version 0.1 stored for a user for whom nobody had chosen a lifetime. */
+const UNCHOSEN_LIFETIME_MS = 180 * 24 * 60 * 60 * 1000;
+
+export function passwordExpiryMs({ passwordExpired, passwordSetMs, passwordLifetimeMs, lifetimeChosen }: User): number {
   if (passwordExpired) return 0;
-  return passwordLifetimeMs === 0 ? Number.POSITIVE_INFINITY : passwordSetMs + passwordLifetimeMs;
+  const endless = passwordLifetimeMs === 0 || (passwordLifetimeMs === UNCHOSEN_LIFETIME_MS && !lifetimeChosen);
+  return endless ? Number.POSITIVE_INFINITY : passwordSetMs + passwordLifetimeMs;
 }

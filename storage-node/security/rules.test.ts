@@ -7,7 +7,7 @@ import { Catalog } from '../tables/catalog/catalog.js';
 import { Draft } from '../tables/catalog/draft.js';
 import { applyStatement } from '../tables/schema/apply-statement.js';
 import { AccountDraft } from './account-draft.js';
-import { Accounts } from './accounts.js';
+import { Accounts, passwordExpiryMs } from './accounts.js';
 import { Principal } from './principal.js';
 import { CALL_RULES } from './rules.js';
 import { parseSystemStatement, redacted } from './statements.js';
@@ -60,6 +60,14 @@ const prepared = (statement, namespace) => [
   { source: { $case: 'prepared', value: packPrepared({ statement, namespace }) } },
 ];
 
+test('a password expires only after a lifetime that a statement gave', () => {
+  const DAY_MS = 86_400_000;
+  const userAfter = (...statements) => new Accounts(after(BASE, ...statements).entries).user('u');
+  const stored = (days) => ({ ...userAfter(), passwordLifetimeMs: days * DAY_MS });
+  const users = [userAfter(), userAfter('ALTER USER u PASSWORD LIFETIME 180 DAYS'), stored(180), stored(30)];
+  expect(users.map((user) => passwordExpiryMs(user) / DAY_MS)).toEqual([Infinity, 180, Infinity, 30]);
+});
+
 describe.each([
   [
     'READ_TABLE ON T TO r',
@@ -104,8 +112,18 @@ describe.each([
   ],
   [
     'MODIFY_IN_NAMESPACE ON NAMESPACE shop TO r',
-    [submit('DROP TABLE t', 'shop'), submit(''), submit('DROP INDEX i ON shop:t')],
+    [
+      submit('DROP TABLE t', 'shop'),
+      submit('CREATE TABLE t.more (n INTEGER, PRIMARY KEY (n))', 'shop'),
+      submit(''),
+      submit('DROP INDEX i ON shop:t'),
+    ],
     [submit('DROP TABLE t'), submit('DROP NAMESPACE shop'), get('shop:t')],
+  ],
+  [
+    'CREATE_ANY_TABLE TO r',
+    [submit('CREATE TABLE other (id INTEGER, PRIMARY KEY (id))')],
+    ['t.more', 't.kid.more', 'shop:t.more'].map((name) => submit(`CREATE TABLE ${name} (n INTEGER, PRIMARY KEY (n))`)),
   ],
   ['DROP_ANY_NAMESPACE TO r', [submit('DROP NAMESPACE shop')], [submit('DROP NAMESPACE shop CASCADE')]],
   [

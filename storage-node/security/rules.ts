@@ -1,5 +1,6 @@
 // Who may make each call. This is the only place that says so, and a call that is not listed here is refused.
 import type { Method, RequestOf } from '../../client/transport/methods.js';
+import { splitTableName } from '../../model/table.js';
 import type { KeyDeleteRequest, KeyPutRequest } from '../../proto/gen/kvstore/v1/keys.js';
 import type { QueryRequest } from '../../proto/gen/kvstore/v1/query.js';
 import type { DeleteRequest, PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
@@ -221,10 +222,21 @@ function ddlLack(who: Principal, ddl: Ddl, namespace: string): Lack {
     case 'drop-regions':
       return who.lacks('DROP_ANY_REGION') ?? who.lacksOn('evolve', ddl.table, namespace);
     case 'create-table':
-      return (ddl.regions && sendsRowsAway(who)) ?? who.lacksOn('create', ddl.table, namespace);
+      return (
+        (ddl.regions && sendsRowsAway(who)) ??
+        who.lacksOn('create', ddl.table, namespace) ??
+        parentLack(who, ddl.table, namespace)
+      );
     default:
       return who.lacksOn(DDL_ACTIONS[ddl.kind], ddl.table, namespace);
   }
+}
+
+/** A child shares its parent's keys and replicas, and keeps it from being dropped. */
+function parentLack(who: Principal, table: string, defaultNamespace: string): Lack {
+  const { namespace, name } = splitTableName(table, defaultNamespace);
+  const dot = name.lastIndexOf('.');
+  return dot < 0 ? undefined : who.lacksOn('evolve', name.slice(0, dot), namespace);
 }
 
 function accountLack(who: Principal, parsed: AccountChange | AccountInspection, namespace: string): Lack {

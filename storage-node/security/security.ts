@@ -13,7 +13,9 @@ import { keepAdmin } from './admin-keeper.js';
 import { createAudit } from './audit.js';
 import { type Caller, Guard } from './guard.js';
 import { Logins } from './logins.js';
+import { operationSeenBy } from './operation-access.js';
 import { PasswordHasher } from './passwords.js';
+import { publicCallFor } from './peer-calls.js';
 import type { StatementReader } from './rules.js';
 import { submitStatement } from './system-requests.js';
 import { type Claim, claimOf } from './tokens.js';
@@ -36,6 +38,10 @@ export class Security {
     this.#source = new AccountSource(tables, clock);
     this.#logins = new Logins(context, this.#source);
     this.guard = new Guard(this.#source, reader, clock, audit);
+    const { guard } = this;
+    tables.peers.confirmWith((pass, catalog, path, request) =>
+      guard.confirm(pass, catalog, () => publicCallFor(path, request, catalog)),
+    );
     void this.#source.follow();
     if (self.shard === 0) this.#stopKeepingAdmin = keepAdmin(services, context);
   }
@@ -63,7 +69,13 @@ export class Security {
   /** A table or system request that the guard has admitted. */
   submit(request: SchemaRequest, caller: Caller, deadlineMs: number): Promise<SchemaOperation> {
     const user = this.guard?.principalOf(caller).user.name;
-    return submitStatement(this.#context, { ...request, user }, caller.from, deadlineMs);
+    return submitStatement(this.#context, { ...request, user, actor: caller.actor }, caller.from, deadlineMs);
+  }
+
+  /** Call it before the work, which may end the caller's session. */
+  operationViewOf(caller: Caller): (operation: SchemaOperation) => SchemaOperation {
+    const who = this.guard?.principalOf(caller);
+    return (operation) => (who ? operationSeenBy(who, operation, this.#context.tables.catalog) : operation);
   }
 
   close(): void {

@@ -40,14 +40,14 @@ export async function submitStatement(
 
 async function changeAccounts(
   { tables, clock }: AccountServiceContext,
-  { statement, defaultNamespace = '', limits, requestId = { clientId: randomUUID(), number: 1 } }: SchemaRequest,
+  { statement, defaultNamespace = '', limits, actor, requestId = { clientId: randomUUID(), number: 1 } }: SchemaRequest,
   shown: string,
   deadlineMs: number,
 ): Promise<SchemaOperation> {
   if (limits) throw new KVStoreError('INVALID_ARGUMENT', 'Limits go with a table, not with a user or a role.');
-  const request = { statement, namespace: defaultNamespace, ...requestId };
+  const request = { statement, namespace: defaultNamespace, clientId: requestId.clientId, number: requestId.number };
   const { changeAccounts: method } = AccountServiceService;
-  const { operationId: id } = await tables.peers.call(0, method, request, { deadlineMs });
+  const { operationId: id } = await tables.peers.call(0, method, request, { deadlineMs, actor });
   const started = operationOf({ id, statement: shown, ended: id === '' });
   if (id === '') return started;
   // It is awaited here because a caller who has changed its own password has no token left to ask with.

@@ -11,6 +11,7 @@ import {
   StreamPosition,
 } from '../../proto/gen/kvstore/v1/streams.js';
 import type { ShardTransaction } from '../replication/shard.js';
+import type { Actor } from '../tables/actor.js';
 import type { Layout } from '../tables/catalog/layout.js';
 import { durably } from '../tables/coordinator/term.js';
 import { CHECKPOINTS } from '../tables/stored/databases.js';
@@ -19,9 +20,13 @@ import { prefixSpan } from '../tables/stored/key-span.js';
 import type { TableContext } from '../tables/table-context.js';
 import { checkStore, logsOf } from './positions.js';
 
-/** `user` is empty on an open store. */
-export interface CheckpointName {
+export interface CheckpointOwner {
+  /** Empty on an open store. */
   readonly user: string;
+  readonly actor: Actor | undefined;
+}
+
+export interface CheckpointName extends CheckpointOwner {
   readonly name: string;
 }
 
@@ -33,12 +38,15 @@ export interface CheckpointUpdate {
 
 export interface Saved extends GetCheckpointResponse {
   readonly storeUid: string;
+  /** A record without one belongs to the user who has the name in its key. */
+  readonly userId?: number | undefined;
   /** Where the name's first subscription began, on every shard. It stands in until there is a checkpoint. */
   readonly origin?: StreamPosition | undefined;
 }
 
-function unpackSaved(bytes: Buffer | undefined): Saved | undefined {
+function unpackSaved(bytes: Buffer | undefined, { actor }: CheckpointOwner): Saved | undefined {
   const saved = unpackJson<Saved>(bytes);
+  if (saved?.userId && saved.userId !== actor?.userId) return undefined;
   // A stored position may lack fields that have a default.
   return saved && { ...saved, position: saved.position && StreamPosition.fromPartial(saved.position) };
 }
@@ -59,7 +67,8 @@ export async function readCheckpoint(
   deadlineMs: number,
 ): Promise<Saved> {
   const reader = await states.read(ABSOLUTE, deadlineMs);
-  const saved = unpackSaved(await reader.get(CHECKPOINTS, keyOf(name)));
+  name.actor?.confirm(states.applied.catalog);
+  const saved = unpackSaved(await reader.get(CHECKPOINTS, keyOf(name)), name);
   return saved?.storeUid === storeUid ? saved : { storeUid, position: saved?.position, passed: [] };
 }
 
@@ -102,11 +111,12 @@ function update(
   change: (saved: Saved, layout: Layout) => Partial<Saved>,
 ): Promise<Saved> {
   const key = keyOf(name);
-  return states.write(async (transaction, { catalog: { layout } }) => {
-    const found = unpackSaved(await transaction.get(CHECKPOINTS, key));
+  return states.write(async (transaction, { catalog }) => {
+    name.actor?.confirm(catalog);
+    const found = unpackSaved(await transaction.get(CHECKPOINTS, key), name);
     if (!found) await checkRoom(transaction, name.user);
     const saved: Saved = found?.storeUid === storeUid ? found : { storeUid, position: undefined, passed: [] };
-    const changed = { ...saved, ...change(saved, layout) };
+    const changed = { ...saved, ...change(saved, catalog.layout), userId: name.actor?.userId };
     transaction.put(CHECKPOINTS, key, packJson(changed));
     return changed;
   }, durably(deadlineMs));
@@ -114,16 +124,24 @@ function update(
 
 export function deleteCheckpoint({ states }: TableContext, name: CheckpointName, deadlineMs: number): Promise<boolean> {
   const key = keyOf(name);
-  return states.write(async (transaction) => {
-    const found = await transaction.get(CHECKPOINTS, key);
+  return states.write(async (transaction, { catalog }) => {
+    name.actor?.confirm(catalog);
+    const found = unpackSaved(await transaction.get(CHECKPOINTS, key), name);
     if (found) transaction.delete(CHECKPOINTS, key);
     return found !== undefined;
   }, durably(deadlineMs));
 }
 
+export async function deleteCheckpointsOf(transaction: ShardTransaction, user: string): Promise<void> {
+  for (const { key } of await recordsOf(transaction, user)) transaction.delete(CHECKPOINTS, key);
+}
+
 async function checkRoom(transaction: ShardTransaction, user: string): Promise<void> {
-  const limit = LIMITS.checkpointsPerUser;
-  const all = { keysOnly: true, maxRecords: limit, maxBytes: Number.MAX_SAFE_INTEGER };
-  const { records } = await transaction.scan(CHECKPOINTS, { ...prefixSpan(prefixOf(user)), ...all });
-  checkLimit(records.length + 1, limit, 'With that one, the user', 'named subscriptions');
+  const { length } = await recordsOf(transaction, user);
+  checkLimit(length + 1, LIMITS.checkpointsPerUser, 'With that one, the user', 'named subscriptions');
+}
+
+async function recordsOf(transaction: ShardTransaction, user: string) {
+  const all = { keysOnly: true, maxRecords: LIMITS.checkpointsPerUser, maxBytes: Number.MAX_SAFE_INTEGER };
+  return (await transaction.scan(CHECKPOINTS, { ...prefixSpan(prefixOf(user)), ...all })).records;
 }

@@ -10,7 +10,7 @@ import type {
   StreamPosition,
 } from '../../proto/gen/kvstore/v1/streams.js';
 import type { TableContext } from '../tables/table-context.js';
-import { readCheckpoint, type Saved, saveOrigin } from './checkpoints.js';
+import { type CheckpointOwner, readCheckpoint, type Saved, saveOrigin } from './checkpoints.js';
 import { checkStore, edgePlaces, notCovered, placesFrom } from './positions.js';
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
@@ -31,7 +31,7 @@ export function checkMember(member: GroupMember | undefined): void {
 export async function openStream(
   context: TableContext,
   request: OpenStreamRequest,
-  user: string,
+  owner: CheckpointOwner,
   deadlineMs: number,
 ): Promise<OpenStreamResponse> {
   const { from, name, member } = request;
@@ -39,7 +39,7 @@ export async function openStream(
   checkMember(member);
   if (request.tables.length === 0 && !request.allTables) throw invalid('Name the tables to subscribe to.');
   const named = name !== '' || member !== undefined || from?.$case === 'checkpoint';
-  let saved = named ? await readCheckpoint(context, { user, name }, deadlineMs) : undefined;
+  let saved = named ? await readCheckpoint(context, { ...owner, name }, deadlineMs) : undefined;
   const resumes = named && (from === undefined || from.$case === 'checkpoint');
   const own = (places: readonly LogPlace[]) => places.filter((place) => belongsTo(member, place));
 
@@ -48,7 +48,7 @@ export async function openStream(
     if (!saved.position && !saved.origin) {
       const origin = await edgePosition(context, from ? 'start' : 'end', deadlineMs);
       tablesOf(context, request);
-      saved = await saveOrigin(context, { user, name }, origin, deadlineMs);
+      saved = await saveOrigin(context, { ...owner, name }, origin, deadlineMs);
     }
     known = from ? fromCheckpoint(saved) : whereItStopped(saved);
   }

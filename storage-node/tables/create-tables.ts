@@ -85,7 +85,7 @@ export function createTables(
       peers.serve(server, LayoutServiceService, layoutHandlers(context));
       peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
       peers.serve(server, RangeServiceService, {
-        readRange: (request, deadlineMs) => readRange(context, request, deadlineMs),
+        readRange: (request, deadlineMs, actor) => readRange(context, request, deadlineMs, actor),
       });
       peers.serve(server, UsageServiceService, { reportUsage: (request) => usage.report(request) });
       peers.serve(server, StepServiceService, {

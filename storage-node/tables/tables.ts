@@ -3,6 +3,7 @@ import type { Server } from '@grpc/grpc-js';
 import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
+import type { ShardTransaction } from '../replication/shard.js';
 import type { Catalog } from './catalog/catalog.js';
 import type { Draft } from './catalog/draft.js';
 import type { Table } from './catalog/table.js';
@@ -21,6 +22,8 @@ export interface PartitionMap {
   readonly byShard: ReadonlyMap<number, readonly number[]>;
 }
 
+export type CatalogEdit = (draft: Draft, transaction: ShardTransaction) => Awaitable<void>;
+
 export interface Tables {
   /** What this node has applied. It may lag on a replica. */
   readonly catalog: Catalog;
@@ -32,7 +35,7 @@ export interface Tables {
   /** Takes `[namespace:]name`. Fails with TABLE_NOT_FOUND only after `syncCatalog`. */
   table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<Table>;
   /** Changes the catalog as an operation, whose id is empty if nothing changed. For shard 0's master. */
-  editCatalog(request: SchemaRequest, deadlineMs: number, edit: (draft: Draft) => void): Promise<SchemaOperation>;
+  editCatalog(request: SchemaRequest, deadlineMs: number, edit: CatalogEdit): Promise<SchemaOperation>;
 
   readonly rows: RowOperations;
   readonly keys: KeyOperations;

@@ -28,15 +28,27 @@ export class ServedStore {
   /** For calls that the client does not make by itself. */
   session!: Session;
   readonly #settings: object;
+  readonly #secure: object | undefined;
+  /** Two shards whose nodes do not know each other's address. */
+  #apart: number[] = [];
   readonly #listeners = new Listeners();
 
-  private constructor(settings) {
+  private constructor(settings, secure) {
+    this.#secure = secure;
     this.#settings = settings;
   }
 
-  /** `settings` are the engine's. */
-  static async start({ shards = 1, partitions = 16, settings = {} } = {}): Promise<ServedStore> {
-    const store = new ServedStore(settings);
+  /** `settings` are the engine's. With a password file it has logins, though its sockets have no TLS. */
+  static async start({
+    shards = 1,
+    partitions = 16,
+    settings = {},
+    adminPasswordFile = '',
+  } = {}): Promise<ServedStore> {
+    const store = new ServedStore(
+      settings,
+      adminPasswordFile ? { storeName: 'served', adminPasswordFile, dial: plainDial } : undefined,
+    );
     for (let id = 0; id < shards; id++) await store.#startNode(id);
     await store.#layout('initialize', { partitions, shards });
     await until(() => [...store.nodes.values()].every(({ services }) => services.layoutStatus()));
@@ -75,6 +87,12 @@ export class ServedStore {
       await replica.failOver();
       this.#listeners.notify();
     };
+  }
+
+  /** With no shards, it mends the cut. */
+  cutApart(...shards: number[]): void {
+    this.#apart = shards;
+    this.#listeners.notify();
   }
 
   async failOver(shard: number): Promise<void> {
@@ -116,15 +134,16 @@ export class ServedStore {
     const replica = await openTestShard({ id, settings: this.#settings });
     const self = { ...replica.self, storeUid: this.uid };
     const { nodes } = this;
+    const isInReach = ({ shard }) => shard === id || !(this.#apart.includes(id) && this.#apart.includes(shard));
     const topology = {
       get current() {
-        return { shards: [...nodes.values()].map(routeOf) };
+        return { shards: [...nodes.values()].map(routeOf).filter(isInReach) };
       },
       onChange: (listener) => this.#listeners.add(listener),
     };
     const metrics = new Registry();
     const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics };
-    const services = createServices({ self, shard: replica.shard, topology, ...runtime });
+    const services = createServices({ self, shard: replica.shard, topology, secure: this.#secure, ...runtime });
     const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
     services.register(servers);
     const addresses = { clientAddress: await listen(servers.clients), peerAddress: await listen(servers.peers) };

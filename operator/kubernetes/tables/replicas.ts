@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Store } from '../../../client/index.js';
 import { CLIENT_FILES } from '../../../model/credentials.js';
 import { KVStoreError } from '../../../model/errors.js';
+import { withoutRowData } from '../../../model/row-problem.js';
 import type { Verdict } from '../../api/fields.js';
 import type { ReplicaSpec, ReplicaStatus } from '../../api/kvtable.js';
 import { CLIENT_PORT } from '../../api/names.js';
@@ -80,7 +81,7 @@ export class TableReplicas {
         ...(store !== undefined && { store }),
         state: state === 'STREAMING' ? 'Streaming' : state === 'COPYING' ? 'Copying' : 'Pending',
         ...(lagMs !== undefined && { lagSeconds: Math.floor(lagMs / 1000) }),
-        ...(problem && { problem }),
+        ...(problem && { problem: withoutRowData(problem) }),
       };
     });
   }

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Operation } from '../../../client/index.js';
 import { withoutLineEnd } from '../../../model/credentials.js';
 import { KVStoreError } from '../../../model/errors.js';
+import { withoutRowData } from '../../../model/row-problem.js';
 import { type KVSystemRequestStatus, PASSWORD_PLACE } from '../../api/kvsystemrequest.js';
 import { refOf } from '../client/resource.js';
 import { judge } from '../conditions.js';
@@ -78,7 +79,8 @@ async function advance(
 
 function progressOf({ id, state, error, result }: Operation): Progress {
   if (state === 'WORKING') return { phase: 'Running', message: 'The store is running the statement.', operationId: id };
-  if (state === 'FAILED') return { phase: 'Failed', message: error?.message ?? 'The statement failed.' };
+  if (state === 'FAILED')
+    return { phase: 'Failed', message: withoutRowData(error?.message ?? 'The statement failed.') };
   return {
     phase: 'Succeeded',
     message: 'The statement has run.',

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Operation, Store } from '../../../client/index.js';
 import { KVStoreError } from '../../../model/errors.js';
+import { withoutRowData } from '../../../model/row-problem.js';
 import { fullTableName, splitTableName } from '../../../model/table.js';
 import type { Verdict } from '../../api/fields.js';
 import type { KVTableStatus, ReplicaStatus } from '../../api/kvtable.js';
@@ -166,7 +167,8 @@ class Reconciliation {
     this.attempt.operationId = state === 'WORKING' ? id : undefined;
     if (error) {
       this.attempt.sent.clear();
-      throw error;
+      // More people may read a status or an Event than the table.
+      throw new KVStoreError(error.code, withoutRowData(error.message), error);
     }
     return state === 'WORKING';
   }

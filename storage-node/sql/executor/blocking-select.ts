@@ -21,8 +21,11 @@ export async function runBlockingSelect(run: Run<SelectPlan>): Promise<QueryPage
   const window = new ResultWindow(run);
   if (window.remaining === 0) return run.page(true);
   progress.runId ||= node.context.random.bytes(16).toString('base64url');
-  // A run id finds nothing with any other statement or variables than its own.
-  const id = createHash('sha256').update(run.identity).update(progress.runId).digest('base64');
+  // A run id finds nothing with any other user, statement or variables than its own.
+  const id = createHash('sha256')
+    .update(run.identity)
+    .update(`${run.context.actor?.userId}/${progress.runId}`)
+    .digest('base64');
   const gathering = resume(run, node.held.take(id) as Gathering | undefined);
   if (!gathering.sorted) await node.held.using(gathering, () => gather(run, gathering, window));
   if (gathering.sorted) {

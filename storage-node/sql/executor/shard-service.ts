@@ -38,24 +38,26 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
     });
 
   return {
-    async readBatch(request, deadlineMs) {
+    async readBatch(request, deadlineMs, actor) {
       const [execution, slice] = [request.execution as Execution, request.slice as Slice];
       const consistency = JSON.parse(request.consistency) as Consistency;
       const reader = await tables.local.read(slice.partitions, { consistency, deadlineMs });
       const plan = await planOf(execution, deadlineMs);
+      actor?.confirm(tables.catalog);
       if (plan.kind !== 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'Only a SELECT can be read.');
       const pacer = new Pacer(context.clock, deadlineMs);
       return { batch: pack(await readBatch(plan, slice, request.keep, { reader, frame: frameOf(execution), pacer })) };
     },
 
-    async writeBatch(request, deadlineMs) {
+    async writeBatch(request, deadlineMs, actor) {
       const [execution, slice] = [request.execution as Execution, request.slice as Slice];
       const plan = await planOf(execution, deadlineMs);
       if (plan.kind === 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'A SELECT writes nothing.');
       const options = {
         deadlineMs,
+        actor,
         durability: request.durability ? (JSON.parse(request.durability) as Durability) : undefined,
-        requestId: request.clientId ? { clientId: request.clientId, number: request.requestNumber } : undefined,
+        requestId: request.clientId ? { clientId: request.clientId, number: request.requestNumber, actor } : undefined,
       };
       const identities: Value[] = [];
       let ran = false;

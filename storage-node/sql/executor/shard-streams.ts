@@ -115,6 +115,7 @@ export class ShardStreams {
     const { batch } = await node.tables.peers.call(shard, SqlServiceService.readBatch, request, {
       deadlineMs,
       consistency,
+      actor: context.actor,
     });
     const [items, next, readBytes] = unpack<Batch>(batch);
     this.run.readBytes += readBytes;

@@ -41,7 +41,7 @@ async function send(
   given: Given,
   call: { suffix?: string; onlyRemember?: boolean } = {},
 ) {
-  const { requestId, durability, deadlineMs } = run.context;
+  const { requestId, durability, deadlineMs, actor } = run.context;
   const common = {
     execution: run.execution,
     durability: durability ? JSON.stringify(durability) : '',
@@ -54,7 +54,8 @@ async function send(
     const [shard, own] = [...run.byShard(partitions)][0] as [number, number[]];
     const request = { ...common, slice: { partitions: own, cursor: pack(cursor), ...limits } };
     try {
-      return (await run.node.tables.peers.call(shard, SqlServiceService.writeBatch, request, { deadlineMs })).outcome;
+      return (await run.node.tables.peers.call(shard, SqlServiceService.writeBatch, request, { deadlineMs, actor }))
+        .outcome;
     } catch (error) {
       await waitOut(error, 'WRONG_SHARD', run.node, deadlineMs);
     }

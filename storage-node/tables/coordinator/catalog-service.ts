@@ -16,8 +16,15 @@ import { tableInfoOf } from '../schema/schema-requests.js';
 import type { ShardState } from '../shard-state.js';
 import { packJson, unpackText } from '../stored/json-record.js';
 import type { TableContext } from '../table-context.js';
+import type { CatalogEdit } from '../tables.js';
 import type { Coordinator } from './coordinator.js';
-import { activeOperations, type Effect, type OperationRecord, saveOperation } from './operation-record.js';
+import {
+  activeOperations,
+  type Effect,
+  noSuchOperation,
+  type OperationRecord,
+  saveOperation,
+} from './operation-record.js';
 import { durably } from './term.js';
 
 /** Leaves time for the answer to arrive. */
@@ -35,8 +42,8 @@ export function catalogHandlers(
 ): PeerHandlers<typeof CatalogServiceService> {
   const { states, clock } = context;
   return {
-    async submitOperation({ request: text }, deadlineMs) {
-      const request = JSON.parse(text) as SchemaRequest;
+    async submitOperation({ request: text }, deadlineMs, actor) {
+      const request = { ...(JSON.parse(text) as SchemaRequest), actor };
       const ddl = request.statement === '' ? limitsOnly(request) : parseDdl(request.statement);
       if (ddl.kind === 'inspect') throw new KVStoreError('INTERNAL', 'SHOW and DESCRIBE are answered by any node.');
       const operation = await once(context, request, deadlineMs, (transaction, state) =>
@@ -50,8 +57,7 @@ export function catalogHandlers(
       const mayWaitMs = Math.min(waitMs, deadlineMs - clock.monotonicMs() - ANSWER_MS);
       const record =
         id.length > MAX_OPERATION_ID_LENGTH ? undefined : await coordinator.duties.operations.await(id, mayWaitMs);
-      if (!record)
-        throw new KVStoreError('NOT_FOUND', 'There is no such operation. One is kept for a day after its end.');
+      if (!record) throw noSuchOperation();
       return { operation: JSON.stringify(record) };
     },
 
@@ -63,8 +69,8 @@ export function catalogHandlers(
       return { info: JSON.stringify(tableInfoOf(catalog, schema, operation?.tableState ?? 'ACTIVE')) };
     },
 
-    nextIdentities: async (request, deadlineMs) => ({
-      values: await coordinator.duties.sequences.next(request, deadlineMs),
+    nextIdentities: async (request, deadlineMs, actor) => ({
+      values: await coordinator.duties.sequences.next(request, deadlineMs, actor),
     }),
   };
 }
@@ -73,20 +79,20 @@ export async function editCatalog(
   context: TableContext,
   request: SchemaRequest,
   deadlineMs: number,
-  edit: (draft: Draft) => void,
+  edit: CatalogEdit,
 ): Promise<OperationRecord> {
   if (context.shard.id !== 0) throw notMaster(0);
   const operation = await once(context, request, deadlineMs, async (transaction, state) => {
     state.checkLaidOut();
     checkRoom(await activeOperations(transaction));
     const draft = new Draft(state.catalog);
-    edit(draft);
+    await edit(draft, transaction);
     return start(
       context,
       transaction,
       state,
       draft,
-      request.statement,
+      request,
       request.table ? { table: request.table, tableState: 'UPDATING' } : {},
     );
   });
@@ -96,13 +102,14 @@ export async function editCatalog(
 /** Gives the operation as JSON, and the same one if the request is a repeat. */
 async function once(
   { states, clock }: TableContext,
-  { requestId }: SchemaRequest,
+  { requestId, actor }: SchemaRequest,
   deadlineMs: number,
   body: (transaction: ShardTransaction, state: ShardState) => Promise<OperationRecord>,
 ): Promise<string> {
   const answer = await states.write((transaction, state) => {
+    actor?.confirm(state.catalog);
     const run = async () => packJson(await body(transaction, state));
-    return requestId ? exactlyOnce(transaction, requestId, clock.nowMs(), run) : run();
+    return requestId ? exactlyOnce(transaction, { ...requestId, actor }, clock.nowMs(), run) : run();
   }, durably(deadlineMs));
   return unpackText(answer);
 }
@@ -111,6 +118,8 @@ function limitsOnly({ table, limits }: SchemaRequest): TableChange {
   if (!table || !limits) throw new KVStoreError('INVALID_ARGUMENT', 'Give a statement, or a table and its new limits.');
   return { kind: 'alter-options', table, options: {} };
 }
+
+const userIdsOf = ({ actor }: SchemaRequest) => (actor?.userId ? [actor.userId] : undefined);
 
 const operationOn = (active: readonly OperationRecord[], key: string) =>
   active.find(({ table }) => table?.toLowerCase() === key);
@@ -135,7 +144,11 @@ async function submit(
             ddl.kind === 'drop-namespace' && table?.toLowerCase().startsWith(`${ddl.namespace.toLowerCase()}:`),
         );
   // Several instances of an application often start together, each with the same IF NOT EXISTS.
-  if (rival?.statement === statement && 'ifNotExists' in ddl && ddl.ifNotExists) return rival;
+  if (rival?.statement === statement && 'ifNotExists' in ddl && ddl.ifNotExists) {
+    const userIds = rival.userIds && [...new Set([...rival.userIds, ...(userIdsOf(request) ?? [])])];
+    saveOperation(transaction, { ...rival, userIds }, context.clock.nowMs());
+    return { ...rival, userIds };
+  }
   if (rival) {
     throw new KVStoreError(
       'TABLE_BUSY',
@@ -145,7 +158,7 @@ async function submit(
   checkRoom(active);
   const effect = applyStatement(draft, ddl, request);
   if (draft.changed && !('region' in ddl)) amend?.(draft, ddl, request);
-  return start(context, transaction, state, draft, statement, effect);
+  return start(context, transaction, state, draft, request, effect);
 }
 
 function checkRoom({ length }: readonly OperationRecord[]): void {
@@ -158,13 +171,20 @@ function start(
   transaction: ShardTransaction,
   state: ShardState,
   draft: Draft,
-  statement: string,
+  request: SchemaRequest,
   effect: Effect,
 ): OperationRecord {
+  const { statement } = request;
   if (!draft.changed) return { id: '', statement, ended: true, table: effect.table };
   draft.checkSize();
   const catalog = draft.finish();
-  const record: OperationRecord = { id: `op-${catalog.version}`, statement, ended: false, ...effect };
+  const record: OperationRecord = {
+    id: `op-${catalog.version}`,
+    statement,
+    ended: false,
+    userIds: userIdsOf(request),
+    ...effect,
+  };
   saveOperation(transaction, record, clock.nowMs());
   states.change(transaction, state, catalog);
   return record;

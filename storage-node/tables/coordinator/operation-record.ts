@@ -1,4 +1,5 @@
 // A table or system request, as the first shard keeps it until a day after its end.
+import { KVStoreError } from '../../../model/errors.js';
 import type { TableSchema } from '../../../model/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { StoreReader } from '../../engine/replicated-store.js';
@@ -29,11 +30,20 @@ export interface OperationRecord extends Effect {
   readonly ended: boolean;
   readonly result?: string;
   readonly failure?: PlainFailure;
+  readonly userIds?: readonly number[] | undefined;
 }
 
-export function operationOf({ id, statement, ended, table, result, failure }: OperationRecord): SchemaOperation {
+export const noSuchOperation = (): KVStoreError =>
+  new KVStoreError(
+    'NOT_FOUND',
+    "There is no such operation. One is kept for a day after its end, and another user's needs SYSVIEW.",
+  );
+
+export function operationOf(record: OperationRecord): SchemaOperation {
+  const { id, statement, ended, table, result, failure, userIds, build } = record;
   const error = ended && failure ? errorOfPlain(failure) : undefined;
-  return { id, statement, state: error ? 'FAILED' : ended ? 'COMPLETE' : 'WORKING', table, result, error };
+  const state = error ? 'FAILED' : ended ? 'COMPLETE' : 'WORKING';
+  return { id, statement, state, table, result, error, userIds, builtTableId: build?.tableId };
 }
 
 export function saveOperation(transaction: ShardTransaction, record: OperationRecord, nowMs: number): void {

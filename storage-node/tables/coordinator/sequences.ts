@@ -3,6 +3,7 @@
 import { KVStoreError } from '../../../model/errors.js';
 import type { Identity } from '../../../model/table.js';
 import type { NextIdentitiesRequest } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import type { Actor } from '../actor.js';
 import type { Table } from '../catalog/table.js';
 import { exactlyOnce, rememberedAnswer } from '../exactly-once.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
@@ -29,10 +30,14 @@ export class Sequences {
     this.#context = context;
   }
 
-  async next({ tableId, count, clientId, number }: NextIdentitiesRequest, deadlineMs: number): Promise<string[]> {
+  async next(
+    { tableId, count, clientId, number }: NextIdentitiesRequest,
+    deadlineMs: number,
+    actor?: Actor,
+  ): Promise<string[]> {
     if (clientId === '') return await this.#take(tableId, count, deadlineMs);
     const { shard, states, clock } = this.#context;
-    const id = { clientId: `${clientId}\0identity`, number };
+    const id = { clientId: `${clientId}\0identity`, number, actor };
     let answer = await rememberedAnswer(shard.local, id);
     if (!answer) {
       const values = packJson(await this.#take(tableId, count, deadlineMs));

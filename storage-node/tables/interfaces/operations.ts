@@ -7,6 +7,7 @@ import type { Value } from '../../../model/value.js';
 import type { Version } from '../../../model/version.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { WriteOptions } from '../../replication/shard.js';
+import type { Actor } from '../actor.js';
 import type { Table } from '../catalog/table.js';
 import type { RequestId } from '../exactly-once.js';
 import type { StoredRecord } from '../stored/stored-record.js';
@@ -16,9 +17,11 @@ export interface ReadContext {
   readonly consistency: Consistency;
   /** On the monotonic clock. */
   readonly deadlineMs: number;
+  readonly actor?: Actor | undefined;
 }
 
 export interface WriteContext extends WriteOptions {
+  readonly actor?: Actor | undefined;
   /** A generated shard key follows from it, so a request that is forwarded or retried must have one. */
   readonly requestId?: RequestId | undefined;
 }

@@ -1,6 +1,7 @@
 // Table and system requests, and what can be asked about tables. Every call works on any node.
 import type { TableLimits, TableSchema, UsageSlice } from '../../../model/table.js';
 import type { Operation } from '../../../model/operation.js';
+import type { Actor } from '../actor.js';
 import type { RequestId } from '../exactly-once.js';
 
 export interface SchemaRequest {
@@ -13,9 +14,15 @@ export interface SchemaRequest {
   readonly requestId?: RequestId | undefined;
   /** Who sent it, on a secure store. */
   readonly user?: string | undefined;
+  readonly actor?: Actor | undefined;
 }
 
-export type SchemaOperation = Operation;
+export interface SchemaOperation extends Operation {
+  /** Who asked for it. Absent where that is not known, as on an open store. */
+  readonly userIds?: readonly number[] | undefined;
+  /** The table on which it builds an index. */
+  readonly builtTableId?: number | undefined;
+}
 
 export type TableState = 'CREATING' | 'ACTIVE' | 'UPDATING' | 'DROPPING';
 

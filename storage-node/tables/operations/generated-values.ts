@@ -4,6 +4,7 @@ import { uuidOf } from '../../../model/uuid.js';
 import { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Table } from '../catalog/table.js';
+import { seedOf } from '../exactly-once.js';
 import type { WriteContext } from '../interfaces/operations.js';
 import type { TableContext } from '../table-context.js';
 import type { GivenRow } from './given-row.js';
@@ -22,7 +23,14 @@ export function generateValues(
     if (row.awaited < 0) continue;
     const id = row.awaitsShardKey ? options.requestId : undefined;
     if (row.table.schema.identity) identities.set(row.table, [...(identities.get(row.table) ?? []), row]);
-    else if (id) row.fill(uuidOf(createHash('sha256').update(`${id.number}/${position}/${id.clientId}`).digest()));
+    else if (id)
+      row.fill(
+        uuidOf(
+          createHash('sha256')
+            .update(`${id.number}/${position}/${seedOf(id)}`)
+            .digest(),
+        ),
+      );
     else row.fill(uuidOf(context.random.bytes(16)));
   }
   if (identities.size === 0) return undefined;
@@ -34,6 +42,7 @@ async function fillIdentities({ peers }: TableContext, table: Table, rows: reado
   const request = { tableId: table.id, count: rows.length, clientId: id?.clientId ?? '', number: id?.number ?? 0 };
   const { values } = await peers.call(0, CatalogServiceService.nextIdentities, request, {
     deadlineMs: options.deadlineMs,
+    actor: id?.actor,
   });
   for (const [i, row] of rows.entries()) row.fill(values[i] ?? '');
 }

@@ -5,7 +5,7 @@ import type { Value } from '../../../model/value.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import type { Table } from '../catalog/table.js';
-import type { RequestId } from '../exactly-once.js';
+import { type RequestId, reusedId } from '../exactly-once.js';
 import type { CompletedRow, LocalTables, PutSettings, RowReader, RowTransaction } from '../interfaces/local.js';
 import type { ReadContext, WriteContext } from '../interfaces/operations.js';
 import { RecordWriter } from '../record-writer.js';
@@ -16,7 +16,7 @@ import { GivenRow } from './given-row.js';
 import type { OperationContext } from './operation-context.js';
 import { PartitionReader } from './partition-reader.js';
 import { writePartitions } from './partition-write.js';
-import { reusedId, type WriteScope } from './point-writes.js';
+import type { WriteScope } from './point-writes.js';
 import { deleteRow, EncodedRow, packMetadata } from './row-write.js';
 
 const STATEMENT_ANSWER = Buffer.from([3]);

@@ -5,6 +5,7 @@ import { parseVersion } from '../../../model/version.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import { yieldTurn } from '../../../runtime/clock.js';
 import type { ScanPage } from '../../engine/replicated-store.js';
+import { reusedId } from '../exactly-once.js';
 import type { BatchResult, Condition, ReadContext, WriteContext } from '../interfaces/operations.js';
 import { RecordWriter } from '../record-writer.js';
 import type { ShardState } from '../shard-state.js';
@@ -13,7 +14,7 @@ import type { StoredRecord } from '../stored/stored-record.js';
 import type { TableContext } from '../table-context.js';
 import type { Usage } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
-import { type PointWrite, PointWrites, reusedId, type WriteScope } from './point-writes.js';
+import { type PointWrite, PointWrites, type WriteScope } from './point-writes.js';
 import type { ScanPacer } from './scan-pacer.js';
 import type { Warmer } from './warmer.js';
 

@@ -22,6 +22,7 @@ export function writePartitions<T>(
   write: PartitionWrite<T>,
 ): Promise<T> {
   return states.write((plain, state, origin) => {
+    context.actor?.confirm(state.catalog);
     for (const partition of partitions) state.checkOwns(partition);
     const { leaving } = state;
     const transaction =

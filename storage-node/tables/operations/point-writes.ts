@@ -6,6 +6,7 @@ import type { Value } from '../../../model/value.js';
 import type { WriteOrigin } from '../../../model/version.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
+import { reusedId } from '../exactly-once.js';
 import type { BatchResult, Condition, WriteResult } from '../interfaces/operations.js';
 import { RecordWriter } from '../record-writer.js';
 import type { ShardState } from '../shard-state.js';
@@ -204,6 +205,3 @@ export function checkBatchLength(count: number): void {
 
 export const soleResult = <Stored>({ results }: BatchResult<Stored>): WriteResult<Stored> =>
   results[0] as WriteResult<Stored>;
-
-export const reusedId = (): KVStoreError =>
-  new KVStoreError('INVALID_ARGUMENT', 'That request id was used for another write. Give each write a higher number.');

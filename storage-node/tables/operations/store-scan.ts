@@ -10,6 +10,7 @@ import {
   type ReadRangeResponse,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { sleep } from '../../../runtime/clock.js';
+import type { Actor } from '../actor.js';
 import type { Page, Paging, ReadContext } from '../interfaces/operations.js';
 import { staleCatalog } from '../shard-state.js';
 import { NO_BYTES } from '../stored/databases.js';
@@ -82,7 +83,7 @@ async function readShards(
   { states, peers, clock }: OperationContext,
   { span, partition, ...source }: ScanSource,
   page: Pick<ReadRangeRequest, 'after' | 'reverse' | 'maxRecords' | 'maxBytes'>,
-  { consistency, deadlineMs }: ReadContext,
+  { consistency, deadlineMs, actor }: ReadContext,
 ): Promise<ReadRangeResponse[]> {
   for (;;) {
     const state = states.applied;
@@ -105,7 +106,7 @@ async function readShards(
         shard,
         RangeServiceService.readRange,
         { ...request, partitions: [...partitions] },
-        { deadlineMs, consistency },
+        { deadlineMs, consistency, actor },
       );
     try {
       return await Promise.all(shards.map(read));
@@ -122,10 +123,12 @@ export async function readRange(
   { states, usage, scanPacer }: OperationContext,
   request: ReadRangeRequest,
   deadlineMs: number,
+  actor: Actor | undefined,
 ): Promise<ReadRangeResponse> {
   const { tableId, indexId, from, to, partitions, minComponents, maxComponents } = request;
   const store = await states.read(JSON.parse(request.consistency) as Consistency, deadlineMs);
   await scanPacer.admit(request.maxRecords);
+  actor?.confirm(states.applied.catalog);
   const reader = new PartitionReader(store, () => states.applied, partitions, usage);
   const scan = { ...request, span: { from, to } };
   if (tableId === 0) {

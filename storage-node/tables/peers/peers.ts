@@ -14,10 +14,13 @@ import type { Cancel } from '../../../runtime/clock.js';
 import { Listeners } from '../../../runtime/listeners.js';
 import { below } from '../../../runtime/random.js';
 import type { ServiceContext } from '../../service-context.js';
+import { type Actor, formatPass, type Pass, parsePass } from '../actor.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { Channels, type PeerMethod } from './channels.js';
 import { asStoreError, statusOf } from './peer-failure.js';
 
 const TARGET_HEADER = 'kvstore-target';
+const PASS_HEADER = 'kvstore-pass';
 const MAX_CALL_MS = 10 * 60 * 1000;
 /** Lets the other node's own account of a delay arrive before the call is given up. */
 const GRACE_MS = 100;
@@ -38,9 +41,13 @@ export interface PeerCall {
   readonly deadlineMs: number;
   /** The call goes to the master unless this allows a replica. The handler still has to wait for it. */
   readonly consistency?: Consistency | undefined;
+  /** For a call that is made for a user. Its handler must confirm it. */
+  readonly actor?: Actor | undefined;
 }
 
-type Handler<Request, Response> = (request: Request, deadlineMs: number) => Awaitable<Response>;
+type Handler<Request, Response> = (request: Request, deadlineMs: number, actor?: Actor) => Awaitable<Response>;
+
+type Confirm = (pass: Pass, catalog: Catalog, path: string, request: unknown) => void;
 
 export type PeerHandlers<Service> = {
   readonly [Name in keyof Service]: Service[Name] extends PeerMethod<infer Request, infer Response>
@@ -55,6 +62,7 @@ export class Peers {
   readonly #routeChanges = new Listeners();
   readonly #subscriptions: Cancel[];
   #closed = false;
+  #confirm: Confirm | undefined;
 
   constructor(context: ServiceContext, channelOptions: ChannelOptions) {
     this.#context = context;
@@ -65,6 +73,11 @@ export class Peers {
       this.#channels.keepOnly(new Set(peers.map((peer) => peer.peerAddress)));
     };
     this.#subscriptions = [context.topology.onChange(changed), context.shard.onRoleChange(changed)];
+  }
+
+  /** On a secure store: how to judge a call that another node has let in. */
+  confirmWith(confirm: Confirm): void {
+    this.#confirm = confirm;
   }
 
   /** A handler may be called again with the same request, and in this process with the caller's own objects. */
@@ -78,7 +91,12 @@ export class Peers {
         const timeoutMs = Math.min(Number(call.getDeadline()) - Date.now() - GRACE_MS, MAX_CALL_MS);
         const run = async () => {
           if (target !== undefined && target !== this.#targetOf(this.#context.self.shard)) throw misdirected();
-          return await handler(call.request, this.#context.clock.monotonicMs() + timeoutMs);
+          const pass = call.metadata.get(PASS_HEADER).map((text) => parsePass(String(text)))[0];
+          const actor = pass && {
+            ...pass,
+            confirm: (catalog: Catalog) => this.#confirm?.(pass, catalog, path, call.request),
+          };
+          return await handler(call.request, this.#context.clock.monotonicMs() + timeoutMs, actor);
         };
         run().then(
           (response) => respond(null, response),
@@ -93,7 +111,7 @@ export class Peers {
     shard: number,
     method: PeerMethod<Request, Response>,
     request: Request,
-    { deadlineMs, consistency }: PeerCall,
+    { deadlineMs, consistency, actor }: PeerCall,
   ): Promise<Response> {
     const { clock } = this.#context;
     let mayHaveApplied = false;
@@ -103,9 +121,11 @@ export class Peers {
         const toMaster = !consistency || consistency.kind === 'absolute';
         const address = toMaster ? this.#masterOf(shard) : this.#anyOf(shard, attempt);
         if (address === undefined) throw new KVStoreError('UNAVAILABLE', `Shard ${shard} has no master. Retry soon.`);
-        if (address === HERE) return await this.#callHere(method, request, deadlineMs);
+        if (address === HERE) return await this.#callHere(method, request, deadlineMs, actor);
         const stillGood = () => !toMaster || this.#masterOf(shard) === address;
-        return await this.#send(shard, address, method, request, deadlineMs, stillGood);
+        // A read is not remembered, and so needs no digest.
+        const pass = actor && formatPass(actor, !consistency);
+        return await this.#send(shard, address, method, request, deadlineMs, stillGood, pass);
       } catch (error) {
         failure = asStoreError(error);
       }
@@ -165,10 +185,15 @@ export class Peers {
     this.#channels.keepOnly(new Set());
   }
 
-  async #callHere<Request, Response>(method: PeerMethod<Request, Response>, request: Request, deadlineMs: number) {
+  async #callHere<Request, Response>(
+    method: PeerMethod<Request, Response>,
+    request: Request,
+    deadlineMs: number,
+    actor?: Actor,
+  ) {
     const handler = this.#handlers.get(method.path) as Handler<Request, Response> | undefined;
     if (!handler) throw new KVStoreError('UNAVAILABLE', 'This node is still starting. Retry soon.');
-    return await handler(request, deadlineMs);
+    return await handler(request, deadlineMs, actor);
   }
 
   async #send<Request, Response>(
@@ -178,10 +203,12 @@ export class Peers {
     request: Request,
     deadlineMs: number,
     stillGood: () => boolean,
+    pass?: string,
   ): Promise<Response> {
     if (this.#closed) throw new KVStoreError('UNAVAILABLE', 'This node is stopping. Try another.');
     const metadata = new Metadata();
     metadata.set(TARGET_HEADER, this.#targetOf(shard));
+    if (pass) metadata.set(PASS_HEADER, pass);
     const timeoutMs = Math.min(deadlineMs - this.#context.clock.monotonicMs(), MAX_CALL_MS) + GRACE_MS;
     const sent = this.#channels.send(address, method, request, metadata, timeoutMs);
     // A paused master never answers, so the call is given up as soon as there is another.

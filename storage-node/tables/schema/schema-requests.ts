@@ -44,9 +44,10 @@ export class SchemaFront implements SchemaRequests {
       return operationOf({ id: '', statement, ended: true, result: inspect(state.catalog, ddl, defaultNamespace) });
     }
     // The call below may be repeated, and the repeat must not find its own table there.
-    const requestId = request.requestId ?? { clientId: random.bytes(12).toString('base64url'), number: 1 };
-    const message = { request: JSON.stringify({ ...request, requestId }) };
-    const { operation } = await peers.call(0, CatalogServiceService.submitOperation, message, { deadlineMs });
+    const { clientId, number } = request.requestId ?? { clientId: random.bytes(12).toString('base64url'), number: 1 };
+    const { actor, ...plain } = request;
+    const message = { request: JSON.stringify({ ...plain, requestId: { clientId, number } }) };
+    const { operation } = await peers.call(0, CatalogServiceService.submitOperation, message, { deadlineMs, actor });
     return operationOf(JSON.parse(operation) as OperationRecord);
   }
 

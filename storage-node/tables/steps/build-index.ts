@@ -1,6 +1,7 @@
 // Indexes the rows that a shard had before an index was created; writes look after the others. It takes in the rows of
 // partitions that are arriving or leaving too, so an index always matches its table's database.
 import { KVStoreError } from '../../../model/errors.js';
+import { rowProblem } from '../../../model/row-problem.js';
 import type { BuildIndexRequest, BuildIndexResponse } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import type { Index } from '../catalog/table.js';
@@ -67,7 +68,7 @@ async function buildSlice(transaction: ShardTransaction, index: Index, timer: Sl
       writer.indexRow(index, row);
     } catch (error) {
       if (!(error instanceof KVStoreError)) throw error;
-      throw new Violation(`The row with the key ${index.table.describeKey(key)} cannot be indexed. ${error.message}`);
+      throw new Violation(rowProblem(index.table.describeKey(key), 'cannot be indexed', error.message));
     }
   }
   transaction.put(PROGRESS, buildKey(index.schema.id), packJson({ from: next?.toString('base64') }));

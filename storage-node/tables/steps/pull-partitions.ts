@@ -14,7 +14,7 @@ import { notMaster } from '../../replication/refusals.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { placeOf } from '../catalog/layout.js';
 import { durably } from '../coordinator/term.js';
-import { REQUEST_MEMORY_MS, REQUESTS, requestNumberOf } from '../exactly-once.js';
+import { REQUEST_MEMORY_MS, REQUESTS, keyForMovedRequest } from '../exactly-once.js';
 import { RecordWriter } from '../record-writer.js';
 import { putTombstone } from '../regions/tombstones.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
@@ -153,11 +153,11 @@ class Pull {
     if (database === RAW_KEYS) return gone ? writer.delete(database, key) : writer.putKey(key, new StoredRecord(value));
     const buriedIn = state.catalog.byId(tombstoneIdOf(database) ?? 0);
     if (buriedIn) return gone ? undefined : putTombstone(writer, buriedIn, key, new StoredRecord(value));
-    const old = await transaction.get(database, key);
     if (database === REQUESTS) {
-      if (gone || (old && requestNumberOf(old) >= requestNumberOf(value))) return;
-      return writer.put(database, key, value, this.#context.clock.nowMs() + REQUEST_MEMORY_MS);
+      const place = gone ? undefined : await keyForMovedRequest(transaction, key, value);
+      return place && writer.put(database, place, value, this.#context.clock.nowMs() + REQUEST_MEMORY_MS);
     }
+    const old = await transaction.get(database, key);
     const table = state.catalog.byId(tableIdOf(database) ?? 0);
     if (!table) return;
     const previous = old && new StoredRow(table, key, old);
