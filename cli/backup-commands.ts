@@ -1,5 +1,6 @@
 // `kvstore backup`: takes, lists and verifies backups. `kvstore up --restore` starts a store from one.
 import type { Command } from 'commander';
+import { keyFileOption } from './backup/key-option.js';
 import { withConnectionOptions } from './client-options.js';
 import { wholeNumber } from './options.js';
 
@@ -21,12 +22,14 @@ export function register(program: Command): void {
     .option('--full', 'send everything, and share no file with an earlier backup')
     .option('--archive', 'archive the log there from now on (default: if the store has no destination yet)')
     .option('--no-archive', 'only take the backup')
+    .addOption(keyFileOption("encrypt it with the key in this file, which the nodes read (default: the store's key)"))
     .option('--json', 'print one JSON object')
     .action(async (dest, flags) => (await online()).takeBackup(dest, flags));
   backup
     .command('list')
     .description('list the complete backups, and the times that can be restored')
     .argument('<dest>', DEST)
+    .addOption(keyFileOption())
     .option('--json', 'print one JSON object')
     .action(async (dest, flags) => (await offline()).list(dest, flags));
   backup
@@ -34,7 +37,8 @@ export function register(program: Command): void {
     .description('read every file of a backup and check it, without restoring it')
     .argument('<dest>', DEST)
     .argument('[name]', 'the backup (default: the newest, and the archive after it)')
-    .action(async (dest, name) => (await offline()).verify(dest, name));
+    .addOption(keyFileOption())
+    .action(async (dest, name, flags) => (await offline()).verify(dest, name, flags));
   withConnectionOptions(backup.command('status'))
     .description("show a store's destination, its last backup and what can be restored")
     .option('--json', 'print one JSON object')

@@ -8,6 +8,7 @@ import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
+import { keyFileOption } from './backup/key-option.js';
 import { insecureOption, isLoopback, refuseOpenExposure } from './listening.js';
 import { portNumber, wholeNumber } from './options.js';
 import type { SpecFlags } from './up/wanted.js';
@@ -42,6 +43,7 @@ export function register(program: Command): void {
     .option('--restore <dest>', 'start a new store from the backups in this directory or s3:// URL')
     .option('--to <time>', 'with --restore: the time to go back to (default: the latest there is)')
     .option('--backup <name>', 'with --restore: the backup to start from')
+    .addOption(keyFileOption('the key to encrypt backups with, and to read those of --restore with'))
     .option('--secure', 'require TLS and logins, now and whenever this data is used again')
     .addOption(insecureOption().conflicts('secure'))
     .action(run);
@@ -70,8 +72,11 @@ async function run(flags: Flags): Promise<void> {
     secure,
     files,
     program: [process.execPath, fileURLToPath(new URL('main.js', import.meta.url))],
-    // Clients may name any directory for a backup, unless they could be anyone on the network.
-    nodeEnvironment: secure || isLoopback(flags.host) ? { KVSTORE_BACKUP_ANYWHERE: '1' } : {},
+    nodeEnvironment: {
+      // Clients may name any directory for a backup, unless they could be anyone on the network.
+      ...((secure || isLoopback(flags.host)) && { KVSTORE_BACKUP_ANYWHERE: '1' }),
+      ...(flags.keyFile && { KVSTORE_BACKUP_KEY_FILE: flags.keyFile }),
+    },
     onEvent: ({ reason, message }) => narrator.say(message, reason === 'Restoring' || reason === 'Restored'),
     onStatus: (status) => narrator.observe(status),
   });

@@ -107,6 +107,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     peerAddress,
     httpAddress,
     async stop({ handOver }) {
+      services.announceStop();
       if (handOver) await node.announceStop();
       restorer.stop();
       await services.close();

@@ -44,6 +44,8 @@ export interface Services {
   createHttpServer(tls: NodeTls | undefined): HttpServer;
   backupStatus(): BackupStatus | undefined;
   layoutStatus(): LayoutStatus | undefined;
-  /** Finishes the requests under way, sends clients elsewhere and stops background work. */
+  /** Says that `close` will soon be called. */
+  announceStop(): void;
+  /** Finishes the requests under way, sends clients elsewhere, has the last writes archived and stops background work. */
   close(): Promise<void>;
 }

@@ -10,6 +10,7 @@ import { type ClientFlags, clientOptionsOf } from '../client-options.js';
 import { alignColumns } from '../columns.js';
 import { Progress } from '../progress.js';
 import { printable } from '../text.js';
+import type { KeyFlags } from './key-option.js';
 import { progressOf, showBytes } from './sizes.js';
 
 const POLL_MS = 250;
@@ -17,7 +18,7 @@ const POLL_MS = 250;
 const TIMEOUT_MS = 30_000;
 const DAY_MS = 86_400_000;
 
-export interface TakeFlags extends ClientFlags {
+export interface TakeFlags extends ClientFlags, KeyFlags {
   readonly name?: string;
   readonly keep?: number;
   readonly keepDays?: number;
@@ -57,25 +58,28 @@ export async function takeBackup(given: string | undefined, flags: TakeFlags): P
     let archived = policy?.archive === true && destination === usual;
     if (!archived && (flags.archive ?? usual === '')) {
       await store.send('setBackupPolicy', {
-        policy: { destination, archive: true, archiveIntervalMs: 0, managed: false },
+        policy: { destination, archive: true, archiveIntervalMs: 0, managed: false, keyFile: backup.keyFile },
       });
       archived = true;
     }
-    const { name, timeMs, totalBytes, uploadedBytes, problem } = backup;
+    const { name, timeMs, totalBytes, uploadedBytes, problem, keyFile } = backup;
     if (problem) console.error(`warning: ${printable(problem)}`);
     const time = showTime(timeMs);
     if (flags.json)
-      return console.log(JSON.stringify({ name, destination, time, totalBytes, uploadedBytes, archived }));
+      return console.log(
+        JSON.stringify({ name, destination, time, totalBytes, uploadedBytes, archived, encrypted: keyFile !== '' }),
+      );
     console.log(
       `Backup ${name} is complete, as of ${time}. It has ${showBytes(totalBytes)}, of which ${showBytes(uploadedBytes)} was sent.`,
     );
+    if (keyFile) console.log(`It is encrypted. Keep a copy of ${printable(keyFile)}: nothing else can restore it.`);
     if (archived)
       console.log('The log is archived there too, so later times can be restored. `kvstore backup stop` ends that.');
   });
 }
 
 async function awaitBackup(store: Connection, destination: string, flags: TakeFlags): Promise<Backup> {
-  const { name = timedName(Date.now()), keep = 0, keepDays = 0, full = false } = flags;
+  const { name = timedName(Date.now()), keep = 0, keepDays = 0, full = false, keyFile = '' } = flags;
   const request = {
     destination,
     name,
@@ -83,12 +87,13 @@ async function awaitBackup(store: Connection, destination: string, flags: TakeFl
     waitMs: POLL_MS,
     full,
     mustBeNew: false,
+    keyFile,
   };
-  const first = { ...request, waitMs: 0, mustBeNew: true };
+  const next = () => ({ ...request, nowMs: Date.now(), ...(!backup && { waitMs: 0, mustBeNew: true }) });
   let backup: Backup | undefined;
   const progress = new Progress(() => (backup?.totalBytes ? progressOf(backup) : { label: 'Starting the backup' }));
   try {
-    do backup = (await store.send('takeBackup', backup ? request : first)).backup as Backup;
+    do backup = (await store.send('takeBackup', next())).backup as Backup;
     while (backup.state === BackupState.RUNNING);
   } finally {
     progress.stop();

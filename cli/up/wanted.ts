@@ -1,12 +1,15 @@
 // The store that the flags and the manifest of `kvstore up` ask for.
+import { resolve } from 'node:path';
 import { messageOf } from '../../model/errors.js';
 import type { RestoreSpec } from '../../operator/api/backup-fields.js';
 import type { KVStoreSpecInput } from '../../operator/api/kvstore.js';
 import type { Wanted } from '../../operator/local/next-state.js';
 import { resolveDestination } from '../../storage-node/backup/destination/address.js';
+import { readKey } from '../../storage-node/backup/destination/key-file.js';
+import type { KeyFlags } from '../backup/key-option.js';
 import { parseTime } from '../backup/time.js';
 
-export interface SpecFlags {
+export interface SpecFlags extends KeyFlags {
   data: string;
   shards?: number;
   replicas?: number;
@@ -17,17 +20,18 @@ export interface SpecFlags {
 }
 
 export async function readWanted(flags: SpecFlags): Promise<Wanted> {
+  if (flags.keyFile) await readKey(flags.keyFile);
   return {
     directory: flags.data,
     restore: restoreOf(flags),
-    spec: flags.file === undefined ? undefined : await readSpec(flags.file),
+    spec: flags.file === undefined ? undefined : await readSpec(flags.file, flags),
     shards: flags.shards,
     replicationFactor: flags.replicas,
     examine,
   };
 }
 
-function restoreOf({ restore, to, backup }: SpecFlags): RestoreSpec | undefined {
+function restoreOf({ restore, to, backup, keyFile }: SpecFlags): RestoreSpec | undefined {
   if (restore === undefined) {
     if (to !== undefined || backup !== undefined) throw new Error('--to and --backup go with --restore DEST.');
     return undefined;
@@ -36,11 +40,12 @@ function restoreOf({ restore, to, backup }: SpecFlags): RestoreSpec | undefined 
     source: resolveDestination(restore),
     ...(to !== undefined && { time: new Date(parseTime(to)).toISOString() }),
     ...(backup !== undefined && { backupName: backup }),
+    ...(keyFile !== undefined && { keyFile }),
   };
 }
 
-/** Its directories are made absolute, since the store remembers them and may next be started from elsewhere. */
-async function readSpec(path: string): Promise<KVStoreSpecInput> {
+/** Its paths are made absolute, since the store remembers them and may next be started from elsewhere. */
+async function readSpec(path: string, flags: KeyFlags): Promise<KVStoreSpecInput> {
   const [{ readStoreFile }, { parseSettings }] = await Promise.all([
     import('../../operator/local/store-file.js'),
     import('../../storage-node/engine/settings/settings.js'),
@@ -58,15 +63,22 @@ async function readSpec(path: string): Promise<KVStoreSpecInput> {
   checking('engine', () => parseSettings(settings));
   if (backup) backup.destination = checking('backup.destination', () => resolveDestination(backup.destination));
   if (restore) restore.source = checking('restore.source', () => resolveDestination(restore.source));
+  for (const [field, part] of Object.entries({ backup, restore })) {
+    const keyFile = part?.keyFile ?? flags.keyFile;
+    if (part && keyFile) part.keyFile = resolve(keyFile);
+    else if (part?.keySecret) {
+      throw new Error(`${path}: spec.${field}.keySecret: there are no Secrets here, so give the key with --key-file.`);
+    }
+  }
   return spec;
 }
 
-async function examine({ source, backupName, time }: RestoreSpec) {
-  const [{ planRestore }, { openDestination }] = await Promise.all([
+async function examine({ source, backupName, time, keyFile = '' }: RestoreSpec) {
+  const [{ planRestore }, { openPlace }] = await Promise.all([
     import('../../storage-node/backup/restore/plan.js'),
     import('../../storage-node/backup/destination/open.js'),
   ]);
   const timeMs = time === undefined ? undefined : Date.parse(time);
-  const { shards, partitions } = await planRestore(openDestination(source), { backupName, timeMs });
+  const { shards, partitions } = await planRestore(openPlace({ destination: source, keyFile }), { backupName, timeMs });
   return { shards: shards.length, partitions };
 }

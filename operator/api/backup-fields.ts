@@ -20,14 +20,29 @@ const access = {
   volumeClaim: identifier
     .optional()
     .describe('For a directory: the PersistentVolumeClaim that it is in. Every member mounts it.'),
+  keySecret: identifier
+    .optional()
+    .describe('A Secret whose entry `key`, of 32 to 4,096 bytes, is the key that the files are encrypted with.'),
+  keyFile: z
+    .string()
+    .min(1)
+    .max(512)
+    .optional()
+    .describe('For `kvstore up`, in place of `keySecret`: the file that holds the key.'),
 };
 
 /** `kvstore up` has the machine's own directories and environment, so only the API server asks for these. */
 const accessRules = (parent: string, field: string) =>
-  rules({
-    rule: `self.${field}.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)`,
-    message: `spec.${parent}.${field} needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory`,
-  });
+  rules(
+    {
+      rule: `self.${field}.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)`,
+      message: `spec.${parent}.${field} needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory`,
+    },
+    {
+      rule: '!has(self.keyFile)',
+      message: `spec.${parent}.keyFile is for kvstore up: put the key in a Secret, and name that as keySecret`,
+    },
+  );
 
 const SCHEDULE_HINT = "Write five cron fields, such as '0 3 * * *', or @hourly, @daily, @weekly or @monthly";
 

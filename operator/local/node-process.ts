@@ -10,8 +10,8 @@ const FIRST_PAUSE_MS = 100;
 const MAX_PAUSE_MS = 5000;
 /** A process that fails after running this long starts a new count of failures. */
 const STABLE_MS = 10_000;
-/** How long a process gets to stop before it is killed. */
-const GRACE_MS = 10_000;
+/** How long a process gets to hand over, have its last writes archived and stop, before it is killed. */
+const GRACE_MS = 30_000;
 
 type Facts = Omit<Member, 'shard' | 'name' | 'volume'>;
 

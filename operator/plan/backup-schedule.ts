@@ -24,6 +24,15 @@ export function failuresSince(observed: Observed, { destination }: BackupSpec, {
     .filter(({ phase, createdMs }) => phase === 'Failed' && createdMs > (last?.timeMs ?? 0));
 }
 
+/**
+ * By the operator's own clock, if it asked for that backup. A master's clock that is behind would have backups follow
+ * one another until retention had removed all the older ones, and one that is ahead would hold them back.
+ */
+function lastBackupMs(observed: Observed, { destination }: BackupSpec, { last }: BackupStatus): number {
+  const asked = scheduledTo(observed, destination).find(({ name }) => name === last?.name);
+  return asked && Math.abs(asked.createdMs - (last?.timeMs ?? 0)) > RECENT_MS ? asked.createdMs : (last?.timeMs ?? 0);
+}
+
 export function isBackupDue(observed: Observed, spec: BackupSpec, status: BackupStatus): boolean {
   const { nowMs } = observed;
   if (!status.surveyed) return false;
@@ -33,7 +42,7 @@ export function isBackupDue(observed: Observed, spec: BackupSpec, status: Backup
   const recent = scheduledTo(observed, spec.destination).findLast(
     ({ phase, createdMs }) => phase === 'Succeeded' && nowMs - createdMs < RECENT_MS,
   );
-  const lastMs = Math.max(status.last?.timeMs ?? 0, recent?.createdMs ?? 0);
+  const lastMs = Math.max(lastBackupMs(observed, spec, status), recent?.createdMs ?? 0);
   // The archive begins with the first backup, and a store should not go unprotected until its first scheduled time.
   if (lastMs === 0) return spec.archive || spec.schedule !== undefined;
   return nowMs >= nextAfter(spec, lastMs);

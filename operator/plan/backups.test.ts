@@ -108,3 +108,32 @@ test("taking spec.backup away ends the operator's policy, but not one that a cli
   expect(scene.run()).toEqual([]);
   expect(scene.condition('BackedUp').status).toBe('True');
 });
+
+test.each([-72, 72])(
+  'a master whose clock is off by %i hours neither hurries the schedule nor holds it up',
+  (hours) => {
+    const scene = backedUp({ schedule: '@daily', retention: { count: 3 } });
+    scene.destination.kept.at(-1).timeMs += hours * HOUR_MS;
+    expect(later(scene, HOUR_MS)).toEqual([]);
+    expect(later(scene, 23 * HOUR_MS)).toEqual(['Backup s-20300102000000 is complete.']);
+  },
+);
+
+test("the members are given the path of a Secret's key, and no backup is asked for until the policy has it", () => {
+  const scene = backedUp();
+  scene.mounts = { keys: { backup: '/keys/backup' }, pending: true };
+  scene.edit({ backup: { destination, keySecret: 'shop-key' } }).destination.ask('mine', scene.nowMs);
+  expect(scene.run()).toEqual([]);
+  scene.mounts.pending = false;
+  expect(scene.run()).toEqual([`Backups and the log go to ${destination}.`, 'Backup mine is complete.']);
+  expect(scene.destination.policy.keyFile).toBe('/keys/backup');
+});
+
+test('in a store that is archived, shard 0 hibernates once the others have stopped', () => {
+  const scene = Scene.settled({ shards: 2, backup: { destination } }).edit({ hibernate: true });
+  scene.run(() => scene.record(0).hibernating);
+  expect(scene.member('s-1-0').instance).toBeUndefined();
+  expect(scene.member('s-0-0').instance).toBeDefined();
+  scene.run();
+  expect(scene.member('s-0-0').instance).toBeUndefined();
+});

@@ -1,9 +1,9 @@
 // Backups. Shard 0's master does the work: this gives it the policy, asks for each backup until it has ended, and
 // clears away the records of those that retention has removed. They go on while the store is paused.
-import { type Backup, BackupState, type BackupStatus } from '../../proto/gen/kvstore/v1/backup.js';
+import { type Backup, BackupState, type BackupStatus, TakeBackupRequest } from '../../proto/gen/kvstore/v1/backup.js';
 import type { BackupSpec } from '../api/backup-fields.js';
 import { durationMs } from '../api/quantity.js';
-import { addressIn } from './backup-address.js';
+import { addressIn, keyFileOf } from './backup-address.js';
 import { isBackupDue, scheduledTo } from './backup-schedule.js';
 import { leadership } from './health.js';
 import type { Node, Observed } from './observed.js';
@@ -28,7 +28,8 @@ export function hasPolicy({ store, view }: Observed, { policy }: BackupStatus): 
   const { backup } = store.spec;
   if (!backup) return !policy?.managed || !policy.destination;
   const destination = addressIn(view.mounts?.backup, backup.destination);
-  return policy?.managed === true && policy.destination === destination && policy.archive === backup.archive;
+  const isThere = policy?.destination === destination && policy.keyFile === keyFileOf(view, 'backup');
+  return isThere && policy.managed && policy.archive === backup.archive;
 }
 
 export function planBackups(observed: Observed): Step[] {
@@ -71,6 +72,7 @@ function setPolicy({ store, view }: Observed, node: Node): Step {
     archive: backup?.archive ?? false,
     archiveIntervalMs: 0,
     managed: backup !== undefined,
+    keyFile: keyFileOf(view, 'backup'),
   };
   const what = backup?.archive ? 'Backups and the log go' : 'Backups go';
   const message = backup ? `${what} to ${backup.destination}.` : 'Backups have no destination any more.';
@@ -123,7 +125,7 @@ function take(observed: Observed, { destination, retention }: BackupSpec, node: 
     method: 'take',
     request: {
       target,
-      backup: { destination: '', name, retention: limits, waitMs: WAIT_MS, full: false, mustBeNew: false },
+      backup: TakeBackupRequest.create({ name, retention: limits, waitMs: WAIT_MS, nowMs: Math.floor(observed.nowMs) }),
     },
     timeoutMs: 5 * WAIT_MS,
     next: ({ backup: answer }) => answer && follow(answer),

@@ -81,10 +81,14 @@ export function resize(shard: Shard, members: number): Outcome {
   return step(`change/${id}`, reason, message, write(shard, withMembers(shard, members)));
 }
 
-export function planHibernation(shard: Shard): Step | undefined {
-  const { id, record } = shard;
+export function planHibernation({ shards }: Observed, shard: Shard): Outcome | undefined {
+  const { id, record, master } = shard;
   const hibernating = shard.store.spec.hibernate;
   if (hibernating === record.hibernating) return undefined;
+  const isUp = (other: Shard) => other !== shard && other.nodes.some(({ status }) => status);
+  if (hibernating && master?.status?.backup?.policy?.archive && shards.some(isUp)) {
+    return progress('Hibernating', `Shard ${id} stops last, to archive the last writes of the others.`);
+  }
   const [reason, verb] = hibernating ? ['Hibernating', 'Stopping'] : ['Waking', 'Starting'];
   return step(`change/${id}`, reason, `${verb} the members of shard ${id}.`, write(shard, { hibernating }));
 }

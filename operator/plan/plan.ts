@@ -32,7 +32,7 @@ function keepServing(observed: Observed, shard: Shard): Outcome | undefined {
 
 function planChanges(observed: Observed, running: readonly Shard[]): (Outcome | undefined)[] {
   const { spec } = observed.store;
-  const hibernation = observed.shards.map(planHibernation);
+  const hibernation = observed.shards.map((shard) => planHibernation(observed, shard));
   if (spec.hibernate) return hibernation;
   const steady = running.filter(({ record }) => record.voters.length > 0 && record.nextVoters.length === 0);
   const changes = [

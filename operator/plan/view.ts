@@ -72,6 +72,8 @@ export interface StoredBackup extends Pick<BackupProgress, 'phase' | 'message' |
 export interface Mounts {
   readonly backup: string;
   readonly restore: string;
+  /** The files that hold the keys of `keySecret`. */
+  readonly keys: { readonly backup: string; readonly restore: string };
   /** Some member has yet to be restarted with what it needs for `spec.backup`. */
   readonly pending: boolean;
 }

@@ -84,6 +84,7 @@ export function createServices(context: ServiceContext): Services {
     createHttpServer: (tls) => http.createServer(tls),
     backupStatus: () => backups.status(),
     layoutStatus: () => tables.layoutStatus(),
+    announceStop: () => backups.announceStop(),
     async close() {
       stopTakingCalls();
       service.close();
@@ -91,6 +92,7 @@ export function createServices(context: ServiceContext): Services {
       regions.close();
       http.close();
       await requests.close();
+      await backups.archiveLast();
       security.close();
       backups.close();
       sql.close();

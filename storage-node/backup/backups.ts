@@ -1,9 +1,13 @@
 // A node's backup layer, as the request layer and the operator see it.
+import { isDeepStrictEqual } from 'node:util';
 import type { Server } from '@grpc/grpc-js';
 import { ABSOLUTE } from '../../model/consistency.js';
-import { KVStoreError } from '../../model/errors.js';
+import { KVStoreError, messageOf } from '../../model/errors.js';
 import { BackupServiceService } from '../../proto/gen/kvstore/internal/v1/backup.js';
-import { BackupSourceServiceService } from '../../proto/gen/kvstore/internal/v1/backup_source.js';
+import {
+  ArchiveServiceService,
+  BackupSourceServiceService,
+} from '../../proto/gen/kvstore/internal/v1/backup_source.js';
 import type { Target } from '../../proto/gen/kvstore/internal/v1/control.js';
 import {
   type Backup,
@@ -11,24 +15,24 @@ import {
   type BackupStatus,
   TakeBackupRequest,
 } from '../../proto/gen/kvstore/v1/backup.js';
-import type { Cancel } from '../../runtime/clock.js';
+import { type Cancel, sleep } from '../../runtime/clock.js';
 import { checkTarget } from '../control/target.js';
 import { notMaster } from '../replication/refusals.js';
 import type { Tables } from '../tables/tables.js';
 import type { BackupContext } from './backup-context.js';
-import { openDestination } from './destination/open.js';
+import { openPlace } from './destination/open.js';
 import { Director } from './director/director.js';
+import { LAST_ROUND_MS } from './director/last-round.js';
 import { backupMetrics } from './metrics.js';
-import { NO_POLICY, policyOf, storePolicy } from './policy.js';
+import { NO_POLICY, placeOf, policyOf, storePolicy } from './policy.js';
 import { BackupSource } from './source.js';
 
 /** Leaves time for the answer to arrive. */
 const ANSWER_MS = 200;
 
-export interface BackupOptions {
-  /** Clients may name any destination. Otherwise only the operator may. */
+export interface BackupOptions extends Pick<BackupContext, 'keyFile' | 'open'> {
+  /** Clients may name any destination and key file. Otherwise only the operator may. */
   readonly anywhere: boolean;
-  readonly open: BackupContext['open'];
 }
 
 export class Backups {
@@ -40,9 +44,13 @@ export class Backups {
   #director: Director | undefined;
 
   constructor(tables: Tables, options: Partial<BackupOptions> = {}) {
-    const { anywhere = process.env.KVSTORE_BACKUP_ANYWHERE === '1', open = openDestination } = options;
+    const {
+      anywhere = process.env.KVSTORE_BACKUP_ANYWHERE === '1',
+      keyFile = process.env.KVSTORE_BACKUP_KEY_FILE ?? '',
+      open = openPlace,
+    } = options;
     const services = tables.context;
-    this.#context = { ...services, tables, open };
+    this.#context = { ...services, tables, keyFile, open };
     this.#anywhere = anywhere;
     this.#metrics = backupMetrics(services.metrics, () => this.status());
     this.#source = new BackupSource(this.#context, (bytes) => this.#metrics.uploadedBytes.inc(bytes));
@@ -62,9 +70,9 @@ export class Backups {
 
   async takeForClient(request: TakeBackupRequest, deadlineMs: number): Promise<Backup> {
     const director = await this.#directing(deadlineMs);
-    const isUsual =
-      policyOf(this.#context).destination !== '' && director.addressOf(request.destination) === director.addressOf('');
-    if (!isUsual && request.destination !== '' && !this.#anywhere) throw onlyTheOperator();
+    const place = placeOf(this.#context, request);
+    const isUsual = policyOf(this.#context).destination !== '' && isDeepStrictEqual(place, placeOf(this.#context));
+    if (!isUsual && !this.#anywhere) throw onlyTheOperator();
     return await this.#take(director, request, deadlineMs);
   }
 
@@ -77,7 +85,9 @@ export class Backups {
       );
     }
     if (policy?.destination && !this.#anywhere) throw onlyTheOperator();
-    await storePolicy(this.#context, { ...(policy ?? NO_POLICY), managed: false }, deadlineMs);
+    // The key is stored with the destination, which goes on needing it when the nodes are started without it.
+    const keyFile = policy?.destination ? placeOf(this.#context, policy).keyFile : '';
+    await storePolicy(this.#context, { ...(policy ?? NO_POLICY), managed: false, keyFile }, deadlineMs);
   }
 
   register(peerServer: Server): void {
@@ -87,6 +97,12 @@ export class Backups {
       return this.#directing(deadlineMs);
     };
     tables.peers.serve(peerServer, BackupSourceServiceService, this.#source);
+    tables.peers.serve(peerServer, ArchiveServiceService, {
+      archiveLast: async ({ name }, deadlineMs) => {
+        await (await this.#directing(deadlineMs)).archiveLast(name);
+        return {};
+      },
+    });
     tables.peers.serve(peerServer, BackupServiceService, {
       setPolicy: async ({ target, policy = NO_POLICY }, deadlineMs) => {
         await directing(target, deadlineMs);
@@ -97,9 +113,31 @@ export class Backups {
         backup: await this.#take(await directing(target, deadlineMs), backup, deadlineMs),
       }),
       list: async ({ target, destination }, deadlineMs) => ({
-        names: await (await directing(target, deadlineMs)).list(destination),
+        names: await (await directing(target, deadlineMs)).list({ destination }),
       }),
     });
+  }
+
+  /** Has the master of shard 0 wait for this node's last writes, if other nodes stop with it. */
+  announceStop(): void {
+    this.#source.stopping = policyOf(this.#context).archive;
+  }
+
+  /** For a node that has answered its last request. It goes on serving its peers until the archive has caught up. */
+  async archiveLast(): Promise<void> {
+    const { peers, self, clock, logger } = this.#context;
+    this.announceStop();
+    if (!this.#source.stopping) return;
+    const deadlineMs = clock.monotonicMs() + LAST_ROUND_MS;
+    const waiting = new AbortController();
+    // A call that is served by this very node is not ended by its deadline.
+    const problem = await Promise.race([
+      peers.call(0, ArchiveServiceService.archiveLast, { name: self.name }, { deadlineMs }).then(() => '', messageOf),
+      sleep(clock, LAST_ROUND_MS, waiting.signal).then(() => `It took more than ${LAST_ROUND_MS / 1000} s.`),
+    ]);
+    waiting.abort();
+    this.#source.stopping = false;
+    if (problem) logger.warn({ problem }, 'Stopping before the last writes are archived');
   }
 
   close(): void {
@@ -135,5 +173,5 @@ export class Backups {
 const onlyTheOperator = () =>
   new KVStoreError(
     'PERMISSION_DENIED',
-    "Clients of this store cannot choose where its nodes write. Leave the destination out, or set it in the KVStore's spec.backup.",
+    "Clients of this store cannot choose where its nodes write, or with what key. Leave those out, or set them in the KVStore's spec.backup.",
   );

@@ -3,8 +3,6 @@
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import type * as wire from '../../proto/gen/kvstore/internal/v1/backup_source.js';
 import type { Cancel } from '../../runtime/clock.js';
-import { fileNumber, offsetOf, positionOf } from '../engine/log/format.js';
-import { readForward } from '../engine/log/log-reader.js';
 import type { FileSnapshot, Group } from '../engine/replicated-store.js';
 import { noUsableData } from '../replication/refusals.js';
 import type { ShardLog } from '../replication/shard.js';
@@ -12,8 +10,11 @@ import { committedGroups, pointAt } from '../streams/committed-log.js';
 import { durably } from '../tables/coordinator/term.js';
 import type { PeerHandlers } from '../tables/peers/peers.js';
 import type { BackupContext } from './backup-context.js';
+import { type Place, unlessDamaged } from './destination/destination.js';
 import { sha256Of } from './format/checksum.js';
 import { checkClaimed } from './format/claim.js';
+import { readObject } from './format/documents.js';
+import { applyPatches, type Patch, screenFile } from './format/screening.js';
 import { isSameGroup, LOG_START, markOf, SegmentWriter } from './format/segment.js';
 import { policyOf } from './policy.js';
 
@@ -23,12 +24,22 @@ const READ_BYTES = 256 * 1024;
 const SNAPSHOT_LEASE_MS = 10 * 60 * 1000;
 const CATCH_UP_MS = 5000;
 
+interface OpenSnapshot {
+  readonly id: string;
+  readonly snapshot: FileSnapshot;
+  cancelLease: Cancel;
+  /** The file whose pieces are being sent. */
+  screened?: { readonly file: string; readonly patches: readonly Patch[] };
+}
+
 export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServiceService> {
+  /** The node is stopping, and has yet to hear that its last writes are archived. */
+  stopping = false;
   readonly #context: BackupContext;
   readonly #onUpload: (bytes: number) => void;
   readonly #stopHolding: Cancel;
   #archivedSeq = 0;
-  #open: { readonly id: string; readonly snapshot: FileSnapshot; cancelLease: Cancel } | undefined;
+  #open: OpenSnapshot | undefined;
 
   constructor(context: BackupContext, onUpload: (bytes: number) => void) {
     this.#context = context;
@@ -86,21 +97,31 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
     const snapshot = await log.snapshotFiles();
     this.#release();
     this.#open = { id, snapshot, cancelLease: () => {} };
-    return { files: [...this.#renewed(id).files], committed };
+    return { files: [...this.#renewed(id).snapshot.files], committed };
   };
 
   readonly uploadPiece = async (request: wire.UploadPieceRequest) => {
     const { id, file, offset, bytes, known } = request;
-    const snapshot = this.#renewed(id);
+    const open = this.#renewed(id);
     let contents: Buffer;
     try {
-      if (offset === 0) await checkEntries(snapshot, file);
-      contents = await snapshot.read(file, offset, bytes);
+      contents = await readScreened(open, file, offset, bytes);
     } catch (error) {
       throw new KVStoreError('DATA_DAMAGED', `${this.#context.self.name} cannot read ${file}. ${messageOf(error)}`);
     }
     const sha256 = await sha256Of(contents);
-    return { object: sha256 === known?.sha256 ? known : await this.#upload(request, contents, sha256) };
+    const isShared = sha256 === known?.sha256 && (await this.#isIntact(request, known));
+    return { object: isShared ? { ...known, screened: true } : await this.#upload(request, contents, sha256) };
+  };
+
+  readonly checkObject = async (request: wire.CheckObjectRequest) => ({
+    intact: request.object !== undefined && (await this.#isIntact(request, request.object)),
+  });
+
+  readonly readNode = () => {
+    const { self, clock, shard } = this.#context;
+    const leading = shard.masterEpoch !== undefined;
+    return { name: self.name, clockMs: Math.floor(clock.nowMs()), leading, stopping: this.stopping };
   };
 
   readonly closeSnapshot = ({ id }: wire.CloseSnapshotRequest) => {
@@ -113,16 +134,16 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
     this.#release();
   }
 
-  async #upload(
-    { destination: address, name }: { destination: string; name: string },
-    contents: Buffer,
-    sha256: string,
-  ) {
-    const destination = this.#context.open(address);
+  async #isIntact(place: Place, object: wire.StoredObject): Promise<boolean> {
+    return (await unlessDamaged(readObject(this.#context.open(place), object))) !== undefined;
+  }
+
+  async #upload({ name, ...place }: Place & { name: string }, contents: Buffer, sha256: string) {
+    const destination = this.#context.open(place);
     await checkClaimed(destination, this.#context.self.storeUid);
     await destination.put(name, contents);
     this.#onUpload(contents.length);
-    return { name, bytes: contents.length, sha256 };
+    return { name, bytes: contents.length, sha256, screened: true };
   }
 
   async *#groupsAfter(after: wire.GroupMark, throughSeq: number): AsyncIterable<Group[]> {
@@ -154,12 +175,12 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
     return log;
   }
 
-  #renewed(id: string): FileSnapshot {
+  #renewed(id: string): OpenSnapshot {
     const open = this.#open;
     if (open?.id !== id) throw new KVStoreError('UNAVAILABLE', `${this.#context.self.name} has lost its snapshot.`);
     open.cancelLease();
     open.cancelLease = this.#context.clock.after(SNAPSHOT_LEASE_MS, () => this.#release(), { background: true });
-    return open.snapshot;
+    return open;
   }
 
   #release(): void {
@@ -177,12 +198,13 @@ async function markAt(log: ShardLog, seq: number): Promise<wire.GroupMark> {
   return group ? markOf(group) : { ...pointAt(log, seq), checksum: 0 };
 }
 
-/** Damage that was copied would have a good checksum in the backup, and show only at the restore. */
-async function checkEntries(snapshot: FileSnapshot, name: string): Promise<void> {
-  const file = fileNumber(name);
-  const bytes = snapshot.files.find((each) => each.name === name)?.bytes ?? 0;
-  if (file === undefined) return;
-  const read = (position: number, length: number) => snapshot.read(name, offsetOf(position), length);
-  const source = { read, sizeOf: () => bytes, scanBytes: READ_BYTES };
-  for await (const _ of readForward(source, positionOf(file, 0), positionOf(file, bytes)));
+async function readScreened(open: OpenSnapshot, file: string, offset: number, bytes: number): Promise<Buffer> {
+  const { snapshot, screened } = open;
+  const patches = screened?.file === file ? screened.patches : await screenFile(snapshot, file);
+  open.screened = { file, patches };
+  const read = await snapshot.read(file, offset, bytes);
+  // The engine may still be using the bytes that it gave.
+  const contents = patches.length === 0 ? read : Buffer.from(read);
+  applyPatches(contents, offset, patches);
+  return contents;
 }

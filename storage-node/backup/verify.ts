@@ -2,10 +2,10 @@
 // from the backup to the end of the archive.
 import { messageOf } from '../../model/errors.js';
 import { mapAtOnce } from './concurrency.js';
-import type { Destination } from './destination/destination.js';
+import { type Damage, DamagedFile, type Destination } from './destination/destination.js';
 import { objectsOf, readObject } from './format/documents.js';
 import { readLog } from './format/segment.js';
-import { openPoint, planRestore } from './restore/plan.js';
+import { fallbackFrom, openPoint, planRestore } from './restore/plan.js';
 
 const READS_AT_ONCE = 4;
 
@@ -18,6 +18,8 @@ export interface Verification {
   doneBytes: number;
   /** One sentence for each file that is missing or damaged. */
   readonly problems: string[];
+  /** If a restore would fail for them, a sentence on what to restore instead. */
+  fallback?: string;
 }
 
 /** With a name, that backup. Otherwise the newest, and the archive after it. `onStart` gets the report as it fills. */
@@ -35,10 +37,14 @@ export async function verifyBackup(
     files: 0,
     totalBytes,
     doneBytes: 0,
-    problems: [],
+    problems: plan.passedOver,
   };
   onStart?.(report);
-  const note = (error: unknown) => void report.problems.push(messageOf(error));
+  const damage: Damage = new Map();
+  const note = (error: unknown) => {
+    if (error instanceof DamagedFile) damage.set(error.file, error.message);
+    report.problems.push(messageOf(error));
+  };
   for (const { shard, seq } of point.ends) {
     const image = chain.imageOf(shard, seq);
     const unread = new Set(objectsOf(image));
@@ -58,5 +64,6 @@ export async function verifyBackup(
     });
     if (broken && !report.problems.includes(messageOf(broken))) note(broken);
   }
+  if (damage.size > 0) report.fallback = await fallbackFrom(destination, point, damage);
   return report;
 }

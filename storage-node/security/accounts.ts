@@ -16,8 +16,8 @@ export interface User {
   /** A statement gave the lifetime. */
   readonly lifetimeChosen?: true;
   readonly passwordExpired: boolean;
-  /** Signs the user's tokens, so a new one ends them all. */
-  readonly tokenKey: string;
+  /** Signs the user's tokens, so a new one ends them all. A restored shard has none until shard 0 has sent it. */
+  readonly tokenKey?: string;
   /** Logins that have been logged out of, the oldest first, each with the time by which its tokens have expired. */
   readonly endedSessions: readonly (readonly [session: string, untilMs: number])[];
   readonly locked: boolean;

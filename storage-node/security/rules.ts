@@ -42,7 +42,10 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     OpenSnapshot: NODE,
     UploadPiece: NODE,
     CloseSnapshot: NODE,
+    CheckObject: NODE,
+    ReadNode: NODE,
   }),
+  ...internal('ArchiveService', { ArchiveLast: NODE }),
   ...internal('ReplicationService', { Feed: NODE }),
   ...internal('CatalogService', {
     SubmitOperation: NODE,

@@ -1,4 +1,5 @@
 // Backups and restores, with an S3 server that listens on the cluster's bridge, and with a volume.
+import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { Store } from '../../client/index.js';
@@ -11,6 +12,11 @@ import { TestStore } from './support/store.js';
 
 const store = new TestStore('backup');
 const { namespace } = store;
+
+const READ_CLAIM = "fs.readFileSync('/mnt/backup/vault/kvstore-backups.json', 'latin1').slice(0, 17)";
+
+const putKey = (name: string, key: string) =>
+  apply({ apiVersion: 'v1', kind: 'Secret', metadata: { namespace, name }, stringData: { key } });
 
 async function backUp({ name: storeName }: TestStore, name: string) {
   await apply(store.resource('KVBackup', name, { store: storeName }));
@@ -133,5 +139,27 @@ test('a running store gains a volume for its backups, and a new one starts from 
     restore: { source: destination!, volumeClaim: 'backups', backupName },
     backup: { destination: 'copy', volumeClaim: 'backups' },
   });
+  expect(await copy.sql('SELECT * FROM kept')).toEqual([{ id: 1 }]);
+});
+
+test('backups are encrypted with the key in a Secret, and have the last writes of a store that hibernates', async () => {
+  const [vault, copy] = [store.beside('vault'), store.beside('vault-copy')];
+  const key = randomBytes(32).toString('base64');
+  const spec = { accessModes: ['ReadWriteOnce'], resources: { requests: { storage: '1Gi' } } };
+  await apply({ apiVersion: 'v1', kind: 'PersistentVolumeClaim', metadata: { namespace, name: 'sealed' }, spec });
+  await putKey('vault-key', key);
+  const access = { volumeClaim: 'sealed', keySecret: 'vault-key' };
+  await vault.create({ shards: 2, replicationFactor: 1, backup: { destination: 'vault', ...access } });
+  await eventually(() => vault.condition('BackedUp')).toMatchObject({ status: 'True' });
+  await expect(vault.edit({ backup: { keyFile: '/etc/key' } })).rejects.toThrow(/name that as keySecret/);
+
+  const firstBytes = await vault.kubectl('exec', 'vault-0-0', '--', 'node', '-p', READ_CLAIM);
+  expect(firstBytes).toContain('kvstore encrypted');
+  await vault.sql('CREATE TABLE kept (id INTEGER, PRIMARY KEY (id)); INSERT INTO kept VALUES (1)');
+  await vault.edit({ hibernate: true });
+  await eventually(() => vault.pods()).toEqual([]);
+  expect(JSON.stringify([await vault.read(), await vault.kubectl('get', 'events')])).not.toContain(key);
+
+  await copy.create({ shards: 2, replicationFactor: 1, restore: { source: 'vault', ...access } });
   expect(await copy.sql('SELECT * FROM kept')).toEqual([{ id: 1 }]);
 });

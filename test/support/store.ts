@@ -128,6 +128,11 @@ export class TestStore {
     });
   }
 
+  /** Sends a signal to `kvstore up`, and leaves the clients open. */
+  signal(name: NodeJS.Signals): void {
+    this.#up?.child.kill(name);
+  }
+
   /** Stops every process, and keeps the data for another `start`. */
   async stop(): Promise<void> {
     for (const client of this.#clients.splice(0)) client.close();

@@ -335,6 +335,8 @@ spec:
                   x-kubernetes-validations:
                     - rule: "self.destination.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)"
                       message: spec.backup.destination needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory
+                    - rule: "!has(self.keyFile)"
+                      message: "spec.backup.keyFile is for kvstore up: put the key in a Secret, and name that as keySecret"
                   properties:
                     destination:
                       type: string
@@ -352,6 +354,16 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                    keySecret:
+                      description: A Secret whose entry `key`, of 32 to 4,096 bytes, is the key that the files are encrypted with.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    keyFile:
+                      description: "For `kvstore up`, in place of `keySecret`: the file that holds the key."
+                      type: string
+                      minLength: 1
+                      maxLength: 512
                     schedule:
                       description: "When to take backups, as in cron and in UTC: `0 3 * * *` or `@daily`."
                       type: string
@@ -382,6 +394,8 @@ spec:
                   x-kubernetes-validations:
                     - rule: "self.source.startsWith('s3://') ? has(self.secret) && !has(self.volumeClaim) : has(self.volumeClaim) && !has(self.secret)"
                       message: spec.restore.source needs a secret if it is an s3:// URL, and a volumeClaim if it is a directory
+                    - rule: "!has(self.keyFile)"
+                      message: "spec.restore.keyFile is for kvstore up: put the key in a Secret, and name that as keySecret"
                   properties:
                     source:
                       type: string
@@ -399,6 +413,16 @@ spec:
                       type: string
                       minLength: 1
                       maxLength: 253
+                    keySecret:
+                      description: A Secret whose entry `key`, of 32 to 4,096 bytes, is the key that the files are encrypted with.
+                      type: string
+                      minLength: 1
+                      maxLength: 253
+                    keyFile:
+                      description: "For `kvstore up`, in place of `keySecret`: the file that holds the key."
+                      type: string
+                      minLength: 1
+                      maxLength: 512
                     backupName:
                       description: A KVBackup's `status.backupName`. Alone, the store is as of that backup.
                       type: string

@@ -9,7 +9,15 @@ export class SceneDestination {
   problem = '';
   records = [];
   /** What a restore from here gives. */
-  source = { point: 'point', backupName: 'b', timeMs: 1000, shards: [0, 1], partitions: 8, totalBytes: 100 };
+  source = {
+    point: 'point',
+    backupName: 'b',
+    timeMs: 1000,
+    shards: [0, 1],
+    partitions: 8,
+    totalBytes: 100,
+    passedOver: [],
+  };
   /** The members that were told to restore. */
   filled = [];
 

@@ -4,9 +4,9 @@ import { dirname, join } from 'node:path';
 import { KVStoreError, messageOf } from '../../../model/errors.js';
 import { replaceFile, unlessMissing, withFile } from '../../engine/disk/disk.js';
 import { systemDisk as disk } from '../../engine/disk/system-disk.js';
-import { checkedName, type Destination, destinationFailure, isObjectName, tooLarge } from './destination.js';
+import { checkedName, damaged, type Destination, destinationFailure, isObjectName, tooLarge } from './destination.js';
 
-/** A backup holds every row, and the keys that sign tokens. */
+/** A backup holds every row, and the hashes of passwords. */
 const OWNER_ONLY = 0o700;
 
 export class DirectoryDestination implements Destination {
@@ -54,6 +54,9 @@ export class DirectoryDestination implements Destination {
       return await work(join(this.label, checkedName(name)));
     } catch (error) {
       if (error instanceof KVStoreError) throw error;
+      if (verb === 'read' && (error as NodeJS.ErrnoException).code === 'EIO') {
+        throw damaged(this, name, 'the disk cannot read it');
+      }
       throw destinationFailure(`Cannot ${verb} ${name} in ${this.label}: ${messageOf(error)}.`);
     }
   }

@@ -8,7 +8,13 @@ import {
   type BackupStatus,
 } from '../../../proto/gen/kvstore/v1/backup.js';
 import { mapAtOnce, Turns } from '../concurrency.js';
-import type { Destination } from '../destination/destination.js';
+import {
+  type Damage,
+  type Destination,
+  destinationFailure,
+  type Place,
+  unlessDamaged,
+} from '../destination/destination.js';
 import { checkClaimed, isClaimed } from '../format/claim.js';
 import {
   type ArchiveRecord,
@@ -22,15 +28,15 @@ import {
 } from '../format/documents.js';
 import { type BackupEntry, FOLDER, IDLE_FILE, recordFile, type Stretch, showTime, type Tick } from '../format/names.js';
 import { LOG_START } from '../format/segment.js';
-import { extendRuns, listBackups, listRecords, listStretches, runsOf, spansOf } from '../format/survey.js';
-import { intervalMsOf } from '../policy.js';
+import { extendRuns, listBackups, listStretches, runsOf, spansOf } from '../format/survey.js';
+import { intervalMsOf, placeOf } from '../policy.js';
 import { isGap } from '../source.js';
 import type { ShardCalls } from './shard-calls.js';
 
 const SURVEY_INTERVAL_MS = 30_000;
 const RETRY_MS = 2000;
 
-export const completeBackupOf = ({ name, cut, images, uploadedBytes }: Manifest): Backup => ({
+export const completeBackupOf = ({ name, cut, images, uploadedBytes }: Manifest, { keyFile }: Place): Backup => ({
   name,
   state: BackupState.COMPLETE,
   timeMs: cut.endMs,
@@ -38,13 +44,20 @@ export const completeBackupOf = ({ name, cut, images, uploadedBytes }: Manifest)
   doneBytes: sizeOf(images),
   uploadedBytes,
   problem: '',
+  keyFile,
 });
 
 export class Archiver {
+  readonly place: Place;
   readonly #calls: ShardCalls;
   readonly #destination: Destination;
   readonly #turns = new Turns();
+  /** Without those that are known to be damaged. */
   #backups: BackupEntry[] | undefined;
+  /** The manifests after the newest that is sound. */
+  #damage: Damage = new Map();
+  /** The shards that the round for a stopping node does without. */
+  #absent: readonly number[] = [];
   #newest: { readonly file: string; readonly backup: Backup } | undefined;
   /** Undefined until the archive has been listed. */
   #runs: Stretch[] | undefined;
@@ -64,12 +77,14 @@ export class Archiver {
     readonly policy: BackupPolicy,
   ) {
     this.#calls = calls;
-    this.#destination = calls.context.open(policy.destination);
+    this.place = placeOf(calls.context, policy);
+    this.#destination = calls.context.open(this.place);
   }
 
-  /** The archive has broken off, or goes on from no complete backup. */
+  /** The archive has broken off or goes on from no complete backup, or the newest backup is damaged. */
   get needsBackup(): boolean {
     if (!this.policy.archive) return false;
+    if (this.#damage.size > 0) return true;
     if (!this.#cursor) return this.#gap !== '';
     return (this.#backups?.at(-1)?.tick ?? '') < (this.#runs?.at(-1)?.from.tick ?? '');
   }
@@ -87,6 +102,7 @@ export class Archiver {
       problem:
         this.#failure ||
         this.#gap ||
+        [...this.#damage.values()][0] ||
         (empty ? `The log is not archived until ${this.#destination.label} has a backup.` : ''),
       surveyed: this.#backups !== undefined,
     };
@@ -111,6 +127,16 @@ export class Archiver {
   /** Takes note of backups that have come or gone, and brings the archive up to date. */
   refresh(): Promise<void> {
     return this.#round(true);
+  }
+
+  /** Brings the archive up to date, but for the shards that have no master. Fails if it cannot. */
+  async catchUp(absent: readonly number[]): Promise<void> {
+    this.#absent = absent;
+    this.#calls.term.wake();
+    await this.#round(false);
+    if (this.#absent === absent) this.#absent = [];
+    await this.#calls.confirm();
+    if (this.#failure || !this.#cursor) throw destinationFailure(this.status.problem || 'There is no backup yet.');
   }
 
   offer(cut: Cut): void {
@@ -146,23 +172,31 @@ export class Archiver {
       if (this.#offered === offered) this.#offered = undefined;
     }
     const backups = await listBackups(destination);
-    const file = backups.at(-1)?.file;
-    if (file === undefined) this.#newest = undefined;
-    else if (file !== this.#newest?.file) {
-      const manifest = await readManifest(destination, file);
-      this.#newest = { file, backup: completeBackupOf(manifest) };
-      this.offer(manifest.cut);
-    }
+    const damage: Damage = new Map();
+    await this.#findNewest(backups, damage);
     if (!this.#runs) {
-      // An idle file that cannot be read holds no data, and the next idle round replaces it.
-      const stretches = await listStretches(destination).catch(() => listRecords(destination));
-      const record = stretches.findLast((stretch) => stretch.file)?.file;
-      // After a record that cannot be read, the archive goes on from a backup, as it does after any other gap.
-      if (record) this.#cursor = (await readRecord(destination, record).catch(() => undefined))?.to;
+      const stretches = await listStretches(destination);
+      // What a damaged record held is archived again, if the shards still have it.
+      for (let last = stretches.findLastIndex(({ file }) => file); last >= 0 && !this.#cursor; last--) {
+        this.#cursor = (await unlessDamaged(readRecord(destination, stretches[last]?.file as string)))?.to;
+        if (!this.#cursor) stretches.length = last;
+      }
       this.#runs = runsOf(stretches);
     }
-    this.#backups = backups;
+    this.#backups = backups.filter(({ file }) => !damage.has(file));
+    this.#damage = damage;
     this.#nextSurveyMs = clock.monotonicMs() + SURVEY_INTERVAL_MS;
+  }
+
+  async #findNewest(backups: readonly BackupEntry[], damage: Damage): Promise<void> {
+    for (const { file } of backups.toReversed()) {
+      if (file === this.#newest?.file) return;
+      const manifest = await unlessDamaged(readManifest(this.#destination, file), damage);
+      if (!manifest) continue;
+      this.#newest = { file, backup: completeBackupOf(manifest, this.place) };
+      return this.offer(manifest.cut);
+    }
+    this.#newest = undefined;
   }
 
   async #archive(): Promise<void> {
@@ -173,7 +207,8 @@ export class Archiver {
     }
     const from = this.#cursor;
     if (!from) return;
-    const to = await this.#calls.cut(from);
+    const idleUntilMs = (runs.at(-1)?.to ?? from).timeMs;
+    const to = await this.#calls.cut({ cut: from, idleUntilMs, isAbsent: (shard) => this.#absent.includes(shard) });
     try {
       if (await this.#record(from, to)) this.#cursor = to;
       extendRuns(runs, { from, to });
@@ -189,11 +224,11 @@ export class Archiver {
 
   /** Says whether anything was logged. If not, one file is rewritten, so that an idle store's archive does not grow. */
   async #record(from: Cut, to: Cut): Promise<boolean> {
-    const { destination } = this.policy;
+    const { place } = this;
     const prefix = `${FOLDER.segments}/${to.tick}`;
     const logs = await mapAtOnce(to.shards, to.shards.length, async ({ shard, end: through }) => {
       const after = shardIn(from.shards, shard)?.end ?? LOG_START;
-      return { shard, segments: await this.#calls.uploadLog({ shard }, { destination, prefix, after, through }) };
+      return { shard, segments: await this.#calls.uploadLog({ shard }, { place, prefix, after, through }) };
     });
     await checkClaimed(this.#destination, this.#calls.context.self.storeUid);
     const logged = logs.some(({ segments }) => segments.length > 0);

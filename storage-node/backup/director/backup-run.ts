@@ -8,7 +8,7 @@ import {
 } from '../../../proto/gen/kvstore/internal/v1/backup_source.js';
 import type { Backup } from '../../../proto/gen/kvstore/v1/backup.js';
 import { mapAtOnce } from '../concurrency.js';
-import type { Destination } from '../destination/destination.js';
+import type { Destination, Place } from '../destination/destination.js';
 import { checkClaimed } from '../format/claim.js';
 import {
   bytesOf,
@@ -26,7 +26,8 @@ import { FOLDER, manifestFile } from '../format/names.js';
 import { LOG_START } from '../format/segment.js';
 import { listFolder } from '../format/survey.js';
 import { isGap } from '../source.js';
-import type { ShardCalls } from './shard-calls.js';
+import type { Clocks } from './clocks.js';
+import type { Callee, ShardCalls } from './shard-calls.js';
 
 const PIECE_BYTES = 4 * 1024 * 1024;
 /** A restore replays an image's groups, so past this share of its files they are replaced by new files. */
@@ -36,7 +37,7 @@ const ASK_TIMEOUT_MS = 60_000;
 const CLOSE_TIMEOUT_MS = 5000;
 
 export interface BackupOrder {
-  readonly address: string;
+  readonly place: Place;
   readonly destination: Destination;
   /** The newest complete backup there. Only its files are shared, because retention never removes it. */
   readonly previous: Manifest | undefined;
@@ -45,6 +46,7 @@ export interface BackupOrder {
   /** Nodes that are tried last. Those that fail in this run are added. */
   readonly suspects: Set<string>;
   readonly onCut: (cut: Cut) => void;
+  readonly clocks: Clocks;
 }
 
 interface Start {
@@ -82,7 +84,7 @@ export class BackupRun {
   }
 
   async #upload(): Promise<Manifest> {
-    const { destination, progress, onCut } = this.#order;
+    const { destination, progress, onCut, clocks } = this.#order;
     this.#present = new Set(await listFolder(destination, FOLDER.data));
     const { shards } = this.#calls.context.tables.catalog.layout;
     const starts = await mapAtOnce(shards, SHARDS_AT_ONCE, (shard) => this.#start(shard));
@@ -99,7 +101,13 @@ export class BackupRun {
     const images = await mapAtOnce(starts, SHARDS_AT_ONCE, (start) =>
       this.#using(start.node, () => this.#finish(start, cut)),
     );
-    return { name: progress.name, cut, images, uploadedBytes: progress.uploadedBytes };
+    return {
+      name: progress.name,
+      cut,
+      images,
+      uploadedBytes: progress.uploadedBytes,
+      agreedMs: await clocks.middleMs(),
+    };
   }
 
   /** On the first of the shard's nodes that is up to date. */
@@ -128,14 +136,18 @@ export class BackupRun {
     const callee = { shard, node };
     const earlier = this.#earlier(shard);
     const maxBytes = earlier ? Math.floor(MAX_LOG_SHARE * bytesOf(piecesOf(earlier))) - bytesOf(earlier.segments) : 0;
-    if (earlier && maxBytes > 0 && objectsOf(earlier).every(({ name }) => this.#present.has(name))) {
+    if (
+      earlier &&
+      maxBytes > 0 &&
+      objectsOf(earlier).every(({ name, screened }) => screened && this.#present.has(name))
+    ) {
       const { fits } = await this.#calls.call(
         callee,
         Source.measureLog,
         { after: endOf(earlier), maxBytes },
         ASK_TIMEOUT_MS,
       );
-      if (fits) return { node, image: earlier, snapshot: [] };
+      if (fits && (await this.#isIntact(callee, earlier))) return { node, image: earlier, snapshot: [] };
     }
     this.#snapshots.push(callee);
     const { files, committed = LOG_START } = await this.#calls.call(
@@ -147,12 +159,23 @@ export class BackupRun {
     return { node, image: { shard, node, files: [], committed, segments: [] }, snapshot: files };
   }
 
+  /** Damage that went unseen would pass from each backup to the next, while retention removed the sound ones. */
+  async #isIntact(callee: Callee, image: ShardImage): Promise<boolean> {
+    for (const object of objectsOf(image)) {
+      const request = { ...this.#order.place, object };
+      // A node that cannot tell copies its files instead.
+      const answer = await this.#calls.call(callee, Source.checkObject, request).catch(() => undefined);
+      if (!answer?.intact) return false;
+    }
+    return true;
+  }
+
   /** The groups first, because only a snapshot is safe from the cleaner. */
   async #finish({ node, image, snapshot }: Start, cut: Cut): Promise<ShardImage> {
-    const { address, progress } = this.#order;
+    const { place, progress } = this.#order;
     const { shard } = image;
     const through = shardIn(cut.shards, shard)?.end ?? LOG_START;
-    const upload = { destination: address, prefix: this.#prefix, after: endOf(image), through };
+    const upload = { place, prefix: this.#prefix, after: endOf(image), through };
     const segments = await this.#calls.uploadLog({ shard, node }, upload, (segment) => {
       progress.totalBytes += segment.bytes;
       this.#count(segment);
@@ -172,7 +195,7 @@ export class BackupRun {
       const bytes = Math.min(same?.bytes ?? PIECE_BYTES, fileBytes - offset);
       const known = same && this.#present.has(same.name) ? same : undefined;
       const name = `${this.#prefix}_${shard}_${file}_${offset}`;
-      const request = { id: this.#prefix, destination: this.#order.address, name, file, offset, bytes, known };
+      const request = { id: this.#prefix, ...this.#order.place, name, file, offset, bytes, known };
       const piece = (await this.#calls.call({ shard, node }, Source.uploadPiece, request)).object as StoredObject;
       pieces.push(piece);
       this.#count(piece);

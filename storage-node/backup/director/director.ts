@@ -6,21 +6,22 @@ import {
   type BackupRetention,
   BackupState,
   type BackupStatus,
-  type TakeBackupRequest,
+  TakeBackupRequest,
 } from '../../../proto/gen/kvstore/v1/backup.js';
 import { Term } from '../../tables/coordinator/term.js';
 import type { BackupContext } from '../backup-context.js';
 import { Turns } from '../concurrency.js';
-import { parseAddress } from '../destination/address.js';
-import type { Destination } from '../destination/destination.js';
+import { type Destination, type Place, unlessDamaged } from '../destination/destination.js';
 import { checkClaimed, claim } from '../format/claim.js';
 import { type Cut, readManifest } from '../format/documents.js';
 import { checkBackupName, timedName } from '../format/names.js';
 import { listBackups } from '../format/survey.js';
-import { NO_POLICY, policyOf } from '../policy.js';
+import { NO_POLICY, placeOf, policyOf } from '../policy.js';
 import { Archiver, completeBackupOf } from './archiver.js';
-import { BackupRun, mayPass } from './backup-run.js';
-import { expired, prune } from './prune.js';
+import { type BackupOrder, BackupRun, mayPass } from './backup-run.js';
+import { Clocks } from './clocks.js';
+import { LastRound } from './last-round.js';
+import { dateBackups, expired, prune } from './prune.js';
 import { ShardCalls } from './shard-calls.js';
 
 const MAX_WAITING = 16;
@@ -30,13 +31,16 @@ const RERUN_DELAY_MS = 1000;
 const MEND_INTERVAL_MS = 60_000;
 const KEEP_ALL: BackupRetention = { count: 0, ageMs: 0 };
 
+type Job = Pick<BackupOrder, 'place' | 'clocks' | 'progress'>;
+
 export class Director {
   readonly #context: BackupContext;
   readonly #term: Term;
   readonly #calls: ShardCalls;
+  readonly #lastRound: LastRound;
   readonly #onFailure: () => void;
   readonly #turns = new Turns();
-  /** By destination and name, oldest first. */
+  /** By place and name, oldest first. */
   readonly #backups = new Map<string, Backup>();
   #waiting = 0;
   #archiver: Archiver | undefined;
@@ -50,6 +54,7 @@ export class Director {
     this.#context = context;
     this.#term = new Term(epoch, context.clock, context.logger);
     this.#calls = new ShardCalls(context, this.#term);
+    this.#lastRound = new LastRound(this.#calls, async (absent) => await this.#archiver?.catchUp(absent));
     this.#onFailure = onFailure;
     this.followCatalog();
   }
@@ -81,31 +86,28 @@ export class Director {
    * told, or once it has gone from the destination.
    */
   async take(request: TakeBackupRequest, waitMs: number): Promise<Backup> {
-    const address = this.addressOf(request.destination);
-    const key = keyOf(address, request.name);
+    const place = placeOf(this.#context, request);
+    const key = keyOf(place, request.name);
     const forget = (backup: Backup) => this.#backups.get(key) === backup && this.#backups.delete(key);
     // A destination that cannot be listed fails the backup itself, which says why.
-    if (request.mustBeNew && (await this.list(address).catch((): string[] => [])).includes(request.name)) {
+    if (request.mustBeNew && (await this.list(place).catch((): string[] => [])).includes(request.name)) {
       throw new KVStoreError('ALREADY_EXISTS', `There is already a backup named ${request.name}. Choose another name.`);
     }
     const known = this.#backups.get(key);
-    if (known?.state === BackupState.COMPLETE && !(await this.list(address)).includes(known.name)) forget(known);
-    const backup = this.#start({ ...request, destination: address });
+    if (known?.state === BackupState.COMPLETE && !(await this.list(place)).includes(known.name)) forget(known);
+    const backup = this.#start(request);
     await this.#term.until(() => backup.state !== BackupState.RUNNING, waitMs);
     if (backup.state === BackupState.FAILED) forget(backup);
     return { ...backup };
   }
 
-  async list(given: string): Promise<string[]> {
-    return (await listBackups(this.#context.open(this.addressOf(given)))).map(({ name }) => name);
+  async list(given: Partial<Place>): Promise<string[]> {
+    return (await listBackups(this.#context.open(placeOf(this.#context, given)))).map(({ name }) => name);
   }
 
-  /** In its one spelling. An empty one stands for the policy's. */
-  addressOf(given: string): string {
-    const text = given || policyOf(this.#context).destination;
-    if (text === '')
-      throw new KVStoreError('INVALID_ARGUMENT', 'This store has no backup destination yet, so name one.');
-    return parseAddress(text).text;
+  /** For a node that is stopping, once it has answered its last request. */
+  archiveLast(node: string): Promise<void> {
+    return this.#lastRound.join(node);
   }
 
   end(): void {
@@ -116,8 +118,8 @@ export class Director {
   #start(request: TakeBackupRequest): Backup {
     const { name } = request;
     checkBackupName(name);
-    const address = this.addressOf(request.destination);
-    const known = this.#backups.get(keyOf(address, name));
+    const place = placeOf(this.#context, request);
+    const known = this.#backups.get(keyOf(place, name));
     if (known) return known;
     const backup = {
       name,
@@ -127,25 +129,28 @@ export class Director {
       doneBytes: 0,
       uploadedBytes: 0,
       problem: '',
+      keyFile: place.keyFile,
     };
-    this.#term.spawn(this.#inTurn(() => this.#see(address, request, backup)));
-    this.#backups.set(keyOf(address, name), backup);
+    const clocks = new Clocks(this.#calls, request.nowMs);
+    this.#term.spawn(this.#inTurn(() => this.#see({ place, clocks, progress: backup }, request)));
+    this.#backups.set(keyOf(place, name), backup);
     if (this.#backups.size > MAX_REMEMBERED) this.#backups.delete(this.#backups.keys().next().value as string);
     return backup;
   }
 
   /** Sees a backup through to its outcome. */
-  async #see(address: string, { retention = KEEP_ALL, full }: TakeBackupRequest, backup: Backup): Promise<void> {
+  async #see(job: Job, { retention = KEEP_ALL, full }: TakeBackupRequest): Promise<void> {
     const { logger, shard } = this.#context;
-    const destination = this.#context.open(address);
+    const { place, clocks, progress: backup } = job;
+    const destination = this.#context.open(place);
     const fields = { backup: backup.name, destination: destination.label };
     try {
-      await this.#write(address, destination, full, backup);
-      await this.#prune(destination, retention).catch((error) => {
+      await this.#write(job, destination, full);
+      await this.#prune(destination, retention, clocks).catch((error) => {
         backup.problem = `The backup is complete, but old files could not be removed. ${messageOf(error)}`;
         logger.warn(fields, backup.problem);
       });
-      await this.#archiverOf(address)?.refresh();
+      await this.#archiverOf(place)?.refresh();
       backup.state = BackupState.COMPLETE;
       logger.info({ ...fields, uploadedBytes: backup.uploadedBytes }, 'A backup is complete');
     } catch (error) {
@@ -159,19 +164,22 @@ export class Director {
     this.#term.wake();
   }
 
-  async #write(address: string, destination: Destination, full: boolean, progress: Backup): Promise<void> {
+  async #write(job: Job, destination: Destination, full: boolean): Promise<void> {
+    const { place, progress } = job;
     await claim(destination, this.#context.self.storeUid);
     const backups = await listBackups(destination);
     const done = backups.find(({ name }) => name === progress.name);
     if (done) {
-      Object.assign(progress, completeBackupOf(await readManifest(destination, done.file)), { state: progress.state });
+      Object.assign(progress, completeBackupOf(await readManifest(destination, done.file), place), {
+        state: progress.state,
+      });
       return;
     }
     const newest = full ? undefined : backups.at(-1);
     // A damaged backup must not stand in the way of the next.
-    const previous = newest && (await readManifest(destination, newest.file).catch(() => undefined));
-    const onCut = (cut: Cut) => this.#archiverOf(address)?.offer(cut);
-    const order = { address, destination, previous, progress, suspects: new Set<string>(), onCut };
+    const previous = newest && (await unlessDamaged(readManifest(destination, newest.file)));
+    const onCut = (cut: Cut) => this.#archiverOf(place)?.offer(cut);
+    const order = { ...job, destination, previous, suspects: new Set<string>(), onCut };
     for (let run = 1; ; run++) {
       try {
         return await new BackupRun(this.#calls, order).run();
@@ -182,9 +190,17 @@ export class Director {
     }
   }
 
-  async #prune(destination: Destination, retention: BackupRetention): Promise<void> {
+  async #prune(destination: Destination, retention: BackupRetention, clocks: Clocks): Promise<void> {
     await checkClaimed(destination, this.#context.self.storeUid);
-    const unwanted = expired(await listBackups(destination), retention, this.#context.clock.nowMs());
+    const nowMs = retention.ageMs === 0 ? 0 : await clocks.earliestMs();
+    if (nowMs === undefined) {
+      throw new KVStoreError(
+        'FAILED_PRECONDITION',
+        "Retention by age needs a second clock, and no other node answers. Give the caller's time as now_ms.",
+      );
+    }
+    const keepsAll = retention.count === 0 && retention.ageMs === 0;
+    const unwanted = keepsAll ? [] : expired(await dateBackups(destination), retention, nowMs);
     await this.#calls.confirm();
     await prune(destination, unwanted, this.#calls.nextTick());
   }
@@ -194,19 +210,11 @@ export class Director {
     const { clock } = this.#context;
     if (!this.#archiver?.needsBackup || this.#waiting > 0 || clock.monotonicMs() < this.#nextMendMs) return;
     this.#nextMendMs = clock.monotonicMs() + MEND_INTERVAL_MS;
-    this.#start({
-      destination: '',
-      name: `gap-${timedName(clock.nowMs())}`,
-      retention: KEEP_ALL,
-      waitMs: 0,
-      full: false,
-      mustBeNew: false,
-    });
+    this.#start(TakeBackupRequest.create({ name: `gap-${timedName(clock.nowMs())}` }));
   }
 
-  #archiverOf(address: string): Archiver | undefined {
-    const archiver = this.#archiver;
-    return archiver && parseAddress(archiver.policy.destination).text === address ? archiver : undefined;
+  #archiverOf({ destination }: Place): Archiver | undefined {
+    return this.#archiver?.place.destination === destination ? this.#archiver : undefined;
   }
 
   #inTurn(job: () => Promise<void>): Promise<void> {
@@ -218,4 +226,4 @@ export class Director {
   }
 }
 
-const keyOf = (address: string, name: string) => `${name} ${address}`;
+const keyOf = ({ destination, keyFile }: Place, name: string) => JSON.stringify([destination, keyFile, name]);

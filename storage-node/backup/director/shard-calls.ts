@@ -10,6 +10,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import {
   BackupSourceServiceService as Source,
   type GroupMark,
+  type ReadNodeResponse,
   type StoredObject,
 } from '../../../proto/gen/kvstore/internal/v1/backup_source.js';
 import { notMaster } from '../../replication/refusals.js';
@@ -20,12 +21,14 @@ import { unpackJson } from '../../tables/stored/json-record.js';
 import { prefixSpan } from '../../tables/stored/key-span.js';
 import type { BackupContext } from '../backup-context.js';
 import { Turns } from '../concurrency.js';
+import type { Place } from '../destination/destination.js';
 import { type Cut, type CutShard, type Segment, shardIn } from '../format/documents.js';
 import { type Tick, tickOf } from '../format/names.js';
 import { isSameGroup, LOG_START } from '../format/segment.js';
 
 const CUT_TIMEOUT_MS = 30_000;
 const CUT_RETRY_MS = 20;
+const NODE_TIMEOUT_MS = 3000;
 /** Longer than a destination is tried for. */
 const UPLOAD_TIMEOUT_MS = 9 * 60 * 1000;
 
@@ -35,8 +38,23 @@ export interface Callee {
   readonly node?: string;
 }
 
+/** How far the archive has come, for the cut that is to take it further. */
+export interface Archived {
+  readonly cut: Cut;
+  /** Nothing was logged from the cut until this time. */
+  readonly idleUntilMs: number;
+  /** The shards not to wait for, which may become more at any moment. They end where they did. */
+  readonly isAbsent: (shard: number) => boolean;
+}
+
+interface ShardEnd {
+  readonly position: CutShard;
+  readonly catalogVersion: number;
+  readonly absent: boolean;
+}
+
 export interface LogUpload {
-  readonly destination: string;
+  readonly place: Place;
   /** The start of each segment's name. */
   readonly prefix: string;
   readonly after: GroupMark;
@@ -69,6 +87,13 @@ export class ShardCalls {
     return peers.callNode(shard, node, method, request, deadlineMs);
   }
 
+  /** Every node that answers. */
+  async readNodes(): Promise<(ReadNodeResponse & { shard: number })[]> {
+    const { peers, clock } = this.context;
+    const answers = await peers.callEveryNode(Source.readNode, {}, clock.monotonicMs() + NODE_TIMEOUT_MS);
+    return answers.map(({ shard, response }) => ({ ...response, shard }));
+  }
+
   /** Resolves once a majority has confirmed that this term goes on. */
   async confirm(): Promise<void> {
     const { shard, clock } = this.context;
@@ -77,7 +102,7 @@ export class ShardCalls {
   }
 
   /** Each cut ends at or after those with earlier ticks. `archived` tells the shards what log they may let go. */
-  cut(archived?: Cut): Promise<Cut> {
+  cut(archived?: Archived): Promise<Cut> {
     const { clock } = this.context;
     return this.#cuts.take(async () => {
       for (const endMs = clock.monotonicMs() + CUT_TIMEOUT_MS; clock.monotonicMs() < endMs; ) {
@@ -90,11 +115,11 @@ export class ShardCalls {
   }
 
   async uploadLog(callee: Callee, upload: LogUpload, onSegment?: (segment: Segment) => void): Promise<Segment[]> {
-    const { destination, prefix, through } = upload;
+    const { place, prefix, through } = upload;
     const segments: Segment[] = [];
     for (let { after } = upload; !isSameGroup(after, through); ) {
       const name = `${prefix}_${callee.shard}_${after.seq + 1}.groups`;
-      const { object, last } = await this.call(callee, Source.uploadSegment, { destination, name, after, through });
+      const { object, last } = await this.call(callee, Source.uploadSegment, { ...place, name, after, through });
       const segment = { ...(object as StoredObject), after, last: last as GroupMark };
       segments.push(segment);
       onSegment?.(segment);
@@ -103,11 +128,11 @@ export class ShardCalls {
     return segments;
   }
 
-  async #tryCut(archived: Cut | undefined): Promise<Cut | undefined> {
+  async #tryCut(archived: Archived | undefined): Promise<Cut | undefined> {
     const { tables, clock } = this.context;
     const { version, layout } = tables.catalog;
-    const timeMs = clock.nowMs();
-    const read = (shards: readonly number[]) => Promise.all(shards.map((shard) => this.#readEnd(shard, archived)));
+    const startMs = clock.nowMs();
+    const read = (shards: readonly number[]) => Promise.all(shards.map((shard) => this.#endOf(shard, archived)));
     const first = await read(layout.shards.filter((shard) => shard === layout.move?.to));
     const ends = [...first, ...(await read(layout.shards.filter((shard) => shard !== layout.move?.to)))];
     const endMs = clock.nowMs();
@@ -115,7 +140,7 @@ export class ShardCalls {
     await this.confirm();
     return {
       tick: this.nextTick(),
-      timeMs,
+      timeMs: archived && ends.some(({ absent }) => absent) ? archived.idleUntilMs : startMs,
       endMs,
       catalogVersion: version,
       partitions: layout.owners.length,
@@ -124,7 +149,22 @@ export class ShardCalls {
     };
   }
 
-  async #readEnd(shard: number, archived: Cut | undefined): Promise<{ position: CutShard; catalogVersion: number }> {
+  async #endOf(shard: number, archived: Archived | undefined): Promise<ShardEnd> {
+    const reading = this.#readEnd(shard, archived?.cut);
+    const position = archived && shardIn(archived.cut.shards, shard);
+    // Without the end of a move's source, its target may hold rows that the source does not.
+    if (!position || this.context.tables.catalog.layout.move?.from === shard) return await reading;
+    let answered = false;
+    const wake = () => {
+      answered = true;
+      this.term.wake();
+    };
+    reading.then(wake, wake);
+    await this.term.until(() => answered || archived.isAbsent(shard));
+    return answered ? await reading : { position, catalogVersion: archived.cut.catalogVersion, absent: true };
+  }
+
+  async #readEnd(shard: number, archived: Cut | undefined): Promise<ShardEnd> {
     const { clock } = this.context;
     const archivedSeq = archived && (shardIn(archived.shards, shard)?.end.seq ?? 0);
     const askedMs = clock.nowMs();
@@ -132,7 +172,7 @@ export class ShardCalls {
     const { end = LOG_START, catalogVersion, clockMs } = answer;
     // A reading that falls within the call is no evidence of any skew.
     const skewMs = clockMs - Math.min(Math.max(clockMs, askedMs), clock.nowMs());
-    return { position: { shard, end, skewMs }, catalogVersion };
+    return { position: { shard, end, skewMs }, catalogVersion, absent: false };
   }
 
   async #readSequences(): Promise<Cut['sequences']> {

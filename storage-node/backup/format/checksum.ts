@@ -4,12 +4,17 @@ import { systemClock, yieldTurn } from '../../../runtime/clock.js';
 
 const SLICE_BYTES = 512 * 1024;
 
-/** In hexadecimal. It works in slices, so that the node goes on serving. */
-export async function sha256Of(contents: Buffer): Promise<string> {
-  const hash = createHash('sha256');
+/** Yields the event loop between slices, so that the node goes on serving. */
+export async function* slicesOf(contents: Buffer): AsyncIterable<Buffer> {
   for (let offset = 0; offset < contents.length; offset += SLICE_BYTES) {
     if (offset > 0) await yieldTurn(systemClock);
-    hash.update(contents.subarray(offset, offset + SLICE_BYTES));
+    yield contents.subarray(offset, offset + SLICE_BYTES);
   }
+}
+
+/** In hexadecimal. */
+export async function sha256Of(contents: Buffer): Promise<string> {
+  const hash = createHash('sha256');
+  for await (const slice of slicesOf(contents)) hash.update(slice);
   return hash.digest('hex');
 }

@@ -3,6 +3,9 @@ import { type Destination, destinationFailure } from '../destination/destination
 import { readDocument, writeDocument } from './documents.js';
 import { CLAIM_FILE } from './names.js';
 
+/** Every node reads the claim, and in a rolling upgrade some know no later format. */
+const CLAIM_FORMAT = 1;
+
 /** Fails if it is another store's. Says whether it has been claimed. */
 export async function isClaimed(destination: Destination, storeUid: string): Promise<boolean> {
   const claim = await readDocument<{ storeUid: string }>(destination, CLAIM_FILE, (found) => found.storeUid !== '');
@@ -21,5 +24,6 @@ export async function checkClaimed(destination: Destination, storeUid: string): 
 }
 
 export async function claim(destination: Destination, storeUid: string): Promise<void> {
-  if (!(await isClaimed(destination, storeUid))) await writeDocument(destination, CLAIM_FILE, { storeUid });
+  if (!(await isClaimed(destination, storeUid)))
+    await writeDocument(destination, CLAIM_FILE, { storeUid }, CLAIM_FORMAT);
 }

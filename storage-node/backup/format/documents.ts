@@ -2,11 +2,20 @@
 import type { GroupMark, StoredObject } from '../../../proto/gen/kvstore/internal/v1/backup_source.js';
 import { ANCHOR_FILE } from '../../engine/log/anchor.js';
 import { fileNumber } from '../../engine/log/format.js';
-import { damaged, type Destination, destinationFailure, isObjectName } from '../destination/destination.js';
+import {
+  DamagedFile,
+  damaged,
+  type Destination,
+  destinationFailure,
+  isObjectName,
+  tooNew,
+} from '../destination/destination.js';
+import { isEncrypted } from '../destination/encrypted.js';
 import { sha256Of } from './checksum.js';
 import type { Moment } from './names.js';
 
-const FORMAT = 1;
+/** Since format 2 the catalog is copied without its secrets, which a restore has to make anew. */
+export const FORMAT = 2;
 const MAX_DOCUMENT_BYTES = 256 * 1024 * 1024;
 /** Above the largest group, which is a segment by itself. */
 const MAX_OBJECT_BYTES = 80 * 1024 * 1024;
@@ -56,6 +65,8 @@ export interface Manifest {
   readonly cut: Cut;
   readonly images: readonly ShardImage[];
   readonly uploadedBytes: number;
+  /** When it was complete, by the middle one of several clocks. Format 1 has none. */
+  readonly agreedMs?: number;
 }
 
 export interface ArchiveRecord {
@@ -71,9 +82,14 @@ export const sizeOf = (images: readonly ShardImage[]): number => bytesOf(images.
 export const shardIn = <T extends { shard: number }>(items: readonly T[], shard: number): T | undefined =>
   items.find((item) => item.shard === shard);
 
-export async function writeDocument(destination: Destination, file: string, content: object): Promise<void> {
+export async function writeDocument(
+  destination: Destination,
+  file: string,
+  content: object,
+  format = FORMAT,
+): Promise<void> {
   const text = JSON.stringify(content);
-  const line = `{"format":${FORMAT},"sha256":"${await sha256Of(Buffer.from(text))}","content":${text}}\n`;
+  const line = `{"format":${format},"sha256":"${await sha256Of(Buffer.from(text))}","content":${text}}\n`;
   await destination.put(file, Buffer.from(line));
 }
 
@@ -85,6 +101,11 @@ export async function readDocument<T>(
 ): Promise<T | undefined> {
   const bytes = await destination.get(file, MAX_DOCUMENT_BYTES);
   if (!bytes) return undefined;
+  if (isEncrypted(bytes)) {
+    throw destinationFailure(
+      `${destination.label} is encrypted. Give its key, with --key-file or as keySecret in the KVStore.`,
+    );
+  }
   const document = orUndefined(() => JSON.parse(bytes.toString()) as { format: number; sha256: string; content: T });
   if (!document?.content) throw damaged(destination, file, 'it is not a whole JSON document');
   checkFormat(destination, file, document.format);
@@ -96,11 +117,8 @@ export async function readDocument<T>(
 }
 
 export function checkFormat(destination: Pick<Destination, 'label'>, file: string, format: number): void {
-  if (format === FORMAT) return;
-  if (!(format > FORMAT)) throw damaged(destination, file, 'it has no format version');
-  throw destinationFailure(
-    `The file ${file} in ${destination.label} has format ${format}, which needs a newer release of kvstore.`,
-  );
+  if (format > FORMAT) throw tooNew(destination, file, format);
+  if (!(format >= 1)) throw damaged(destination, file, 'it has no format version');
 }
 
 export const readManifest = async (destination: Destination, file: string): Promise<Manifest> =>
@@ -117,7 +135,7 @@ export async function readObject(destination: Destination, { name, bytes, sha256
 }
 
 export function missing({ label }: Destination, file: string): never {
-  throw destinationFailure(`The file ${file} is missing from ${label}.`);
+  throw new DamagedFile(file, `The file ${file} is missing from ${label}.`);
 }
 
 const isSoundObject = ({ name, bytes }: StoredObject) => isObjectName(name) && bytes >= 0 && bytes <= MAX_OBJECT_BYTES;

@@ -4,10 +4,10 @@ import type { GroupMark } from '../../../proto/gen/kvstore/internal/v1/backup_so
 import { ByteReader, ByteWriter } from '../../engine/log/bytes.js';
 import type { Group } from '../../engine/replicated-store.js';
 import { damaged, type Destination, destinationFailure } from '../destination/destination.js';
-import { checkFormat, readObject, type Segment } from './documents.js';
+import { checkFormat, FORMAT, readObject, type Segment } from './documents.js';
+import { screenPayload } from './screening.js';
 
 const MAGIC = Buffer.from('kvstore segment\n');
-const FORMAT = 1;
 const CHECKSUM_BYTES = 4;
 
 export const LOG_START: GroupMark = { epoch: 0, seq: 0, checksum: 0 };
@@ -32,6 +32,7 @@ export class SegmentWriter {
 
   add(group: Group): void {
     this.#writer.varint(group.epoch).varint(group.seq).sized(group.payload);
+    screenPayload(this.bytes.subarray(this.#writer.length - group.payload.length));
     this.last = markOf(group);
   }
 }

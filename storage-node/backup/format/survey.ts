@@ -1,5 +1,5 @@
 // What a destination holds, and the times that it can restore to, as the names of its files tell.
-import type { Destination } from '../destination/destination.js';
+import { type Damage, type Destination, unlessDamaged } from '../destination/destination.js';
 import { readDocument } from './documents.js';
 import { type BackupEntry, backupIn, FOLDER, IDLE_FILE, type Stretch, showTime, stretchIn } from './names.js';
 
@@ -24,10 +24,11 @@ export const listBackups = async (destination: Destination): Promise<BackupEntry
 export const listRecords = async (destination: Destination): Promise<Stretch[]> =>
   (await listFolder(destination, FOLDER.records)).flatMap((file) => stretchIn(file) ?? []);
 
-/** The records, and the idle stretch that follows them. */
-export async function listStretches(destination: Destination): Promise<Stretch[]> {
+/** The records, and the idle stretch that follows them. That holds no data, so it is left out if it is damaged. */
+export async function listStretches(destination: Destination, damage?: Damage): Promise<Stretch[]> {
   // First, so that it cannot follow a record that the listing came too early for.
-  const idle = await readDocument<Stretch>(destination, IDLE_FILE, ({ from, to }) => from.tick < to.tick);
+  const reading = readDocument<Stretch>(destination, IDLE_FILE, ({ from, to }) => from.tick < to.tick);
+  const idle = await unlessDamaged(reading, damage);
   const stretches = await listRecords(destination);
   if (idle && idle.to.tick > (stretches.at(-1)?.to.tick ?? '')) stretches.push({ from: idle.from, to: idle.to });
   return stretches;
@@ -64,3 +65,6 @@ export function spansOf(backups: readonly BackupEntry[], runs: readonly Stretch[
 
 export const showSpan = ({ fromMs, toMs }: Span): string =>
   fromMs === toMs ? showTime(fromMs) : `${showTime(fromMs)} to ${showTime(toMs)}`;
+
+export const withoutDamaged = <T extends { readonly file?: string }>(items: readonly T[], damage: Damage): T[] =>
+  items.filter(({ file }) => file === undefined || !damage.has(file));

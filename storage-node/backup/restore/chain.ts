@@ -1,10 +1,12 @@
 // A backup with the archive's records that carry on from it, read as one image of each shard.
+import { KVStoreError } from '../../../model/errors.js';
 import { mapAtOnce, REQUESTS_AT_ONCE } from '../concurrency.js';
-import { type Destination, destinationFailure } from '../destination/destination.js';
+import type { Damage, Destination } from '../destination/destination.js';
 import {
   type ArchiveRecord,
   type Cut,
   type Manifest,
+  objectsOf,
   readManifest,
   readRecord,
   type ShardImage,
@@ -17,6 +19,8 @@ export class Chain {
   private constructor(
     private readonly manifest: Manifest,
     private readonly records: readonly ArchiveRecord[],
+    /** Of the manifest, and then of each record. */
+    private readonly files: readonly string[],
   ) {}
 
   /** Fails if the archive breaks off before `through`. */
@@ -30,14 +34,26 @@ export class Chain {
     let reached: Moment = backup;
     for (const { from, to, file } of stretches) {
       if (reached.tick >= through) break;
-      if (to.tick <= reached.tick) continue;
-      if (from.tick > reached.tick) throw gap(destination, reached, from);
+      // A stretch that ends later may yet start from here.
+      if (to.tick <= reached.tick || from.tick > reached.tick) continue;
       if (file) files.push(file);
       reached = to;
     }
-    if (reached.tick < through) throw gap(destination, reached, { tick: through });
+    if (reached.tick < through) {
+      throw gap(destination, reached, stretches.find(({ to }) => to.tick > reached.tick)?.from ?? { tick: through });
+    }
     const manifest = await readManifest(destination, backup.file);
-    return new Chain(manifest, await mapAtOnce(files, REQUESTS_AT_ONCE, (file) => readRecord(destination, file)));
+    const records = await mapAtOnce(files, REQUESTS_AT_ONCE, (file) => readRecord(destination, file));
+    return new Chain(manifest, records, [backup.file, ...files]);
+  }
+
+  /** The manifest and the records that name any of these files. */
+  dependingOn(damage: Damage): string[] {
+    const named = [
+      this.manifest.images.flatMap(objectsOf),
+      ...this.records.map(({ logs }) => logs.flatMap(({ segments }) => segments)),
+    ];
+    return this.files.filter((_, index) => named[index]?.some(({ name }) => damage.has(name)));
   }
 
   /** In order, the backup's first. */
@@ -65,9 +81,16 @@ export class Chain {
   }
 }
 
-function gap({ label }: Destination, reached: Moment, next: Partial<Moment>): Error {
+/** The archive does not reach from a backup to what was asked for. */
+export class OutOfReach extends KVStoreError {
+  constructor(message: string) {
+    super('FAILED_PRECONDITION', message);
+  }
+}
+
+function gap({ label }: Destination, reached: Moment, next: Partial<Moment>): OutOfReach {
   const until = next.timeMs === undefined ? '' : ` until ${showTime(next.timeMs)}`;
-  return destinationFailure(
-    `The archive in ${label} has a gap from ${showTime(reached.timeMs)}${until}: no file ${FOLDER.records}/${next.tick}_* joins it up. Choose a time before the gap.`,
+  return new OutOfReach(
+    `The archive in ${label} has a gap from ${showTime(reached.timeMs)}${until}: no file ${FOLDER.records}/${next.tick}_* joins it up.`,
   );
 }

@@ -2,16 +2,27 @@
 // then built from the one point, however much the archive has grown meanwhile.
 import { KVStoreError } from '../../../model/errors.js';
 import type { PlanRestoreResponse } from '../../../proto/gen/kvstore/internal/v1/backup.js';
-import { type Destination, destinationFailure } from '../destination/destination.js';
+import { type Damage, type Destination, destinationFailure, unlessDamaged } from '../destination/destination.js';
 import { sizeOf } from '../format/documents.js';
-import { type BackupEntry, backupIn, type Stretch, showTime, type Tick } from '../format/names.js';
-import { listBackups, listStretches, runAfter, runsOf, showSpan, spansOf } from '../format/survey.js';
-import { Chain } from './chain.js';
+import {
+  type BackupEntry,
+  backupIn,
+  FOLDER,
+  type Moment,
+  type Stretch,
+  showTime,
+  stretchIn,
+  type Tick,
+} from '../format/names.js';
+import { listBackups, listStretches, runAfter, runsOf, showSpan, spansOf, withoutDamaged } from '../format/survey.js';
+import { Chain, OutOfReach } from './chain.js';
+import { describeFallback } from './fallback.js';
 import { findLogEnds, type LogEnds } from './log-ends.js';
 
 const POINT_FORMAT = 1;
 /** A stretch that is this much longer than another with the same time in it spans a jump of the clock. */
 const JUMP_MS = 60_000;
+const MAX_NAMED_FILES = 3;
 
 /** With neither, the latest point there is. */
 export interface RestoreWish {
@@ -20,41 +31,81 @@ export interface RestoreWish {
 }
 
 export interface Point extends Pick<LogEnds, 'ends'> {
+  /** The time that was asked for, if one was. */
+  readonly timeMs?: number;
   readonly format: number;
   readonly manifest: string;
   readonly through: Tick;
+  /** The damaged records that it does without. */
+  readonly without?: readonly string[];
 }
 
-export async function planRestore(
-  destination: Destination,
-  { backupName, timeMs }: RestoreWish,
-): Promise<PlanRestoreResponse> {
+/** A damaged manifest or record is passed over if other files lead to the very same point. */
+export async function planRestore(destination: Destination, wish: RestoreWish): Promise<PlanRestoreResponse> {
+  const { backupName, timeMs } = wish;
   const backups = (await listBackups(destination)).filter(({ name }) => !backupName || name === backupName);
   const newest = backups.at(-1);
   if (!newest) {
     throw destinationFailure(`${destination.label} has no complete backup${backupName ? ` named ${backupName}` : ''}.`);
   }
+  const damage: Damage = new Map();
   const stretches = backupName && !timeMs ? [] : await listStretches(destination);
-  const latest = stretches.findLast(({ to }) => to.tick > newest.tick)?.to;
-  const { backup, through } = timeMs
-    ? reach(destination, backups, stretches, timeMs)
-    : { backup: newest, through: (latest ?? newest).tick };
+  const latest = stretches.findLast(({ to }) => to.tick > newest.tick)?.to ?? newest;
+  try {
+    for (let known = -1; known < damage.size; ) {
+      known = damage.size;
+      const sound = { backups: withoutDamaged(backups, damage), stretches: withoutDamaged(stretches, damage) };
+      const plan = await unlessDamaged(planFrom(destination, sound, timeMs || latest, damage), damage);
+      if (plan) return plan;
+    }
+  } catch (error) {
+    if (!(error instanceof OutOfReach)) throw error;
+    if (damage.size === 0 && timeMs) throw error;
+    if (damage.size === 0) damage.set(FOLDER.records, error.message);
+  }
+  const fallback = await describeFallback(destination, damage, { timeMs });
+  throw destinationFailure([...[...damage.values()].slice(0, MAX_NAMED_FILES), fallback].join(' '));
+}
+
+/** `goal` is a time, or the last moment that the destination has. */
+async function planFrom(
+  destination: Destination,
+  { backups, stretches }: { backups: readonly BackupEntry[]; stretches: readonly Stretch[] },
+  goal: number | Moment,
+  damage: Damage,
+): Promise<PlanRestoreResponse> {
+  const newest = backups.at(-1);
+  if (!newest) throw new OutOfReach(`${destination.label} has no sound backup.`);
+  const byTime = typeof goal === 'number';
+  const { backup, through } = byTime
+    ? reach(destination, backups, stretches, goal)
+    : { backup: newest, through: goal.tick };
   const chain = await Chain.read(destination, backup, stretches, through);
   const { lastCut } = chain;
-  const { ends, timeMs: reachedMs } =
-    timeMs && through !== backup.tick
-      ? await findLogEnds(destination, chain, timeMs)
+  const { ends, timeMs } =
+    byTime && through !== backup.tick
+      ? await findLogEnds(destination, chain, goal)
       : {
           ends: lastCut.shards.map(({ shard, end }) => ({ shard, seq: end.seq })),
-          timeMs: timeMs || (latest ?? backup).timeMs,
+          timeMs: byTime ? goal : goal.timeMs,
         };
+  const without = [...damage.keys()].filter((file) => stretchIn(file));
+  const point: Point = {
+    format: POINT_FORMAT,
+    manifest: backup.file,
+    through: lastCut.tick,
+    ends,
+    timeMs: byTime ? timeMs : 0,
+    without,
+  };
   return {
-    point: JSON.stringify({ format: POINT_FORMAT, manifest: backup.file, through: lastCut.tick, ends } satisfies Point),
+    point: JSON.stringify(point),
     backupName: backup.name,
-    timeMs: reachedMs,
+    timeMs,
     shards: ends.map(({ shard }) => shard),
     partitions: lastCut.partitions,
     totalBytes: sizeOf(ends.map(({ shard, seq }) => chain.imageOf(shard, seq))),
+    passedOver: [...damage.values()].slice(0, MAX_NAMED_FILES),
   };
 }
 
@@ -73,9 +124,7 @@ function reach({ label }: Destination, backups: readonly BackupEntry[], stretche
   const backup = backups.find((each) => each.timeMs === timeMs);
   if (backup) return { backup, through: backup.tick };
   const spans = spansOf(backups, runs).slice(-5).map(showSpan).join(', ');
-  throw destinationFailure(
-    `${label} cannot restore to ${showTime(timeMs)}. The latest times that it has are ${spans}.`,
-  );
+  throw new OutOfReach(`${label} cannot restore to ${showTime(timeMs)}. The latest times that it has are ${spans}.`);
 }
 
 /** The chain that a point was planned on. */
@@ -84,5 +133,10 @@ export async function openPoint(destination: Destination, text: string): Promise
   const backup = point && backupIn(point.manifest);
   if (!point || !backup) throw new KVStoreError('INVALID_ARGUMENT', 'That is not a restore point of this release.');
   const stretches = point.through === backup.tick ? [] : await listStretches(destination);
-  return { point, chain: await Chain.read(destination, backup, stretches, point.through) };
+  const sound = stretches.filter(({ file = '' }) => !point.without?.includes(file));
+  return { point, chain: await Chain.read(destination, backup, sound, point.through) };
 }
+
+/** What to ask for instead of a point whose files have turned out to be damaged. */
+export const fallbackFrom = (destination: Destination, { manifest, timeMs }: Point, damage: Damage): Promise<string> =>
+  describeFallback(destination, damage, { backupTick: backupIn(manifest)?.tick, timeMs });

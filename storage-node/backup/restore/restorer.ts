@@ -16,19 +16,21 @@ import type { ServiceContext } from '../../service-context.js';
 import { LAST_ID_KEY } from '../../tables/catalog/catalog.js';
 import { CATALOG, PROGRESS, sequenceKey } from '../../tables/stored/databases.js';
 import { packJson, unpackJson } from '../../tables/stored/json-record.js';
-import type { Destination } from '../destination/destination.js';
-import { openDestination } from '../destination/open.js';
+import { DamagedFile, type Destination } from '../destination/destination.js';
+import { openPlace } from '../destination/open.js';
 import { restoreEnvironment } from '../destination/s3-settings.js';
 import { bytesOf, type Cut, readObject, type ShardImage, shardIn, sizeOf } from '../format/documents.js';
 import { readLog } from '../format/segment.js';
-import { openPoint, planRestore } from './plan.js';
+import { fallbackFrom, openPoint, type Point, planRestore } from './plan.js';
+import { renewTokenKeys } from './token-keys.js';
 
 /** Says which store a restore was for, and from what point. Its group is the last of the restored log. */
 const RESTORED_KEY = Buffer.from('restored');
 
 type RestorerContext = Pick<ServiceContext, 'self' | 'clock' | 'logger'>;
 
-const openSource = async (source: string) => openDestination(source, await restoreEnvironment(process.env));
+const openSource = async ({ source, keyFile }: { source: string; keyFile: string }) =>
+  openPlace({ destination: source, keyFile }, await restoreEnvironment(process.env));
 const refusal = (message: string) => new KVStoreError('FAILED_PRECONDITION', message);
 
 export class Restorer {
@@ -43,9 +45,9 @@ export class Restorer {
     private readonly settings: () => Readonly<Record<string, string>>,
   ) {}
 
-  async plan({ target, source, backupName, timeMs }: PlanRestoreRequest): Promise<PlanRestoreResponse> {
-    checkTarget(this.context.self, target);
-    return await planRestore(await openSource(source), { backupName, timeMs });
+  async plan(request: PlanRestoreRequest): Promise<PlanRestoreResponse> {
+    checkTarget(this.context.self, request.target);
+    return await planRestore(await openSource(request), request);
   }
 
   /** What it leaves half done is cleared away by the next restore. */
@@ -53,10 +55,11 @@ export class Restorer {
     this.#stopped = true;
   }
 
-  async start({ target, source: address, point }: RestoreRequest): Promise<void> {
+  async start(request: RestoreRequest): Promise<void> {
+    const { target, point } = request;
     const { data, context } = this;
     checkTarget(context.self, target);
-    const source = await openSource(address);
+    const source = await openSource(request);
     const stamp = data.store && (await data.store.get(PROGRESS, RESTORED_KEY));
     if (this.status && !this.status.problem) {
       if (point !== this.#point) throw refusal('This node is restoring another point, or has done so.');
@@ -75,7 +78,7 @@ export class Restorer {
     run().catch(async (error: unknown) => {
       context.logger.error({ source: source.label, problem: messageOf(error) }, 'The restore failed');
       await data.discardCopy().catch(() => {});
-      status.problem = messageOf(error);
+      status.problem = await explain(source, point, error);
     });
   }
 
@@ -142,6 +145,7 @@ export class Restorer {
       // A later id will be given out again, to another sequence.
       if (Number(id) <= lastId) group.put(PROGRESS, sequenceKey(Number(id)), packJson(next));
     }
+    if (this.context.self.shard === 0) await renewTokenKeys(group);
     group.put(PROGRESS, RESTORED_KEY, this.#stampOf(point));
     store.append({ epoch: store.last.epoch + 1, seq: store.last.seq + 1, payload: group.encode() });
     await store.applyThrough(store.last.seq);
@@ -162,6 +166,13 @@ export class Restorer {
   #stampOf(point: string): Buffer {
     return packJson({ storeUid: this.context.self.storeUid, point });
   }
+}
+
+async function explain(source: Destination, point: string, error: unknown): Promise<string> {
+  if (!(error instanceof DamagedFile)) return messageOf(error);
+  const damage = new Map([[error.file, error.message]]);
+  const fallback = await fallbackFrom(source, JSON.parse(point) as Point, damage).catch(messageOf);
+  return `${error.message} Put a sound copy back, or start another new store. ${fallback}`;
 }
 
 const lastIdIn = async (store: StoreReader) =>

@@ -1,4 +1,6 @@
 // A table cluster with the backup layer, a directory to back it up to, and restores from there into new clusters.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { BackupState, TakeBackupRequest } from '../../../proto/gen/kvstore/v1/backup.js';
 import { ORDERS_BY_INDEX, ORDERS_BY_KEY, ORDERS_SCHEMA, OrderBook } from '../../../test/support/order-book.js';
@@ -6,7 +8,7 @@ import { deadline, TableCluster, until } from '../../../test/support/table-clust
 import { temporaryDirectory } from '../../engine/testing/test-environment.js';
 import { Backups } from '../backups.js';
 import { type Destination, destinationFailure } from '../destination/destination.js';
-import { openDestination } from '../destination/open.js';
+import { openPlace } from '../destination/open.js';
 import { IDLE_FILE } from '../format/names.js';
 import { planRestore, type RestoreWish } from '../restore/plan.js';
 import { Restorer } from '../restore/restorer.js';
@@ -15,24 +17,47 @@ const SMALL_FILES = { logFileBytes: '32 KiB', checkpointBytes: '64 KiB', cleaner
 
 export class BackedCluster {
   cluster!: TableCluster;
-  /** Shard 0's. */
-  backups!: Backups;
+  /** By shard. */
+  readonly layers: Backups[] = [];
+  /** By shard, how far the clock of its backup layer is ahead. */
+  readonly aheadMs: number[] = [];
+  /** The key that the nodes were started with, or empty. */
+  keyFile = '';
   readonly directory = temporaryDirectory();
-  readonly destination = openDestination(this.directory);
   /** Runs before each write and removal that a node makes at the destination. It may throw. */
   beforeChange: (name: string) => unknown = () => {};
 
+  get backups(): Backups {
+    return this.layers[0];
+  }
+
+  get destination(): Destination {
+    return openPlace({ destination: this.directory, keyFile: this.keyFile });
+  }
+
   /** It has the table of an `OrderBook`, and is closed with the test. */
-  static async start({ shards = 2, spare = 0, settings = {}, storeUid = 'test' } = {}): Promise<BackedCluster> {
+  static async start({
+    shards = 2,
+    spare = 0,
+    settings = {},
+    storeUid = 'test',
+    keyFile = '',
+  } = {}): Promise<BackedCluster> {
     const store = new BackedCluster();
+    store.keyFile = keyFile;
     store.cluster = await TableCluster.start({
       shards,
       spare,
       shardOptions: () => ({ storeUid, settings: { ...SMALL_FILES, ...settings } }),
       attach(tables, server) {
-        const backups = new Backups(tables, { anywhere: true, open: (address) => store.#watched(address) });
+        const { self, clock } = tables.context;
+        const skewed = { __proto__: clock, nowMs: () => clock.nowMs() + (store.aheadMs[self.shard] ?? 0) };
+        const backups = new Backups(
+          { __proto__: tables, context: { ...tables.context, clock: skewed } },
+          { anywhere: true, keyFile, open: (place) => store.#watched(place) },
+        );
         backups.register(server);
-        if (tables.context.self.shard === 0) store.backups = backups;
+        store.layers[self.shard] = backups;
         return () => backups.close();
       },
     });
@@ -59,8 +84,8 @@ export class BackedCluster {
     }
   }
 
-  async archive(): Promise<void> {
-    const policy = { destination: this.directory, archive: true, archiveIntervalMs: 100, managed: false };
+  async archive(archiveIntervalMs = 100): Promise<void> {
+    const policy = { destination: this.directory, archive: true, archiveIntervalMs, managed: false, keyFile: '' };
     await this.backups.setPolicyForClient(policy, deadline());
   }
 
@@ -84,7 +109,7 @@ export class BackedCluster {
     const problems: string[] = [];
     const prepare = async (context, data) => {
       const restorer = new Restorer(context, data, () => SMALL_FILES);
-      await restorer.start({ target: context.self, source: this.directory, point });
+      await restorer.start({ target: context.self, source: this.directory, point, keyFile: this.keyFile });
       await until(() => restorer.status?.complete || restorer.status?.problem);
       if (restorer.status?.problem) problems.push(restorer.status.problem);
     };
@@ -98,8 +123,8 @@ export class BackedCluster {
     return await use(cluster, timeMs).finally(() => cluster.close());
   }
 
-  #watched(address: string): Destination {
-    const real = openDestination(address);
+  #watched(place): Destination {
+    const real = openPlace(place);
     const first = async (name) => await this.beforeChange(name);
     return {
       label: real.label,
@@ -115,3 +140,9 @@ export async function ordersIn(cluster: TableCluster) {
   const read = async (statement) => (await cluster.query(statement)).map((text) => JSON.parse(text));
   return { byKey: await read(ORDERS_BY_KEY), byIndex: await read(ORDERS_BY_INDEX) };
 }
+
+/** The names of the files beneath a directory that have the text in them. */
+export const filesWith = (directory: string, text: string): string[] =>
+  readdirSync(directory, { recursive: true, withFileTypes: true })
+    .filter((entry) => entry.isFile() && readFileSync(join(entry.parentPath, entry.name)).includes(text))
+    .map(({ name }) => name);

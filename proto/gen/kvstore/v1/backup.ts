@@ -27,7 +27,7 @@ export namespace BackupState {
 export interface BackupRetention {
   /** Keep this many of the newest. */
   count: number;
-  /** Keep all that is needed to restore to any time this recent. */
+  /** Keep all that is needed to restore to any time this recent, by the slowest of the nodes' and the caller's clocks. */
   ageMs: number;
 }
 
@@ -43,6 +43,8 @@ export interface Backup {
   uploadedBytes: number;
   /** Why it failed. */
   problem: string;
+  /** The path of the key that it is encrypted with, or empty. */
+  keyFile: string;
 }
 
 /** Where a store's backups go as a rule. */
@@ -55,6 +57,11 @@ export interface BackupPolicy {
   archiveIntervalMs: number;
   /** The operator set it from the KVStore, and clients cannot change it. */
   managed: boolean;
+  /**
+   * An absolute path on the nodes, of the key that the destination is encrypted with. Empty for the key that the nodes
+   * were started with, if there is one.
+   */
+  keyFile: string;
 }
 
 /** The policy, and the state of its destination. */
@@ -93,6 +100,10 @@ export interface TakeBackupRequest {
   full: boolean;
   /** Fail with ALREADY_EXISTS if the destination has a backup of this name. Set it in the first call only. */
   mustBeNew: boolean;
+  /** An absolute path on the nodes, of the key to encrypt it with. Empty for the policy's. */
+  keyFile: string;
+  /** The caller's clock. Retention by age needs two clocks, so on a store of one node it needs this. */
+  nowMs: number;
 }
 
 export interface TakeBackupResponse {
@@ -182,7 +193,7 @@ export const BackupRetention: MessageFns<BackupRetention> = {
 };
 
 function createBaseBackup(): Backup {
-  return { name: "", state: 0, timeMs: 0, totalBytes: 0, doneBytes: 0, uploadedBytes: 0, problem: "" };
+  return { name: "", state: 0, timeMs: 0, totalBytes: 0, doneBytes: 0, uploadedBytes: 0, problem: "", keyFile: "" };
 }
 
 export const Backup: MessageFns<Backup> = {
@@ -207,6 +218,9 @@ export const Backup: MessageFns<Backup> = {
     }
     if (message.problem !== "") {
       writer.uint32(58).string(message.problem);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(66).string(message.keyFile);
     }
     return writer;
   },
@@ -280,6 +294,14 @@ export const Backup: MessageFns<Backup> = {
             message.problem = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -304,12 +326,13 @@ export const Backup: MessageFns<Backup> = {
     message.doneBytes = object.doneBytes ?? 0;
     message.uploadedBytes = object.uploadedBytes ?? 0;
     message.problem = object.problem ?? "";
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };
 
 function createBaseBackupPolicy(): BackupPolicy {
-  return { destination: "", archive: false, archiveIntervalMs: 0, managed: false };
+  return { destination: "", archive: false, archiveIntervalMs: 0, managed: false, keyFile: "" };
 }
 
 export const BackupPolicy: MessageFns<BackupPolicy> = {
@@ -325,6 +348,9 @@ export const BackupPolicy: MessageFns<BackupPolicy> = {
     }
     if (message.managed !== false) {
       writer.uint32(32).bool(message.managed);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(42).string(message.keyFile);
     }
     return writer;
   },
@@ -374,6 +400,14 @@ export const BackupPolicy: MessageFns<BackupPolicy> = {
             message.managed = reader.bool();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -395,6 +429,7 @@ export const BackupPolicy: MessageFns<BackupPolicy> = {
     message.archive = object.archive ?? false;
     message.archiveIntervalMs = object.archiveIntervalMs ?? 0;
     message.managed = object.managed ?? false;
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };
@@ -517,7 +552,16 @@ export const BackupStatus: MessageFns<BackupStatus> = {
 };
 
 function createBaseTakeBackupRequest(): TakeBackupRequest {
-  return { destination: "", name: "", retention: undefined, waitMs: 0, full: false, mustBeNew: false };
+  return {
+    destination: "",
+    name: "",
+    retention: undefined,
+    waitMs: 0,
+    full: false,
+    mustBeNew: false,
+    keyFile: "",
+    nowMs: 0,
+  };
 }
 
 export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
@@ -539,6 +583,12 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
     }
     if (message.mustBeNew !== false) {
       writer.uint32(48).bool(message.mustBeNew);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(58).string(message.keyFile);
+    }
+    if (message.nowMs !== 0) {
+      writer.uint32(64).uint64(message.nowMs);
     }
     return writer;
   },
@@ -604,6 +654,22 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
             message.mustBeNew = reader.bool();
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.nowMs = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -629,6 +695,8 @@ export const TakeBackupRequest: MessageFns<TakeBackupRequest> = {
     message.waitMs = object.waitMs ?? 0;
     message.full = object.full ?? false;
     message.mustBeNew = object.mustBeNew ?? false;
+    message.keyFile = object.keyFile ?? "";
+    message.nowMs = object.nowMs ?? 0;
     return message;
   },
 };

@@ -54,6 +54,8 @@ export interface PlanRestoreRequest {
   /** Alone, exactly this backup. With a time, the backup to start from. */
   backupName: string;
   timeMs: number;
+  /** The path of the key, if the source is encrypted. */
+  keyFile: string;
 }
 
 export interface PlanRestoreResponse {
@@ -67,12 +69,15 @@ export interface PlanRestoreResponse {
   partitions: number;
   /** What all the shards together will read. */
   totalBytes: number;
+  /** A sentence for each damaged file that the restore does without, at no loss. */
+  passedOver: string[];
 }
 
 export interface RestoreRequest {
   target: Target | undefined;
   source: string;
   point: string;
+  keyFile: string;
 }
 
 export interface RestoreResponse {
@@ -445,7 +450,7 @@ export const ListResponse: MessageFns<ListResponse> = {
 };
 
 function createBasePlanRestoreRequest(): PlanRestoreRequest {
-  return { target: undefined, source: "", backupName: "", timeMs: 0 };
+  return { target: undefined, source: "", backupName: "", timeMs: 0, keyFile: "" };
 }
 
 export const PlanRestoreRequest: MessageFns<PlanRestoreRequest> = {
@@ -461,6 +466,9 @@ export const PlanRestoreRequest: MessageFns<PlanRestoreRequest> = {
     }
     if (message.timeMs !== 0) {
       writer.uint32(32).uint64(message.timeMs);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(42).string(message.keyFile);
     }
     return writer;
   },
@@ -510,6 +518,14 @@ export const PlanRestoreRequest: MessageFns<PlanRestoreRequest> = {
             message.timeMs = longToNumber(reader.uint64());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -533,12 +549,13 @@ export const PlanRestoreRequest: MessageFns<PlanRestoreRequest> = {
     message.source = object.source ?? "";
     message.backupName = object.backupName ?? "";
     message.timeMs = object.timeMs ?? 0;
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };
 
 function createBasePlanRestoreResponse(): PlanRestoreResponse {
-  return { point: "", backupName: "", timeMs: 0, shards: [], partitions: 0, totalBytes: 0 };
+  return { point: "", backupName: "", timeMs: 0, shards: [], partitions: 0, totalBytes: 0, passedOver: [] };
 }
 
 export const PlanRestoreResponse: MessageFns<PlanRestoreResponse> = {
@@ -564,6 +581,9 @@ export const PlanRestoreResponse: MessageFns<PlanRestoreResponse> = {
     }
     if (message.totalBytes !== 0) {
       writer.uint32(48).uint64(message.totalBytes);
+    }
+    for (const v of message.passedOver) {
+      writer.uint32(58).string(v!);
     }
     return writer;
   },
@@ -639,6 +659,14 @@ export const PlanRestoreResponse: MessageFns<PlanRestoreResponse> = {
             message.totalBytes = longToNumber(reader.uint64());
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.passedOver.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -662,12 +690,13 @@ export const PlanRestoreResponse: MessageFns<PlanRestoreResponse> = {
     message.shards = object.shards?.map((e) => e) || [];
     message.partitions = object.partitions ?? 0;
     message.totalBytes = object.totalBytes ?? 0;
+    message.passedOver = object.passedOver?.map((e) => e) || [];
     return message;
   },
 };
 
 function createBaseRestoreRequest(): RestoreRequest {
-  return { target: undefined, source: "", point: "" };
+  return { target: undefined, source: "", point: "", keyFile: "" };
 }
 
 export const RestoreRequest: MessageFns<RestoreRequest> = {
@@ -680,6 +709,9 @@ export const RestoreRequest: MessageFns<RestoreRequest> = {
     }
     if (message.point !== "") {
       writer.uint32(26).string(message.point);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(34).string(message.keyFile);
     }
     return writer;
   },
@@ -721,6 +753,14 @@ export const RestoreRequest: MessageFns<RestoreRequest> = {
             message.point = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -743,6 +783,7 @@ export const RestoreRequest: MessageFns<RestoreRequest> = {
       : undefined;
     message.source = object.source ?? "";
     message.point = object.point ?? "";
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };

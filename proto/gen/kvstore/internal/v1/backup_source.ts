@@ -27,6 +27,8 @@ export interface StoredObject {
   name: string;
   bytes: number;
   sha256: string;
+  /** The catalog's secrets were taken out of it. */
+  screened: boolean;
 }
 
 export interface ReadPositionRequest {
@@ -46,6 +48,7 @@ export interface UploadSegmentRequest {
   name: string;
   after: GroupMark | undefined;
   through: GroupMark | undefined;
+  keyFile: string;
 }
 
 export interface UploadSegmentResponse {
@@ -86,6 +89,7 @@ export interface UploadPieceRequest {
   bytes: number;
   /** An object that the destination has. If the piece holds the same bytes, nothing is sent, and this is the answer. */
   known?: StoredObject | undefined;
+  keyFile: string;
 }
 
 export interface UploadPieceResponse {
@@ -97,6 +101,35 @@ export interface CloseSnapshotRequest {
 }
 
 export interface CloseSnapshotResponse {
+}
+
+export interface CheckObjectRequest {
+  destination: string;
+  keyFile: string;
+  object: StoredObject | undefined;
+}
+
+export interface CheckObjectResponse {
+  intact: boolean;
+}
+
+export interface ReadNodeRequest {
+}
+
+export interface ReadNodeResponse {
+  name: string;
+  clockMs: number;
+  /** It is its shard's master. */
+  leading: boolean;
+  /** It has been told to stop, and will call ArchiveLast or waits for the answer. */
+  stopping: boolean;
+}
+
+export interface ArchiveLastRequest {
+  name: string;
+}
+
+export interface ArchiveLastResponse {
 }
 
 function createBaseGroupMark(): GroupMark {
@@ -179,7 +212,7 @@ export const GroupMark: MessageFns<GroupMark> = {
 };
 
 function createBaseStoredObject(): StoredObject {
-  return { name: "", bytes: 0, sha256: "" };
+  return { name: "", bytes: 0, sha256: "", screened: false };
 }
 
 export const StoredObject: MessageFns<StoredObject> = {
@@ -192,6 +225,9 @@ export const StoredObject: MessageFns<StoredObject> = {
     }
     if (message.sha256 !== "") {
       writer.uint32(26).string(message.sha256);
+    }
+    if (message.screened !== false) {
+      writer.uint32(32).bool(message.screened);
     }
     return writer;
   },
@@ -233,6 +269,14 @@ export const StoredObject: MessageFns<StoredObject> = {
             message.sha256 = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.screened = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -253,6 +297,7 @@ export const StoredObject: MessageFns<StoredObject> = {
     message.name = object.name ?? "";
     message.bytes = object.bytes ?? 0;
     message.sha256 = object.sha256 ?? "";
+    message.screened = object.screened ?? false;
     return message;
   },
 };
@@ -392,7 +437,7 @@ export const ReadPositionResponse: MessageFns<ReadPositionResponse> = {
 };
 
 function createBaseUploadSegmentRequest(): UploadSegmentRequest {
-  return { destination: "", name: "", after: undefined, through: undefined };
+  return { destination: "", name: "", after: undefined, through: undefined, keyFile: "" };
 }
 
 export const UploadSegmentRequest: MessageFns<UploadSegmentRequest> = {
@@ -408,6 +453,9 @@ export const UploadSegmentRequest: MessageFns<UploadSegmentRequest> = {
     }
     if (message.through !== undefined) {
       GroupMark.encode(message.through, writer.uint32(34).fork()).join();
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(42).string(message.keyFile);
     }
     return writer;
   },
@@ -457,6 +505,14 @@ export const UploadSegmentRequest: MessageFns<UploadSegmentRequest> = {
             message.through = GroupMark.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -482,6 +538,7 @@ export const UploadSegmentRequest: MessageFns<UploadSegmentRequest> = {
     message.through = (object.through !== undefined && object.through !== null)
       ? GroupMark.fromPartial(object.through)
       : undefined;
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };
@@ -871,7 +928,7 @@ export const OpenSnapshotResponse: MessageFns<OpenSnapshotResponse> = {
 };
 
 function createBaseUploadPieceRequest(): UploadPieceRequest {
-  return { id: "", destination: "", name: "", file: "", offset: 0, bytes: 0, known: undefined };
+  return { id: "", destination: "", name: "", file: "", offset: 0, bytes: 0, known: undefined, keyFile: "" };
 }
 
 export const UploadPieceRequest: MessageFns<UploadPieceRequest> = {
@@ -896,6 +953,9 @@ export const UploadPieceRequest: MessageFns<UploadPieceRequest> = {
     }
     if (message.known !== undefined) {
       StoredObject.encode(message.known, writer.uint32(58).fork()).join();
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(66).string(message.keyFile);
     }
     return writer;
   },
@@ -969,6 +1029,14 @@ export const UploadPieceRequest: MessageFns<UploadPieceRequest> = {
             message.known = StoredObject.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -995,6 +1063,7 @@ export const UploadPieceRequest: MessageFns<UploadPieceRequest> = {
     message.known = (object.known !== undefined && object.known !== null)
       ? StoredObject.fromPartial(object.known)
       : undefined;
+    message.keyFile = object.keyFile ?? "";
     return message;
   },
 };
@@ -1154,7 +1223,378 @@ export const CloseSnapshotResponse: MessageFns<CloseSnapshotResponse> = {
   },
 };
 
-/** What the master of shard 0 asks of the nodes that hold the data, for a backup or a round of archiving. */
+function createBaseCheckObjectRequest(): CheckObjectRequest {
+  return { destination: "", keyFile: "", object: undefined };
+}
+
+export const CheckObjectRequest: MessageFns<CheckObjectRequest> = {
+  encode(message: CheckObjectRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.destination !== "") {
+      writer.uint32(10).string(message.destination);
+    }
+    if (message.keyFile !== "") {
+      writer.uint32(18).string(message.keyFile);
+    }
+    if (message.object !== undefined) {
+      StoredObject.encode(message.object, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckObjectRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckObjectRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.destination = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.keyFile = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.object = StoredObject.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckObjectRequest>): CheckObjectRequest {
+    return CheckObjectRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CheckObjectRequest>): CheckObjectRequest {
+    const message = createBaseCheckObjectRequest();
+    message.destination = object.destination ?? "";
+    message.keyFile = object.keyFile ?? "";
+    message.object = (object.object !== undefined && object.object !== null)
+      ? StoredObject.fromPartial(object.object)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseCheckObjectResponse(): CheckObjectResponse {
+  return { intact: false };
+}
+
+export const CheckObjectResponse: MessageFns<CheckObjectResponse> = {
+  encode(message: CheckObjectResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.intact !== false) {
+      writer.uint32(8).bool(message.intact);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckObjectResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckObjectResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.intact = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CheckObjectResponse>): CheckObjectResponse {
+    return CheckObjectResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CheckObjectResponse>): CheckObjectResponse {
+    const message = createBaseCheckObjectResponse();
+    message.intact = object.intact ?? false;
+    return message;
+  },
+};
+
+function createBaseReadNodeRequest(): ReadNodeRequest {
+  return {};
+}
+
+export const ReadNodeRequest: MessageFns<ReadNodeRequest> = {
+  encode(_: ReadNodeRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReadNodeRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReadNodeRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReadNodeRequest>): ReadNodeRequest {
+    return ReadNodeRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ReadNodeRequest>): ReadNodeRequest {
+    const message = createBaseReadNodeRequest();
+    return message;
+  },
+};
+
+function createBaseReadNodeResponse(): ReadNodeResponse {
+  return { name: "", clockMs: 0, leading: false, stopping: false };
+}
+
+export const ReadNodeResponse: MessageFns<ReadNodeResponse> = {
+  encode(message: ReadNodeResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.clockMs !== 0) {
+      writer.uint32(16).uint64(message.clockMs);
+    }
+    if (message.leading !== false) {
+      writer.uint32(24).bool(message.leading);
+    }
+    if (message.stopping !== false) {
+      writer.uint32(32).bool(message.stopping);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReadNodeResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReadNodeResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.clockMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.leading = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.stopping = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReadNodeResponse>): ReadNodeResponse {
+    return ReadNodeResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ReadNodeResponse>): ReadNodeResponse {
+    const message = createBaseReadNodeResponse();
+    message.name = object.name ?? "";
+    message.clockMs = object.clockMs ?? 0;
+    message.leading = object.leading ?? false;
+    message.stopping = object.stopping ?? false;
+    return message;
+  },
+};
+
+function createBaseArchiveLastRequest(): ArchiveLastRequest {
+  return { name: "" };
+}
+
+export const ArchiveLastRequest: MessageFns<ArchiveLastRequest> = {
+  encode(message: ArchiveLastRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ArchiveLastRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseArchiveLastRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ArchiveLastRequest>): ArchiveLastRequest {
+    return ArchiveLastRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ArchiveLastRequest>): ArchiveLastRequest {
+    const message = createBaseArchiveLastRequest();
+    message.name = object.name ?? "";
+    return message;
+  },
+};
+
+function createBaseArchiveLastResponse(): ArchiveLastResponse {
+  return {};
+}
+
+export const ArchiveLastResponse: MessageFns<ArchiveLastResponse> = {
+  encode(_: ArchiveLastResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ArchiveLastResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseArchiveLastResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ArchiveLastResponse>): ArchiveLastResponse {
+    return ArchiveLastResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ArchiveLastResponse>): ArchiveLastResponse {
+    const message = createBaseArchiveLastResponse();
+    return message;
+  },
+};
+
+/**
+ * What the master of shard 0 asks of the nodes that hold the data, for a backup or a round of archiving.
+ * A `key_file` is the path of the key that the destination is encrypted with, or empty.
+ */
 export type BackupSourceServiceService = typeof BackupSourceServiceService;
 export const BackupSourceServiceService = {
   /** On a master: the end of its log, once that has committed. */
@@ -1222,6 +1662,26 @@ export const BackupSourceServiceService = {
       Buffer.from(CloseSnapshotResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): CloseSnapshotResponse => CloseSnapshotResponse.decode(value),
   },
+  /** Reads an object back from the destination, before another backup comes to rest on it. */
+  checkObject: {
+    path: "/kvstore.internal.v1.BackupSourceService/CheckObject" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: CheckObjectRequest): Buffer => Buffer.from(CheckObjectRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): CheckObjectRequest => CheckObjectRequest.decode(value),
+    responseSerialize: (value: CheckObjectResponse): Buffer => Buffer.from(CheckObjectResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): CheckObjectResponse => CheckObjectResponse.decode(value),
+  },
+  /** On any node. */
+  readNode: {
+    path: "/kvstore.internal.v1.BackupSourceService/ReadNode" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ReadNodeRequest): Buffer => Buffer.from(ReadNodeRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ReadNodeRequest => ReadNodeRequest.decode(value),
+    responseSerialize: (value: ReadNodeResponse): Buffer => Buffer.from(ReadNodeResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ReadNodeResponse => ReadNodeResponse.decode(value),
+  },
 } as const;
 
 export interface BackupSourceServiceServer extends UntypedServiceImplementation {
@@ -1238,6 +1698,10 @@ export interface BackupSourceServiceServer extends UntypedServiceImplementation 
   openSnapshot: handleUnaryCall<OpenSnapshotRequest, OpenSnapshotResponse>;
   uploadPiece: handleUnaryCall<UploadPieceRequest, UploadPieceResponse>;
   closeSnapshot: handleUnaryCall<CloseSnapshotRequest, CloseSnapshotResponse>;
+  /** Reads an object back from the destination, before another backup comes to rest on it. */
+  checkObject: handleUnaryCall<CheckObjectRequest, CheckObjectResponse>;
+  /** On any node. */
+  readNode: handleUnaryCall<ReadNodeRequest, ReadNodeResponse>;
 }
 
 export interface BackupSourceServiceClient extends Client {
@@ -1338,6 +1802,38 @@ export interface BackupSourceServiceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: CloseSnapshotResponse) => void,
   ): ClientUnaryCall;
+  /** Reads an object back from the destination, before another backup comes to rest on it. */
+  checkObject(
+    request: CheckObjectRequest,
+    callback: (error: ServiceError | null, response: CheckObjectResponse) => void,
+  ): ClientUnaryCall;
+  checkObject(
+    request: CheckObjectRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: CheckObjectResponse) => void,
+  ): ClientUnaryCall;
+  checkObject(
+    request: CheckObjectRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: CheckObjectResponse) => void,
+  ): ClientUnaryCall;
+  /** On any node. */
+  readNode(
+    request: ReadNodeRequest,
+    callback: (error: ServiceError | null, response: ReadNodeResponse) => void,
+  ): ClientUnaryCall;
+  readNode(
+    request: ReadNodeRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ReadNodeResponse) => void,
+  ): ClientUnaryCall;
+  readNode(
+    request: ReadNodeRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ReadNodeResponse) => void,
+  ): ClientUnaryCall;
 }
 
 export const BackupSourceServiceClient = makeGenericClientConstructor(
@@ -1346,6 +1842,63 @@ export const BackupSourceServiceClient = makeGenericClientConstructor(
 ) as unknown as {
   new (address: string, credentials: ChannelCredentials, options?: Partial<ClientOptions>): BackupSourceServiceClient;
   service: typeof BackupSourceServiceService;
+  serviceName: string;
+};
+
+/** What a node asks of the master of shard 0. */
+export type ArchiveServiceService = typeof ArchiveServiceService;
+export const ArchiveServiceService = {
+  /**
+   * From a node that is stopping and has answered its last request. Returns once the archive has all that was written
+   * through it, and through every other node that is stopping.
+   */
+  archiveLast: {
+    path: "/kvstore.internal.v1.ArchiveService/ArchiveLast" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ArchiveLastRequest): Buffer => Buffer.from(ArchiveLastRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ArchiveLastRequest => ArchiveLastRequest.decode(value),
+    responseSerialize: (value: ArchiveLastResponse): Buffer => Buffer.from(ArchiveLastResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ArchiveLastResponse => ArchiveLastResponse.decode(value),
+  },
+} as const;
+
+export interface ArchiveServiceServer extends UntypedServiceImplementation {
+  /**
+   * From a node that is stopping and has answered its last request. Returns once the archive has all that was written
+   * through it, and through every other node that is stopping.
+   */
+  archiveLast: handleUnaryCall<ArchiveLastRequest, ArchiveLastResponse>;
+}
+
+export interface ArchiveServiceClient extends Client {
+  /**
+   * From a node that is stopping and has answered its last request. Returns once the archive has all that was written
+   * through it, and through every other node that is stopping.
+   */
+  archiveLast(
+    request: ArchiveLastRequest,
+    callback: (error: ServiceError | null, response: ArchiveLastResponse) => void,
+  ): ClientUnaryCall;
+  archiveLast(
+    request: ArchiveLastRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ArchiveLastResponse) => void,
+  ): ClientUnaryCall;
+  archiveLast(
+    request: ArchiveLastRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ArchiveLastResponse) => void,
+  ): ClientUnaryCall;
+}
+
+export const ArchiveServiceClient = makeGenericClientConstructor(
+  ArchiveServiceService,
+  "kvstore.internal.v1.ArchiveService",
+) as unknown as {
+  new (address: string, credentials: ChannelCredentials, options?: Partial<ClientOptions>): ArchiveServiceClient;
+  service: typeof ArchiveServiceService;
   serviceName: string;
 };
 
