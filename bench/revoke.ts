@@ -59,7 +59,7 @@ export async function run(args: string[]): Promise<void> {
     }
   } finally {
     for (const stream of streams) stream.close('the benchmark is over');
-    admin.close();
+    await admin.close();
   }
   for (const [what, times] of Object.entries(timesMs)) {
     times.sort((a, b) => a - b);

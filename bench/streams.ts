@@ -70,7 +70,7 @@ async function measure(store: LocalStore, durationMs: number, writers: number): 
       'ms',
     );
   } finally {
-    reader.close();
+    await reader.close();
   }
 }
 

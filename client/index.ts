@@ -20,13 +20,14 @@ export type { Entry, Key, KeyPutOptions, KeyScanOptions, KeySelection, Keys, Key
 export type {
   ClientOptions,
   DeleteConditions,
+  MathContext,
   PageOptions,
   ReadOptions,
   RequestOptions,
   RetryPolicy,
   WriteOptions,
 } from './options.js';
-export type { MathContext, PreparedStatement, QueryOptions, QueryPage } from './query.js';
+export type { PreparedStatement, QueryOptions, QueryPage } from './query.js';
 export type { BatchResult, Page, Results, WriteResult } from './results.js';
 export type {
   RegionConnection,
@@ -55,5 +56,6 @@ export type {
 export type { CheckpointOptions, SubscribeOptions, SubscriberOptions } from './streams/options.js';
 export type { Subscriber, SubscriberControls } from './streams/subscriber.js';
 export type { Subscription, SubscriptionMetrics } from './streams/subscription.js';
-export type { DeleteOptions, FieldRange, PutOptions, Row, RowWrite, ScanOptions, StoredRow, Table } from './table.js';
+export type { StoredRow, Table } from './table.js';
+export type { DeleteOptions, FieldRange, PutOptions, Row, RowWrite, ScanOptions } from './table-options.js';
 export { Timestamp } from './timestamp.js';

@@ -1,20 +1,42 @@
 // Keys and values outside any table.
-import { KVStoreError } from '../model/errors.js';
+import { types } from 'node:util';
 import { type KeyPath, parseKeyPath } from '../model/key-path.js';
-import { checkKeyRange, type KeyRange, parseKeyRange } from '../model/key-range.js';
+import { boundsOf, checkKeyRange, type KeyBound, type KeyRange, parseKeyRange } from '../model/key-range.js';
 import { partitionOfKeyPath } from '../model/partitioning.js';
 import type { Ttl } from '../model/table.js';
 import type * as wire from '../proto/gen/kvstore/v1/keys.js';
-import type { DeleteConditions, PageOptions, PutConditions, ReadOptions, WriteOptions } from './options.js';
-import { type BatchResult, pageOf, Results, type Stamps, type WriteResult } from './results.js';
+import {
+  defined,
+  flag,
+  listOf,
+  mustBe,
+  oneOf,
+  type Rule,
+  type Rules,
+  required,
+  shape,
+  text,
+} from '../runtime/known-options.js';
+import {
+  DELETE_CONDITIONS,
+  oneCondition,
+  PAGE,
+  PUT_CONDITIONS,
+  putOrDelete,
+  READ,
+  reader,
+  ttl,
+  WRITE,
+} from './option-rules.js';
+import type { DeleteConditions, InBatch, PageOptions, PutConditions, ReadOptions, WriteOptions } from './options.js';
+import { type BatchResult, lazyResults, pageOf, type Results, type Stamps, type WriteResult } from './results.js';
 import type { Session } from './session.js';
 import type { Route } from './transport/router.js';
-import { wellFormed } from './values.js';
 import { consistencyToWire, DEPTH, RETURN_PREVIOUS, ttlToWire } from './wire/policies.js';
-import { batchResultOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
+import { batchResultOf, onFailureOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
 
 /** Its components, or its string form: `/major/path/-/minor/path`. */
-export type Key = string | { readonly major: readonly string[]; readonly minor?: readonly string[] | undefined };
+export type Key = string | { readonly major: readonly string[]; readonly minor?: readonly string[] };
 
 export interface Entry extends Stamps {
   readonly key: KeyPath;
@@ -25,10 +47,11 @@ export interface KeyPutOptions extends PutConditions {
   readonly ttl?: Ttl | undefined;
 }
 
-export type KeyWrite = { readonly abortIfUnsuccessful?: boolean | undefined } & (
-  | ({ readonly put: Key; readonly value: Uint8Array | string } & KeyPutOptions)
-  | ({ readonly delete: Key } & DeleteConditions)
-);
+export type KeyWrite = InBatch &
+  (
+    | ({ readonly put: Key; readonly value: Uint8Array | string } & KeyPutOptions)
+    | ({ readonly delete: Key } & DeleteConditions)
+  );
 
 export interface KeySelection {
   /** Bounds on the component that follows the parent, or their string form, such as `I/alpha/beta/E`. */
@@ -41,6 +64,58 @@ export interface KeyScanOptions extends KeySelection, ReadOptions, PageOptions {
   readonly reverse?: boolean | undefined;
 }
 
+type Parent = { readonly parent?: Key | undefined };
+
+const components = shape<Exclude<Key, string>>({ major: required(listOf(text)), minor: defined(listOf(text)) });
+
+const path: Rule<KeyPath> = (key) => {
+  if (typeof key === 'string') return parseKeyPath(text(key));
+  if (typeof key !== 'object' || Array.isArray(key)) mustBe('a string such as /a/b/-/c, or { major, minor }', key);
+  const { major, minor = [] } = components(key);
+  return { major, minor };
+};
+
+/** A copy, so that a retry sends what the first attempt did. */
+const bytes: Rule<Buffer> = (value) => {
+  if (typeof value === 'string') return Buffer.from(text(value));
+  return types.isUint8Array(value) ? Buffer.from(value) : mustBe('a Uint8Array or a string', value);
+};
+
+const bound = shape<KeyBound>({ value: required(text), inclusive: required(flag) });
+const bounds = shape<KeyRange>({ start: bound, end: bound, prefix: flag });
+
+const PUT: Rules<KeyPutOptions> = { ...PUT_CONDITIONS, ttl };
+const SELECTION: Rules<KeySelection> = {
+  range: (range) => (typeof range === 'string' ? text(range) : bounds(range)),
+  depth: oneOf(...DEPTH.choices),
+};
+const SCAN: Rules<KeyScanOptions> = { ...SELECTION, ...READ, ...PAGE, reverse: flag };
+
+const write = putOrDelete(
+  shape<KeyPutOptions & InBatch & { put: KeyPath; value: Buffer }>(
+    { ...PUT, abortIfUnsuccessful: flag, put: required(path), value: required(bytes) },
+    oneCondition,
+  ),
+  shape<DeleteConditions & InBatch & { delete: KeyPath }>({
+    ...DELETE_CONDITIONS,
+    abortIfUnsuccessful: flag,
+    delete: required(path),
+  }),
+);
+
+const given = {
+  key: reader('keys', path, 'key'),
+  value: reader('keys.put', bytes, 'value'),
+  get: reader('keys.get', shape<ReadOptions>(READ)),
+  put: reader('keys.put', shape<KeyPutOptions & WriteOptions>({ ...PUT, ...WRITE }, oneCondition)),
+  delete: reader('keys.delete', shape<DeleteConditions & WriteOptions>({ ...DELETE_CONDITIONS, ...WRITE })),
+  writes: reader('keys.batch', listOf(write), 'writes'),
+  batch: reader('keys.batch', shape<WriteOptions>(WRITE)),
+  multiDelete: reader('keys.multiDelete', shape<KeySelection & WriteOptions>({ ...SELECTION, ...WRITE })),
+  multiGet: reader('keys.multiGet', shape<KeyScanOptions>(SCAN)),
+  scan: reader('keys.scan', shape<KeyScanOptions & Parent>({ ...SCAN, parent: path })),
+};
+
 export class Keys {
   readonly #session: Session;
 
@@ -50,6 +125,7 @@ export class Keys {
   }
 
   async get(key: Key, options: ReadOptions = {}): Promise<Entry | undefined> {
+    options = given.get(options);
     const consistency = this.#session.consistency(options);
     const request = { key: keyOf(key), consistency: consistencyToWire(consistency) };
     const { entry } = await this.#session.send('keyGet', request, routeOf(request.key, consistency), options);
@@ -62,89 +138,85 @@ export class Keys {
     value: Uint8Array | string,
     options: KeyPutOptions & WriteOptions = {},
   ): Promise<WriteResult<Entry>> {
-    const request = putOf(key, value, options);
+    options = given.put(options);
+    const request = putOf(keyOf(key), given.value(value), options);
     request.durability = this.#session.durability(options);
     return writeResultOf(await this.#session.send('keyPut', request, routeOf(request.key), options), options, entryOf);
   }
 
   async delete(key: Key, options: DeleteConditions & WriteOptions = {}): Promise<WriteResult<Entry>> {
-    const request = deleteOf(key, options);
+    options = given.delete(options);
+    const request = deleteOf(keyOf(key), options);
     request.durability = this.#session.durability(options);
     const response = await this.#session.send('keyDelete', request, routeOf(request.key), options);
     return writeResultOf(response, options, entryOf);
   }
 
-  /** Atomic. The keys must share their major path. */
+  /** All or nothing. The keys must share their major path. */
   async batch(writes: readonly KeyWrite[], options: WriteOptions = {}): Promise<BatchResult<Entry>> {
+    options = given.batch(options);
+    const entries = given.writes(writes);
     const request: wire.KeyBatchRequest = {
-      writes: writes.map((write) => ({
+      writes: entries.map((write) => ({
         operation:
           'put' in write
-            ? { $case: 'put', value: putOf(write.put, write.value, write) }
-            : { $case: 'delete', value: deleteOf(write.delete, write) },
-        abortIfUnsuccessful: write.abortIfUnsuccessful ?? false,
-        continueIfUnsuccessful: write.abortIfUnsuccessful === false,
+            ? { $case: 'put', value: putOf(write.put as wire.Key, write.value, write) }
+            : { $case: 'delete', value: deleteOf(write.delete as wire.Key, write) },
+        ...onFailureOf(write.abortIfUnsuccessful),
       })),
       durability: this.#session.durability(options),
       requestId: undefined,
     };
     const route = routeOf(request.writes[0]?.operation?.value.key);
     const response = await this.#session.send('keyBatch', request, route, options);
-    return batchResultOf(response, (result, i) => writeResultOf(result, writes[i] as KeyWrite, entryOf));
+    return batchResultOf(response, (result, i) => writeResultOf(result, entries[i] as KeyWrite, entryOf));
   }
 
   /** Atomically deletes the keys under a parent that has a whole major path, and gives their number. */
   async multiDelete(parent: Key, options: KeySelection & WriteOptions = {}): Promise<number> {
-    const selection = selectionOf(parent, options);
+    options = given.multiDelete(options);
+    const selection = selectionOf(keyOf(parent), options);
     const request = { selection, durability: this.#session.durability(options), requestId: undefined };
     return (await this.#session.send('keyMultiDelete', request, routeOf(selection.parent), options)).deleted;
   }
 
   /** The keys under a parent that has a whole major path, in order. Each page is one atomic read. */
   multiGet(parent: Key, options: KeyScanOptions = {}): Results<Entry> {
-    return this.#read('keyMultiGet', parent, options);
+    return this.#read('keyMultiGet', () => ({ ...given.multiGet(options), parent: keyOf(parent) }));
   }
 
   /** The keys of the whole store, or those whose major path starts with the parent's, in order. */
-  scan(options: KeyScanOptions & { readonly parent?: Key | undefined } = {}): Results<Entry> {
-    return this.#read('keyScan', options.parent, options);
+  scan(options: KeyScanOptions & Parent = {}): Results<Entry> {
+    return this.#read('keyScan', () => given.scan(options));
   }
 
-  #read(method: 'keyMultiGet' | 'keyScan', parent: Key | undefined, options: KeyScanOptions): Results<Entry> {
-    return new Results(options.continuation, async (continuation) => {
-      const { reverse = false, pageSize: limit = 0 } = options;
-      const selection = selectionOf(parent, options);
+  #read(method: 'keyMultiGet' | 'keyScan', checked: () => KeyScanOptions & Parent): Results<Entry> {
+    return lazyResults(() => {
+      const options = checked();
+      const { parent, reverse = false, pageSize: limit = 0 } = options;
+      const selection = selectionOf(parent as wire.Key | undefined, options);
       const consistency = this.#session.consistency(options);
-      const request = { selection, reverse, limit, continuation, consistency: consistencyToWire(consistency) };
+      const request = { selection, reverse, limit, consistency: consistencyToWire(consistency) };
       const route = routeOf(method === 'keyMultiGet' ? selection.parent : undefined, consistency);
-      const response = await this.#session.send(method, request, route, options);
-      return pageOf(response.entries.map(entryOf), response.continuation);
+      const fetch = async (continuation: Buffer) => {
+        const response = await this.#session.send(method, { ...request, continuation }, route, options);
+        return pageOf(response.entries.map(entryOf), response.continuation);
+      };
+      return { start: options.continuation, fetch };
     });
   }
 }
 
-function keyOf(key: Key): wire.Key {
-  const { major, minor = [] } = typeof key === 'string' ? parseKeyPath(key) : { ...key };
-  const isPath = (path: unknown) => Array.isArray(path) && path.every((component) => typeof component === 'string');
-  if (isPath(major) && isPath(minor)) return { major: major.map(wellFormed), minor: minor.map(wellFormed) };
-  throw new KVStoreError(
-    'INVALID_ARGUMENT',
-    'A key is a string such as /a/b/-/c, or { major, minor } with arrays of strings.',
-  );
-}
+const keyOf = (key: Key) => given.key(key) as wire.Key;
 
 function routeOf(key: wire.Key | undefined, consistency?: Route['consistency']): Route {
   return { partition: key && ((partitions) => partitionOfKeyPath(key, partitions)), consistency };
 }
 
-function putOf(key: Key, value: Uint8Array | string, options: KeyPutOptions): wire.KeyPutRequest {
-  if (typeof value !== 'string' && !(value instanceof Uint8Array)) {
-    throw new KVStoreError('INVALID_ARGUMENT', 'The value of a key is a Uint8Array or a string.');
-  }
+function putOf(key: wire.Key, value: Buffer, options: KeyPutOptions): wire.KeyPutRequest {
   return {
-    key: keyOf(key),
-    // Copied, so that a retry sends what the first attempt did.
-    value: Buffer.from(value),
+    key,
+    value,
     condition: putCondition(options),
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
     ttl: options.ttl && ttlToWire(options.ttl),
@@ -153,9 +225,9 @@ function putOf(key: Key, value: Uint8Array | string, options: KeyPutOptions): wi
   };
 }
 
-function deleteOf(key: Key, options: DeleteConditions): wire.KeyDeleteRequest {
+function deleteOf(key: wire.Key, options: DeleteConditions): wire.KeyDeleteRequest {
   return {
-    key: keyOf(key),
+    key,
     condition: versionCondition(options),
     returnPrevious: RETURN_PREVIOUS.optional(options.returnPrevious),
     durability: undefined,
@@ -163,11 +235,11 @@ function deleteOf(key: Key, options: DeleteConditions): wire.KeyDeleteRequest {
   };
 }
 
-function selectionOf(parent: Key | undefined, { range, depth }: KeySelection): wire.KeySelection {
+function selectionOf(parent: wire.Key | undefined, { range, depth }: KeySelection): wire.KeySelection {
   const bounds = typeof range === 'string' ? parseKeyRange(range) : range && checkKeyRange(range);
   return {
-    parent: parent === undefined ? undefined : keyOf(parent),
-    range: bounds && { start: bounds.start, end: bounds.end },
+    parent,
+    range: bounds && boundsOf(bounds),
     depth: DEPTH.optional(depth),
   };
 }

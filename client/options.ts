@@ -42,6 +42,7 @@ export interface PageOptions {
 }
 
 export interface DeleteConditions {
+  /** It is refused if it is there but undefined, so that a missing version never means "overwrite". */
   readonly ifVersion?: Version;
   /** Report what was there before: its version, all of it, or all of it only if the condition did not hold. */
   readonly returnPrevious?: 'version' | 'all' | 'all-on-failure' | undefined;
@@ -50,6 +51,17 @@ export interface DeleteConditions {
 export interface PutConditions extends DeleteConditions {
   readonly ifAbsent?: boolean | undefined;
   readonly ifPresent?: boolean | undefined;
+}
+
+export interface InBatch {
+  /** A condition that does not hold aborts the batch. With false it does not. With true, so does a delete that finds nothing. */
+  readonly abortIfUnsuccessful?: boolean | undefined;
+}
+
+export interface MathContext {
+  /** Significant digits. 0 for exact results. */
+  readonly precision: number;
+  readonly rounding?: 'HALF_EVEN' | 'HALF_UP' | 'HALF_DOWN' | 'UP' | 'DOWN' | 'CEILING' | 'FLOOR' | 'UNNECESSARY';
 }
 
 export interface ClientOptions extends Omit<ReadOptions & WriteOptions, 'signal'> {
@@ -75,4 +87,6 @@ export interface ClientOptions extends Omit<ReadOptions & WriteOptions, 'signal'
   readonly namespace?: string | undefined;
   /** Read every LONG as a bigint, instead of only those that a number cannot hold. */
   readonly longAsBigInt?: boolean | undefined;
+  /** For arithmetic on NUMBER values, in the queries that have none of their own. */
+  readonly mathContext?: MathContext | undefined;
 }

@@ -2,6 +2,8 @@
 import type { TableLimits } from '../model/table.js';
 import * as wire from '../proto/gen/kvstore/v1/regions.js';
 import { TableLimits as WireLimits } from '../proto/gen/kvstore/v1/schema.js';
+import { flag, misfit, type Rules, required, shape, text, whole } from '../runtime/known-options.js';
+import { ACCOUNT, endpoint, limits, REQUEST, reader, requestOptions, textArgument, uint32 } from './option-rules.js';
 import type { ClientOptions, RequestOptions } from './options.js';
 import { finish, operationOf } from './schema.js';
 import type { Session } from './session.js';
@@ -32,6 +34,10 @@ export interface ReplicaOptions extends RequestOptions {
   readonly localOnly?: boolean | undefined;
 }
 
+export interface AddReplicaOptions extends ReplicaOptions {
+  readonly limits?: Partial<TableLimits> | undefined;
+}
+
 export interface ReplicaStatisticsOptions extends RequestOptions {
   readonly region?: string | undefined;
   /** The samples from this time on. The latest by default. */
@@ -57,22 +63,48 @@ export interface ReplicaStatistics {
   readonly nextStartMs: number;
 }
 
-/** @internal Without a connection, it names the store's own region. */
+const REPLICA: Rules<ReplicaOptions> = { ...REQUEST, localOnly: flag };
+
+const given = {
+  connection: reader(
+    'setRegion',
+    shape<RegionConnection>({ ...ACCOUNT, endpoint: required(endpoint) }, ({ user, password, tls }) => {
+      if (!user && (password || tls?.ca || tls?.serverName)) misfit('needs a user to go with its password or tls');
+    }),
+    'connection',
+  ),
+  addReplica: reader('addReplica', shape<AddReplicaOptions>({ ...REPLICA, limits })),
+  dropReplica: reader('dropReplica', shape<ReplicaOptions>(REPLICA)),
+  statistics: reader(
+    'replicaStatistics',
+    shape<ReplicaStatisticsOptions>({ ...REQUEST, region: text, startMs: whole(0), limit: uint32 }),
+  ),
+};
+
+/** @internal `setLocalRegion` names the store's own region, and has no connection. */
 export async function setRegion(
   session: Session,
-  name: string,
-  connection: RegionConnection | undefined,
+  call: 'setRegion' | 'setLocalRegion',
+  { name, connection }: { name: string; connection?: RegionConnection },
   options: RequestOptions,
 ): Promise<void> {
-  const { endpoint = [], user = '', password = '', tls } = connection ?? {};
+  const local = call === 'setLocalRegion';
+  const {
+    endpoint = [],
+    user = '',
+    password = '',
+    tls,
+  }: Partial<RegionConnection> = local ? {} : given.connection(connection);
   const security = { user, password, ca: tls?.ca?.toString() ?? '', serverName: tls?.serverName ?? '' };
-  const request = { name, local: !connection, endpoints: [endpoint].flat(), ...security };
-  await finish(session, operationOf(await session.send('setRegion', request, { shard: 0 }, options)), options);
+  const request = { name: textArgument(call, 'the name', name), local, endpoints: [endpoint].flat(), ...security };
+  await session.writing(requestOptions(call, options), async (underWay) =>
+    finish(session, operationOf(await session.send('setRegion', request, { shard: 0 }, underWay)), underWay),
+  );
 }
 
 /** @internal */
 export async function listRegions(session: Session, options: RequestOptions): Promise<Regions> {
-  const { local, regions } = await session.send('listRegions', {}, {}, options);
+  const { local, regions } = await session.send('listRegions', {}, {}, requestOptions('listRegions', options));
   return {
     local: local || undefined,
     regions: regions.map((region) => ({ ...region, user: region.user || undefined })),
@@ -84,14 +116,18 @@ export async function changeReplica(
   session: Session,
   method: 'addReplica' | 'dropReplica',
   { table, region }: { table: string; region: string },
-  options: ReplicaOptions & { readonly limits?: Partial<TableLimits> | undefined },
+  options: AddReplicaOptions,
 ): Promise<void> {
+  options = given[method](options);
   const { localOnly = false, limits, timeoutMs = REPLICA_CHANGE_MS } = options;
+  textArgument(method, 'the region', region);
   const request = { table, region, localOnly, limits: limits && WireLimits.fromPartial(limits) };
-  await finish(
-    session,
-    operationOf(await session.send(method, request, { shard: 0 }, { ...options, timeoutMs })),
-    options,
+  await session.writing(options, async (underWay) =>
+    finish(
+      session,
+      operationOf(await session.send(method, request, { shard: 0 }, { ...underWay, timeoutMs })),
+      underWay,
+    ),
   );
 }
 
@@ -101,6 +137,7 @@ export async function replicaStatistics(
   table: string,
   options: ReplicaStatisticsOptions,
 ): Promise<ReplicaStatistics> {
+  options = given.statistics(options);
   const { region = '', startMs = 0, limit = 0 } = options;
   const { localRegion, replicas, nextStartMs } = await session.send(
     'getReplicaStats',

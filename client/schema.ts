@@ -3,6 +3,7 @@ import { KVStoreError } from '../model/errors.js';
 import type { Operation } from '../model/operation.js';
 import type { TableLimits, Ttl, UsageSlice } from '../model/table.js';
 import * as wire from '../proto/gen/kvstore/v1/schema.js';
+import { systemClock as clock } from '../runtime/clock.js';
 import type { RequestOptions } from './options.js';
 import type { Session } from './session.js';
 import { errorOf } from './transport/failures.js';
@@ -82,6 +83,17 @@ export async function submit(
   return operationOf(await session.send('submit', request, {}, options));
 }
 
+/** @internal Submits it and waits for its end. */
+export const execute = (
+  session: Session,
+  statement: string,
+  options: StatementOptions,
+  table = '',
+): Promise<Operation> =>
+  session.writing(options, async (underWay) =>
+    finish(session, await submit(session, statement, underWay, table), underWay),
+  );
+
 /** @internal */
 export async function poll(session: Session, id: string, waitMs: number, options: RequestOptions): Promise<Operation> {
   return operationOf(await session.send('getOperation', { id, waitMs }, {}, options));
@@ -89,10 +101,10 @@ export async function poll(session: Session, id: string, waitMs: number, options
 
 /** @internal Waits for as long as it takes, unless the options have a `timeoutMs` of their own. Throws if the operation fails. */
 export async function finish(session: Session, started: Operation, options: RequestOptions): Promise<Operation> {
-  const deadlineMs = performance.now() + (options.timeoutMs ?? Number.POSITIVE_INFINITY);
+  const deadlineMs = clock.monotonicMs() + (options.timeoutMs ?? Number.POSITIVE_INFINITY);
   let operation = started;
   while (operation.state === 'WORKING') {
-    const leftMs = Math.floor(deadlineMs - performance.now());
+    const leftMs = Math.floor(deadlineMs - clock.monotonicMs());
     if (leftMs <= 0) {
       const message = `Operation ${operation.id} is still working, and the store will finish it.`;
       throw new KVStoreError('TIMEOUT', message, { mayHaveApplied: true });

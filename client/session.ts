@@ -3,7 +3,7 @@ import { ABSOLUTE, type Consistency } from '../model/consistency.js';
 import type { Value } from '../model/value.js';
 import type { Durability } from '../proto/gen/kvstore/v1/request.js';
 import { accessOf } from './access.js';
-import type { ClientOptions, ReadOptions, WriteOptions } from './options.js';
+import type { ClientOptions, MathContext, ReadOptions, WriteOptions } from './options.js';
 import { ShardKeys } from './shard-keys.js';
 import { Dispatcher } from './transport/dispatcher.js';
 import type { Route } from './transport/router.js';
@@ -32,6 +32,10 @@ export class Session extends Dispatcher {
 
   namespace({ namespace }: { readonly namespace?: string | undefined }): string {
     return namespace ?? this.#defaults.namespace ?? '';
+  }
+
+  mathContext({ mathContext }: Pick<ClientOptions, 'mathContext'>): MathContext | undefined {
+    return mathContext ?? this.#defaults.mathContext;
   }
 
   qualify(table: string): string {

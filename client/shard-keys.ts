@@ -5,6 +5,7 @@ import { partitionOfShardKey } from '../model/partitioning.js';
 import type { Type } from '../model/type.js';
 import { isNull, type MapValue, type Value } from '../model/value.js';
 import type { Table } from '../proto/gen/kvstore/v1/schema.js';
+import { systemClock } from '../runtime/clock.js';
 
 /** A table may be dropped and made again with another key. */
 const MAX_AGE_MS = 10_000;
@@ -39,7 +40,7 @@ export class ShardKeys {
   }
 
   #known(table: string): Known {
-    const nowMs = performance.now();
+    const nowMs = systemClock.monotonicMs();
     const found = this.#tables.get(table);
     if (found && nowMs - found.askedMs < MAX_AGE_MS) return found;
     if (this.#tables.size >= MAX_TABLES) this.clear();

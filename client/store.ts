@@ -1,12 +1,31 @@
 // A connection to a store, and the requests that are not about one table.
 import type { Operation } from '../model/operation.js';
 import { Role } from '../proto/gen/kvstore/v1/topology.js';
+import { flag, type Rules, shape, text } from '../runtime/known-options.js';
 import { Keys } from './keys.js';
+import {
+  clientOptions,
+  limits,
+  PAGE,
+  REQUEST,
+  reader,
+  requestOptions,
+  takesNoOptions,
+  textArgument,
+  uint32,
+} from './option-rules.js';
 import type { ClientOptions, PageOptions, RequestOptions } from './options.js';
-import { type PreparedStatement, prepare, type QueryOptions, type QueryPage, query } from './query.js';
+import {
+  type PreparedStatement,
+  type PrepareOptions,
+  prepare,
+  type QueryOptions,
+  type QueryPage,
+  query,
+} from './query.js';
 import { listRegions, type RegionConnection, type Regions, setRegion } from './regions.js';
-import { pageOf, Results } from './results.js';
-import { finish, poll, type StatementOptions, submit } from './schema.js';
+import { lazyResults, pageOf, type Results } from './results.js';
+import { execute, poll, type StatementOptions, submit } from './schema.js';
 import { Session } from './session.js';
 import type { OperationStatistics } from './statistics.js';
 import type { ChangeEvent, TransactionEvent } from './streams/events.js';
@@ -37,8 +56,36 @@ const ROLE = new WireNames('role', {
   down: Role.DOWN,
 });
 
+interface OperationOptions extends RequestOptions {
+  readonly waitMs?: number | undefined;
+}
+
+interface ListTablesOptions extends RequestOptions, PageOptions {
+  readonly namespace?: string | undefined;
+}
+
+interface StatisticsOptions {
+  readonly reset?: boolean | undefined;
+}
+
+interface CloseOptions {
+  /** Make the writes in flight fail too. They may still apply. */
+  readonly now?: boolean | undefined;
+}
+
+const STATEMENT: Rules<StatementOptions> = { ...REQUEST, namespace: text, limits, idempotencyKey: text };
+
+const given = {
+  execute: reader('execute', shape<StatementOptions>(STATEMENT)),
+  submit: reader('submit', shape<StatementOptions>(STATEMENT)),
+  operation: reader('operation', shape<OperationOptions>({ ...REQUEST, waitMs: uint32 })),
+  listTables: reader('listTables', shape<ListTablesOptions>({ ...REQUEST, ...PAGE, namespace: text })),
+  close: reader('close', shape<CloseOptions>({ now: flag })),
+  statistics: reader('statistics', shape<StatisticsOptions>({ reset: flag })),
+};
+
 /** Connects on the first request. Share one among all callers, and close it, or it keeps the process alive. */
-export const connect = (options: ClientOptions = {}): Store => new Store(new Session(options));
+export const connect = (options: ClientOptions = {}): Store => new Store(new Session(clientOptions(options)));
 
 export class Store {
   /** Keys and values outside any table. */
@@ -52,48 +99,50 @@ export class Store {
   }
 
   /** Takes `[namespace:]name[.child]`. Sends nothing, and so does not check that the table exists. */
-  table<R extends object = Row, K extends keyof R = never>(name: string): Table<R, K> {
-    return new Table(this.#session, name);
+  table<R extends object = Row, K extends keyof R = never>(name: string, none?: never): Table<R, K> {
+    takesNoOptions('table', none);
+    return new Table(this.#session, textArgument('table', 'the name', name));
   }
 
-  /** Runs SELECT, INSERT, UPSERT, UPDATE or DELETE, once the results are awaited or iterated. */
+  /** INSERT, UPSERT, UPDATE and DELETE start at once and run to their end. SELECT runs when its results are used. */
   query<R = Row>(statement: string | PreparedStatement, options: QueryOptions = {}): Results<R, QueryPage<R>> {
     return query(this.#session, statement, options);
   }
 
-  prepare(
-    statement: string,
-    options: Omit<StatementOptions, 'limits' | 'idempotencyKey'> = {},
-  ): Promise<PreparedStatement> {
+  prepare(statement: string, options: PrepareOptions = {}): Promise<PreparedStatement> {
     return prepare(this.#session, statement, options);
   }
 
   /** Runs a table or system statement, such as CREATE TABLE or SHOW, and waits until it has ended. */
   async execute(statement: string, options: StatementOptions = {}): Promise<Operation> {
-    return finish(this.#session, await submit(this.#session, statement, options), options);
+    return execute(this.#session, textArgument('execute', 'the statement', statement), given.execute(options));
   }
 
   /** Starts a table or system statement. Follow it with `operation`. */
-  submit(statement: string, options: StatementOptions = {}): Promise<Operation> {
-    return submit(this.#session, statement, options);
+  async submit(statement: string, options: StatementOptions = {}): Promise<Operation> {
+    return submit(this.#session, textArgument('submit', 'the statement', statement), given.submit(options));
   }
 
   /** Answers once the operation has ended, or after `waitMs`. */
-  operation(id: string, options: { readonly waitMs?: number } & RequestOptions = {}): Promise<Operation> {
-    return poll(this.#session, id, options.waitMs ?? 0, options);
+  async operation(id: string, options: OperationOptions = {}): Promise<Operation> {
+    const { waitMs = 0, ...rest } = given.operation(options);
+    return poll(this.#session, textArgument('operation', 'the id', id), waitMs, rest);
   }
 
   /** The names of all tables, or of one namespace's, in alphabetical order. */
-  listTables(options: { readonly namespace?: string } & RequestOptions & PageOptions = {}): Results<string> {
-    const { namespace = '', pageSize: limit = 0 } = options;
-    return new Results(options.continuation, async (continuation) => {
-      const response = await this.#session.send('listTables', { namespace, limit, continuation }, {}, options);
-      return pageOf(response.names, response.continuation);
+  listTables(options: ListTablesOptions = {}): Results<string> {
+    return lazyResults(() => {
+      const { namespace = '', pageSize: limit = 0, continuation: start, ...rest } = given.listTables(options);
+      const fetch = async (continuation: Buffer) => {
+        const response = await this.#session.send('listTables', { namespace, limit, continuation }, {}, rest);
+        return pageOf(response.names, response.continuation);
+      };
+      return { start, fetch };
     });
   }
 
   async listNamespaces(options: RequestOptions = {}): Promise<string[]> {
-    return (await this.#session.send('listNamespaces', {}, {}, options)).names;
+    return (await this.#session.send('listNamespaces', {}, {}, requestOptions('listNamespaces', options))).names;
   }
 
   /** Opens a change stream. It has every write that commits after this resolves. */
@@ -119,17 +168,19 @@ export class Store {
 
   /** Forgets the checkpoint of a subscription or a group. False if there was none. */
   async deleteCheckpoint(name: string, options: RequestOptions = {}): Promise<boolean> {
+    textArgument('deleteCheckpoint', 'the name', name);
+    options = requestOptions('deleteCheckpoint', options);
     return (await this.#session.send('deleteCheckpoint', { name }, { shard: 0 }, options)).deleted;
   }
 
   /** Names this store's region. The name cannot change while it has a multi-region table. */
   setLocalRegion(name: string, options: RequestOptions = {}): Promise<void> {
-    return setRegion(this.#session, name, undefined, options);
+    return setRegion(this.#session, 'setLocalRegion', { name }, options);
   }
 
   /** Tells this store how to reach the store of another region, in place of what it was told before. */
   setRegion(name: string, connection: RegionConnection, options: RequestOptions = {}): Promise<void> {
-    return setRegion(this.#session, name, { ...connection }, options);
+    return setRegion(this.#session, 'setRegion', { name, connection }, options);
   }
 
   listRegions(options: RequestOptions = {}): Promise<Regions> {
@@ -138,7 +189,7 @@ export class Store {
 
   /** Asks every node how it is doing. */
   async status(options: RequestOptions = {}): Promise<StoreStatus> {
-    const { shards } = await this.#session.send('getStatus', {}, {}, options);
+    const { shards } = await this.#session.send('getStatus', {}, {}, requestOptions('status', options));
     return {
       shards: shards.map(({ id, epoch, replicas }) => ({
         id,
@@ -155,12 +206,14 @@ export class Store {
   }
 
   /** This client's requests so far, or since the last reset, by operation. */
-  statistics(options: { readonly reset?: boolean } = {}): Record<string, OperationStatistics> {
-    return this.#session.statistics(options.reset ?? false);
+  statistics(options: StatisticsOptions = {}): Record<string, OperationStatistics> {
+    return this.#session.statistics(given.statistics(options).reset ?? false);
   }
 
-  /** Requests under way fail, and so do later ones. */
-  close(): void {
-    this.#session.close();
+  /** Refuses later calls, and resolves once the writes in flight have ended. Reads that are still under way then fail. */
+  close(options: CloseOptions = {}): Promise<void> {
+    // As the listener of a signal, it is given the signal's name.
+    if (typeof options !== 'string' && given.close(options).now) this.#session.close();
+    return this.#session.finishAndClose();
   }
 }

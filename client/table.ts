@@ -1,80 +1,42 @@
 // The rows of one table.
-import { KVStoreError } from '../model/errors.js';
-import type { TableLimits, Ttl } from '../model/table.js';
+import type { TableLimits } from '../model/table.js';
 import type { Value } from '../model/value.js';
+import { encodeValue } from '../model/wire-value.js';
 import { ValueFormat } from '../proto/gen/kvstore/v1/request.js';
 import type * as wire from '../proto/gen/kvstore/v1/rows.js';
-import type {
-  DeleteConditions,
-  PageOptions,
-  PutConditions,
-  ReadOptions,
-  RequestOptions,
-  WriteOptions,
-} from './options.js';
+import { requestOptions } from './option-rules.js';
+import type { DeleteConditions, ReadOptions, RequestOptions, WriteOptions } from './options.js';
 import {
+  type AddReplicaOptions,
   changeReplica,
   type ReplicaOptions,
   type ReplicaStatistics,
   type ReplicaStatisticsOptions,
   replicaStatistics,
 } from './regions.js';
-import { type BatchResult, pageOf, Results, type Stamps, type WriteResult } from './results.js';
-import { describeTable, finish, submit, type TableDescription, type TableUsage } from './schema.js';
+import { type BatchResult, lazyResults, pageOf, type Results, type Stamps, type WriteResult } from './results.js';
+import { describeTable, execute, type TableDescription, type TableUsage } from './schema.js';
 import type { Session } from './session.js';
-import { toValue, toWire } from './values.js';
+import {
+  type DeleteOptions,
+  type FieldRange,
+  given,
+  type MultiDeleteOptions,
+  type PutOptions,
+  type Row,
+  type RowWrite,
+  type ScanOptions,
+  type UsageOptions,
+} from './table-options.js';
+import { keyToValue, toValue, toWire } from './values.js';
 import { consistencyToWire, RETURN_PREVIOUS, ttlToWire } from './wire/policies.js';
-import { encodeValue } from '../model/wire-value.js';
-import { batchResultOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
+import { batchResultOf, onFailureOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
 
-export type Row = Record<string, unknown>;
+export type { Row };
 
 export interface StoredRow<R = Row> extends Stamps {
   readonly row: R;
   readonly metadata: unknown;
-}
-
-export interface PutOptions extends PutConditions {
-  /** `'table'` is the table's default. Without this, a new row takes that and an existing one keeps its expiry. */
-  readonly ttl?: Ttl | 'table' | undefined;
-  /** In place of `ttl`, for copying a row: the `expiresMs` that it was read with, or 0 for never. */
-  readonly expiresMs?: number | undefined;
-  /** Refuse a row that lacks a column. A field that the table lacks is always refused. */
-  readonly exactMatch?: boolean | undefined;
-  /** Take the row's own value for a GENERATED ALWAYS column, for copying a row. */
-  readonly overrideIdentity?: boolean | undefined;
-  /** Any JSON value. It belongs to this write: a later one without any removes it. */
-  readonly metadata?: unknown;
-}
-
-export interface DeleteOptions extends DeleteConditions {
-  /** Any JSON value, for change streams to show. */
-  readonly metadata?: unknown;
-}
-
-export type RowWrite<R = Row> = { readonly abortIfUnsuccessful?: boolean | undefined } & (
-  | (({ readonly put: R; readonly table?: undefined } | { readonly put: object; readonly table: string }) & PutOptions)
-  | ((
-      | { readonly delete: Partial<R>; readonly table?: undefined }
-      | { readonly delete: object; readonly table: string }
-    ) &
-      DeleteOptions)
-);
-
-/** Bounds on the key column or index field that follows those given a value. */
-export interface FieldRange {
-  readonly field: string;
-  readonly start?: { readonly value: unknown; readonly inclusive: boolean } | undefined;
-  readonly end?: { readonly value: unknown; readonly inclusive: boolean } | undefined;
-}
-
-export interface ScanOptions extends ReadOptions, PageOptions {
-  /** Go in this index's order instead of the primary key's. */
-  readonly index?: string | undefined;
-  /** Values for leading columns of the primary key, or leading fields of the index. */
-  readonly key?: object | undefined;
-  readonly range?: FieldRange | undefined;
-  readonly reverse?: boolean | undefined;
 }
 
 /** `R` is the type of a row, and `K` names its primary key's columns. Only the store checks rows against the schema. */
@@ -90,7 +52,8 @@ export class Table<R extends object = Row, K extends keyof R = never> {
 
   async get(key: Pick<R, K> & Partial<R>, options: ReadOptions = {}): Promise<StoredRow<R> | undefined> {
     const session = this.#session;
-    const value = toValue(key);
+    options = given.get(options);
+    const value = keyToValue(key);
     const consistency = session.consistency(options);
     const request = { table: this.name, key: encodeValue(value), consistency: consistencyToWire(consistency), format };
     const { row } = await session.send('get', request, session.route(this.name, value, consistency), options);
@@ -100,6 +63,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
   /** Writes a whole row: a column that is left out takes its default. */
   async put(row: R, options: PutOptions & WriteOptions = {}): Promise<WriteResult<StoredRow<R>>> {
     const session = this.#session;
+    options = given.put(options);
     const value = toValue(row);
     const request = putOf(this.name, value, options);
     request.durability = session.durability(options);
@@ -111,18 +75,21 @@ export class Table<R extends object = Row, K extends keyof R = never> {
     options: DeleteOptions & WriteOptions = {},
   ): Promise<WriteResult<StoredRow<R>>> {
     const session = this.#session;
-    const value = toValue(key);
+    options = given.delete(options);
+    const value = keyToValue(key);
     const request = deleteOf(this.name, value, options);
     request.durability = session.durability(options);
     return this.#result(await session.send('delete', request, session.route(this.name, value), options), options);
   }
 
-  /** Atomic. The rows must share a shard key. A write may name another table under the same top-level one. */
+  /** All or nothing. The rows must share a shard key. A write may name another table under the same top-level one. */
   async batch(writes: readonly RowWrite<R>[], options: WriteOptions = {}): Promise<BatchResult<StoredRow<R>>> {
     const session = this.#session;
-    const values = writes.map((write) => toValue('put' in write ? write.put : write.delete));
+    options = given.batch(options);
+    const entries = given.writes(writes);
+    const values = entries.map((write) => ('put' in write ? toValue(write.put) : keyToValue(write.delete)));
     const request: wire.BatchRequest = {
-      writes: writes.map((write, i) => {
+      writes: entries.map((write, i) => {
         const table = write.table === undefined ? this.name : session.qualify(write.table);
         const value = values[i] as Value;
         return {
@@ -130,8 +97,7 @@ export class Table<R extends object = Row, K extends keyof R = never> {
             'put' in write
               ? { $case: 'put', value: putOf(table, value, write) }
               : { $case: 'delete', value: deleteOf(table, value, write) },
-          abortIfUnsuccessful: write.abortIfUnsuccessful ?? false,
-          continueIfUnsuccessful: write.abortIfUnsuccessful === false,
+          ...onFailureOf(write.abortIfUnsuccessful),
         };
       }),
       durability: session.durability(options),
@@ -139,16 +105,14 @@ export class Table<R extends object = Row, K extends keyof R = never> {
       format,
     };
     const response = await session.send('batch', request, session.route(this.name, values[0]), options);
-    return batchResultOf(response, (result, i) => this.#result(result, writes[i] as RowWrite<R>));
+    return batchResultOf(response, (result, i) => this.#result(result, entries[i] as DeleteConditions));
   }
 
   /** Atomically deletes the rows under a key that has the whole shard key, and gives their number. */
-  async multiDelete(
-    key: Partial<R>,
-    options: { readonly range?: FieldRange } & Pick<DeleteOptions, 'metadata'> & WriteOptions = {},
-  ): Promise<number> {
+  async multiDelete(key: Partial<R>, options: MultiDeleteOptions = {}): Promise<number> {
     const session = this.#session;
-    const value = toValue(key);
+    options = given.multiDelete(options);
+    const value = keyToValue(key);
     const request = {
       table: this.name,
       key: encodeValue(value),
@@ -162,47 +126,55 @@ export class Table<R extends object = Row, K extends keyof R = never> {
 
   scan(options: ScanOptions = {}): Results<StoredRow<R>> {
     const session = this.#session;
-    return new Results(options.continuation, async (continuation) => {
+    return lazyResults(() => {
+      options = given.scan(options);
       const { index = '', reverse = false, pageSize: limit = 0 } = options;
-      const key = options.key && toValue(options.key);
+      const key = options.key && keyToValue(options.key);
       const consistency = session.consistency(options);
-      const request: wire.ScanRequest = {
+      const request: Omit<wire.ScanRequest, 'continuation'> = {
         table: this.name,
         index,
         key: key === undefined ? undefined : encodeValue(key),
         range: rangeOf(options.range),
         reverse,
         limit,
-        continuation,
         consistency: consistencyToWire(consistency),
         format,
       };
       const route = session.route(this.name, index ? undefined : key, consistency);
-      const response = await session.send('scan', request, route, options);
-      return pageOf(response.rows.map(this.#stored), response.continuation);
+      const fetch = async (continuation: Buffer) => {
+        const response = await session.send('scan', { ...request, continuation }, route, options);
+        return pageOf(response.rows.map(this.#stored), response.continuation);
+      };
+      return { start: options.continuation, fetch };
     });
   }
 
   /** Its state, columns, keys, indexes and limits. */
-  describe(options: RequestOptions = {}): Promise<TableDescription> {
-    return describeTable(this.#session, this.name, options);
+  async describe(options: RequestOptions = {}): Promise<TableDescription> {
+    return describeTable(this.#session, this.name, requestOptions('describe', options));
   }
 
   /** A limit that is left out is lifted. */
   async setLimits(limits: Partial<TableLimits>, options: RequestOptions = {}): Promise<void> {
-    await finish(this.#session, await submit(this.#session, '', { ...options, limits }, this.name), options);
+    await execute(
+      this.#session,
+      '',
+      { ...requestOptions('setLimits', options), limits: given.limits(limits) },
+      this.name,
+    );
   }
 
-  usage(options: { readonly startMs?: number; readonly endMs?: number } & RequestOptions = {}): Promise<TableUsage> {
-    const { startMs = 0, endMs = 0 } = options;
-    return this.#session.send('getTableUsage', { table: this.name, startMs, endMs }, {}, options);
+  async usage(options: UsageOptions = {}): Promise<TableUsage> {
+    const { startMs = 0, endMs = 0, ...rest } = given.usage(options);
+    return this.#session.send('getTableUsage', { table: this.name, startMs, endMs }, {}, rest);
   }
 
   /**
    * Makes the table in another region if need be, and has its rows and changes flow both ways, with its other replicas
    * too. Resolves once that has begun. It may be repeated.
    */
-  addReplica(region: string, options: ReplicaOptions & { readonly limits?: Partial<TableLimits> } = {}): Promise<void> {
+  addReplica(region: string, options: AddReplicaOptions = {}): Promise<void> {
     return changeReplica(this.#session, 'addReplica', { table: this.name, region }, options);
   }
 
@@ -236,11 +208,8 @@ export function storedRowOf(
 const metadataOf = ({ metadata }: { metadata?: unknown }) => (metadata === undefined ? undefined : toWire(metadata));
 
 function expiryOf({ ttl, expiresMs }: PutOptions): wire.PutRequest['expiry'] {
-  if (expiresMs === undefined) {
-    return ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) };
-  }
-  if (ttl !== undefined) throw new KVStoreError('INVALID_ARGUMENT', 'Give only one of ttl and expiresMs.');
-  return { $case: 'expiresMs', value: expiresMs };
+  if (expiresMs !== undefined) return { $case: 'expiresMs', value: expiresMs };
+  return ttl === 'table' ? { $case: 'useTableTtl', value: true } : ttl && { $case: 'ttl', value: ttlToWire(ttl) };
 }
 
 function putOf(table: string, row: Value, options: PutOptions): wire.PutRequest {

@@ -1,4 +1,5 @@
 // An instant to the nanosecond, which a Date cannot hold.
+import { types } from 'node:util';
 import { KVStoreError } from '../model/errors.js';
 import { Timestamp as Instant } from '../model/timestamp.js';
 import { readTimestamp } from '../model/wire-value.js';
@@ -11,8 +12,15 @@ export class Timestamp {
 
   /** Text is ISO 8601, in UTC unless it has a zone. */
   constructor(time: string | Date | { readonly seconds: number; readonly nanos: number }) {
+    if (types.isDate(time) && Number.isNaN(time.getTime())) {
+      throw new KVStoreError('INVALID_ARGUMENT', 'An invalid Date names no instant. Check what it was made from.');
+    }
     const { seconds, nanos } =
-      typeof time === 'string' ? readTimestamp(time) : time instanceof Date ? Instant.fromMs(+time) : time;
+      typeof time === 'string'
+        ? readTimestamp(time)
+        : types.isDate(time)
+          ? Instant.fromMs(time.getTime())
+          : { ...time };
     if (!Number.isInteger(seconds) || !Number.isInteger(nanos) || nanos < 0 || nanos >= 1e9) {
       throw new KVStoreError(
         'INVALID_ARGUMENT',
@@ -35,6 +43,27 @@ export class Timestamp {
 
   toJSON(): string {
     return this.toString();
+  }
+
+  /** -1, 0 or 1, to the nanosecond. */
+  compare(other: Timestamp | Date | string): number {
+    const { seconds, nanos } = new Timestamp(other);
+    return Math.sign(this.seconds - seconds || this.nanos - nanos);
+  }
+
+  /** Milliseconds since 1970, as a Date gives, with as much of the fraction as a number holds. */
+  valueOf(): number {
+    const wholeMs = instantOf(this).epochMs;
+    const fraction = (this.nanos % 1e6) / 1e6;
+    if (fraction === 0) return wholeMs;
+    // It never rounds to a whole millisecond, so it compares exactly with any Date.
+    const step = (Math.abs(wholeMs) + 1) * Number.EPSILON;
+    return wholeMs + Math.min(Math.max(fraction, step), 1 - step);
+  }
+
+  /** As with a Date, `<` and `-` take the number, and `+` the text. */
+  [Symbol.toPrimitive](hint: string): number | string {
+    return hint === 'number' ? this.valueOf() : this.toString();
   }
 }
 

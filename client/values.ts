@@ -1,9 +1,11 @@
 // The values of an application to the store's, and back. Nothing is rounded or dropped: what cannot be kept is refused.
+import { types } from 'node:util';
 import { checkDecimal, Decimal } from '../model/decimal.js';
 import { KVStoreError } from '../model/errors.js';
 import { fitsLong, shortestFloat } from '../model/numeric.js';
 import { Timestamp as Instant } from '../model/timestamp.js';
 import { Double, Float, JSON_NULL, MAX_VALUE_DEPTH, type MapValue, type Value } from '../model/value.js';
+import { isWellFormed, tagOf } from '../runtime/known-options.js';
 import { instantOf, Timestamp } from './timestamp.js';
 import { encodeValue, tooDeep } from '../model/wire-value.js';
 
@@ -28,41 +30,85 @@ export function toValue(value: unknown, depth = 0): Value {
   }
 }
 
+/** A field that is undefined would be left out, and a key with fewer fields takes in more rows. */
+export function keyToValue(key: unknown): Value {
+  if (typeof key !== 'object' || key === null || Array.isArray(key)) {
+    throw new KVStoreError('INVALID_ARGUMENT', 'A key is an object with a field for each column, such as { id: 7 }.');
+  }
+  const fields: MapValue = new Map();
+  for (const [name, member] of fieldsOf(hasToJson(key) ? Object(key.toJSON()) : key)) {
+    if (member === undefined) {
+      throw new KVStoreError('INVALID_ARGUMENT', `The field ${name} of the key is undefined. Give it a value.`);
+    }
+    fields.set(wellFormed(name), toValue(member, 1));
+  }
+  return fields;
+}
+
+const hasToJson = (value: object): value is { toJSON(): unknown } =>
+  typeof (value as { toJSON?: unknown }).toJSON === 'function';
+
 function objectToValue(value: object, depth: number): Value {
   if (depth > MAX_VALUE_DEPTH) throw tooDeep();
   if (Array.isArray(value)) return Array.from(value, (element) => toValue(element ?? null, depth + 1));
-  if (value.constructor !== Object) {
-    if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
-    if (value instanceof Date) return instantOf(new Timestamp(value));
-    if (value instanceof Timestamp) return instantOf(value);
-    // An application may have a copy of decimal.js of its own.
-    if (Decimal.isDecimal(value) && value.constructor.name === 'Decimal')
-      return checkDecimal(new Decimal(value.toString()));
-    if (value instanceof Double || value instanceof Instant) return value;
-    if (value instanceof Map) return mapToValue(value, depth);
-    const tag = Object.prototype.toString.call(value).slice(8, -1);
-    if (tag !== 'Object') throw unstorable(`a ${tag}`);
-  }
+  const plain = Object.getPrototypeOf(value) === Object.prototype;
+  const scalar = plain ? undefined : scalarOf(value);
+  if (scalar !== undefined) return scalar;
+  const json = hasToJson(value) ? value.toJSON() : value;
+  if (json !== value) return toValue(json, depth + 1);
   const fields: MapValue = new Map();
-  for (const name of Object.keys(value)) {
-    const member = (value as Record<string, unknown>)[name];
-    if (member !== undefined) fields.set(wellFormed(name), toValue(member, depth + 1));
+  if (plain) {
+    for (const name of Object.keys(value)) addField(fields, name, (value as Record<string, unknown>)[name], depth);
+  } else {
+    for (const [name, member] of fieldsOf(value)) addField(fields, name, member, depth);
   }
   return fields;
 }
 
-function mapToValue(map: Map<unknown, unknown>, depth: number): MapValue {
-  const fields: MapValue = new Map();
-  for (const [name, member] of map) {
-    if (typeof name !== 'string') throw unstorable('a Map whose keys are not strings');
-    if (member !== undefined) fields.set(wellFormed(name), toValue(member, depth + 1));
-  }
-  return fields;
+function addField(fields: MapValue, name: string, member: unknown, depth: number): void {
+  if (member !== undefined) fields.set(wellFormed(name), toValue(member, depth + 1));
 }
 
-/** UTF-8 has no spelling for half of a surrogate pair, so it would silently become another character. */
-export function wellFormed(text: string): string {
-  if ((text as string & { isWellFormed(): boolean }).isWellFormed()) return text;
+/** `instanceof` would miss those of another realm, such as a test runner's sandbox. */
+function scalarOf(value: object): Value | undefined {
+  if (types.isUint8Array(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  if (types.isDate(value)) return instantOf(new Timestamp(value));
+  if (value instanceof Timestamp) return instantOf(value);
+  if (value instanceof Double || value instanceof Instant) return value;
+  if (types.isBoxedPrimitive(value)) return toValue(value.valueOf());
+  // An application may have a copy of decimal.js of its own.
+  if (Decimal.isDecimal(value) && hasToJson(value)) return checkDecimal(new Decimal(value.toString()));
+  return undefined;
+}
+
+/** The entries of a Map, or an object's own fields with those that it inherits and the getters of its class. */
+export function fieldsOf(value: object): [string, unknown][] {
+  if (Object.getPrototypeOf(value) === Object.prototype) return Object.entries(value);
+  if (types.isMap(value)) {
+    const entries = [...value];
+    if (entries.some(([name]) => typeof name !== 'string')) throw unstorable('a Map whose keys are not strings');
+    return entries as [string, unknown][];
+  }
+  if (tagOf(value) !== 'Object') throw unstorable(`a ${tagOf(value)}`);
+  const names = new Set(Object.keys(value));
+  let ofClass = false;
+  // Each realm has an Object.prototype of its own, which is known by its methods.
+  for (
+    let from = Object.getPrototypeOf(value);
+    from && !Object.hasOwn(from, 'isPrototypeOf');
+    from = Object.getPrototypeOf(from)
+  ) {
+    ofClass ||= Object.hasOwn(from, 'constructor');
+    for (const [name, field] of Object.entries(Object.getOwnPropertyDescriptors(from))) {
+      if (field.get || (field.enumerable && typeof field.value !== 'function')) names.add(name);
+    }
+  }
+  if (ofClass && names.size === 0) throw unstorable('an instance of a class with no public field, getter or toJSON');
+  return [...names].map((name) => [name, (value as Record<string, unknown>)[name]]);
+}
+
+function wellFormed(text: string): string {
+  if (isWellFormed(text)) return text;
   throw unstorable('a string with half of a surrogate pair');
 }
 

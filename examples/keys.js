@@ -18,4 +18,4 @@ for await (const { key, value } of store.keys.multiGet('/users/ada', { range: pr
 console.log(await store.keys.multiDelete('/users/ada'));
 // => 3
 
-store.close();
+await store.close();

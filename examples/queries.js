@@ -15,4 +15,4 @@ for await (const { city, km } of store.query(totals)) console.log(city, km);
 // => Lima 5
 // => Oslo 42
 
-store.close();
+await store.close();

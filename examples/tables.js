@@ -27,4 +27,4 @@ for await (const { row } of accounts.scan({ key: { bank: 'north' } })) console.l
 // => ada 375
 // => bo 125
 
-store.close();
+await store.close();

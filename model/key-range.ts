@@ -10,21 +10,36 @@ export interface KeyBound {
 export interface KeyRange {
   readonly start?: KeyBound | undefined;
   readonly end?: KeyBound | undefined;
+  /** With equal inclusive ends: take in every component that starts with them, and not that one alone. */
+  readonly prefix?: boolean | undefined;
 }
 
 /** Takes in every component that starts with `prefix`. */
 export const prefixRange = (prefix: string): KeyRange => ({
   start: { value: prefix, inclusive: true },
   end: { value: prefix, inclusive: true },
+  prefix: true,
 });
 
-export const isPrefixRange = ({ start, end }: KeyRange): boolean =>
+/** On the wire and in the string form, this is how a prefix is spelt. */
+export const hasEqualEnds = ({ start, end }: KeyRange): boolean =>
   start !== undefined && end !== undefined && start.inclusive && end.inclusive && start.value === end.value;
+
+export const isPrefixRange = (range: KeyRange): boolean => range.prefix === true && hasEqualEnds(range);
+
+/** The bounds as the wire and the string form have them, where one component ends before the next that there can be. */
+export function boundsOf(range: KeyRange): { start: KeyBound | undefined; end: KeyBound | undefined } {
+  const { start, end, prefix } = range;
+  return { start, end: end && !prefix && hasEqualEnds(range) ? { value: `${end.value}\0`, inclusive: false } : end };
+}
 
 export function checkKeyRange(range: KeyRange): KeyRange {
   const { start, end } = range;
   if (!start && !end) throw new KVStoreError('INVALID_ARGUMENT', 'A key range needs a start, an end or both.');
-  if (start && end && start.value >= end.value && !isPrefixRange(range)) {
+  if (range.prefix && !hasEqualEnds(range)) {
+    throw new KVStoreError('INVALID_ARGUMENT', 'A prefix has equal inclusive ends. Make it with prefixRange().');
+  }
+  if (start && end && start.value >= end.value && !hasEqualEnds(range)) {
     throw new KVStoreError('INVALID_ARGUMENT', `The key range ${formatKeyRange(range)} must start before it ends.`);
   }
   return range;
@@ -45,7 +60,8 @@ export function inKeyRange(range: KeyRange, parent: KeyPath | undefined, key: Ke
 }
 
 /** `I/alpha/beta/E`, with I for inclusive and E for exclusive. A missing bound is left out, as in `I/chi/`. */
-export function formatKeyRange({ start, end }: KeyRange): string {
+export function formatKeyRange(range: KeyRange): string {
+  const { start, end } = boundsOf(range);
   const letter = ({ inclusive }: KeyBound) => (inclusive ? 'I' : 'E');
   const first = start ? `${letter(start)}/${formatComponent(start.value)}` : '';
   return `${first}/${end ? `${formatComponent(end.value)}/${letter(end)}` : ''}`;
@@ -60,8 +76,9 @@ export function parseKeyRange(text: string): KeyRange {
     );
   }
   const [, startKind, start = '', end = '', endKind] = match;
-  return checkKeyRange({
+  const range = checkKeyRange({
     ...(startKind && { start: { value: parseComponent(start), inclusive: startKind === 'I' } }),
     ...(endKind && { end: { value: parseComponent(end), inclusive: endKind === 'I' } }),
   });
+  return hasEqualEnds(range) ? { ...range, prefix: true } : range;
 }

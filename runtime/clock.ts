@@ -1,4 +1,9 @@
 // Time and scheduling, behind an interface so that production code runs unchanged under the simulator.
+import { performance } from 'node:perf_hooks';
+import timers from 'node:timers';
+
+/** Taken once, so that an application's fake timers cannot swallow a callback that everything later waits behind. */
+const { setTimeout, clearTimeout, setImmediate } = timers;
 
 export type Cancel = () => void;
 

@@ -30,7 +30,8 @@ function shown(value: unknown): string {
   return Array.isArray(value) ? 'an array' : `an object${tagOf(value) === 'Object' ? '' : ` (${tagOf(value)})`}`;
 }
 
-const tagOf = (value: object) => Object.prototype.toString.call(value).slice(8, -1);
+/** What kind of object it is, whichever realm made it: Object, Map, Date and so on. */
+export const tagOf = (value: object) => Object.prototype.toString.call(value).slice(8, -1);
 
 export const mustBe = (expected: string, value: unknown): never => misfit(`must be ${expected}, not ${shown(value)}`);
 
@@ -120,6 +121,13 @@ function unknownName(name: string, known: readonly string[]): never {
   const choices = known.length > 0 ? `Use ${known.toSorted().join(', ')}` : 'There are none to give';
   return at(name, () => misfit(`is not a known name. ${choices}`), 0);
 }
+
+const nothing = shape({});
+
+/** For a call that takes none. What is no object passes, such as what an event hands to its listener. */
+export const noOptions: Rule<void> = (value) => {
+  if (typeof value === 'object' && value !== null) nothing(value);
+};
 
 /** For `agree`. */
 export function atMostOne<Options>(options: Options, ...names: (keyof Options & string)[]): void {

@@ -65,7 +65,7 @@ export async function startLocalStore(args: readonly string[]): Promise<LocalSto
     cli: async (words) =>
       (await promisify(execFile)(process.execPath, [MAIN, ...words, '--endpoint', endpoint])).stdout,
     async remove() {
-      client.close();
+      await client.close();
       await stop();
     },
   };

@@ -44,7 +44,7 @@ export async function importFile(
   } finally {
     progress.stop();
     if (writer) process.stdout.write(`${summaryOf(writer.counts, name)}\n`);
-    store.close();
+    await store.close();
     await source.close();
   }
   const { bad } = writer.counts;

@@ -39,7 +39,7 @@ export async function runSql(client: ClientOptions, options: SqlOptions): Promis
     }
     return true;
   } finally {
-    store.close();
+    await store.close();
   }
 }
 

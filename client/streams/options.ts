@@ -1,21 +1,19 @@
 // What a subscriber can ask for.
-import { KVStoreError } from '../../model/errors.js';
 import type { OpenStreamRequest } from '../../proto/gen/kvstore/v1/streams.js';
 import {
-  abortSignal,
   atLeast,
   callback,
   flag,
   listOf,
   oneOf,
   type Rules,
-  readersThatThrow,
   required,
   satisfying,
   shape,
   text,
   whole,
 } from '../../runtime/known-options.js';
+import { REQUEST, reader } from '../option-rules.js';
 import type { RequestOptions } from '../options.js';
 import type { Session } from '../session.js';
 import type { StreamWarning } from './events.js';
@@ -53,18 +51,6 @@ export interface CheckpointOptions extends RequestOptions {
 }
 
 export type SubscriberOptions = Omit<SubscribeOptions, 'onWarning'>;
-
-const reader = readersThatThrow((message) => new KVStoreError('INVALID_ARGUMENT', message));
-const backoff = shape<{ maxAttempts?: number; initialDelayMs?: number; maxDelayMs?: number }>({
-  maxAttempts: atLeast(1),
-  initialDelayMs: atLeast(0),
-  maxDelayMs: atLeast(0),
-});
-const REQUEST: Rules<RequestOptions> = {
-  timeoutMs: atLeast(0),
-  signal: abortSignal,
-  retry: (value) => (typeof value === 'function' ? callback(value) : backoff(value)),
-};
 
 const tableNames = listOf(text);
 const allTables = satisfying<'all'>("a list of names, or 'all'", (value) => value === 'all');

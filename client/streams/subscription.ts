@@ -229,7 +229,9 @@ export class Subscription<E = ChangeEvent> implements AsyncIterableIterator<E> {
     const chosen = options.position === undefined ? this.#feed.handledPosition : parsePosition(options.position);
     const position = options.exact ? chosen : this.#feed.optimized(chosen);
     const request = { name, member, position, passedOnly: false };
-    const saving = this.#checkpointing.then(() => this.#session.send('saveCheckpoint', request, { shard: 0 }, options));
+    const saving = this.#session.writing(options, (underWay) =>
+      this.#checkpointing.then(() => this.#session.send('saveCheckpoint', request, { shard: 0 }, underWay)),
+    );
     this.#checkpointing = saving.catch(() => {});
     await saving;
     return (this.#lastCheckpoint = formatPosition(position));

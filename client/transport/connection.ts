@@ -1,11 +1,12 @@
 // One multiplexed stream to one node, used by the client and by nodes that forward. It is never reopened: a fresh
 // one has none of gRPC's reconnection backoff. One slow tick does all timing, so that a call needs no timer
 // and no listener on its signal.
-import { Client, type ClientDuplexStream, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { type Client, type ClientDuplexStream, Metadata, type ServiceError } from '@grpc/grpc-js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import type { Cancel, Clock } from '../../runtime/clock.js';
 import { type Dial, plainDial } from '../../runtime/dial.js';
+import { AbruptClient } from './abrupt-client.js';
 import { CallTable } from './call-table.js';
 import { asIs, decodeFrame, encodeFrame, FrameWriter } from './frames.js';
 import { GRPC_OPTIONS } from './grpc-options.js';
@@ -82,7 +83,7 @@ export class Connection {
     const metadata = new Metadata();
     for (const [name, value] of Object.entries(options.headers)) metadata.set(name, value);
     // Without the scheme, a host named "unix" or "dns" would be taken for one.
-    this.#client = (options.dial ?? plainDial)(Client, `dns:${address}`, CHANNEL_OPTIONS);
+    this.#client = (options.dial ?? plainDial)(AbruptClient, `dns:${address}`, CHANNEL_OPTIONS);
     this.#stream = this.#client.makeBidiStreamRequest(StoreServiceService.multiplex.path, asIs, asIs, metadata);
     this.#frames = new FrameWriter(options.clock, Call, (frame) => this.ready && this.#stream.write(frame));
     this.#stream.on('metadata', () => this.#opened());

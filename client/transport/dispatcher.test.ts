@@ -1,4 +1,6 @@
 // The client against scripted nodes on real sockets, for faults that a real store does not show on demand.
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { promisify } from 'node:util';
 import { Metadata, Server, ServerCredentials } from '@grpc/grpc-js';
 import { afterEach, expect, test, vi } from 'vitest';
@@ -75,22 +77,71 @@ test('an error that is not retryable is not retried, whatever the policy', async
   expect(node.puts).toHaveLength(1);
 });
 
-test('a write that gets no answer ends by its signal, its timeout or the closing of the client', async () => {
+test('a write that gets no answer ends by its signal or its timeout, and close() waits no longer', async () => {
   const node = await startNode(() => undefined);
   const client = clientOf(node.address);
   const controller = new AbortController();
-  const outcomes = [{ signal: controller.signal }, {}].map((options) =>
-    client.keys.put('/a', 'x', options).catch((error) => error),
-  );
-  await vi.waitUntil(() => node.puts.length === 2, WAIT);
+  const cancelled = client.keys.put('/a', 'x', { signal: controller.signal }).catch((error) => error);
+  await vi.waitUntil(() => node.puts.length === 1, WAIT);
   controller.abort();
-  expect(await outcomes[0]).toMatchObject({ code: 'CANCELLED', mayHaveApplied: true });
-  await expect(client.keys.put('/a', 'x', { timeoutMs: 50 })).rejects.toMatchObject({
-    code: 'TIMEOUT',
-    mayHaveApplied: true,
-  });
-  client.close();
-  expect(await outcomes[1]).toMatchObject({ code: 'INVALID_ARGUMENT', mayHaveApplied: true });
+  expect(await cancelled).toMatchObject({ code: 'CANCELLED', mayHaveApplied: true });
+  const late = client.keys.put('/a', 'x', { timeoutMs: 50 }).catch((error) => error);
+  await client.close();
+  expect(await late).toMatchObject({ code: 'TIMEOUT', mayHaveApplied: true });
+});
+
+test('close({ now: true }) fails a write in flight', async () => {
+  const node = await startNode(() => undefined);
+  const client = clientOf(node.address);
+  const outcome = client.keys.put('/a', 'x').catch((error) => error);
+  await vi.waitUntil(() => node.puts.length === 1, WAIT);
+  await client.close({ now: true });
+  expect(await outcome).toMatchObject({ code: 'INVALID_ARGUMENT', mayHaveApplied: true });
+});
+
+test('a retry sends the bytes and obeys the options that the call had, even while the client closes', async () => {
+  const node = await startNode(({ puts }) => (puts.length < 3 ? refusal('OVERLOADED') : WRITTEN));
+  const client = clientOf(node.address);
+  const [key, value, options] = [{ major: ['first'] }, Buffer.from('one'), { retry: { maxAttempts: 5 } }];
+  const writing = client.keys.put(key, value, options);
+  key.major[0] = 'second';
+  value.write('two');
+  options.retry.maxAttempts = 1;
+  await client.close();
+  expect(node.puts.map((put) => `${put.key.major[0]} ${put.value}`)).toEqual(Array(3).fill('first one'));
+  expect((await writing).success).toBe(true);
+});
+
+test('a retry function that gives NaN gives up', async () => {
+  const node = await startNode(() => refusal('OVERLOADED'));
+  const { keys } = clientOf(node.address, { retry: () => Number.NaN });
+  await expect(keys.put('/a', 'x')).rejects.toMatchObject({ code: 'OVERLOADED' });
+});
+
+test('a call made under fake timers is answered, and so are later ones', async () => {
+  const { keys } = clientOf((await startNode(() => WRITTEN)).address);
+  await keys.put('/a', 'x');
+  vi.useFakeTimers();
+  const faked = keys.put('/a', 'y');
+  vi.useRealTimers();
+  expect(await Promise.all([faked, keys.put('/a', 'z')])).toMatchObject([{ success: true }, { success: true }]);
+});
+
+test.each([
+  ['in plain text', {}],
+  ['in the middle of a TLS handshake', { user: 'una', password: 'unused' }],
+])('close() ends its socket to a node that is frozen %s', async (_, account) => {
+  const server = createServer().listen(0, '127.0.0.1');
+  cleanups.push(() => server.close());
+  await once(server, 'listening');
+  const client = clientOf(`127.0.0.1:${server.address().port}`, account);
+  const reading = client.keys.get('/a').catch((error) => error);
+  const [socket] = await once(server, 'connection');
+  await once(socket, 'data');
+  const ended = new Promise((resolve) => socket.on('error', () => {}).on('close', resolve));
+  await client.close();
+  await ended;
+  expect(await reading).toMatchObject({ code: 'INVALID_ARGUMENT' });
 });
 
 test('with nothing listening, the error names the address, and the write did not apply', async () => {

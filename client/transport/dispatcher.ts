@@ -17,6 +17,25 @@ const DEFAULT_TIMEOUT_MS = 5000;
 const MAX_TIMEOUT_MS = 30 * 60 * 1000;
 const DEFAULT_RETRY = { maxAttempts: Number.POSITIVE_INFINITY, initialDelayMs: 5, maxDelayMs: 100 };
 const FAULTS_OF_ONE_NODE = new Set<ErrorCode>(['UNAVAILABLE', 'CONSISTENCY_NOT_MET', 'DATA_DAMAGED']);
+/** The requests that change something by themselves. A query may or may not, which only its sender knows. */
+const WRITES = new Set<Method>([
+  'put',
+  'delete',
+  'batch',
+  'multiDelete',
+  'keyPut',
+  'keyDelete',
+  'keyBatch',
+  'keyMultiDelete',
+  'submit',
+  'saveCheckpoint',
+  'deleteCheckpoint',
+]);
+
+export interface SendOptions extends RequestOptions {
+  /** It is a step of work that was given to `writing`, so a client that is closing still sends it. */
+  readonly underWay?: boolean;
+}
 
 export class Dispatcher {
   readonly #router: Router;
@@ -24,13 +43,17 @@ export class Dispatcher {
   readonly #defaults: RequestOptions;
   readonly #ids = new RequestIds();
   readonly #tallies = new Map<Method, Tally>();
+  #writesInFlight = 0;
+  #closing: Promise<void> | undefined;
+  #onWritesEnded: (() => void) | undefined;
   #closed = false;
 
   constructor(access: Access, defaults: RequestOptions) {
     this.#login =
       access.account &&
       new Login(clock, access.account, {
-        logIn: (account, timeoutMs) => this.send('login', { ...account, lifetimeMs: 0 }, {}, { timeoutMs }),
+        logIn: (account, timeoutMs) =>
+          this.send('login', { ...account, lifetimeMs: 0 }, {}, { timeoutMs, underWay: true }),
         renew: () => this.send('renewToken', { lifetimeMs: 0 }, {}, {}),
       });
     this.#router = new Router(clock, access, this.#login);
@@ -42,10 +65,11 @@ export class Dispatcher {
     method: M,
     value: RequestOf<M>,
     route: Route,
-    options: RequestOptions,
+    options: SendOptions,
   ): Promise<ResponseOf<M>> {
+    if (this.#closing && !options.underWay) throw closed();
     const startMs = clock.monotonicMs();
-    const call = { deadlineMs: startMs + this.#timeoutMs(options), signal: options.signal, token: '' };
+    const call = { deadlineMs: startMs + this.timeoutMs(options), signal: options.signal, token: '' };
     const login = method === 'login' ? undefined : this.#login;
     let loggedInAgain = false;
     const request = { $case: method, value } as Request;
@@ -55,6 +79,8 @@ export class Dispatcher {
     let mayHaveApplied = false;
     let lastError: KVStoreError | undefined;
     let address: string | undefined;
+    const writes = WRITES.has(method);
+    if (writes) this.#writesInFlight++;
     try {
       for (let attempt = 1; ; attempt++) {
         let error: KVStoreError;
@@ -102,6 +128,18 @@ export class Dispatcher {
       }
     } finally {
       if (borrowedId) this.#ids.giveBack(borrowedId);
+      if (writes) this.#writeEnded();
+    }
+  }
+
+  /** Runs a write of several requests, which `finishAndClose` waits for. `work` sends each with the options it gets. */
+  async writing<O extends RequestOptions, T>(options: O, work: (options: O) => Promise<T>): Promise<T> {
+    if (this.#closing) throw closed();
+    this.#writesInFlight++;
+    try {
+      return await work({ ...options, underWay: true });
+    } finally {
+      this.#writeEnded();
     }
   }
 
@@ -111,14 +149,30 @@ export class Dispatcher {
     return Object.fromEntries(summaries);
   }
 
+  /** Refuses new requests, and closes once the writes in flight have ended. */
+  finishAndClose(): Promise<void> {
+    return (this.#closing ??= new Promise((resolve) => {
+      this.#onWritesEnded = () => {
+        this.close();
+        resolve();
+      };
+      if (this.#writesInFlight === 0) this.#onWritesEnded();
+    }));
+  }
+
+  /** Requests under way fail, and so do later ones. */
   close(): void {
     this.#closed = true;
     this.#router.close();
   }
 
-  #timeoutMs({ timeoutMs = this.#defaults.timeoutMs ?? DEFAULT_TIMEOUT_MS }: RequestOptions): number {
+  timeoutMs({ timeoutMs = this.#defaults.timeoutMs ?? DEFAULT_TIMEOUT_MS }: RequestOptions): number {
     if (timeoutMs > 0) return Math.min(timeoutMs, MAX_TIMEOUT_MS);
     throw new KVStoreError('INVALID_ARGUMENT', `timeoutMs must be more than 0, not ${timeoutMs}.`);
+  }
+
+  #writeEnded(): void {
+    if (--this.#writesInFlight === 0) this.#onWritesEnded?.();
   }
 
   #tally(method: Method): Tally {
@@ -131,7 +185,11 @@ export class Dispatcher {
 /** Nothing if the request is not to be sent again. */
 function delayMsAfter(error: KVStoreError, attempt: number, policy: RetryPolicy | undefined): number | undefined {
   if (!error.retryable) return undefined;
-  if (typeof policy === 'function') return policy(error, attempt);
+  if (typeof policy === 'function') {
+    const delayMs = policy(error, attempt);
+    // No deadline would ever end the retries that NaN asks for.
+    return typeof delayMs === 'number' && !Number.isNaN(delayMs) ? delayMs : undefined;
+  }
   if (attempt >= (policy?.maxAttempts ?? DEFAULT_RETRY.maxAttempts)) return undefined;
   // Another node can take the request at once.
   if (attempt === 1 && FAULTS_OF_ONE_NODE.has(error.code)) return 0;

@@ -12,6 +12,10 @@ export class WireNames<Name extends string, Wire extends number> {
     this.#names = new Map([...this.#numbers].map(([name, number]) => [number, name]));
   }
 
+  get choices(): Name[] {
+    return [...this.#numbers.keys()];
+  }
+
   /** Gives 0, which is UNSPECIFIED in every enum, for no name. */
   optional(name: Name | undefined): Wire | 0 {
     return name === undefined ? 0 : this.number(name);
@@ -26,7 +30,7 @@ export class WireNames<Name extends string, Wire extends number> {
   }
 
   #refuse(given: string): never {
-    const choices = [...this.#numbers.keys()].join(', ');
+    const choices = this.choices.join(', ');
     throw new KVStoreError('INVALID_ARGUMENT', `The ${this.#what} must be one of ${choices}, not ${given}.`);
   }
 }

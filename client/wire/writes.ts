@@ -1,5 +1,4 @@
 // What writes of rows and of raw keys have in common on the wire.
-import { KVStoreError } from '../../model/errors.js';
 import type { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
 import type { DeleteConditions, PutConditions } from '../options.js';
 import type { BatchResult, WriteResult } from '../results.js';
@@ -11,20 +10,22 @@ interface WireResult<Previous> {
   readonly previous: Previous | undefined;
 }
 
-/** An `ifVersion` that is there but undefined is refused, so that a missing version never means "overwrite". */
-export function versionCondition(conditions: DeleteConditions): { $case: 'ifVersion'; value: string } | undefined {
-  return 'ifVersion' in conditions ? { $case: 'ifVersion', value: checkedVersion(conditions.ifVersion) } : undefined;
+export function versionCondition({ ifVersion }: DeleteConditions): { $case: 'ifVersion'; value: string } | undefined {
+  return ifVersion === undefined ? undefined : { $case: 'ifVersion', value: checkedVersion(ifVersion) };
 }
 
 export function putCondition(conditions: PutConditions): PutRequest['condition'] {
   const { ifAbsent, ifPresent } = conditions;
-  const version = versionCondition(conditions);
-  if (!ifAbsent && !ifPresent) return version;
-  if (version || (ifAbsent && ifPresent)) {
-    throw new KVStoreError('INVALID_ARGUMENT', 'Give only one of ifAbsent, ifPresent and ifVersion.');
-  }
-  return { $case: ifAbsent ? 'ifAbsent' : 'ifPresent', value: true };
+  return ifAbsent || ifPresent
+    ? { $case: ifAbsent ? 'ifAbsent' : 'ifPresent', value: true }
+    : versionCondition(conditions);
 }
+
+/** With neither flag, the store aborts the batch on a condition that does not hold. */
+export const onFailureOf = (abort: boolean | undefined) => ({
+  abortIfUnsuccessful: abort === true,
+  continueIfUnsuccessful: abort === false,
+});
 
 export function writeResultOf<Wire extends { readonly version: string }, Previous>(
   { success, version, previous }: WireResult<Wire>,

@@ -92,7 +92,7 @@ async function startKvstore(lab: Lab): Promise<Subject> {
     async stop() {
       stopped = true;
       await writing;
-      client.close();
+      await client.close();
       await store.stop();
     },
   };

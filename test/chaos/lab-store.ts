@@ -160,7 +160,7 @@ export class LabStore {
       const roles = replicas.flatMap(({ role, lag }) => (lag ? [] : [role])).sort();
       return roles.join() === ['master', ...this.nodes.slice(1).map(() => 'replica')].join();
     });
-    client.close();
+    await client.close();
   }
 
   async stop() {

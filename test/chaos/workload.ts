@@ -66,7 +66,7 @@ export class Workload {
     const keys = [...new Set(this.#history.map(({ key }) => key))];
     const [store] = this.#stores;
     while (keys.length > 0) await Promise.all(keys.splice(0, 200).map((key) => this.#get(store, key, 60_000)));
-    for (const each of this.#stores) each.close();
+    for (const each of this.#stores) await each.close();
     // An unanswered write whose value no one saw may as well not have happened, and each one doubles the search.
     const seen = new Set(
       this.#history.flatMap(({ unknown, value, expected }) => (unknown ? [expected] : [value, expected])),

@@ -63,7 +63,7 @@ test('a system request takes its password from a Secret, and refuses one written
   const tls = { ca: await valueIn('db-admin', 'ca.crt'), serverName };
   const ann = connect({ endpoint, tls, user: 'ann', password: PASSWORD, timeoutMs: 60_000 });
   const stranger = connect({ endpoint, timeoutMs: 3000 });
-  onTestFinished(() => [ann, stranger].forEach((client) => client.close()));
+  onTestFinished(() => [ann, stranger].forEach((client) => void client.close()));
   expect(await ann.listNamespaces()).toEqual(['sysdefault']);
   await expect(ann.keys.get('/a')).rejects.toMatchObject({ code: 'PERMISSION_DENIED' });
   await expect(stranger.listNamespaces()).rejects.toMatchObject({ code: 'UNAVAILABLE' });

@@ -257,7 +257,7 @@ test('a client with no credentials, or that expects another store, is told so', 
   await eventually('it is told', () =>
     plain.listNamespaces().catch(({ message }) => /needs credentials/.test(message)),
   );
-  plain.close();
+  await plain.close();
   const misled = store.connect({ tls: { serverName: 'db.shop.svc' }, timeoutMs: 1000 });
   await eventually('it is told', () =>
     misled.listNamespaces().then(

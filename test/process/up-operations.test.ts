@@ -29,7 +29,7 @@ async function resize(shape) {
     do await putRow(client);
     while (!ready);
   } finally {
-    client.close();
+    await client.close();
     await starting;
   }
   await expectEveryRow();

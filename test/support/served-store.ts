@@ -114,7 +114,7 @@ export class ServedStore {
   }
 
   async close(): Promise<void> {
-    this.client.close();
+    await this.client.close({ now: true });
     this.session.close();
     await Promise.all([...this.nodes.keys()].map((shard) => this.#stopNode(shard)));
   }

@@ -135,7 +135,7 @@ export class TestStore {
 
   /** Stops every process, and keeps the data for another `start`. */
   async stop(): Promise<void> {
-    for (const client of this.#clients.splice(0)) client.close();
+    for (const client of this.#clients.splice(0)) await client.close({ now: true });
     this.#up?.child.kill('SIGINT');
     await this.#up?.finished;
     this.#up = undefined;

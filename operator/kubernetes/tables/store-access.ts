@@ -48,7 +48,8 @@ export async function withClient<T>(
   const credentials = await credentialsFor(context, store);
   term.throwIfAborted();
   const client = connect({ endpoint, ...credentials });
-  const close = () => client.close();
+  // An operator that has lost its lease must not go on retrying a write.
+  const close = () => void client.close({ now: true });
   term.addEventListener('abort', close);
   try {
     return await use(client);

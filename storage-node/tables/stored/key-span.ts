@@ -1,7 +1,7 @@
 // Ranges of encoded keys.
 import { encodeKey, encodeKeyPath, skipComponents, TAG } from '../../../model/key-order.js';
 import type { KeyPath } from '../../../model/key-path.js';
-import { checkKeyRange, isPrefixRange, type KeyRange } from '../../../model/key-range.js';
+import { checkKeyRange, hasEqualEnds, type KeyRange } from '../../../model/key-range.js';
 import type { Type } from '../../../model/type.js';
 import type { Value } from '../../../model/value.js';
 
@@ -60,7 +60,7 @@ export function rawKeySpan(parent: KeyPath, next: 'major' | 'minor', range: KeyR
   const { start, end } = checkKeyRange(range);
   const child = (component: string) => encodeKeyPath({ ...parent, [next]: [...parent[next], component] });
   // Without its terminator, a component is the start of every longer one.
-  if (start && isPrefixRange(range)) return prefixSpan(child(start.value).subarray(0, -1));
+  if (start && hasEqualEnds(range)) return prefixSpan(child(start.value).subarray(0, -1));
   const edge = (component: string, past: boolean) =>
     past ? followedBy(child(component), ABOVE_ALL) : child(component);
   return {

@@ -55,7 +55,7 @@ export class TestStore {
     try {
       return await use(client);
     } finally {
-      client.close();
+      await client.close();
       await forward?.close();
     }
   }
