@@ -138,11 +138,11 @@ describe('batches', () => {
     await putAll(['/b/-/taken', '/b/-/doomed']);
     const { success, results } = await keys.batch([
       { put: '/b/-/new', value: 'new' },
-      { put: '/b/-/taken', value: 'no', ifAbsent: true, returnPrevious: 'all' },
-      { put: '/b/-/missing', value: 'no', ifPresent: true },
+      { put: '/b/-/taken', value: 'no', ifAbsent: true, returnPrevious: 'all', abortIfUnsuccessful: false },
+      { put: '/b/-/missing', value: 'no', ifPresent: true, abortIfUnsuccessful: false },
       { put: '/b/-/old', value: 'newer', ifVersion: version, returnPrevious: 'version' },
       { delete: '/b/-/doomed' },
-      { delete: '/b/-/absent', ifVersion: version },
+      { delete: '/b/-/absent', ifVersion: version, abortIfUnsuccessful: false },
     ]);
     expect([success, ...results.map((result) => result.success)]).toEqual([
       true,
