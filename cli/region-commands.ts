@@ -1,9 +1,9 @@
 // `kvstore region` and `kvstore replica`: the other stores that this one knows, and a table's replicas in them.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import { hostOf, parseEndpoints } from '../client/endpoint.js';
-import type { RegionConnection, ReplicaStatistics } from '../client/index.js';
+import type { RegionConnection, RegionLogin, ReplicaStatistics } from '../client/index.js';
 import { CLIENT_FILES, withoutLineEnd } from '../model/credentials.js';
 import { withConnectionOptions, withStore } from './client-options.js';
 import { alignColumns } from './columns.js';
@@ -30,8 +30,15 @@ export function register(program: Command): void {
       .argument('<table>')
       .argument('<region>')
       .option('--local-only', "change only this store's side, and call no other")
+      .option(
+        '--login <region=dir>',
+        "log in there with that folder's credentials, for this request only; repeatable",
+        addLogin,
+      )
       .action((table: string, where: string, flags) =>
-        withStore(flags, (store) => store.table(table)[method](where, { localOnly: flags.localOnly })),
+        withStore(flags, (store) =>
+          store.table(table)[method](where, { localOnly: flags.localOnly, logins: flags.login }),
+        ),
       );
   }
   withConnectionOptions(replica.command('status'))
@@ -44,6 +51,12 @@ export function register(program: Command): void {
         console.log(flags.json ? JSON.stringify(statistics) : alignColumns(rowsOf(statistics)));
       }),
     );
+}
+
+function addLogin(text: string, earlier: RegionLogin[] = []): RegionLogin[] {
+  const [, region, folder] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+  if (!region) throw new InvalidArgumentError('Write a region and a folder, as in west=./west-admin.');
+  return [...earlier, { region, ...credentialsIn(folder) }];
 }
 
 function credentialsIn(folder: string | undefined): Omit<RegionConnection, 'endpoint'> {

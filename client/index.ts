@@ -31,6 +31,7 @@ export type { PreparedStatement, QueryOptions, QueryPage } from './query.js';
 export type { BatchResult, Page, Results, WriteResult } from './results.js';
 export type {
   RegionConnection,
+  RegionLogin,
   Regions,
   ReplicaOptions,
   ReplicaStatistics,

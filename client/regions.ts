@@ -2,7 +2,7 @@
 import type { TableLimits } from '../model/table.js';
 import * as wire from '../proto/gen/kvstore/v1/regions.js';
 import { TableLimits as WireLimits } from '../proto/gen/kvstore/v1/schema.js';
-import { flag, misfit, type Rules, required, shape, text, whole } from '../runtime/known-options.js';
+import { flag, listOf, misfit, type Rules, required, shape, text, whole } from '../runtime/known-options.js';
 import { ACCOUNT, endpoint, limits, REQUEST, reader, requestOptions, textArgument, uint32 } from './option-rules.js';
 import type { ClientOptions, RequestOptions } from './options.js';
 import { finish, operationOf } from './schema.js';
@@ -29,7 +29,13 @@ export interface Regions {
   }[];
 }
 
+export interface RegionLogin extends Omit<RegionConnection, 'endpoint'> {
+  readonly region: string;
+}
+
 export interface ReplicaOptions extends RequestOptions {
+  /** For this request only, in place of the logins that `setRegion` gave. They are not stored. */
+  readonly logins?: readonly RegionLogin[] | undefined;
   /** Change only this store's side, and call no other. */
   readonly localOnly?: boolean | undefined;
 }
@@ -63,7 +69,18 @@ export interface ReplicaStatistics {
   readonly nextStartMs: number;
 }
 
-const REPLICA: Rules<ReplicaOptions> = { ...REQUEST, localOnly: flag };
+const REPLICA: Rules<ReplicaOptions> = {
+  ...REQUEST,
+  localOnly: flag,
+  logins: listOf(shape<RegionLogin>({ ...ACCOUNT, region: required(text) })),
+};
+
+const loginToWire = ({ user = '', password = '', tls }: Omit<RegionConnection, 'endpoint'>) => ({
+  user,
+  password,
+  ca: tls?.ca?.toString() ?? '',
+  serverName: tls?.serverName ?? '',
+});
 
 const given = {
   connection: reader(
@@ -89,14 +106,13 @@ export async function setRegion(
   options: RequestOptions,
 ): Promise<void> {
   const local = call === 'setLocalRegion';
-  const {
-    endpoint = [],
-    user = '',
-    password = '',
-    tls,
-  }: Partial<RegionConnection> = local ? {} : given.connection(connection);
-  const security = { user, password, ca: tls?.ca?.toString() ?? '', serverName: tls?.serverName ?? '' };
-  const request = { name: textArgument(call, 'the name', name), local, endpoints: [endpoint].flat(), ...security };
+  const { endpoint = [], ...login }: Partial<RegionConnection> = local ? {} : given.connection(connection);
+  const request = {
+    name: textArgument(call, 'the name', name),
+    local,
+    endpoints: [endpoint].flat(),
+    ...loginToWire(login),
+  };
   await session.writing(requestOptions(call, options), async (underWay) =>
     finish(session, operationOf(await session.send('setRegion', request, { shard: 0 }, underWay)), underWay),
   );
@@ -121,7 +137,8 @@ export async function changeReplica(
   options = given[method](options);
   const { localOnly = false, limits, timeoutMs = REPLICA_CHANGE_MS } = options;
   textArgument(method, 'the region', region);
-  const request = { table, region, localOnly, limits: limits && WireLimits.fromPartial(limits) };
+  const logins = (options.logins ?? []).map((login) => ({ region: login.region, ...loginToWire(login) }));
+  const request = { table, region, localOnly, logins, limits: limits && WireLimits.fromPartial(limits) };
   await session.writing(options, async (underWay) =>
     finish(
       session,

@@ -118,7 +118,9 @@ export class Connection {
       // A call that waits for the stream to open may never be sent.
       if (this.ready && token !== '') this.#token = token;
       const waitMs = request.$case === 'readChanges' ? request.value.waitMs : 0;
-      this.#pending.add({ id, sentMs, waitMs, deadlineMs, signal, sizeBytes, resolve, reject });
+      // A link to another store may be of any speed, so its rows have until their deadline.
+      const loadBytes = request.$case === 'mergeRows' ? Number.POSITIVE_INFINITY : sizeBytes;
+      this.#pending.add({ id, sentMs, waitMs, deadlineMs, signal, sizeBytes: loadBytes, resolve, reject });
       if (!this.#cancelTick) this.#watch();
     });
   }

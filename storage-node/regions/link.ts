@@ -2,9 +2,8 @@
 // row that enters the shard's log, other than from another region. That includes rows that arrive with their partition,
 // so it does not matter how far the shard that they left had come, nor whether that shard is still there.
 import { ABSOLUTE } from '../../model/consistency.js';
-import { messageOf } from '../../model/errors.js';
+import { KVStoreError, messageOf } from '../../model/errors.js';
 import { withoutRowData } from '../../model/row-problem.js';
-import type { RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
 import { timeOf } from '../engine/group/payload.js';
 import { committedGroups, isInHistory, masterLog, pointAt } from '../streams/committed-log.js';
 import { loggedWrites } from '../streams/logged-writes.js';
@@ -13,32 +12,43 @@ import { durably, Term } from '../tables/coordinator/term.js';
 import { staleCatalog } from '../tables/shard-state.js';
 import type { TableContext } from '../tables/table-context.js';
 import { type LinkName, type LinkProgress, loadProgress, MINUTE_MS, saveProgress, saveSample } from './link-records.js';
-import { outgoingRow, type StoredEntry, schemaDigest } from './region-rows.js';
+import { type Batch, MAX_PART_ROWS, PartSender } from './part-sender.js';
+import { MAX_PART_BYTES } from './part-size.js';
+import type { StoredEntry } from './region-rows.js';
 import type { RemoteStores } from './remote-stores.js';
 
-const BATCH = { maxRecords: 2000, maxBytes: 1024 * 1024 };
 /** With nothing to send, an empty request shows this often that the replica is there, and is still the same table. */
 const HEARTBEAT_MS = 3000;
 /** Once it has caught up, it waits this long, so that a busy table's changes share a request. */
 const PACE_MS = 10;
 const SAVE_MS = 1000;
 const MAX_BACKOFF_MS = 1000;
-const MIN_TIMEOUT_MS = 5000;
-/** A slow link still gets a batch through. */
-const MIN_BYTES_PER_MS = 50;
+const SAVE_TIMEOUT_MS = 5000;
+
+/** What one read of the log and of the table gave, and how far the link has come once the replica has it all. */
+interface Step extends Batch {
+  readonly reached: LinkProgress['sent'];
+  readonly copy: LinkProgress['copy'];
+  readonly endSeq: number;
+  readonly lastMs: number | undefined;
+}
 
 export class Link {
   readonly name: LinkName;
   /** What keeps changes from reaching the replica, or nothing. */
   problem = '';
   readonly #context: TableContext;
-  readonly #remotes: RemoteStores;
+  readonly #sender: PartSender;
   readonly #onSent: (rows: number) => void;
   readonly #term: Term;
   readonly #ending = new AbortController();
   #progress: LinkProgress | undefined;
   #saved = { seq: 0, atMs: 0, minute: 0 };
   #unsaved = false;
+  /** One that the link failed in the middle of. It goes on from there. */
+  #interrupted: Step | undefined;
+  /** The last failure was the link's, and not a refusal. */
+  #wasCutOff = false;
   /** When the oldest write that the replica may lack was made. */
   #behindSinceMs: number | undefined;
   #answeredMs = Number.NEGATIVE_INFINITY;
@@ -52,7 +62,7 @@ export class Link {
   ) {
     this.name = name;
     this.#context = context;
-    this.#remotes = remotes;
+    this.#sender = new PartSender(context, remotes, name.region, this.#ending.signal);
     this.#onSent = onSent;
     this.#term = new Term(epoch, context.clock, context.logger);
     this.#term.spawn(this.#run());
@@ -112,35 +122,41 @@ export class Link {
   async #step(): Promise<void> {
     const { shard, clock } = this.#context;
     const before = this.#progress as LinkProgress;
-    const changes = await this.#readLog(before);
-    if (!changes) {
+    const step = this.#interrupted ?? (await this.#read(before));
+    this.#interrupted = undefined;
+    if (!step) {
       this.#progress = this.#fromScratch(before.tableIdentity);
       return;
     }
-    const copied = await this.#readCopy(before);
-    const entries = [...changes.entries, ...copied.entries];
+    const { entries, identities, reached } = step;
     const due = this.problem !== '' || clock.monotonicMs() - this.#answeredMs >= HEARTBEAT_MS;
+    if (entries.length > 0 || due) await this.#send(step);
     // The table must be the same for each request, or some rows have gone to one that is no more.
-    const identities = new Set([before.tableIdentity, ...(entries.length > 0 || due ? await this.#send(entries) : [])]);
     identities.delete(undefined);
     const tableIdentity = [...identities].at(-1);
     this.#progress =
-      identities.size > 1
-        ? this.#fromScratch(tableIdentity)
-        : { sent: changes.reached, copy: copied.next, tableIdentity };
+      identities.size > 1 ? this.#fromScratch(tableIdentity) : { sent: reached, copy: step.copy, tableIdentity };
     this.#unsaved ||= entries.length > 0 || before.copy !== undefined;
 
-    const caughtUp = changes.reached.seq >= changes.endSeq;
-    this.#behindSinceMs = caughtUp ? undefined : (changes.lastMs ?? this.#behindSinceMs);
+    const caughtUp = reached.seq >= step.endSeq;
+    this.#behindSinceMs = caughtUp ? undefined : (step.lastMs ?? this.#behindSinceMs);
     await this.#term.sleep(caughtUp && !this.copying ? PACE_MS : 0);
-    if (!this.copying) await shard.awaitApplied(changes.reached.seq + 1, clock.monotonicMs() + SAVE_MS);
+    if (!this.copying) await shard.awaitApplied(reached.seq + 1, clock.monotonicMs() + SAVE_MS);
+  }
+
+  async #read(progress: LinkProgress): Promise<Step | undefined> {
+    const changes = await this.#readLog(progress);
+    if (!changes) return undefined;
+    const copied = await this.#readCopy(progress);
+    const entries = [...changes.entries, ...copied.entries];
+    return { ...changes, entries, copy: copied.next, sent: 0, identities: new Set([progress.tableIdentity]) };
   }
 
   /** Undefined if the log after `sent` has been lost. */
   async #readLog({ sent }: LinkProgress) {
     const log = masterLog(this.#context.shard);
     const endSeq = log.appliedSeq;
-    const groups = isInHistory(log, sent) ? await committedGroups(log, sent.seq + 1, BATCH.maxBytes) : undefined;
+    const groups = isInHistory(log, sent) ? await committedGroups(log, sent.seq + 1, MAX_PART_BYTES) : undefined;
     if (!groups) return undefined;
     const entries: StoredEntry[] = [];
     let firstMs: number | undefined;
@@ -169,7 +185,8 @@ export class Link {
     const from = Buffer.from(copy.from, 'base64');
     const { records, next } = await shard.local.scan(isTombstone ? table.tombstones : table.database, {
       from,
-      ...BATCH,
+      maxRecords: MAX_PART_ROWS,
+      maxBytes: this.#sender.size.bytes,
     });
     const entries = records.map(({ key, value }) => ({ key, value, isTombstone }));
     if (next) return { entries, next: { tombstones: isTombstone, from: next.toString('base64') } };
@@ -182,36 +199,21 @@ export class Link {
     return table;
   }
 
-  /** In one request at least. Gives the identity of the table that took each. */
-  async #send(entries: readonly StoredEntry[]): Promise<string[]> {
-    const { states, clock } = this.#context;
-    const identities: string[] = [];
-    let next = 0;
-    do {
-      const table = this.#table;
-      const { localRegion: fromRegion = '', regionId } = states.applied.catalog;
-      const rows: RegionRow[] = [];
-      let bytes = 0;
-      for (; next < entries.length && rows.length < BATCH.maxRecords && bytes < BATCH.maxBytes; next++) {
-        const entry = entries[next] as StoredEntry;
-        const row = outgoingRow(table, entry, regionId, clock.nowMs());
-        if (row) rows.push(row);
-        bytes += entry.value.length;
-      }
-      const request = {
-        table: table.fullName,
-        fromRegion,
-        toRegion: this.name.region,
-        schemaDigest: schemaDigest(table),
-        rows,
-      };
-      const options = { timeoutMs: MIN_TIMEOUT_MS + bytes / MIN_BYTES_PER_MS, signal: this.#ending.signal };
-      identities.push((await this.#remotes.to(this.name.region).send('mergeRows', request, {}, options)).tableIdentity);
-      this.#onSent(rows.length);
-    } while (next < entries.length);
+  /** In one request at least. */
+  async #send(step: Step): Promise<void> {
+    try {
+      do {
+        this.#onSent(await this.#sender.send(this.#table, step));
+        // A refusal stands until all has gone, since the parts before the refused row succeed each time.
+        if (this.#wasCutOff) this.problem = '';
+      } while (step.sent < step.entries.length);
+    } catch (error) {
+      this.#wasCutOff = error instanceof KVStoreError && error.retryable;
+      if (this.#wasCutOff && step.sent > 0) this.#interrupted = step;
+      throw error;
+    }
     this.problem = '';
-    this.#answeredMs = clock.monotonicMs();
-    return identities;
+    this.#answeredMs = this.#context.clock.monotonicMs();
   }
 
   async #saveIfDue(): Promise<void> {
@@ -228,7 +230,7 @@ export class Link {
         saveProgress(transaction, this.name, progress, nowMs);
         if (samples) saveSample(transaction, this.name, { timeMs: minute * MINUTE_MS, lagMs: this.lagMs });
       },
-      durably(atMs + MIN_TIMEOUT_MS),
+      durably(atMs + SAVE_TIMEOUT_MS),
     );
     this.#saved = { seq: progress.sent.seq, atMs, minute };
     this.#unsaved = false;

@@ -21,7 +21,7 @@ import {
 } from '../tables/schema/regions.js';
 import type { Tables } from '../tables/tables.js';
 import { RemoteSchema } from './remote-schema.js';
-import { needsTls, type RemoteStores } from './remote-stores.js';
+import { needsTls, type RemoteStores, type StoreFinder } from './remote-stores.js';
 
 const MAX_CONNECTION_LENGTH = 256 * 1024;
 /** How long a region that is being dropped has to hear of it. */
@@ -46,7 +46,16 @@ export class Membership {
     );
   }
 
-  async add(
+  add(request: AddReplicaRequest, origin: SchemaRequest, deadlineMs: number): Promise<SchemaOperation> {
+    return this.#remotes.withLogins(request.logins, (to) => this.#add(to, request, origin, deadlineMs));
+  }
+
+  drop(request: DropReplicaRequest, origin: SchemaRequest, deadlineMs: number): Promise<SchemaOperation> {
+    return this.#remotes.withLogins(request.logins, (to) => this.#drop(to, request, origin, deadlineMs));
+  }
+
+  async #add(
+    to: StoreFinder,
     { table: name, region: given, localOnly, limits }: AddReplicaRequest,
     origin: SchemaRequest,
     deadlineMs: number,
@@ -59,18 +68,19 @@ export class Membership {
     // Whatever this store would refuse is found before another is changed.
     add(new Draft(catalog));
     if (!localOnly) {
-      const newcomer = this.#remote(region, deadlineMs);
+      const newcomer = this.#remote(to, region, deadlineMs);
       for (const member of familyOf(catalog, table)) await newcomer.prepare(catalog, member, limits);
       await newcomer.change('addReplica', table, localRegionOf(catalog));
       for (const other of othersOf(table, region)) {
         await newcomer.change('addReplica', table, other);
-        await this.#remote(other, deadlineMs).change('addReplica', table, region);
+        await this.#remote(to, other, deadlineMs).change('addReplica', table, region);
       }
     }
     return this.#tables.editCatalog({ ...origin, table: table.fullName }, deadlineMs, add);
   }
 
-  async drop(
+  async #drop(
+    to: StoreFinder,
     { table: name, region, localOnly }: DropReplicaRequest,
     origin: SchemaRequest,
     deadlineMs: number,
@@ -83,20 +93,24 @@ export class Membership {
     const operation = await this.#tables.editCatalog({ ...origin, table: table.fullName }, deadlineMs, drop);
     if (localOnly || !table.schema.replicas) return operation;
     const others = othersOf(table, region);
-    const leaver = this.#remote(region, Math.min(deadlineMs, this.#tables.context.clock.monotonicMs() + FAREWELL_MS));
+    const leaver = this.#remote(
+      to,
+      region,
+      Math.min(deadlineMs, this.#tables.context.clock.monotonicMs() + FAREWELL_MS),
+    );
     // It may be gone for good. If it is only unreachable, its changes are refused from now on, and it says so.
     const farewells = [localRegionOf(catalog), ...others].map((other) =>
       leaver.change('dropReplica', table, other).catch(() => {}),
     );
     await Promise.all([
       ...farewells,
-      ...others.map((other) => this.#remote(other, deadlineMs).change('dropReplica', table, region)),
+      ...others.map((other) => this.#remote(to, other, deadlineMs).change('dropReplica', table, region)),
     ]);
     return operation;
   }
 
-  #remote(region: string, deadlineMs: number): RemoteSchema {
-    return new RemoteSchema(this.#remotes, region, this.#tables.context.clock, deadlineMs);
+  #remote(to: StoreFinder, region: string, deadlineMs: number): RemoteSchema {
+    return new RemoteSchema(to, region, this.#tables.context.clock, deadlineMs);
   }
 
   #connectionOf({ name, endpoints, user, password, ca, serverName }: SetRegionRequest): RegionConnection {

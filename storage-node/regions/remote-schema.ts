@@ -11,7 +11,7 @@ import { sameName } from '../tables/schema/checks.js';
 import { localRegionOf } from '../tables/schema/regions.js';
 import { indexDdl, tableDdl } from '../tables/schema/table-ddl.js';
 import { schemaDigest } from './region-rows.js';
-import type { RemoteStores } from './remote-stores.js';
+import type { StoreFinder } from './remote-stores.js';
 
 /** A request that hangs says less than one that names the region at fault. */
 const MAX_CALL_MS = 10_000;
@@ -19,13 +19,13 @@ const ANSWER_MS = 200;
 const POLL_MS = 1000;
 
 export class RemoteSchema {
-  readonly #remotes: RemoteStores;
+  readonly #find: StoreFinder;
   readonly #region: string;
   readonly #clock: Clock;
   readonly #deadlineMs: number;
 
-  constructor(remotes: RemoteStores, region: string, clock: Clock, deadlineMs: number) {
-    this.#remotes = remotes;
+  constructor(find: StoreFinder, region: string, clock: Clock, deadlineMs: number) {
+    this.#find = find;
     this.#region = region;
     this.#clock = clock;
     this.#deadlineMs = deadlineMs;
@@ -65,7 +65,7 @@ export class RemoteSchema {
   }
 
   async change(method: 'addReplica' | 'dropReplica', { fullName: table }: Table, region: string): Promise<void> {
-    const request = { table, region, localOnly: true, limits: undefined };
+    const request = { table, region, localOnly: true, limits: undefined, logins: [] };
     const response = await this.#send(method, request, method === 'dropReplica' ? 'TABLE_NOT_FOUND' : undefined);
     await this.#finish(response?.operation);
   }
@@ -94,7 +94,7 @@ export class RemoteSchema {
   async #send<M extends Method>(method: M, request: RequestOf<M>, allowed?: ErrorCode) {
     const timeoutMs = Math.min(this.#deadlineMs - this.#clock.monotonicMs() - ANSWER_MS, MAX_CALL_MS);
     if (timeoutMs <= 0) throw this.#failure(new Error('It did not finish in time.'));
-    const store = this.#remotes.to(this.#region);
+    const store = this.#find(this.#region);
     try {
       return await store.send(method, request, {}, { timeoutMs });
     } catch (error) {

@@ -2,11 +2,15 @@
 import { hostOf } from '../../client/endpoint.js';
 import { Dispatcher } from '../../client/transport/dispatcher.js';
 import { KVStoreError } from '../../model/errors.js';
+import type { RegionLogin } from '../../proto/gen/kvstore/v1/regions.js';
 import { plainDial, tlsDial } from '../../runtime/dial.js';
 import { findRegion, type RegionConnection, regionKey } from '../tables/catalog/regions.js';
+import { invalid } from '../tables/schema/checks.js';
 import type { TableContext } from '../tables/table-context.js';
 
 const refuse = (message: string) => new KVStoreError('FAILED_PRECONDITION', message);
+
+export type StoreFinder = (region: string) => Dispatcher;
 
 export class RemoteStores {
   readonly #context: TableContext;
@@ -18,13 +22,37 @@ export class RemoteStores {
   }
 
   to(region: string): Dispatcher {
-    const { states, self, secure } = this.#context;
-    const { catalog } = states.applied;
+    const { catalog } = this.#context.states.applied;
     this.closeOutdated();
     const key = regionKey(region);
     const known = this.#open.get(key);
     if (known) return known.store;
-    const connection = findRegion(catalog, region)?.connection;
+    const store = dispatcherFor(this.#connectionTo(region));
+    this.#open.set(key, { entry: catalog.entries.get(key), store });
+    return store;
+  }
+
+  /** For one request: these regions are reached with other logins, which are forgotten when the work ends. */
+  async withLogins<T>(logins: readonly RegionLogin[], work: (to: StoreFinder) => Promise<T>): Promise<T> {
+    const given = new Map(logins.map((login) => [regionKey(login.region), login]));
+    if (given.size < logins.length || logins.some(({ user, password }) => user === '' || password === ''))
+      throw invalid('Give at most one login for each region, with a user and a password.');
+    const lent = new Map<RegionLogin, Dispatcher>();
+    try {
+      return await work((region) => {
+        const login = given.get(regionKey(region));
+        if (!login) return this.to(region);
+        if (!lent.has(login)) lent.set(login, dispatcherFor({ ...this.#connectionTo(region), ...login }));
+        return lent.get(login) as Dispatcher;
+      });
+    } finally {
+      for (const store of lent.values()) store.close();
+    }
+  }
+
+  #connectionTo(region: string): RegionConnection {
+    const { states, self, secure } = this.#context;
+    const connection = findRegion(states.applied.catalog, region)?.connection;
     if (!connection) throw refuse(`This store has not been told how to reach region ${region}. Set its endpoint.`);
     if (connection.storeUid !== self.storeUid) {
       throw refuse(
@@ -32,9 +60,7 @@ export class RemoteStores {
       );
     }
     if (secure && connection.user === '') throw needsTls(region);
-    const store = dispatcherFor(connection);
-    this.#open.set(key, { entry: catalog.entries.get(key), store });
-    return store;
+    return connection;
   }
 
   closeOutdated(): void {

@@ -6,6 +6,7 @@ import { tableNameKey } from '../tables/catalog/catalog.js';
 import type { Draft } from '../tables/catalog/draft.js';
 import type { NamespaceChange, TableChange } from '../tables/interfaces/ddl.js';
 import type { SchemaRequest } from '../tables/interfaces/schema-requests.js';
+import { checkRegionName } from '../tables/schema/regions.js';
 import { Accounts, REVISION_KEY, type Role, roleKey, type User, userKey } from './accounts.js';
 import { REMEMBERED_PASSWORDS } from './passwords.js';
 import { BUILT_IN_ROLES, grantOn, PRIVILEGES, PUBLIC } from './privileges.js';
@@ -30,6 +31,8 @@ export interface ChangeContext {
 const union = (held: readonly string[], more: readonly string[]) => [...new Set([...held, ...more])].sort();
 const without = (held: readonly string[], less: readonly string[]) => held.filter((item) => !less.includes(item));
 const precondition = (message: string) => new KVStoreError('FAILED_PRECONDITION', message);
+const takesNoRoles = (name: string) =>
+  precondition(`${name} is for a region, and can only replicate. It takes no roles.`);
 const isManaged = () =>
   precondition(
     `${ADMIN} keeps its roles and takes its password from its Secret or file. Change that, or use another user.`,
@@ -141,6 +144,7 @@ export class AccountDraft {
     const changed = (held: readonly string[]) => (granting ? union(held, roles) : without(held, roles));
     if (holder === 'USER') {
       const user = this.#accounts.user(name);
+      if (granting && user.region !== undefined) throw takesNoRoles(name);
       if (!granting && roles.includes(PUBLIC)) throw precondition(`Every user has the role ${PUBLIC}.`);
       if (!granting && user.managed && roles.some((role) => ADMIN_ROLES.includes(role))) throw isManaged();
       return this.#putUser({ ...user, roles: changed(user.roles) });
@@ -217,7 +221,9 @@ export class AccountDraft {
 const exists = (what: string) => new KVStoreError('ALREADY_EXISTS', `${what} already exists.`);
 
 function withClauses(before: User, clauses: UserClauses, { nowMs, passwordHash }: ChangeContext): User {
-  const { retain = false, clearRetained, expire, lifetimeMs, locked, admin } = clauses;
+  const { retain = false, clearRetained, expire, lifetimeMs, locked, admin, region } = clauses;
+  if (region !== undefined) checkRegionName(region);
+  if (region !== undefined && admin) throw takesNoRoles(before.name);
   if (retain && before.retainsPassword && !clearRetained) {
     throw precondition(`${before.name} already has a retained password. Add CLEAR RETAINED PASSWORD to replace it.`);
   }
@@ -238,6 +244,7 @@ function withClauses(before: User, clauses: UserClauses, { nowMs, passwordHash }
     ...(lifetimeMs !== undefined && { passwordLifetimeMs: lifetimeMs, lifetimeChosen: true }),
     ...(locked !== undefined && { locked }),
     ...(locked === false && { lockedOutUntilMs: 0, unlocks: before.unlocks + 1 }),
+    ...(region !== undefined && { region }),
     ...(admin && { roles: union(before.roles, ['sysadmin']) }),
   };
 }

@@ -28,6 +28,8 @@ export interface User {
   readonly roles: readonly string[];
   /** The tables that the user created, by full name in lower case. */
   readonly tables: readonly string[];
+  /** It is the login of that region's store, and can do nothing but replicate the tables that it shares with this one. */
+  readonly region?: string;
   /** Its password comes from a file, and no statement can shut it out. */
   readonly managed: boolean;
 }

@@ -11,7 +11,7 @@ import { Accounts, revisionIn } from './accounts.js';
 import { AdmittedCall } from './admitted-call.js';
 import type { Audit } from './audit.js';
 import { Principal } from './principal.js';
-import { CALL_RULES, EXPIRED_PASSWORD_RULES, type Rule, type StatementReader } from './rules.js';
+import { CALL_RULES, EXPIRED_PASSWORD_RULES, REGION_USER_RULES, type Rule, type StatementReader } from './rules.js';
 import { claimOf, isGenuine } from './tokens.js';
 
 /** Past this, signatures are checked afresh. */
@@ -97,13 +97,18 @@ export class Guard {
 
   #refusal({ $case: method, value }: Request, who: Principal | undefined): KVStoreError | undefined {
     if (!who) return invalidToken();
-    const { name } = who.user;
+    const { name, region } = who.user;
+    if (region !== undefined && !REGION_USER_RULES[method]?.(region, value as never)) {
+      const advice = 'To add or drop replicas, give that request a login of its own.';
+      return new KVStoreError('PERMISSION_DENIED', `User ${name} can only replicate for region ${region}. ${advice}`);
+    }
     if (this.#clock.nowMs() >= who.passwordExpiryMs) {
       const exception = EXPIRED_PASSWORD_RULES[method] as Rule<unknown> | undefined;
       if (exception && !exception(who, value, this.#reader)) return undefined;
       const message = `The password of ${name} has expired. Choose another with ALTER USER ${name} IDENTIFIED BY.`;
       return new KVStoreError('PERMISSION_DENIED', message);
     }
+    if (region !== undefined) return undefined;
     const lack = (CALL_RULES[method] as Rule<unknown>)(who, value, this.#reader);
     if (lack === undefined) return undefined;
     return new KVStoreError('PERMISSION_DENIED', `User ${name} lacks the privilege ${lack.slice(0, MAX_LACK_LENGTH)}.`);

@@ -8,7 +8,8 @@ import type { Principal } from './principal.js';
 
 export function operationSeenBy(who: Principal, operation: SchemaOperation, catalog: Catalog): SchemaOperation {
   const { userIds, builtTableId = 0, error } = operation;
-  if (userIds && !userIds.includes(who.user.id) && who.lacks('SYSVIEW')) throw noSuchOperation();
+  const isOwn = userIds?.includes(who.user.id) ?? who.user.region === undefined;
+  if (!isOwn && who.lacks('SYSVIEW')) throw noSuchOperation();
   if (!error) return operation;
   // By its id, since the name may have passed to another table with another owner.
   const table = catalog.byId(builtTableId);

@@ -16,7 +16,8 @@ export class Principal {
   constructor(user: User, accounts: Accounts) {
     this.user = user;
     this.passwordExpiryMs = passwordExpiryMs(user);
-    const granted = accounts.rolesWithin([PUBLIC, ...user.roles]).flatMap(({ privileges }) => privileges);
+    const roles = user.region === undefined ? [PUBLIC, ...user.roles] : [];
+    const granted = accounts.rolesWithin(roles).flatMap(({ privileges }) => privileges);
     this.#privileges = new Set(granted.flatMap((privilege) => [privilege, ...(IMPLIED.get(privilege) ?? [])]));
     this.#owned = new Set(user.tables);
   }

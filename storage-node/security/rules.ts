@@ -7,6 +7,7 @@ import type { DeleteRequest, PutRequest } from '../../proto/gen/kvstore/v1/rows.
 import type { SubmitRequest } from '../../proto/gen/kvstore/v1/schema.js';
 import type { StatementSummary } from '../sql/summarize.js';
 import type { Ddl } from '../tables/interfaces/ddl.js';
+import { sameName } from '../tables/schema/checks.js';
 import type { Lack, Principal } from './principal.js';
 import type { SystemPrivilege, TableAction } from './privileges.js';
 import type { AccountChange, AccountInspection, SystemStatement } from './statements.js';
@@ -180,6 +181,16 @@ export const EXPIRED_PASSWORD_RULES: { readonly [M in Method]?: Rule<RequestOf<M
     const { about, parsed } = read.system(statement);
     return about === 'accounts' && changesOwnPassword(who, parsed) ? undefined : 'a new password';
   },
+};
+
+/** All that a region's user may call. The receiver takes rows only for tables that have a replica in `fromRegion`. */
+export const REGION_USER_RULES: { readonly [M in Method]?: (region: string, request: RequestOf<M>) => boolean } = {
+  renewToken: () => true,
+  logout: () => true,
+  mergeRows: (region, { fromRegion }) => sameName(region, fromRegion),
+  dropReplica: (region, request) => request.localOnly && sameName(region, request.region),
+  // It can see only its own.
+  getOperation: () => true,
 };
 
 function queryLack(who: Principal, { operation, tables, namespace, returning }: StatementSummary): Lack {

@@ -14,7 +14,7 @@ export function showAccounts(accounts: Accounts, { subject, name, asJson }: Acco
   }
   const listed =
     subject === 'users'
-      ? accounts.users.map((user) => ({ id: idOf(user), name: user.name }))
+      ? accounts.users.map((user) => ({ id: idOf(user), name: user.name, region: user.region }))
       : [...BUILT_IN_ROLES.keys(), ...accounts.roles.map((role) => role.name)].sort().map((role) => ({ name: role }));
   if (asJson) return JSON.stringify({ [subject]: listed });
   return [subject, ...listed.map((each) => `  ${each.name}`)].join('\n');
@@ -33,6 +33,7 @@ function userFacts(user: User, nowMs: number): Facts {
     retainsPassword: user.retainsPassword,
     roles: user.roles,
     tables: user.tables,
+    ...(user.region !== undefined && { region: user.region }),
   };
 }
 

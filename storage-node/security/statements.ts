@@ -2,6 +2,7 @@
 // password.
 import { mayHoldPassword } from '../../model/credentials.js';
 import { KVStoreError } from '../../model/errors.js';
+import { parseRegion } from '../sql/ddl/parse-table.js';
 import { errorAt } from '../sql/errors.js';
 import { Cursor } from '../sql/syntax/cursor.js';
 import { tokenize } from '../sql/syntax/lexer.js';
@@ -20,6 +21,7 @@ export interface UserClauses {
   lifetimeMs?: number;
   locked?: boolean;
   admin?: true;
+  region?: string;
 }
 
 export type AccountChange =
@@ -126,6 +128,7 @@ function parseUser(cursor: Cursor, kind: 'create-user' | 'alter-user'): AccountC
     else if (cursor.accept('PASSWORD', 'LIFETIME')) clauses.lifetimeMs = parseDurationMs(cursor);
     else if (cursor.accept('ACCOUNT')) clauses.locked = cursor.expectOneOf('LOCK', 'UNLOCK') === 'LOCK';
     else if (creating && cursor.accept('ADMIN')) clauses.admin = true;
+    else if (creating && cursor.accept('FOR', 'REGION')) clauses.region = parseRegion(cursor);
     else break;
   }
   if (Object.keys(clauses).length === 0) cursor.expected('IDENTIFIED BY, CLEAR RETAINED PASSWORD, PASSWORD or ACCOUNT');

@@ -50,6 +50,7 @@ test('an edit adds a replica, which gets the rows, and changes then flow both wa
     replicas: [{ region: 'us_west', store: 'west', state: 'Streaming', lagSeconds: expect.any(Number) }],
   });
   await eventually(() => rowsIn(west, 'pages')).toEqual([{ id: 1, hits: 0 }]);
+  expect((await east.withClient((client) => client.listRegions())).regions[0].user).toMatch(/^link_/);
   await Promise.all([east, west].map((store) => run(store, 'UPDATE pages p SET p.hits = p.hits + 1 WHERE id = 1')));
   for (const store of [east, west]) await eventually(() => rowsIn(store, 'pages')).toEqual([{ id: 1, hits: 2 }]);
 });

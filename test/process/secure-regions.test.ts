@@ -3,6 +3,9 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Metadata } from '@grpc/grpc-js';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { Session } from '../../client/session.js';
+import { ensureLinkLogin } from '../../operator/kubernetes/tables/link-login.js';
+import { MergeRowsRequest } from '../../proto/gen/kvstore/v1/regions.js';
 import { StoreServiceClient } from '../../proto/gen/kvstore/v1/store.js';
 import { StreamServiceClient, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';
 import { tlsDial } from '../../runtime/dial.js';
@@ -139,4 +142,60 @@ test('changes flow over TLS, as a user with few privileges, and resume after eit
     region: 'west',
     replicas: [],
   });
+});
+
+test("a region's login replicates the shared tables and does nothing else, and no administrator's is stored", async () => {
+  const tlsOf = async (store) => ({ ca: await fileOf(store, 'ca.crt'), serverName: 'localhost' });
+  const introduce = async (store, region, other, from, seed = 'the first admin password') => {
+    const login = await ensureLinkLogin(other.client, seed, from);
+    await store.client.setLocalRegion(from);
+    await store.client.setRegion(region, { endpoint: other.endpoint, ...login, tls: await tlsOf(other) });
+    return login;
+  };
+  const login = await introduce(east, 'west', west, 'east');
+  await introduce(west, 'east', east, 'west');
+  expect(await introduce(east, 'west', west, 'east')).toEqual(login);
+  await run(east, 'CREATE TABLE cargo (id INTEGER, doc JSON, PRIMARY KEY (id))');
+  expect((await failure(east.client.table('cargo').addReplica('west'))).message).toMatch(/can only replicate/);
+  expect(await east.cli(['replica', 'add', 'cargo', 'west', '--login', `west=${west.credentials}`])).toMatchObject({
+    code: 0,
+  });
+  await Promise.all([east, west].map(({ client }, id) => client.table('cargo').put({ id })));
+  expect(await converged([east.client, west.client], 'cargo')).toHaveLength(2);
+  expect((await east.client.listRegions()).regions).toMatchObject([{ user: login.user }]);
+
+  const link = west.connect(login);
+  const session = new Session({ endpoint: west.endpoint, ...login, tls: await tlsOf(west) });
+  onTestFinished(() => session.close());
+  const merge = (fromRegion) =>
+    session.send('mergeRows', MergeRowsRequest.fromPartial({ table: 'cargo', fromRegion }), {}, {});
+  for (const call of [
+    () => link.table('cargo').get({ id: 0 }),
+    () => link.table('cargo').put({ id: 5 }),
+    () => link.listTables(),
+    () => link.table('wages').addReplica('east', { localOnly: true }),
+    () => link.table('cargo').dropReplica('north', { localOnly: true }),
+    () => merge('north'),
+  ]) {
+    expect((await failure(call())).code).toBe('PERMISSION_DENIED');
+  }
+  expect((await failure(run(west, `GRANT readonly TO USER ${login.user}`))).message).toMatch(/takes no roles/);
+
+  await introduce(east, 'west', west, 'east', 'the next admin password');
+  expect((await failure(link.listTables())).code).toBe('UNAUTHENTICATED');
+
+  await run(west, 'CREATE INDEX by_weight ON cargo (doc.weight AS INTEGER)');
+  await addUser(east, 'watcher', 'SYSVIEW');
+  await east.client.table('cargo').put({ id: 7, doc: { weight: 'classified' } });
+  const problemFor = async (client) => (await client.table('cargo').replicaStatistics()).replicas[0].problem ?? '';
+  await eventually('a reader is told the row', async () => /id = 7.*classified/.test(await problemFor(east.client)));
+  expect(await problemFor(east.connect({ user: 'watcher', password: PASSWORD }))).toMatch(
+    /^The replica of cargo refuses a change\. A row does not/,
+  );
+  const logs = join(east.directory, 'data', 'logs');
+  for (const name of await readdir(logs))
+    expect(await readFile(join(logs, name), 'latin1')).not.toContain('classified');
+
+  await east.client.table('cargo').dropReplica('west');
+  expect((await west.client.table('cargo').describe()).replicas).toEqual([]);
 });

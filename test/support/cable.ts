@@ -1,6 +1,8 @@
-// A TCP connection on loopback that a test can cut and mend, and look at.
+// A TCP connection on loopback that a test can cut, mend, slow down and look at.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { Writable } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 
 export class Cable {
   /** Dial this instead of the target. */
@@ -8,6 +10,8 @@ export class Cable {
   /** The first mebibytes that it has carried, either way. */
   readonly carried: Buffer[] = [];
   #carriedBytes = 0;
+  /** How fast it carries what the dialling end sends. */
+  bytesPerSecond = Number.POSITIVE_INFINITY;
   #cut = false;
   readonly #sockets = new Set();
   readonly #server;
@@ -25,7 +29,7 @@ export class Cable {
         from.on('error', () => {}).on('close', () => this.#sockets.delete(from) && to.destroy());
         from
           .on('data', (bytes) => (this.#carriedBytes += bytes.length) < 4 * 1024 * 1024 && this.carried.push(bytes))
-          .pipe(to);
+          .pipe(from === near ? this.#throttle(to) : to);
       }
     });
   }
@@ -35,6 +39,24 @@ export class Cable {
     await once(cable.#server.listen(0, '127.0.0.1'), 'listening');
     cable.endpoint = `127.0.0.1:${cable.#server.address().port}`;
     return cable;
+  }
+
+  #throttle(to) {
+    const SLICE_BYTES = 1024;
+    const slow = async (bytes) => {
+      for (let at = 0; at < bytes.length && !to.destroyed; at += SLICE_BYTES) {
+        const slice = bytes.subarray(at, at + SLICE_BYTES);
+        await setTimeout((1000 * slice.length) / this.bytesPerSecond);
+        to.write(slice);
+      }
+    };
+    return new Writable({
+      write: (bytes, _, done) => {
+        if (Number.isFinite(this.bytesPerSecond)) void slow(bytes).then(done);
+        else to.write(bytes, () => done());
+      },
+      final: (done) => to.end(() => done()),
+    });
   }
 
   cut(): void {

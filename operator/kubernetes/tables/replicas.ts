@@ -1,7 +1,7 @@
 // Keeps a KVTable's replicas in other stores as its spec says. The status lists each replica before it is added, and
 // only those are ever dropped: one that was added by request, or by the other store's KVTable, is left alone.
 import { isDeepStrictEqual } from 'node:util';
-import type { Store } from '../../../client/index.js';
+import type { RegionConnection, Store } from '../../../client/index.js';
 import { CLIENT_FILES } from '../../../model/credentials.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { withoutRowData } from '../../../model/row-problem.js';
@@ -12,14 +12,15 @@ import { keyOf } from '../client/resource.js';
 import type { Context } from '../context.js';
 import { type KVTable, secretKind, tableKind } from '../kinds.js';
 import { dnsNameOf, loginIn, textIn } from '../security/secrets.js';
+import { ensureLinkLogin } from './link-login.js';
 import { Refusal } from './spec-text.js';
 import { sameNames } from './statements.js';
 import { type Access, credentialsFor, reach, withClient } from './store-access.js';
 
-/** A store that holds the table, and how the others reach it. */
+/** A store that holds the table, and how to reach it. A KVStore's admin login is not for the others to keep. */
 interface Site {
   readonly region: string;
-  readonly connection: Parameters<Store['setRegion']>[1];
+  readonly connection: RegionConnection;
   /** Absent for one that is not a KVStore of this namespace, whose own side is someone else's to set up. */
   readonly access?: Access;
 }
@@ -37,9 +38,10 @@ export class TableReplicas {
     const listed = this.table.status?.replicas ?? [];
     const staying = listed.filter((replica) => wanted.some((spec) => isSameReplica(spec, replica)));
     for (const { region, store } of listed.filter((replica) => !staying.includes(replica))) {
+      const logins = store === undefined ? [] : loginsOf(await this.#sitesAmong(listed));
       await this.client
         .table(this.table.spec.name)
-        .dropReplica(region, { localOnly: store === undefined })
+        .dropReplica(region, { localOnly: store === undefined, logins })
         .catch((error: KVStoreError) => error.code === 'TABLE_NOT_FOUND' || Promise.reject(error));
       this.#announce('ReplicaDropped', `The replica in region ${region} is dropped. Its rows stay there.`);
     }
@@ -54,7 +56,7 @@ export class TableReplicas {
     const sites = [home, ...others];
     const twice = sites.find(({ region }, at) => sites.slice(0, at).some((site) => sameNames([site.region], [region])));
     if (twice) throw new Refusal('InvalidSpec', `Two of the table's stores are both the region ${twice.region}.`);
-    for (const site of sites) await this.#introduce(site, sites);
+    await this.#introduce(sites);
 
     const table = this.client.table(this.table.spec.name);
     const { replicas: live } = await table.describe();
@@ -67,7 +69,7 @@ export class TableReplicas {
     );
     for (const { region, access } of others) {
       if (live.some((name) => sameNames([name], [region]))) continue;
-      await table.addReplica(region, { localOnly: !access });
+      await table.addReplica(region, { localOnly: !access, logins: access ? loginsOf(others) : [] });
       this.#announce('ReplicaAdded', `The table has a replica in region ${region}.`);
     }
   }
@@ -123,12 +125,38 @@ export class TableReplicas {
     return { region, access, connection: { endpoint, ...(await credentialsFor(this.context, access.store)) } };
   }
 
-  async #introduce(site: Site, sites: readonly Site[]): Promise<void> {
-    if (!site.access) return;
-    await this.#at(site.access, async (client) => {
-      await client.setLocalRegion(site.region);
-      for (const other of sites) if (other !== site) await client.setRegion(other.region, other.connection);
-    });
+  /** Those that are KVStores, and ready. */
+  async #sitesAmong(replicas: readonly ReplicaStatus[]): Promise<Site[]> {
+    const sites: Site[] = [];
+    for (const { region, store } of replicas) {
+      const access = store === undefined ? undefined : reach(this.context, { ...this.table, spec: { store } });
+      if (access && !('waiting' in access)) sites.push({ ...(await this.#siteOf(access)), region });
+    }
+    return sites;
+  }
+
+  async #introduce(sites: readonly Site[]): Promise<void> {
+    for (const site of sites) {
+      if (!site.access) continue;
+      const ways = new Map<string, RegionConnection>();
+      for (const other of sites) if (other !== site) ways.set(other.region, await this.#wayTo(other, site.region));
+      await this.#at(site.access, async (client) => {
+        await client.setLocalRegion(site.region);
+        for (const [region, way] of ways) await client.setRegion(region, way);
+      });
+    }
+  }
+
+  async #wayTo({ access, connection }: Site, from: string): Promise<RegionConnection> {
+    const { password } = connection;
+    if (!access || password === undefined) return connection;
+    try {
+      return { ...connection, ...(await this.#at(access, (client) => ensureLinkLogin(client, password, from))) };
+    } catch (error) {
+      // A store of version 0.1 has no such logins.
+      if (error instanceof KVStoreError && error.code === 'SYNTAX_ERROR') return connection;
+      throw error;
+    }
   }
 
   #at<T>(access: Access, use: (client: Store) => Promise<T>): Promise<T> {
@@ -139,6 +167,12 @@ export class TableReplicas {
     this.context.events.record(tableKind, this.table, { type: 'Normal', reason, message });
   }
 }
+
+/** The admin logins of the secure KVStores, for one request. */
+const loginsOf = (sites: readonly Site[]) =>
+  sites.flatMap(({ region, access, connection: { user, password, tls } }) =>
+    access && user !== undefined ? { region, user, password, tls } : [],
+  );
 
 export function judgeReplicas(replicas: readonly ReplicaStatus[]): Verdict {
   const failing = replicas.find(({ problem }) => problem);

@@ -14,7 +14,13 @@ export const changeReplica =
   (method: 'addReplica' | 'dropReplica'): Operation =>
   async (exchange, payload, header) => {
     const table = exchange.tableName(header.string('n'));
-    const request = { table, region: needed(payload.string('rn'), 'a region'), localOnly: false, limits: undefined };
+    const request = {
+      table,
+      region: needed(payload.string('rn'), 'a region'),
+      localOnly: false,
+      limits: undefined,
+      logins: [],
+    };
     return acceptedResult(exchange, table, unlessFailed(await exchange.call(method, request)));
   };
 

@@ -54,7 +54,7 @@ function setLocalRegion(draft: Draft, name: string): void {
   draft.putEntry(LOCAL_REGION_KEY, JSON.stringify({ name }));
 }
 
-function checkRegionName(name: string): void {
+export function checkRegionName(name: string): void {
   checkLimit(name.length, LIMITS.regionNameLength, 'The name of the region', 'characters');
   if (isRegionName(name)) return;
   throw invalid(`${JSON.stringify(name)} cannot name a region. Use letters and digits, with _, - or . among them.`);

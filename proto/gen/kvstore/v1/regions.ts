@@ -71,6 +71,17 @@ export interface AddReplicaRequest {
   localOnly: boolean;
   /** For the table that is made there. This table's if absent. */
   limits: TableLimits | undefined;
+  logins: RegionLogin[];
+}
+
+/** How to log in to a secure region for one request, in place of the login that SetRegion gave. It is not stored. */
+export interface RegionLogin {
+  region: string;
+  /** As in SetRegionRequest. */
+  user: string;
+  password: string;
+  ca: string;
+  serverName: string;
 }
 
 export interface AddReplicaResponse {
@@ -83,6 +94,7 @@ export interface DropReplicaRequest {
   region: string;
   /** Change only this store's side, and call no other. */
   localOnly: boolean;
+  logins: RegionLogin[];
 }
 
 export interface DropReplicaResponse {
@@ -548,7 +560,7 @@ export const Region: MessageFns<Region> = {
 };
 
 function createBaseAddReplicaRequest(): AddReplicaRequest {
-  return { table: "", region: "", localOnly: false, limits: undefined };
+  return { table: "", region: "", localOnly: false, limits: undefined, logins: [] };
 }
 
 export const AddReplicaRequest: MessageFns<AddReplicaRequest> = {
@@ -564,6 +576,9 @@ export const AddReplicaRequest: MessageFns<AddReplicaRequest> = {
     }
     if (message.limits !== undefined) {
       TableLimits.encode(message.limits, writer.uint32(34).fork()).join();
+    }
+    for (const v of message.logins) {
+      RegionLogin.encode(v!, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -613,6 +628,14 @@ export const AddReplicaRequest: MessageFns<AddReplicaRequest> = {
             message.limits = TableLimits.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.logins.push(RegionLogin.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -636,6 +659,110 @@ export const AddReplicaRequest: MessageFns<AddReplicaRequest> = {
     message.limits = (object.limits !== undefined && object.limits !== null)
       ? TableLimits.fromPartial(object.limits)
       : undefined;
+    message.logins = object.logins?.map((e) => RegionLogin.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseRegionLogin(): RegionLogin {
+  return { region: "", user: "", password: "", ca: "", serverName: "" };
+}
+
+export const RegionLogin: MessageFns<RegionLogin> = {
+  encode(message: RegionLogin, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.region !== "") {
+      writer.uint32(10).string(message.region);
+    }
+    if (message.user !== "") {
+      writer.uint32(18).string(message.user);
+    }
+    if (message.password !== "") {
+      writer.uint32(26).string(message.password);
+    }
+    if (message.ca !== "") {
+      writer.uint32(34).string(message.ca);
+    }
+    if (message.serverName !== "") {
+      writer.uint32(42).string(message.serverName);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RegionLogin {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRegionLogin();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.region = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.user = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.password = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.ca = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.serverName = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RegionLogin>): RegionLogin {
+    return RegionLogin.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RegionLogin>): RegionLogin {
+    const message = createBaseRegionLogin();
+    message.region = object.region ?? "";
+    message.user = object.user ?? "";
+    message.password = object.password ?? "";
+    message.ca = object.ca ?? "";
+    message.serverName = object.serverName ?? "";
     return message;
   },
 };
@@ -698,7 +825,7 @@ export const AddReplicaResponse: MessageFns<AddReplicaResponse> = {
 };
 
 function createBaseDropReplicaRequest(): DropReplicaRequest {
-  return { table: "", region: "", localOnly: false };
+  return { table: "", region: "", localOnly: false, logins: [] };
 }
 
 export const DropReplicaRequest: MessageFns<DropReplicaRequest> = {
@@ -711,6 +838,9 @@ export const DropReplicaRequest: MessageFns<DropReplicaRequest> = {
     }
     if (message.localOnly !== false) {
       writer.uint32(24).bool(message.localOnly);
+    }
+    for (const v of message.logins) {
+      RegionLogin.encode(v!, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -752,6 +882,14 @@ export const DropReplicaRequest: MessageFns<DropReplicaRequest> = {
             message.localOnly = reader.bool();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.logins.push(RegionLogin.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -772,6 +910,7 @@ export const DropReplicaRequest: MessageFns<DropReplicaRequest> = {
     message.table = object.table ?? "";
     message.region = object.region ?? "";
     message.localOnly = object.localOnly ?? false;
+    message.logins = object.logins?.map((e) => RegionLogin.fromPartial(e)) || [];
     return message;
   },
 };
