@@ -15,7 +15,7 @@ import { MAX_TOKEN_LIFETIME_MS, newTokenKey } from './tokens.js';
 
 const MAX_USERS = 10_000;
 const MAX_ROLES = 10_000;
-/** For each user. Past this the oldest is forgotten, and its tokens are good again until they expire. */
+/** For each user. Past this all of its sessions are ended instead, so that no logout is forgotten. */
 const MAX_ENDED_SESSIONS = 1000;
 /** For a token that was issued by a node whose clock is ahead. */
 const CLOCK_MARGIN_MS = 60 * 60 * 1000;
@@ -100,7 +100,8 @@ export class AccountDraft {
     if (!user) return;
     const kept = user.endedSessions.filter(([other, untilMs]) => other !== session && untilMs > nowMs);
     const ended = [session, Math.floor(nowMs) + MAX_TOKEN_LIFETIME_MS + CLOCK_MARGIN_MS] as const;
-    this.#putUser({ ...user, endedSessions: [...kept, ended].slice(-MAX_ENDED_SESSIONS) });
+    if (kept.length < MAX_ENDED_SESSIONS) this.#putUser({ ...user, endedSessions: [...kept, ended] });
+    else this.#putUser({ ...user, endedSessions: [], tokenKey: newTokenKey() });
   }
 
   /** For a statement that has changed the draft. What is dropped leaves no rights to a later object of its name. */

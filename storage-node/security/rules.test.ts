@@ -11,6 +11,7 @@ import { Accounts, passwordExpiryMs } from './accounts.js';
 import { Principal } from './principal.js';
 import { CALL_RULES } from './rules.js';
 import { parseSystemStatement, redacted } from './statements.js';
+import { claimOf, isGenuine, issueToken } from './tokens.js';
 
 const summarizer = new Summarizer();
 const reader = {
@@ -66,6 +67,21 @@ test('a password expires only after a lifetime that a statement gave', () => {
   const stored = (days) => ({ ...userAfter(), passwordLifetimeMs: days * DAY_MS });
   const users = [userAfter(), userAfter('ALTER USER u PASSWORD LIFETIME 180 DAYS'), stored(180), stored(30)];
   expect(users.map((user) => passwordExpiryMs(user) / DAY_MS)).toEqual([Infinity, 180, Infinity, 30]);
+});
+
+test('a token stays ended however many logouts follow', () => {
+  let catalog = BASE;
+  const user = () => new Accounts(catalog.entries).user('u');
+  const token = issueToken(user(), 1);
+  const claim = claimOf(token);
+  const isGood = () => isGenuine(token, claim, user()) && !user().endedSessions.some(([id]) => id === claim.session);
+  expect(isGood()).toBe(true);
+  for (let i = 0; i <= 1001; i++) {
+    const draft = new Draft(catalog);
+    new AccountDraft(draft).endSession('u', i === 0 ? claim.session : `other ${i}`, 0);
+    catalog = draft.finish();
+  }
+  expect([isGood(), user().endedSessions.length]).toEqual([false, 1]);
 });
 
 describe.each([
