@@ -1,4 +1,5 @@
-// A row's version names the write that made it. Users see an opaque, URL-safe string.
+// A row's version names the write that made it. Users see an opaque, URL-safe string. A row keeps it when it
+// moves, and it never comes again: a shard that takes the number of a removed one starts after that one's last epoch.
 import { KVStoreError } from './errors.js';
 
 export type Version = string;

@@ -17,6 +17,7 @@ export const kvShardSpecSchema = z
     epoch: whole(0)
       .meta(rules({ rule: 'self >= oldSelf', message: 'spec.epoch never goes back' }))
       .describe('Rises with each election. An epoch never has two masters.'),
+    lossEpoch: whole(0).optional().describe('The latest epoch that began with an accepted loss of data.'),
     revision: whole(0).describe('Rises with each change to the epoch, the master or the voters.'),
     master: identifier.optional().describe('Absent during an election.'),
     masterIncarnation: identifier.optional().describe('The process that was elected. One that restarts is not it.'),

@@ -10,6 +10,8 @@ const WAIT_MS = 10_000;
 const RETRY_MS = 50;
 /** How long a node may be down, yet keep its connections open, before they are cut so that clients move on. */
 const LINGER_MS = 2000;
+/** How long a client has to read what its node sent last. */
+const LAST_READ_MS = 5000;
 
 export class PublicPort {
   readonly #server: Server = createServer({ noDelay: true }, (client) => void this.#serve(client));
@@ -81,8 +83,17 @@ export class PublicPort {
     else {
       this.#clients.set(client, address);
       client.on('close', () => node.destroy());
+      node.on('close', () => letGo(client));
       client.pipe(node).pipe(client);
     }
     return true;
   }
+}
+
+/** With no node to pass its bytes to, a client is paused, and its own closing would lie unread behind them for ever. */
+function letGo(client: Socket): void {
+  if (client.destroyed) return;
+  const timer = setTimeout(() => client.destroy(), LAST_READ_MS).unref();
+  client.once('close', () => clearTimeout(timer));
+  client.unpipe().resume();
 }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { NodeState } from '../../proto/gen/kvstore/internal/v1/control.js';
+import { plan } from './plan.js';
 import { Scene } from './testing/scene.js';
 
 describe('a lost majority', () => {
@@ -41,6 +42,20 @@ describe('a lost majority', () => {
     expect(scene.condition('Degraded').message).toContain('s-0-2 may still hold the data');
     scene.edit({ requests: { acceptDataLoss, replace: [{ member: 's-0-2', volume }] } });
     expect(scene.step()[0]).toContain('goes on from s-0-0 alone');
+  });
+
+  test('is not given up to an empty disk while a member has a volume that the operator cannot see', () => {
+    const scene = lose().edit({ requests: { acceptDataLoss } });
+    Object.assign(scene.member('s-0-2'), { volume: undefined, down: true, seen: { steadyMs: 3_600_000 } });
+    expect(scene.run()).toEqual([]);
+    expect(scene.condition('Degraded').message).toContain('give the volume claim of s-0-2 the labels');
+  });
+
+  test('is made known to the members before the shard has a master again', () => {
+    const scene = lose().edit({ requests: { acceptDataLoss } });
+    scene.step();
+    const { request } = plan(scene.observe()).find(({ reason }) => reason === 'Informing').actions[0];
+    expect(request.topology.shards).toMatchObject([{ epoch: 2, lossEpoch: 2, master: '' }]);
   });
 
   test('is not given up to a learner that had only begun to catch up', () => {

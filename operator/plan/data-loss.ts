@@ -10,6 +10,7 @@ import {
   isStalled,
   isToBeReplaced,
   isUsable,
+  latestEpoch,
   newestConfig,
   voterOf,
 } from './health.js';
@@ -55,17 +56,19 @@ function goOnAlone(shard: Shard): Outcome | undefined {
   // A voter lacks the last writes at worst. Any other disk may lack everything, and no length of silence excuses that.
   const config = newestConfig(nodes);
   const voters = allVoters(record.voters.length > 0 ? record : (config ?? record));
-  const holders = passedOver.filter(({ volume }) => volume !== undefined);
-  if (holders.length > 0 && !voters.some((voter) => isSameVoter(voter, voterOf(best)))) {
+  if (passedOver.length > 0 && !voters.some((voter) => isSameVoter(voter, voterOf(best)))) {
+    // A member whose volume is gone is given a new one, so a volume that cannot be seen is no proof that there is none.
+    const unseen = passedOver.filter(({ volume }) => volume === undefined);
     return trouble(
       'NoMajority',
-      `No voter of shard ${id} can be used, and ${namesOf(holders)} may still hold the data. To go on with only what ` +
-        `${best.name} has, which may be nothing, name ${holders.length > 1 ? 'them' : 'it'} in spec.requests.replace too.`,
+      `No voter of shard ${id} can be used, and ${namesOf(passedOver)} may still hold the data. To go on with only what ` +
+        `${best.name} has, which may be nothing, name ${passedOver.length > 1 ? 'them' : 'it'} in spec.requests.replace too.` +
+        (unseen.length > 0 ? ` First give the volume claim of ${namesOf(unseen)} the labels of its pod.` : ''),
     );
   }
   const revision = Math.max(record.revision, config?.revision ?? 0) + 1;
   const message = `Shard ${id} goes on from ${best.name} alone after epoch ${record.epoch}, as requested. Writes that it lacks are lost.`;
-  const changes = { voters: [voterOf(best)], nextVoters: [], revision };
+  const changes = { voters: [voterOf(best)], nextVoters: [], revision, lossEpoch: latestEpoch(shard) + 1 };
   return warningStep(`election/${id}`, 'DataLossAccepted', message, startEpoch(shard, changes));
 }
 

@@ -11,6 +11,7 @@ export function planInform({ store, shards }: Observed): Step[] {
     .map(({ id, record, nodes }) => ({
       shard: id,
       epoch: record.epoch,
+      lossEpoch: record.lossEpoch ?? 0,
       master: record.master ?? '',
       peers: nodes.map(({ name, peerAddress = '', clientAddress = '', pid = 0 }) => ({
         name,

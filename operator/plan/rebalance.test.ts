@@ -85,3 +85,18 @@ test('a shard that never started does not hold up the first map, once it is take
   scene.edit({ shards: 1 }).run();
   expect([scene.condition('Ready').status, scene.shards.size]).toEqual(['True', 1]);
 });
+
+test('a shard that takes the number of a removed one joins the map only in a later epoch than that had', () => {
+  const scene = Scene.settled({ shards: 2, partitions: 4 });
+  for (const ordinal of [1, 2, 0]) {
+    scene.start(`s-1-${ordinal}`);
+    scene.run();
+  }
+  const { epoch } = scene.record(1);
+  expect(epoch).toBeGreaterThan(1);
+  scene.edit({ shards: 1 }).run();
+  scene.edit({ shards: 2 }).run(() => 1 in scene.layout.owned);
+  expect(scene.record(1).epoch).toBe(epoch + 1);
+  scene.run();
+  expect([scene.layout.owned, scene.record(1).epoch]).toEqual([{ 0: 2, 1: 2 }, epoch + 1]);
+});

@@ -1,6 +1,7 @@
 // The partition map: its first layout, and the moves that follow a change in the number of shards.
 import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
-import { isServing, leadership } from './health.js';
+import { startEpoch } from './election.js';
+import { isServing, latestEpoch, leadership } from './health.js';
 import { withMembers } from './lifecycle.js';
 import type { Node, Observed, Shard } from './observed.js';
 import { isFromBackup } from './restore.js';
@@ -38,15 +39,15 @@ export function planLayout(observed: Observed): Outcome[] {
   const differs = `The data has ${counted(layout.partitions, 'partition')}, so spec.partitions, ${partitions}, is ignored.`;
   return [
     ...(layout.partitions === partitions || isFromBackup(observed) ? [] : [trouble('PartitionsDiffer', differs)]),
-    ...shards.flatMap((shard) => retire(shard, layout) ?? []),
+    ...shards.flatMap((shard) => retire(shard, layout) ?? skipEpochs(shard, layout) ?? []),
     ...[rebalance(observed, first.master, layout) ?? []].flat(),
   ];
 }
 
 function initialize({ store, shards, layout }: Observed, node: Node): Outcome {
   if (layout) {
-    const cure = 'If it has lost all its data, restore a backup into a new store.';
-    return progress('WaitingForCatalog', `Shard 0 lacks the partition map that other members hold. ${cure}`);
+    const message = 'Shard 0 takes the catalog back from the other shards, for which each needs a master.';
+    return progress('WaitingForCatalog', message);
   }
   const { shards: count, partitions } = store.spec;
   // One beyond the spec may hold an earlier map and its data. A new map would leave it out, and so have it removed.
@@ -57,6 +58,18 @@ function initialize({ store, shards, layout }: Observed, node: Node): Outcome {
   const request = { target: targetOf(store.uid, node), partitions, shards: count };
   const message = `Laying ${counted(partitions, 'partition')} out over ${counted(count, 'shard')}.`;
   return step(LANE, 'LayingOut', message, { kind: 'call', node, method: 'initialize', request });
+}
+
+/** Rows keep their versions when they move, so the epochs of a removed shard are in use for as long as the store is. */
+const reusesEpoch = ({ id, record, store }: Shard, { pastEpochs }: LayoutStatus): boolean =>
+  id < store.spec.shards && record.epoch <= (pastEpochs[id] ?? 0);
+
+function skipEpochs(shard: Shard, layout: LayoutStatus): Step | undefined {
+  const { id, record } = shard;
+  if (record.retired || !isServing(shard) || !reusesEpoch(shard, layout)) return undefined;
+  const epoch = Math.max(latestEpoch(shard), layout.pastEpochs[id] ?? 0) + 1;
+  const message = `Shard ${id} goes on in epoch ${epoch}, after those of the removed shard that had its number.`;
+  return step(`election/${id}`, 'EpochsSkipped', message, startEpoch(shard, { epoch, successor: record.master }));
 }
 
 /** Every move is preceded by a write of its target's record, so a map that is too old to show one cannot retire it. */
@@ -84,7 +97,8 @@ function rebalance({ store, shards }: Observed, node: Node, layout: LayoutStatus
   }
   const base = { target: targetOf(store.uid, node), layoutVersion: layout.version };
   const inMap = (id: number) => id in layout.owned;
-  const serving = (id: number) => shards.find((shard) => shard.id === id && !shard.record.retired && isServing(shard));
+  const serving = (id: number) =>
+    shards.find((shard) => shard.id === id && !shard.record.retired && isServing(shard) && !reusesEpoch(shard, layout));
   const change = (method: 'addShard' | 'removeShard', reason: string, verb: string, shard: number): Step =>
     step(LANE, reason, `${verb} shard ${shard} in partition map ${layout.version}.`, {
       kind: 'call',

@@ -40,10 +40,14 @@ export function awaitConsistency(
   const nowMs = clock.monotonicMs();
   const waitUntilMs = Math.min(deadlineMs, nowMs + consistency.timeoutMs);
   if (consistency.kind === 'time') return awaitFreshness(node, nowMs, consistency.lagMs, waitUntilMs, deadlineMs);
-  const { shard, seq } = parseVersion(consistency.version);
+  const { shard, epoch, seq } = parseVersion(consistency.version);
   // Another shard's numbers mean nothing here, as after a partition has moved. Being fully current covers them.
   if (shard !== self.shard) return awaitFreshness(node, nowMs, 0, waitUntilMs, deadlineMs);
-  if (log.applied.value < seq) return waitFor(node.context, log.applied, seq, waitUntilMs);
+  const appliedSeq = log.applied.value;
+  if (appliedSeq >= seq) return;
+  // A later epoch has all that it ever will of an earlier one, whose numbers may be those of a shard that was removed.
+  if (log.store.epochStarts.some((start) => start.epoch > epoch && start.seq <= appliedSeq)) return;
+  return waitFor(node.context, log.applied, seq, waitUntilMs);
 }
 
 function awaitFreshness(

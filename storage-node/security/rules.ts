@@ -60,6 +60,7 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     PullPartitions: NODE,
     ExportPartitions: NODE,
     SweepPartitions: NODE,
+    ScanIdentities: NODE,
   }),
   ...internal('SqlService', { ReadBatch: NODE, WriteBatch: NODE }),
   ...internal('LogService', { GetLogBounds: NODE }),

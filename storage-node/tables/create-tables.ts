@@ -31,6 +31,7 @@ import { applyCatalog } from './steps/apply-catalog.js';
 import { buildIndex } from './steps/build-index.js';
 import { exportPartitions } from './steps/export-partitions.js';
 import { PartitionPuller } from './steps/pull-partitions.js';
+import { scanIdentities } from './steps/scan-identities.js';
 import { sweepPartitions } from './steps/sweep-partitions.js';
 import type { Tables } from './tables.js';
 import { Usage } from './usage/usage.js';
@@ -73,7 +74,8 @@ export function createTables(
     table: (name, defaultNamespace, deadlineMs) =>
       states.applied.catalog.find(name, defaultNamespace) ??
       andThen(syncCatalog(deadlineMs), (catalog) => catalog.table(name, defaultNamespace)),
-    editCatalog: (request, deadlineMs, edit) => editCatalog(context, request, deadlineMs, edit).then(operationOf),
+    editCatalog: (request, deadlineMs, edit) =>
+      editCatalog(context, coordinator, request, deadlineMs, edit).then(operationOf),
     rows: new Rows(context),
     keys: new RawKeys(context),
     schema: new SchemaFront(context, parseDdl),
@@ -82,7 +84,7 @@ export function createTables(
     context: base,
 
     register(server) {
-      peers.serve(server, LayoutServiceService, layoutHandlers(context));
+      peers.serve(server, LayoutServiceService, layoutHandlers(context, coordinator));
       peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
       peers.serve(server, RangeServiceService, {
         readRange: (request, deadlineMs, actor) => readRange(context, request, deadlineMs, actor),
@@ -94,6 +96,7 @@ export function createTables(
         pullPartitions: (request, deadlineMs) => puller.pull(request, deadlineMs),
         exportPartitions: (request, deadlineMs) => exportPartitions(context, request, deadlineMs),
         sweepPartitions: (request, deadlineMs) => sweepPartitions(context, request, deadlineMs),
+        scanIdentities: (request, deadlineMs) => scanIdentities(context, request, deadlineMs),
       });
     },
 
@@ -108,12 +111,18 @@ export function createTables(
   };
 }
 
-function layoutStatusOf({ version, owners, shards, move }: Layout, copiedBytes: number): LayoutStatus | undefined {
+function layoutStatusOf(
+  { version, owners, shards, move, retired = [] }: Layout,
+  copiedBytes: number,
+): LayoutStatus | undefined {
   if (version === 0) return undefined;
   const owned: Record<number, number> = Object.fromEntries(shards.map((shard) => [shard, 0]));
   for (const owner of owners) owned[owner] = (owned[owner] ?? 0) + 1;
+  const pastEpochs: Record<number, number> = {};
+  for (const { shard, epoch } of retired) pastEpochs[shard] = Math.max(epoch, pastEpochs[shard] ?? 0);
   return {
     version,
+    pastEpochs,
     partitions: owners.length,
     owned,
     move: move && { fromShard: move.from, toShard: move.to, partitions: move.partitions.length, copiedBytes },

@@ -51,6 +51,8 @@ class TableNode {
   tables!: Tables;
   sql!: Sql;
   address = '';
+  /** What the operator would say of an accepted loss. */
+  lossEpoch = 0;
   #server: Server | undefined;
   #detach: (() => void) | undefined;
 
@@ -279,7 +281,7 @@ export class TableCluster {
   }
 }
 
-function routeOf({ replica: { self, shard }, address }: TableNode) {
+function routeOf({ replica: { self, shard }, address, lossEpoch }: TableNode) {
   const peers = [{ name: self.name, peerAddress: address, clientAddress: '', pid: 0 }];
-  return { shard: self.shard, epoch: shard.masterEpoch ?? 0, master: address && self.name, peers };
+  return { shard: self.shard, epoch: shard.masterEpoch ?? 0, lossEpoch, master: address && self.name, peers };
 }

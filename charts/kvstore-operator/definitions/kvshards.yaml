@@ -81,6 +81,10 @@ spec:
                     - rule: self >= oldSelf
                       message: spec.epoch never goes back
                   description: Rises with each election. An epoch never has two masters.
+                lossEpoch:
+                  description: The latest epoch that began with an accepted loss of data.
+                  type: integer
+                  minimum: 0
                 revision:
                   type: integer
                   minimum: 0

@@ -233,7 +233,10 @@ export class Scene {
     else if (method === 'movePartitions') this.#lay({ move: request });
     else if (method === 'removeShard') {
       delete owned[request.shard];
-      this.#lay({ owned });
+      this.#lay({
+        owned,
+        pastEpochs: { ...this.layout.pastEpochs, [request.shard]: this.record(request.shard).epoch },
+      });
     }
   }
 

@@ -3,7 +3,6 @@ import { ABSOLUTE } from '../../../model/consistency.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import type { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
-import { notMaster } from '../../replication/refusals.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { tableNameKey } from '../catalog/catalog.js';
 import { Draft } from '../catalog/draft.js';
@@ -46,6 +45,7 @@ export function catalogHandlers(
       const request = { ...(JSON.parse(text) as SchemaRequest), actor };
       const ddl = request.statement === '' ? limitsOnly(request) : parseDdl(request.statement);
       if (ddl.kind === 'inspect') throw new KVStoreError('INTERNAL', 'SHOW and DESCRIBE are answered by any node.');
+      await coordinator.duties.recovery.await('catalog', deadlineMs - ANSWER_MS);
       const operation = await once(context, request, deadlineMs, (transaction, state) =>
         submit(context, transaction, state, ddl, request, amend),
       );
@@ -69,19 +69,22 @@ export function catalogHandlers(
       return { info: JSON.stringify(tableInfoOf(catalog, schema, operation?.tableState ?? 'ACTIVE')) };
     },
 
-    nextIdentities: async (request, deadlineMs, actor) => ({
-      values: await coordinator.duties.sequences.next(request, deadlineMs, actor),
-    }),
+    async nextIdentities(request, deadlineMs, actor) {
+      const { recovery, sequences } = coordinator.duties;
+      await recovery.await('sequences', deadlineMs - ANSWER_MS);
+      return { values: await sequences.next(request, deadlineMs, actor) };
+    },
   };
 }
 
 export async function editCatalog(
   context: TableContext,
+  coordinator: Coordinator,
   request: SchemaRequest,
   deadlineMs: number,
   edit: CatalogEdit,
 ): Promise<OperationRecord> {
-  if (context.shard.id !== 0) throw notMaster(0);
+  await coordinator.duties.recovery.await('catalog', deadlineMs - ANSWER_MS);
   const operation = await once(context, request, deadlineMs, async (transaction, state) => {
     state.checkLaidOut();
     checkRoom(await activeOperations(transaction));

@@ -1,16 +1,17 @@
 // Runs the background work of the first shard's master, for as long as this node is that.
-import { ABSOLUTE } from '../../../model/consistency.js';
 import type { Cancel } from '../../../runtime/clock.js';
 import { notMaster } from '../../replication/refusals.js';
 import type { TableContext } from '../table-context.js';
 import { Mover } from './mover.js';
 import { OperationRunner } from './operation-runner.js';
 import { Publisher } from './publisher.js';
+import { Recovery } from './recovery.js';
 import { Sequences } from './sequences.js';
 import { Term } from './term.js';
 
 interface Duties {
   readonly term: Term;
+  readonly recovery: Recovery;
   readonly publisher: Publisher;
   readonly operations: OperationRunner;
   readonly mover: Mover;
@@ -58,17 +59,20 @@ export class Coordinator {
     this.#duties = undefined;
     if (epoch === undefined) return;
     const term = new Term(epoch, context.clock, context.logger);
-    const publisher = new Publisher(context, term);
+    const recovery = new Recovery(context, term);
+    const publisher = new Publisher(context, term, recovery);
     const operations = new OperationRunner(context, term, publisher);
     const mover = new Mover(context, term, publisher);
-    this.#duties = { term, publisher, operations, mover, sequences: new Sequences(context) };
+    this.#duties = { term, recovery, publisher, operations, mover, sequences: new Sequences(context) };
     term.spawn(this.#start(this.#duties));
   }
 
-  async #start({ term, publisher, operations, mover }: Duties): Promise<void> {
-    await term.persist('read the catalog', (deadlineMs) => this.#context.states.read(ABSOLUTE, deadlineMs));
+  async #start({ term, recovery, publisher, operations, mover }: Duties): Promise<void> {
+    term.spawn(recovery.run());
+    await term.until(() => recovery.has('catalog'));
     publisher.start();
     term.spawn(operations.run());
+    await term.until(() => recovery.has('sequences'));
     term.spawn(mover.run());
   }
 }

@@ -13,18 +13,24 @@ import {
 } from '../catalog/layout.js';
 import type { PeerHandlers } from '../peers/peers.js';
 import type { TableContext } from '../table-context.js';
+import type { Coordinator } from './coordinator.js';
 import { durably } from './term.js';
 
-export function layoutHandlers({ self, states }: TableContext): PeerHandlers<typeof LayoutServiceService> {
+export function layoutHandlers(
+  { self, states }: TableContext,
+  coordinator: Coordinator,
+): PeerHandlers<typeof LayoutServiceService> {
   /** `edit` gives undefined when there is nothing to do. */
-  function change(target: Target | undefined, deadlineMs: number, edit: (layout: Layout) => Layout | undefined) {
+  async function change(target: Target | undefined, deadlineMs: number, edit: (layout: Layout) => Layout | undefined) {
     if (target?.storeUid !== self.storeUid || target.shard !== 0 || self.shard !== 0 || target.name !== self.name) {
       throw new KVStoreError(
         'FAILED_PRECONDITION',
         `This is ${self.name} of shard ${self.shard}; the call is for another.`,
       );
     }
-    return states.write((transaction, state) => {
+    // A map that lacks the latest changes must not be built on.
+    if (states.applied.catalog.version > 0) await coordinator.duties.recovery.await('catalog', deadlineMs);
+    return await states.write((transaction, state) => {
       const layout = edit(state.catalog.layout);
       if (!layout) return {};
       const draft = new Draft(state.catalog);

@@ -1,22 +1,24 @@
 // Writes each committed version of the catalog into the other shards' logs. One that is behind skips to the latest.
-import { type ApplyCatalogResponse, StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
+import { StepServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { type Catalog, changesBetween } from '../catalog/catalog.js';
-import { Draft } from '../catalog/draft.js';
-import { changesToWhole, listOf } from '../steps/apply-catalog.js';
+import { listOf } from '../steps/apply-catalog.js';
 import type { TableContext } from '../table-context.js';
-import { durably, type Term } from './term.js';
+import type { Recovery } from './recovery.js';
+import type { Term } from './term.js';
 
 export class Publisher {
   readonly #context: TableContext;
   readonly #term: Term;
+  readonly #recovery: Recovery;
   /** A shard may have lost data in an election, so what it had counts only for the epoch in which it said so. */
   readonly #delivered = new Map<number, { catalog: Catalog; epoch: number | undefined }>();
   readonly #busy = new Set<number>();
   #started = false;
 
-  constructor(context: TableContext, term: Term) {
+  constructor(context: TableContext, term: Term, recovery: Recovery) {
     this.#context = context;
     this.#term = term;
+    this.#recovery = recovery;
   }
 
   get #catalog(): Catalog {
@@ -78,26 +80,10 @@ export class Publisher {
     let theirs = await send(this.#delivered.get(shard)?.catalog ?? catalog);
     if (theirs.version < catalog.version) theirs = await send(undefined);
     if (theirs.version === catalog.version) this.#delivered.set(shard, { catalog, epoch });
-    else await this.#adopt(theirs, deadlineMs);
-  }
-
-  /**
-   * Another shard is ahead if this term is over, and then the write fails; or if the user has chosen to go on after
-   * shard 0 lost data. Without the lost versions, their table ids would be given out again.
-   */
-  async #adopt({ version, entries }: ApplyCatalogResponse, deadlineMs: number): Promise<void> {
-    const { states, logger } = this.#context;
-    await states.write((transaction, state) => {
-      const { catalog } = state;
-      if (catalog.version >= version) return;
-      logger.warn({ from: catalog.version, to: version }, 'Restoring the catalog from another shard');
-      const draft = new Draft(catalog.with(version, changesToWhole(catalog, entries)));
-      // The operations that were building them may be lost too.
-      for (const { schema } of draft.base.tables) {
-        const indexes = schema.indexes.filter(({ ready }) => ready);
-        if (indexes.length < schema.indexes.length) draft.putTable({ ...schema, indexes });
-      }
-      states.change(transaction, state, draft.changed ? draft.finish() : draft.base);
-    }, durably(deadlineMs));
+    // It is ahead if this term is over, or if shard 0 has lost data and was not told so.
+    else {
+      this.#recovery.offer(theirs);
+      await this.#recovery.await('catalog', deadlineMs);
+    }
   }
 }

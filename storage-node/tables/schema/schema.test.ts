@@ -201,14 +201,3 @@ describe('an operation', () => {
     await store.nodes[0].start();
   });
 });
-
-it('the first shard takes the catalog back from another after losing its data', async () => {
-  const names = () => store.tables.catalog.tables.map(({ id, fullName }) => `${id} ${fullName}`);
-  const before = names();
-  await store.nodes[0].loseAllData();
-  await store.layout('initialize', { partitions: 16, shards: 2 });
-  await until(() => names().length > 0);
-  expect(names()).toEqual(before);
-  await store.ddl('CREATE TABLE afterwards (id INTEGER, PRIMARY KEY (id))');
-  expect(store.nodes[1].tables.catalog.entries).toEqual(store.tables.catalog.entries);
-});

@@ -97,6 +97,8 @@ export interface ShardRoute {
   master: string;
   /** Every node of the shard. The master feeds them all; those that are not voters are learners. */
   peers: Peer[];
+  /** The latest epoch that began with an accepted loss of data, or 0. */
+  lossEpoch: number;
 }
 
 export interface Topology {
@@ -133,10 +135,19 @@ export interface LayoutStatus {
   /** Shard to the number of partitions it owns, for every shard that the catalog is written to. */
   owned: { [key: number]: number };
   /** The move under way. Only the first shard's master knows. */
-  move?: MoveStatus | undefined;
+  move?:
+    | MoveStatus
+    | undefined;
+  /** For each number that a removed shard has had, the last epoch in which that wrote rows. */
+  pastEpochs: { [key: number]: number };
 }
 
 export interface LayoutStatus_OwnedEntry {
+  key: number;
+  value: number;
+}
+
+export interface LayoutStatus_PastEpochsEntry {
   key: number;
   value: number;
 }
@@ -697,7 +708,7 @@ export const ShardConfig: MessageFns<ShardConfig> = {
 };
 
 function createBaseShardRoute(): ShardRoute {
-  return { shard: 0, epoch: 0, master: "", peers: [] };
+  return { shard: 0, epoch: 0, master: "", peers: [], lossEpoch: 0 };
 }
 
 export const ShardRoute: MessageFns<ShardRoute> = {
@@ -713,6 +724,9 @@ export const ShardRoute: MessageFns<ShardRoute> = {
     }
     for (const v of message.peers) {
       Peer.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.lossEpoch !== 0) {
+      writer.uint32(40).uint32(message.lossEpoch);
     }
     return writer;
   },
@@ -762,6 +776,14 @@ export const ShardRoute: MessageFns<ShardRoute> = {
             message.peers.push(Peer.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.lossEpoch = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -783,6 +805,7 @@ export const ShardRoute: MessageFns<ShardRoute> = {
     message.epoch = object.epoch ?? 0;
     message.master = object.master ?? "";
     message.peers = object.peers?.map((e) => Peer.fromPartial(e)) || [];
+    message.lossEpoch = object.lossEpoch ?? 0;
     return message;
   },
 };
@@ -1049,7 +1072,7 @@ export const MasterStatus: MessageFns<MasterStatus> = {
 };
 
 function createBaseLayoutStatus(): LayoutStatus {
-  return { version: 0, partitions: 0, owned: {}, move: undefined };
+  return { version: 0, partitions: 0, owned: {}, move: undefined, pastEpochs: {} };
 }
 
 export const LayoutStatus: MessageFns<LayoutStatus> = {
@@ -1066,6 +1089,9 @@ export const LayoutStatus: MessageFns<LayoutStatus> = {
     if (message.move !== undefined) {
       MoveStatus.encode(message.move, writer.uint32(34).fork()).join();
     }
+    globalThis.Object.entries(message.pastEpochs).forEach(([key, value]: [string, number]) => {
+      LayoutStatus_PastEpochsEntry.encode({ key: key as any, value }, writer.uint32(42).fork()).join();
+    });
     return writer;
   },
 
@@ -1117,6 +1143,17 @@ export const LayoutStatus: MessageFns<LayoutStatus> = {
             message.move = MoveStatus.decode(reader, reader.uint32());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            const entry5 = LayoutStatus_PastEpochsEntry.decode(reader, reader.uint32());
+            if (entry5.value !== undefined) {
+              message.pastEpochs[entry5.key] = entry5.value;
+            }
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1148,6 +1185,15 @@ export const LayoutStatus: MessageFns<LayoutStatus> = {
     message.move = (object.move !== undefined && object.move !== null)
       ? MoveStatus.fromPartial(object.move)
       : undefined;
+    message.pastEpochs = (globalThis.Object.entries(object.pastEpochs ?? {}) as [string, number][]).reduce(
+      (acc: { [key: number]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[globalThis.Number(key)] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
     return message;
   },
 };
@@ -1213,6 +1259,73 @@ export const LayoutStatus_OwnedEntry: MessageFns<LayoutStatus_OwnedEntry> = {
   },
   fromPartial(object: DeepPartial<LayoutStatus_OwnedEntry>): LayoutStatus_OwnedEntry {
     const message = createBaseLayoutStatus_OwnedEntry();
+    message.key = object.key ?? 0;
+    message.value = object.value ?? 0;
+    return message;
+  },
+};
+
+function createBaseLayoutStatus_PastEpochsEntry(): LayoutStatus_PastEpochsEntry {
+  return { key: 0, value: 0 };
+}
+
+export const LayoutStatus_PastEpochsEntry: MessageFns<LayoutStatus_PastEpochsEntry> = {
+  encode(message: LayoutStatus_PastEpochsEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== 0) {
+      writer.uint32(8).uint32(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).uint32(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): LayoutStatus_PastEpochsEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseLayoutStatus_PastEpochsEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.key = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<LayoutStatus_PastEpochsEntry>): LayoutStatus_PastEpochsEntry {
+    return LayoutStatus_PastEpochsEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<LayoutStatus_PastEpochsEntry>): LayoutStatus_PastEpochsEntry {
+    const message = createBaseLayoutStatus_PastEpochsEntry();
     message.key = object.key ?? 0;
     message.value = object.value ?? 0;
     return message;

@@ -90,6 +90,18 @@ export interface BuildIndexResponse {
   violation: string;
 }
 
+export interface ScanIdentitiesRequest {
+  tableId: number;
+  from: Buffer;
+}
+
+export interface ScanIdentitiesResponse {
+  /** Of the values within the sequence's bounds, the one that it would give last. Empty if there is none. */
+  furthest: string;
+  /** Absent at the end of the table. */
+  next?: Buffer | undefined;
+}
+
 export interface PullPartitionsRequest {
   moveId: number;
   maxBytes: number;
@@ -1051,6 +1063,140 @@ export const BuildIndexResponse: MessageFns<BuildIndexResponse> = {
     const message = createBaseBuildIndexResponse();
     message.done = object.done ?? false;
     message.violation = object.violation ?? "";
+    return message;
+  },
+};
+
+function createBaseScanIdentitiesRequest(): ScanIdentitiesRequest {
+  return { tableId: 0, from: Buffer.alloc(0) };
+}
+
+export const ScanIdentitiesRequest: MessageFns<ScanIdentitiesRequest> = {
+  encode(message: ScanIdentitiesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.tableId !== 0) {
+      writer.uint32(8).uint32(message.tableId);
+    }
+    if (message.from.length !== 0) {
+      writer.uint32(18).bytes(message.from);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ScanIdentitiesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseScanIdentitiesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.tableId = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.from = Buffer.from(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ScanIdentitiesRequest>): ScanIdentitiesRequest {
+    return ScanIdentitiesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ScanIdentitiesRequest>): ScanIdentitiesRequest {
+    const message = createBaseScanIdentitiesRequest();
+    message.tableId = object.tableId ?? 0;
+    message.from = object.from ?? Buffer.alloc(0);
+    return message;
+  },
+};
+
+function createBaseScanIdentitiesResponse(): ScanIdentitiesResponse {
+  return { furthest: "", next: undefined };
+}
+
+export const ScanIdentitiesResponse: MessageFns<ScanIdentitiesResponse> = {
+  encode(message: ScanIdentitiesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.furthest !== "") {
+      writer.uint32(10).string(message.furthest);
+    }
+    if (message.next !== undefined) {
+      writer.uint32(18).bytes(message.next);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ScanIdentitiesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseScanIdentitiesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.furthest = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.next = Buffer.from(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ScanIdentitiesResponse>): ScanIdentitiesResponse {
+    return ScanIdentitiesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ScanIdentitiesResponse>): ScanIdentitiesResponse {
+    const message = createBaseScanIdentitiesResponse();
+    message.furthest = object.furthest ?? "";
+    message.next = object.next ?? undefined;
     return message;
   },
 };
@@ -2504,6 +2650,18 @@ export const StepServiceService = {
       Buffer.from(SweepPartitionsResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SweepPartitionsResponse => SweepPartitionsResponse.decode(value),
   },
+  /** Reads some more of a table's rows, for the identity values that they hold. */
+  scanIdentities: {
+    path: "/kvstore.internal.v1.StepService/ScanIdentities" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ScanIdentitiesRequest): Buffer =>
+      Buffer.from(ScanIdentitiesRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ScanIdentitiesRequest => ScanIdentitiesRequest.decode(value),
+    responseSerialize: (value: ScanIdentitiesResponse): Buffer =>
+      Buffer.from(ScanIdentitiesResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ScanIdentitiesResponse => ScanIdentitiesResponse.decode(value),
+  },
 } as const;
 
 export interface StepServiceServer extends UntypedServiceImplementation {
@@ -2517,6 +2675,8 @@ export interface StepServiceServer extends UntypedServiceImplementation {
   exportPartitions: handleUnaryCall<ExportPartitionsRequest, ExportPartitionsResponse>;
   /** On the shard that they have left: removes some more of their rows. */
   sweepPartitions: handleUnaryCall<SweepPartitionsRequest, SweepPartitionsResponse>;
+  /** Reads some more of a table's rows, for the identity values that they hold. */
+  scanIdentities: handleUnaryCall<ScanIdentitiesRequest, ScanIdentitiesResponse>;
 }
 
 export interface StepServiceClient extends Client {
@@ -2599,6 +2759,22 @@ export interface StepServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: SweepPartitionsResponse) => void,
+  ): ClientUnaryCall;
+  /** Reads some more of a table's rows, for the identity values that they hold. */
+  scanIdentities(
+    request: ScanIdentitiesRequest,
+    callback: (error: ServiceError | null, response: ScanIdentitiesResponse) => void,
+  ): ClientUnaryCall;
+  scanIdentities(
+    request: ScanIdentitiesRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ScanIdentitiesResponse) => void,
+  ): ClientUnaryCall;
+  scanIdentities(
+    request: ScanIdentitiesRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ScanIdentitiesResponse) => void,
   ): ClientUnaryCall;
 }
 
