@@ -46,6 +46,17 @@ test('no shard serves until all are restored, and the status shows how far they 
   expect(scene.status().restore).toMatchObject({ doneBytes: 70, totalBytes: 100, complete: false });
 });
 
+test('the store is not ready while it would acknowledge a write that only one disk holds', () => {
+  const scene = new Scene({ shards: 2, restore });
+  scene.onStart = (member) => (member.behind = !member.name.endsWith('-0'));
+  scene.run();
+  expect([scene.status().readyShards, scene.voters(1)]).toEqual(['2/2', ['s-1-0']]);
+  expect(scene.condition('Ready')).toMatchObject({ status: 'False', reason: 'Restoring' });
+  for (const member of scene.members.values()) member.behind = false;
+  scene.run();
+  expect(scene.condition('Ready').status).toBe('True');
+});
+
 test('a member that restarts midway begins again, from the same point', () => {
   const scene = halfRestored();
   scene.destination.source = { ...scene.destination.source, point: 'later' };

@@ -6,7 +6,7 @@ import { BACKED_UP, BACKUP_FAILING, describeBackups } from './backup-status.js';
 import { allVoters, feedOf, isNamed, isServing, isStalled, isUsable, isVoting, leadership } from './health.js';
 import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js';
 import { partitionsToMove } from './rebalance.js';
-import { describeRestore, isRestoring } from './restore.js';
+import { describeRestore, isFromBackup, isRestoring } from './restore.js';
 import { whyRestart } from './rollout.js';
 import { type Outcome, progress, trouble } from './step.js';
 import type { Note } from './view.js';
@@ -36,7 +36,7 @@ export function describeStore(
     ({ reason }) => reason === BACKUP_FAILING,
   );
   const verdicts: Record<string, Verdict> = {
-    Ready: readiness(observed, live, troubles),
+    Ready: readiness(observed, live, troubles, before),
     Progressing: store.spec.paused
       ? { holds: false, reason: 'Paused', message: 'No change is started while spec.paused is true.' }
       : summarize(underWay, 'Settled', 'No change is under way.'),
@@ -80,8 +80,13 @@ function summarize(notes: readonly Note[], reason: string, message: string): Ver
 }
 
 /** A shard that owns no partition, as while it joins or leaves, is not needed. */
-function readiness(observed: Observed, shards: readonly Shard[], troubles: readonly Note[]): Verdict {
-  const { layout } = observed;
+function readiness(
+  observed: Observed,
+  shards: readonly Shard[],
+  troubles: readonly Note[],
+  before: KVStoreStatus | undefined,
+): Verdict {
+  const { layout, store } = observed;
   if (shards.some(({ record }) => record.hibernating)) {
     return { holds: false, reason: 'Hibernating', message: 'The members are stopped while spec.hibernate is true.' };
   }
@@ -89,11 +94,16 @@ function readiness(observed: Observed, shards: readonly Shard[], troubles: reado
     shards.some((shard) => shard.id === id && isServing(shard) && shard.nodes.some(hasLayout(shard)));
   const needed = Object.entries(layout?.owned ?? {}).flatMap(([id, count]) => (count > 0 ? [Number(id)] : []));
   const failing = needed.filter((id) => !works(id));
-  if (layout && failing.length === 0)
+  // A restored shard starts with one voter. Users who wait for Ready must not be let in to write to a single disk.
+  const wasReady = before?.conditions.some(({ type, status }) => type === 'Ready' && status === 'True');
+  const isAlone = ({ id, record }: Shard) => needed.includes(id) && record.voters.length === 1;
+  const spreading = isFromBackup(observed) && !wasReady && store.spec.replicationFactor > 1 && shards.some(isAlone);
+  if (layout && failing.length === 0 && !spreading)
     return { holds: true, reason: 'Serving', message: 'Every shard takes reads and writes.' };
   const [cause] = troubles;
   if (cause) return { holds: false, reason: cause.reason, message: cause.message };
-  if (isRestoring(observed)) return { holds: false, reason: 'Restoring', message: 'The store is being restored.' };
+  if (spreading || isRestoring(observed))
+    return { holds: false, reason: 'Restoring', message: 'The store is being restored.' };
   return layout
     ? { holds: false, reason: 'NoMaster', message: `No master serves shard ${failing.join(', ')} yet.` }
     : { holds: false, reason: 'Starting', message: 'The store is starting.' };

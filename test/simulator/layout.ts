@@ -15,7 +15,7 @@ export class ModelLayout {
   initialize({ partitions, shards }: calls.InitializeRequest) {
     const share = (shard: number) => Math.floor(partitions / shards) + Number(shard < partitions % shards);
     const owned = Object.fromEntries(Array.from({ length: shards }, (_, shard) => [shard, share(shard)]));
-    this.status ??= { version: 1, partitions, owned, move: undefined };
+    this.status ??= { version: 1, partitions, owned, move: undefined, pastEpochs: {} };
   }
 
   addShard({ layoutVersion, shard }: calls.AddShardRequest) {
@@ -25,6 +25,7 @@ export class ModelLayout {
   removeShard({ layoutVersion, shard }: calls.RemoveShardRequest) {
     const { [shard]: partitions, ...others } = this.#at(layoutVersion).owned;
     if (partitions > 0) throw new KVStoreError('FAILED_PRECONDITION', `Shard ${shard} owns partitions.`);
+    this.#pastEpochs = { ...this.#pastEpochs, [shard]: (this.#pastEpochs[shard] ?? 0) + 1 };
     this.#change(others);
   }
 
@@ -47,8 +48,11 @@ export class ModelLayout {
     throw new KVStoreError('FAILED_PRECONDITION', 'The map has changed, or partitions are moving.');
   }
 
+  /** Every shard that has been removed had an epoch, and most had no second. */
+  #pastEpochs = {};
+
   #change(owned: LayoutStatus['owned'], move?: MoveStatus) {
     const { version, partitions } = this.status as LayoutStatus;
-    this.status = { version: version + 1, partitions, owned, move };
+    this.status = { version: version + 1, partitions, owned, move, pastEpochs: this.#pastEpochs };
   }
 }
