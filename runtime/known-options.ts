@@ -58,7 +58,7 @@ export const text: Rule<string> = (value) => {
 
 export const whole = (min: number, max = Number.MAX_SAFE_INTEGER): Rule<number> =>
   satisfying(
-    `a whole number from ${min}${max === Number.MAX_SAFE_INTEGER ? ' up' : ` to ${max}`}`,
+    `a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? 'up' : `to ${max}`}`,
     (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max,
   );
 

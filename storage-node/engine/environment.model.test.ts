@@ -138,7 +138,8 @@ const ACTIONS = {
       const key = trial.word(3);
       const value = SHAPES[name].values && !trial.oneIn(4) ? trial.word(2) : undefined;
       const existed = trial.change(name, (row) => row.key === key && (value === undefined || row.value === value));
-      expect(await trial.handles[name].delete(bytes(key), { transaction, value: bytes(value) })).toBe(existed);
+      const duplicate = value === undefined ? {} : { value: bytes(value) };
+      expect(await trial.handles[name].delete(bytes(key), { transaction, ...duplicate })).toBe(existed);
     },
   ],
   deleteByTag: [

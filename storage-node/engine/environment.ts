@@ -1,35 +1,26 @@
 // An environment: a directory of log files, with the databases in it and the transactions that span them.
 import type { Awaitable } from '../../runtime/awaitable.js';
 import { type Clock, systemClock } from '../../runtime/clock.js';
-import type { CleanOptions, CoreStats, RecoveryProgress, VerifyReport } from './core.js';
+import type { CleanOptions, CoreStats, VerifyReport } from './core.js';
 import { Catalog } from './databases/catalog.js';
 import { Database } from './databases/database.js';
-import { type Comparators, comparatorOfTree } from './databases/descriptor.js';
+import { comparatorOfTree } from './databases/descriptor.js';
 import { type DatabaseOptions, openHandle } from './databases/opening.js';
 import type { Disk } from './disk/disk.js';
 import { systemDisk } from './disk/system-disk.js';
+import { type AttemptOptions, type EnvironmentOptions, type EvictOptions, given } from './environment-options.js';
 import { EngineError } from './errors.js';
 import type { LockStats } from './locks/lock-manager.js';
 import { loadSettings, openCore } from './open.js';
-import type { SettingsInput } from './settings/settings.js';
+import { takesNoOptions } from './option-rules.js';
+import { SETTINGS_FILE, type Settings, type SettingsInput } from './settings/settings.js';
 import type { EngineSettings } from './settings/table.js';
 import { attempt, begin, perform } from './txn/attempts.js';
 import { Context } from './txn/context.js';
-import { run, wait } from './txn/steps.js';
+import { run, waitForUser } from './txn/steps.js';
 import type { InTransaction, Transaction, TransactionOptions } from './txn/transaction.js';
 
-export interface EnvironmentOptions {
-  /** Make the directory and the environment if they do not exist. */
-  readonly create?: boolean | undefined;
-  readonly settings?: SettingsInput | undefined;
-  /** Orders that databases refer to by name. Give the same ones at every opening. */
-  readonly comparators?: Comparators | undefined;
-  readonly onProgress?: ((progress: RecoveryProgress) => void) | undefined;
-  /** By default, warnings go to `process.emitWarning`. */
-  readonly onWarning?: ((message: string) => void) | undefined;
-  /** Called once, if damage or a failed fsync stops the environment. It must then be closed and opened again. */
-  readonly onFailure?: ((error: EngineError) => void) | undefined;
-}
+export type { EnvironmentOptions };
 
 export interface EnvironmentStats extends CoreStats {
   readonly locks: LockStats;
@@ -54,6 +45,8 @@ export async function openEnvironment(
   if (typeof directory !== 'string' || directory === '') {
     throw new EngineError('INVALID_ARGUMENT', 'An environment needs the path of a directory.');
   }
+  given.directory(directory);
+  options = given.open(options);
   const {
     comparators = {},
     onProgress,
@@ -61,6 +54,7 @@ export async function openEnvironment(
     onWarning = (message) => process.emitWarning(message, 'EngineWarning'),
   } = options;
   const settings = await loadSettings(disk, directory, options.settings ?? {});
+  warnOfOverruled(settings, options.settings ?? {}, onWarning);
   const create = options.create === true || settings.current.memoryOnly;
   const comparatorOf = (tree: string) => comparatorOfTree(comparators, tree);
   const core = await openCore({
@@ -80,6 +74,12 @@ export async function openEnvironment(
   } catch (error) {
     await core.close().catch(() => {});
     throw error;
+  }
+}
+
+function warnOfOverruled(settings: Settings, changes: SettingsInput, warn: (message: string) => void): void {
+  for (const name of settings.overruled(changes)) {
+    warn(`The ${name} that was given has no effect, because ${SETTINGS_FILE} sets it.`);
   }
 }
 
@@ -110,15 +110,18 @@ export class Environment implements AsyncDisposable {
     return this.#context.settings.current;
   }
 
-  /** Changes live settings. One that the settings file has keeps its value. */
+  /** Changes live settings. One that the settings file has keeps its value, with a warning. */
   configure(changes: SettingsInput): void {
     this.#context.checkOpen();
-    this.#context.settings.update(changes);
+    const { settings, warn } = this.#context;
+    settings.update(given.configure(changes));
+    warnOfOverruled(settings, changes, warn);
   }
 
   /** If its transaction aborts, the handle is closed. */
   async openDatabase(name: string, options: DatabaseOptions = {}): Promise<Database> {
     const catalog = this.#catalog;
+    options = given.openDatabase(options);
     const handle = await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
       openHandle(txn, afterwards, catalog, name, options),
     );
@@ -126,71 +129,72 @@ export class Environment implements AsyncDisposable {
   }
 
   /** In order, secondary databases included. */
-  async databaseNames(): Promise<string[]> {
+  async databaseNames(none?: never): Promise<string[]> {
+    takesNoOptions('databaseNames', none);
     this.#context.checkOpen();
     return (await this.#catalog.entries()).map(({ name }) => name);
   }
 
   /** The database must have no open handle. */
   async renameDatabase(name: string, newName: string, options: InTransaction = {}): Promise<void> {
-    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+    await perform(this.#context, given.renameDatabase(options).transaction, {}, (txn, afterwards) =>
       this.#catalog.rename(txn, afterwards, name, newName),
     );
   }
 
   /** Empties it and its secondary databases, in a time that does not depend on their size. */
   async truncateDatabase(name: string, options: InTransaction = {}): Promise<void> {
-    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+    await perform(this.#context, given.truncateDatabase(options).transaction, {}, (txn, afterwards) =>
       this.#catalog.truncate(txn, afterwards, name),
     );
   }
 
   /** The database must have no open handle and no secondary database. */
   async removeDatabase(name: string, options: InTransaction = {}): Promise<void> {
-    await perform(this.#context, options.transaction, {}, (txn, afterwards) =>
+    await perform(this.#context, given.removeDatabase(options).transaction, {}, (txn, afterwards) =>
       this.#catalog.remove(txn, afterwards, name),
     );
   }
 
   begin(options: TransactionOptions = {}): Transaction {
-    return begin(this.#context, options, false);
+    return begin(this.#context, given.begin(options), false);
   }
 
   /** Commits if `work` returns and aborts if it throws. After a deadlock it runs `work` again, `attempts` times in all. */
-  async transaction<T>(
-    work: (transaction: Transaction) => Awaitable<T>,
-    options: TransactionOptions & { readonly attempts?: number | undefined } = {},
-  ): Promise<T> {
-    if (options.attempts !== undefined && !(options.attempts >= 1))
-      throw new EngineError('INVALID_ARGUMENT', '"attempts" must be at least 1.');
-    return run(attempt(this.#context, options, false, (txn) => wait(work(txn))));
+  async transaction<T>(work: (transaction: Transaction) => Awaitable<T>, options: AttemptOptions = {}): Promise<T> {
+    given.work(work);
+    return run(attempt(this.#context, given.transaction(options), false, (txn) => waitForUser(work(txn))));
   }
 
   /** Resolves once everything committed so far is on the disk. */
-  async sync(): Promise<void> {
+  async sync(none?: never): Promise<void> {
+    takesNoOptions('sync', none);
     await this.#core.sync();
   }
 
-  async checkpoint(): Promise<void> {
+  async checkpoint(none?: never): Promise<void> {
+    takesNoOptions('checkpoint', none);
     await this.#core.checkpoint();
   }
 
   /** Runs the cleaner now. Resolves to the number of log files deleted. */
-  async clean(options?: CleanOptions): Promise<number> {
-    return this.#core.clean(options);
+  async clean(options: CleanOptions = {}): Promise<number> {
+    return this.#core.clean(given.clean(options));
   }
 
   /** Shrinks the cache to `targetBytes`, by default its size. */
-  async evict(options: { readonly targetBytes?: number | undefined } = {}): Promise<void> {
-    await this.#core.evict(options.targetBytes);
+  async evict(options: EvictOptions = {}): Promise<void> {
+    await this.#core.evict(given.evict(options).targetBytes);
   }
 
   /** Reads and checks every database and every log file. */
-  async verify(): Promise<VerifyReport> {
+  async verify(none?: never): Promise<VerifyReport> {
+    takesNoOptions('verify', none);
     return this.#core.verify();
   }
 
-  stats(): EnvironmentStats {
+  stats(none?: never): EnvironmentStats {
+    takesNoOptions('stats', none);
     const { locks, active, counts } = this.#context;
     return { ...this.#core.stats(), locks: locks.stats(), transactions: { active: active.size, ...counts } };
   }
@@ -201,7 +205,8 @@ export class Environment implements AsyncDisposable {
   }
 
   /** Finishes the commits under way, aborts other transactions, closes every database and syncs. */
-  close(): Promise<void> {
+  close(none?: never): Promise<void> {
+    takesNoOptions('close', none);
     if (this.#closed) return this.#closed.catch(() => {});
     this.#closed = this.#shutDown();
     return this.#closed;

@@ -17,6 +17,8 @@ const lengthOf = (bytes: Bytes | undefined): number => Number(bytes?.length) || 
 export interface NewRecord {
   readonly key: Bytes;
   readonly value: Bytes;
+  /** As a cursor gives it. It takes the place of the expiry in the options. */
+  readonly expiresAtMs?: number | undefined;
 }
 
 export function putOneBlindly(
@@ -28,7 +30,7 @@ export function putOneBlindly(
   const { state, context } = handle;
   const batch = begin(handle);
   const treeKey = add(batch, state, record, expiresAtMs);
-  if (!context.locks.admitsBlindWrite(state.space, spanOfKey(treeKey))) return false;
+  if (!treeKey || !context.locks.admitsBlindWrite(state.space, spanOfKey(treeKey))) return false;
   const pending = commit(handle, batch, options);
   return pending ? lockUntil(pending, handle, spanOfKey(copyOf(treeKey))) : true;
 }
@@ -44,7 +46,7 @@ export function putManyBlindly(
   if (!context.locks.admitsBlindWrite(state.space, EVERYTHING)) return false;
   const batch = begin(handle);
   batch.expect(records.reduce((bytes, { key, value }) => bytes + lengthOf(key) + lengthOf(value) + PUT_BYTES, 0));
-  for (const record of records) add(batch, state, record, expiresAtMs);
+  for (const record of records) if (!add(batch, state, record, record.expiresAtMs ?? expiresAtMs)) return false;
   const pending = commit(handle, batch, options);
   return pending ? lockUntil(pending, handle, EVERYTHING) : true;
 }
@@ -55,11 +57,16 @@ function begin(handle: Handle): Batch {
   return handle.context.core.begin();
 }
 
-/** Returns the key in the tree, which may be the caller's own buffer. */
-function add(batch: Batch, state: DatabaseState, record: NewRecord, expiresAtMs: number | undefined): Buffer {
+/** Returns the key in the tree, which may be the caller's own buffer, or nothing if its order is in doubt. */
+function add(
+  batch: Batch,
+  state: DatabaseState,
+  record: NewRecord,
+  expiresAtMs: number | undefined,
+): Buffer | undefined {
   const value = borrow(record.value, 'value');
   const treeKey = treeKeyOf(state, borrow(record.key, 'key'), value);
-  state.checkComparable(treeKey);
+  if (!state.admitsAtOnce(treeKey)) return undefined;
   batch.put(state.tree, treeKey, treeValueOf(state, value), expiresAtMs);
   return treeKey;
 }

@@ -12,7 +12,7 @@ export interface KeyRange {
   readonly to?: Bytes | undefined;
   readonly toInclusive?: boolean | undefined;
   /** Only the records of this key. */
-  readonly key?: Bytes | undefined;
+  readonly key?: Bytes;
   /** Only the keys that start with this. The database must be in byte order. */
   readonly prefix?: Bytes | undefined;
 }
@@ -27,7 +27,10 @@ export function boundsBetween({ duplicates }: DatabaseState, keys: Bounds): Boun
 }
 
 /** What lies within both. */
-export function intersect({ compareTreeKeys }: DatabaseState, a: Bounds, b: Bounds): Bounds {
+export function intersect(state: DatabaseState, a: Bounds, b: Bounds): Bounds {
+  const { compareTreeKeys } = state;
+  state.checkComparable(b.from);
+  state.checkComparable(b.to);
   const lowOrder = !a.from ? -1 : !b.from ? 1 : compareTreeKeys(a.from, b.from);
   const low = lowOrder > 0 || (lowOrder === 0 && a.fromExclusive) ? a : b;
   const highOrder = !a.to ? 1 : !b.to ? -1 : compareTreeKeys(a.to, b.to);
@@ -51,6 +54,8 @@ export function boundsOfRange(state: DatabaseState, range: KeyRange): Bounds {
   const from = range.from === undefined ? undefined : toBuffer(range.from, '"from" key');
   const to = range.to === undefined ? undefined : toBuffer(range.to, '"to" key');
   let bounds = boundsBetween(state, { from, fromExclusive: range.fromExclusive, to, toInclusive: range.toInclusive });
+  state.checkComparable(bounds.from);
+  state.checkComparable(bounds.to);
   if (range.key !== undefined) bounds = intersect(state, bounds, state.boundsOf(toBuffer(range.key, 'key')));
   if (range.prefix !== undefined)
     bounds = intersect(state, bounds, withPrefix(state, toBuffer(range.prefix, 'prefix')));

@@ -4,12 +4,14 @@ import { yieldTurn } from '../../../runtime/clock.js';
 import type { StoredRecord } from '../core.js';
 import { EngineError } from '../errors.js';
 import { ByteWriter } from '../log/bytes.js';
+import { takesNoOptions } from '../option-rules.js';
 import type { Steps } from '../txn/steps.js';
 import type { Operation } from '../txn/txn.js';
 import { type Bytes, copyOf, toBuffer } from './bytes.js';
 import { boundsBetween, boundsOfRange, intersect, type KeyRange } from './cursor-range.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only } from './database-state.js';
 import type { Handle } from './handle.js';
+import { given } from './operation-options.js';
 import { packPair, unpackPair } from './pairs.js';
 import { follow, policyOf, type ReadOptions, runRead } from './reads.js';
 import { type ReadPolicy, Scanner } from './scanner.js';
@@ -45,8 +47,6 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   /** @internal */
   constructor(handle: Handle, options: CursorOptions) {
     const { reverse = false, limit = Number.POSITIVE_INFINITY, keysOnly = false } = options;
-    if (!(limit >= 0 && Math.floor(limit) === limit))
-      throw new EngineError('INVALID_ARGUMENT', 'The limit must be a whole number.');
     this.#handle = handle;
     this.#state = handle.state;
     this.#policy = policyOf(handle, options);
@@ -57,21 +57,25 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
     this.#keysOnly = keysOnly;
   }
 
-  first(): Awaitable<Found | undefined> {
+  first(none?: never): Awaitable<Found | undefined> {
+    takesNoOptions('first', none);
     return this.#jump({}, false);
   }
 
-  last(): Awaitable<Found | undefined> {
+  last(none?: never): Awaitable<Found | undefined> {
+    takesNoOptions('last', none);
     return this.#jump({}, true);
   }
 
   /** From no position, the first record. */
-  next(): Awaitable<Found | undefined> {
+  next(none?: never): Awaitable<Found | undefined> {
+    takesNoOptions('next', none);
     return this.#step(false);
   }
 
   /** From no position, the last record. */
-  previous(): Awaitable<Found | undefined> {
+  previous(none?: never): Awaitable<Found | undefined> {
+    takesNoOptions('previous', none);
     return this.#step(true);
   }
 
@@ -86,7 +90,8 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   /** Reads the record at the position again. Undefined if it has been deleted. */
-  current(): Awaitable<Found | undefined> {
+  current(none?: never): Awaitable<Found | undefined> {
+    takesNoOptions('current', none);
     return this.#jump(only(this.#here()), false);
   }
 
@@ -109,17 +114,18 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   /** How many records have the key of the position. */
-  countDuplicates(): Awaitable<number> {
+  countDuplicates(none?: never): Awaitable<number> {
+    takesNoOptions('countDuplicates', none);
     this.#handle.checkOpen();
     const scanner = new Scanner(this.#handle.context, this.#state, this.#policy, true);
     return runRead(this.#policy, countIn(scanner, this.#ofThisKey()));
   }
 
   /** Replaces the value at the position, keeping its expiry unless given one. False if it has been deleted. */
-  update(value: Bytes, options?: ExpiryOptions): Awaitable<boolean> {
+  update(value: Bytes, options: ExpiryOptions = {}): Awaitable<boolean> {
     const state = this.#state;
     if (state.primary) throw new EngineError('INVALID_ARGUMENT', 'Write to the primary database, not to a secondary.');
-    const expiresAtMs = expiryOf(this.#handle.context.clock, options);
+    const expiresAtMs = expiryOf(this.#handle.context.clock, given.update(options));
     const record = { key: this.#key(), value: toBuffer(value, 'value'), expiresAtMs };
     if (state.duplicates && state.compareValues(record.value, unpackPair(this.#here()).value) !== 0) {
       throw new EngineError('INVALID_ARGUMENT', 'That value would move the duplicate. Delete it and put the new one.');
@@ -129,7 +135,8 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   /** Deletes the record at the position, and stays there. False if it was already gone. */
-  delete(): Awaitable<boolean> {
+  delete(none?: never): Awaitable<boolean> {
+    takesNoOptions('delete', none);
     const state = this.#state;
     const position = this.#here();
     const { primary } = state;
@@ -150,7 +157,8 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   /** All that iterating would yield, and quicker. It is all held in memory, so give a `limit` or a narrow range. */
-  async toArray(): Promise<Found[]> {
+  async toArray(none?: never): Promise<Found[]> {
+    takesNoOptions('toArray', none);
     const records: Found[] = [];
     for (let turnAt = RECORDS_PER_TURN; records.length < this.#limit; ) {
       const step = this.#step(this.#reverse);

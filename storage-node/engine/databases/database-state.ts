@@ -6,10 +6,17 @@ import { showBytes } from '../locks/lock-report.js';
 import { type LockMode, LockSpace, type Span } from '../locks/lock-space.js';
 import { compareBytes } from '../log/bytes.js';
 import { type EventOf, fire, type Trigger, type TriggerKind } from '../triggers/trigger.js';
-import type { Steps } from '../txn/steps.js';
+import { type Steps, wait } from '../txn/steps.js';
 import { Changes, type Txn } from '../txn/txn.js';
 import { copyOf } from './bytes.js';
-import { type Comparators, comparatorNamed, comparatorOfTree, type Descriptor, treeOf } from './descriptor.js';
+import {
+  type Comparators,
+  comparatorNamed,
+  comparatorOfTree,
+  type Descriptor,
+  strictly,
+  treeOf,
+} from './descriptor.js';
 import type { Handle } from './handle.js';
 import { afterPairsOf, beforePairsOf, unpackPair } from './pairs.js';
 
@@ -50,6 +57,12 @@ export class DatabaseState {
   keysOf: ((key: Buffer, value: Buffer) => Buffer[]) | undefined;
   /** It was removed, or its creation was aborted. */
   gone = false;
+  /** Absent for byte order. */
+  private readonly compareStrictly: Comparator | undefined;
+  /** The latest key that `admit` let in. */
+  private admitted: Buffer | undefined;
+  /** Later writes wait behind an `admit` that is reading the disk, so that they still ask for their locks in order. */
+  private admitting: Promise<unknown> | undefined;
 
   constructor(
     private currentName: string,
@@ -62,6 +75,7 @@ export class DatabaseState {
     this.compareKeys = comparatorNamed(comparators, descriptor.comparator);
     this.compareValues = comparatorNamed(comparators, descriptor.duplicateComparator);
     this.compareTreeKeys = comparatorOfTree(comparators, this.tree) ?? compareBytes;
+    this.compareStrictly = comparatorOfTree(strictly(comparators), this.tree);
     this.space = new LockSpace(this.toString(), this.compareTreeKeys, this.duplicates ? showPair : showBytes);
     this.changes = primary?.changes ?? new Changes();
   }
@@ -102,7 +116,36 @@ export class DatabaseState {
 
   /** A comparator that cannot read a key must throw here. Once the key was in the log, it would throw in recovery. */
   checkComparable(treeKey: Buffer | undefined): void {
-    if (treeKey && this.compareTreeKeys !== compareBytes) this.compareTreeKeys(treeKey, treeKey);
+    if (treeKey) this.compareStrictly?.(treeKey, treeKey);
+  }
+
+  /** Throws unless the key has a place among those that are there, as a number has none among words. */
+  *admit(txn: Txn, treeKey: Buffer): Steps<void> {
+    this.checkComparable(treeKey);
+    const read = () => txn.reader.range(this.tree, { keysOnly: true, maxRecords: 1, maxBytes: 1 });
+    const page = this.admitting?.then(read) ?? read();
+    const place = page instanceof Promise ? (this.admitting = page.catch(() => {})) : undefined;
+    try {
+      const [first] = (yield* wait(page)).records;
+      if (first) this.compareStrictly?.(treeKey, first.key);
+      this.admitted = copyOf(treeKey);
+    } finally {
+      if (this.admitting === place) this.admitting = undefined;
+    }
+  }
+
+  /** False leaves it to `admit`, which reads the database and gives the reason. */
+  admitsAtOnce(treeKey: Buffer): boolean {
+    const { compareStrictly, admitted } = this;
+    if (!compareStrictly) return true;
+    if (!admitted || this.admitting) return false;
+    try {
+      compareStrictly(treeKey, treeKey);
+      compareStrictly(treeKey, admitted);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   *lock(txn: Txn, span: Span, mode: LockMode): Steps<void> {

@@ -1,7 +1,10 @@
 // A named, ordered collection of records, as users see it.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
+import type { Clock } from '../../../runtime/clock.js';
+import { anything, listOf, type Rule, required, shape } from '../../../runtime/known-options.js';
 import { EngineError } from '../errors.js';
 import { spanOfKey } from '../locks/lock-space.js';
+import { reader, takesNoOptions } from '../option-rules.js';
 import { run, type Steps, wait } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
@@ -12,6 +15,7 @@ import type { Catalog } from './catalog.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';
 import { type JoinCondition, join } from './join.js';
+import { bytes, given, type WithValue } from './operation-options.js';
 import { policyOf, type ReadOptions, runRead } from './reads.js';
 import type { ReadPolicy } from './scanner.js';
 import { openSecondary, type SecondaryDatabase, type SecondaryOptions } from './secondary.js';
@@ -22,6 +26,12 @@ export interface PutOptions extends WriteOptions, ExpiryOptions {
   /** `no-overwrite` writes only if the key has no record. `no-duplicate` writes only if it lacks this value. */
   readonly mode?: 'overwrite' | 'no-overwrite' | 'no-duplicate' | undefined;
 }
+
+const joinConditions = reader(
+  'join',
+  listOf(shape<JoinCondition>({ secondary: required(anything as Rule<SecondaryDatabase>), key: required(bytes) })),
+  'conditions',
+);
 
 export class Database extends BaseDatabase<DatabaseRecord> {
   readonly #handle: Handle;
@@ -57,37 +67,36 @@ export class Database extends BaseDatabase<DatabaseRecord> {
   override get(key: Bytes, options?: ReadOptions): Awaitable<Buffer | undefined> {
     const { state, context } = this.#handle;
     if (state.duplicates) return super.get(key, options);
-    const policy = policyOf(this.#handle, options);
+    const policy = policyOf(this.#handle, given.get(options));
     if (policy.txn) return runRead(policy, getLocked(policy.txn, policy, state, toBuffer(key, 'key')));
-    return context.core.get(state.tree, borrow(key, 'key'));
+    const borrowed = borrow(key, 'key');
+    state.checkComparable(borrowed);
+    return context.core.get(state.tree, borrowed);
   }
 
   /** Whether the key has a record or, given a value, a record with that value. */
-  has(key: Bytes, options: ReadOptions & { readonly value?: Bytes | undefined } = {}): Awaitable<boolean> {
-    const { value } = options;
+  has(key: Bytes, options?: ReadOptions & WithValue): Awaitable<boolean> {
+    const { value, ...read } = given.has(options);
     if (value === undefined || this.#handle.state.duplicates) {
-      return andThen(this.cursor({ ...options, keysOnly: true }).find(key, value), (record) => record !== undefined);
+      return andThen(this.cursor({ ...read, keysOnly: true }).find(key, value), (record) => record !== undefined);
     }
     const wanted = toBuffer(value, 'value');
-    return andThen(this.get(key, options), (found) => found?.equals(wanted) ?? false);
+    return andThen(this.get(key, read), (found) => found?.equals(wanted) ?? false);
   }
 
   /** False if `mode` kept it from writing. A record that is replaced takes the new expiry, or none. */
   put(key: Bytes, value: Bytes, options?: PutOptions): Awaitable<boolean> {
     const { state, context } = this.#handle;
-    const condition = options?.mode ?? 'overwrite';
-    if (
-      condition !== 'overwrite' &&
-      condition !== 'no-overwrite' &&
-      !(condition === 'no-duplicate' && state.duplicates)
-    ) {
+    options = given.put(options);
+    const condition = options.mode ?? 'overwrite';
+    if (condition === 'no-duplicate' && !state.duplicates) {
       throw new EngineError(
         'INVALID_ARGUMENT',
-        'The mode must be overwrite, no-overwrite or, in a database with duplicates, no-duplicate.',
+        `The mode no-duplicate needs duplicates, and the ${state.toString()} has none.`,
       );
     }
     const expiresAtMs = expiryOf(context.clock, options);
-    const alone = options?.transaction === undefined;
+    const alone = options.transaction === undefined;
     if (alone && condition === 'overwrite' && !state.watched) {
       const done = putOneBlindly(this.#handle, { key, value }, expiresAtMs, options);
       if (done) return done;
@@ -99,25 +108,34 @@ export class Database extends BaseDatabase<DatabaseRecord> {
   /** Puts all the records, in order, or none of them. With no transaction it is much quicker than a `put` for each. */
   putMany(records: Iterable<NewRecord>, options?: WriteOptions & ExpiryOptions): Awaitable<void> {
     const { state, context } = this.#handle;
-    const all = Symbol.iterator in Object(records) ? [...records] : undefined;
-    if (!all?.every((record) => typeof record === 'object' && record !== null)) {
+    options = given.putMany(options);
+    if (!(Symbol.iterator in Object(records))) {
       throw new EngineError('INVALID_ARGUMENT', 'Give an array, or another iterable, of { key, value }.');
     }
+    // A generator may fill one buffer again for each record.
+    const all = Array.isArray(records)
+      ? Array.from(records, (record) => checked(context.clock, record))
+      : Array.from(records, (record) => ownCopyOf(checked(context.clock, record)));
     const expiresAtMs = expiryOf(context.clock, options);
-    if (options?.transaction === undefined && !state.watched) {
+    if (options.transaction === undefined && !state.watched) {
       const done = putManyBlindly(this.#handle, all, expiresAtMs, options);
       if (done) return andThen(done, () => {});
     }
-    const owned = all.map(({ key, value }) => ({ key: toBuffer(key, 'key'), value: toBuffer(value, 'value') }));
+    const owned = all.map(ownCopyOf);
     return this.#handle.write(options, function* (txn, afterwards) {
       for (const record of owned)
-        yield* put(txn, afterwards, state, { ...record, expiresAtMs, condition: 'overwrite' });
+        yield* put(txn, afterwards, state, {
+          ...record,
+          expiresAtMs: record.expiresAtMs ?? expiresAtMs,
+          condition: 'overwrite',
+        });
     });
   }
 
   /** Deletes every record of the key or, among duplicates, the one with `value`. False if there was none. */
-  override delete(key: Bytes, options?: WriteOptions & { readonly value?: Bytes | undefined }): Awaitable<boolean> {
-    if (options?.value === undefined) return super.delete(key, options);
+  override delete(key: Bytes, options?: WriteOptions & WithValue): Awaitable<boolean> {
+    options = given.deleteValue(options);
+    if (options.value === undefined) return super.delete(key, options);
     const { state } = this.#handle;
     if (!state.duplicates)
       throw new EngineError('INVALID_ARGUMENT', `The ${state.toString()} has no duplicates to choose among.`);
@@ -134,21 +152,24 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     options: { readonly transaction: Transaction; readonly value?: Bytes | undefined },
   ): Awaitable<boolean> {
     const { state } = this.#handle;
-    const txn = this.#handle.txnOf(options?.transaction);
-    if (!txn || state.duplicates !== (options.value !== undefined)) {
+    const { transaction, value } = given.demoteLock(options);
+    const txn = this.#handle.txnOf(transaction);
+    if (!txn || state.duplicates !== (value !== undefined)) {
       throw new EngineError('INVALID_ARGUMENT', 'Give a transaction and, only in a database with duplicates, a value.');
     }
-    const treeKey = treeKeyOf(state, toBuffer(key, 'key'), toBuffer(options.value ?? '', 'value'));
+    const treeKey = treeKeyOf(state, toBuffer(key, 'key'), toBuffer(value ?? '', 'value'));
     return run(txn.perform(() => demote(txn, state, treeKey)));
   }
 
   /** Every record, in the order that is quickest to read. It takes no locks, and may miss changes made meanwhile. */
-  async *scanInDiskOrder(options: { readonly keysOnly?: boolean | undefined } = {}): AsyncIterable<DatabaseRecord> {
+  scanInDiskOrder(options: { readonly keysOnly?: boolean | undefined } = {}): AsyncIterable<DatabaseRecord> {
+    return this.#scanInDiskOrder(given.scanInDiskOrder(options).keysOnly ?? false);
+  }
+
+  async *#scanInDiskOrder(keysOnly: boolean): AsyncIterable<DatabaseRecord> {
     const { state, context } = this.#handle;
     this.#handle.checkOpen();
-    for await (const page of context.core.scanInDiskOrder(state.tree, {
-      keysOnly: options.keysOnly || state.duplicates,
-    })) {
+    for await (const page of context.core.scanInDiskOrder(state.tree, { keysOnly: keysOnly || state.duplicates })) {
       for (const record of page) {
         this.#handle.checkOpen();
         yield state.decode(record);
@@ -171,6 +192,8 @@ export class Database extends BaseDatabase<DatabaseRecord> {
 
   /** The records that meet every condition, in order of key. */
   join(conditions: readonly JoinCondition[], options: ReadOptions = {}): AsyncIterable<DatabaseRecord> {
+    conditions = joinConditions(conditions);
+    options = given.join(options);
     const indexes = conditions.map(({ secondary }) => this.#secondaries.get(secondary)?.state);
     if (indexes.length === 0 || indexes.includes(undefined)) {
       throw new EngineError(
@@ -193,11 +216,12 @@ export class Database extends BaseDatabase<DatabaseRecord> {
 
   /** False if there was none. */
   async removeSequence(key: Bytes, options?: WriteOptions): Promise<boolean> {
-    return removeSequence(this.#handle, toBuffer(key, 'key'), options);
+    return removeSequence(this.#handle, toBuffer(key, 'key'), given.removeSequence(options));
   }
 
   /** Makes the deferred writes so far durable. */
-  async sync(): Promise<void> {
+  async sync(none?: never): Promise<void> {
+    takesNoOptions('sync', none);
     this.#handle.checkWritable();
     if (!this.#handle.deferredWrite) {
       throw new EngineError(
@@ -208,6 +232,21 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     await this.#handle.context.core.sync();
   }
 }
+
+/** Nearly all are just a key and a value, and cost no copy. */
+function checked(clock: Clock, record: NewRecord): NewRecord {
+  let names = 0;
+  for (const name in record) names += name === 'key' || name === 'value' ? 1 : 3;
+  if (names === 2) return record;
+  const { key, value, expiresAtMs } = given.record(record);
+  return { key, value, expiresAtMs: expiryOf(clock, { expiresAtMs }) };
+}
+
+const ownCopyOf = ({ key, value, expiresAtMs }: NewRecord): DatabaseRecord => ({
+  key: toBuffer(key, 'key'),
+  value: toBuffer(value, 'value'),
+  expiresAtMs,
+});
 
 function* demote(txn: Txn, state: DatabaseState, treeKey: Buffer): Steps<boolean> {
   if (txn.wrote(state.tree, treeKey)) {

@@ -1,6 +1,7 @@
 // What the catalog stores about a database, and the name and order of the tree that holds its records.
 import type { Comparator } from '../core.js';
 import { EngineError } from '../errors.js';
+import { showBytes } from '../locks/lock-report.js';
 import { compareBytes } from '../log/bytes.js';
 import { pairComparator } from './pairs.js';
 
@@ -54,6 +55,21 @@ export function comparatorNamed(comparators: Comparators, name: string | undefin
     'INVALID_ARGUMENT',
     `The comparator ${JSON.stringify(name)} is needed. Give it to Environment.open in "comparators".`,
   );
+}
+
+/** The same orders, throwing where they give no number. The trees use them as given, so that any log can be replayed. */
+export function strictly(comparators: Comparators): Comparators {
+  const strict =
+    (name: string): Comparator =>
+    (a, b) => {
+      const order: unknown = comparatorNamed(comparators, name)(a, b);
+      if (typeof order === 'number' && !Number.isNaN(order) && (order === 0 || !a.equals(b))) return order;
+      throw new EngineError(
+        'INVALID_ARGUMENT',
+        `The comparator ${JSON.stringify(name)} gave ${String(order)} for ${showBytes(a)} and ${showBytes(b)}. It must give a number, and 0 for equal bytes.`,
+      );
+    };
+  return Object.fromEntries(Object.keys(comparators).map((name) => [name, strict(name)]));
 }
 
 /** Undefined for byte order. */

@@ -1,4 +1,5 @@
 // Opens a handle: finds or creates the database, checks what was asked against what is stored, and sets its triggers.
+import { satisfying } from '../../../runtime/known-options.js';
 import { EngineError } from '../errors.js';
 import { checkTriggers, fire, type Trigger } from '../triggers/trigger.js';
 import type { Steps } from '../txn/steps.js';
@@ -44,22 +45,19 @@ export function* findForOpening(
   return state ?? (yield* catalog.find(txn, name, 'exclusive'));
 }
 
-export function checkUnchanged(state: DatabaseState, option: string, stored: unknown, asked: unknown): void {
+export function checkUnchanged(what: DatabaseState | string, option: string, stored: unknown, asked: unknown): void {
   if (asked === undefined || asked === stored) return;
   const was = stored === undefined ? 'without' : `with ${JSON.stringify(stored)} as`;
   throw new EngineError(
     'INVALID_ARGUMENT',
-    `The ${state.toString()} was created ${was} "${option}", which cannot change.`,
+    `The ${what.toString()} was created ${was} "${option}", which cannot change.`,
   );
 }
 
-export function checkComparatorName(name: string | undefined): void {
-  if (name === undefined || (typeof name === 'string' && Buffer.byteLength(name) <= MAX_COMPARATOR_NAME_BYTES)) return;
-  throw new EngineError(
-    'INVALID_ARGUMENT',
-    `Give a comparator by its name in the environment's "comparators", of at most ${MAX_COMPARATOR_NAME_BYTES} bytes.`,
-  );
-}
+export const comparatorName = satisfying<string>(
+  `a name in the environment's "comparators", of at most ${MAX_COMPARATOR_NAME_BYTES} bytes`,
+  (name) => typeof name === 'string' && Buffer.byteLength(name) <= MAX_COMPARATOR_NAME_BYTES,
+);
 
 export function* openHandle(
   txn: Txn,
@@ -69,8 +67,6 @@ export function* openHandle(
   options: DatabaseOptions,
 ): Steps<Handle> {
   const { duplicates, comparator, duplicateComparator, deferredWrite = false, triggers } = options;
-  checkComparatorName(comparator);
-  checkComparatorName(duplicateComparator);
   checkTriggers(triggers ?? []);
   const readOnly = options.readOnly === true || txn.context.settings.current.readOnly;
   let state = yield* findForOpening(txn, catalog, name, options, triggers !== undefined);

@@ -1,13 +1,15 @@
 // How a read is isolated, and how it turns what a tree holds into the records that users get.
 import type { Awaitable } from '../../../runtime/awaitable.js';
+import { yieldTurn } from '../../../runtime/clock.js';
 import type { StoredRecord } from '../core.js';
 import { EngineError } from '../errors.js';
 import { showBytes } from '../locks/lock-report.js';
+import { EVERYTHING } from '../locks/lock-space.js';
 import { NO_BYTES } from '../log/bytes.js';
-import { parseSetting } from '../settings/settings.js';
 import type { Isolation } from '../settings/table.js';
 import { run, type Steps, wait } from '../txn/steps.js';
 import type { InTransaction } from '../txn/transaction.js';
+import type { Txn } from '../txn/txn.js';
 import { copyOf } from './bytes.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
 import type { Handle } from './handle.js';
@@ -25,11 +27,13 @@ export interface SecondaryRecord extends DatabaseRecord {
   readonly primaryKey: Buffer;
 }
 
+const COUNT_PAGE = { keysOnly: true, fromExclusive: true, maxRecords: 4096, maxBytes: 4 * 1024 * 1024 };
+
 const UNLOCKED: ReadPolicy = { txn: undefined, isolation: 'read-committed', mode: undefined };
 
 export function policyOf(handle: Handle, options: ReadOptions | undefined): ReadPolicy {
   const txn = handle.txnOf(options?.transaction);
-  const asked = options?.isolation === undefined ? undefined : parseSetting('isolation', options.isolation);
+  const asked = options?.isolation;
   if (!txn) {
     if (!options?.forUpdate && (asked ?? 'read-committed') === 'read-committed') return UNLOCKED;
     throw new EngineError('INVALID_ARGUMENT', 'A read can hold locks only within a transaction.');
@@ -44,6 +48,18 @@ export function policyOf(handle: Handle, options: ReadOptions | undefined): Read
 
 export const runRead = <T>({ txn }: ReadPolicy, steps: Steps<T>): Awaitable<T> =>
   run(txn ? txn.perform(() => steps) : steps);
+
+/** It reads no record, so it locks only where others must not add one: the whole database. */
+export function* countWithin(txn: Txn, { isolation, mode }: ReadPolicy, state: DatabaseState): Steps<number> {
+  if (mode && (mode === 'exclusive' || isolation === 'serializable')) yield* state.lock(txn, EVERYTHING, mode);
+  if (!txn.wroteTo(state.changes)) return yield* wait(txn.context.core.count(state.tree));
+  for (let count = 0, from: Buffer | undefined; ; yield yieldTurn(txn.context.clock)) {
+    const { records, more } = yield* wait(txn.reader.range(state.tree, { ...COUNT_PAGE, from }));
+    count += records.length;
+    if (!more) return count;
+    from = records.at(-1)?.key ?? from;
+  }
+}
 
 export const listsUnder = (index: DatabaseState, key: Buffer, primaryKey: Buffer, value: Buffer): boolean =>
   keysIn(index, primaryKey, value).some((listed) => index.compareKeys(listed, key) === 0);

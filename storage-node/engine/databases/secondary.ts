@@ -1,8 +1,10 @@
 // A secondary database: an index of a primary, stored as sorted duplicates of (secondary key, primary key).
 import { yieldTurn } from '../../../runtime/clock.js';
+import { callback, flag, required, shape } from '../../../runtime/known-options.js';
 import type { VerifyReport } from '../core.js';
 import { EngineError } from '../errors.js';
 import { showBytes } from '../locks/lock-report.js';
+import { create, reader } from '../option-rules.js';
 import { perform } from '../txn/attempts.js';
 import type { Steps } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';
@@ -12,7 +14,7 @@ import type { Catalog } from './catalog.js';
 import { Cursor } from './cursor.js';
 import type { DatabaseState } from './database-state.js';
 import { Handle } from './handle.js';
-import { type CreateOptions, checkComparatorName, checkUnchanged, findForOpening } from './opening.js';
+import { type CreateOptions, checkUnchanged, comparatorName, findForOpening } from './opening.js';
 import { keysIn, listsUnder, type SecondaryRecord } from './reads.js';
 import { Scanner } from './scanner.js';
 import { reindex } from './writes.js';
@@ -32,6 +34,11 @@ export interface SecondaryOptions extends CreateOptions {
   readonly comparator?: string | undefined;
 }
 
+const secondaryOptions = reader(
+  'openSecondary',
+  shape<SecondaryOptions>({ create, keys: required(callback), unique: flag, comparator: comparatorName }),
+);
+
 /** Reads give the records of the primary. Deletes remove them from the primary, and so from every index. */
 export class SecondaryDatabase extends BaseDatabase<SecondaryRecord> {
   readonly #handle: Handle;
@@ -45,8 +52,8 @@ export class SecondaryDatabase extends BaseDatabase<SecondaryRecord> {
   }
 
   /** Also checks it against its primary, in both directions. Writes made meanwhile can cause false reports. */
-  override async verify(): Promise<VerifyReport> {
-    const { records, problems } = await super.verify();
+  override async verify(none?: never): Promise<VerifyReport> {
+    const { records, problems } = await super.verify(none);
     const { state, context } = this.#handle;
     const report = (what: string, key: Buffer, primaryKey: Buffer) => {
       if (problems.length < MAX_PROBLEMS)
@@ -76,6 +83,7 @@ export async function openSecondary(
   options: SecondaryOptions,
 ): Promise<{ secondary: SecondaryDatabase; handle: Handle }> {
   const { context } = parent;
+  options = secondaryOptions(options);
   const handle = await perform(context, undefined, {}, (txn) => openIndex(txn, parent, catalog, name, options));
   const { state } = handle;
   try {
@@ -104,11 +112,8 @@ function* openIndex(
 ): Steps<Handle> {
   const { keys, unique, comparator } = options;
   const primary = parent.state;
-  if (typeof keys !== 'function')
-    throw new EngineError('INVALID_ARGUMENT', 'A secondary database needs a "keys" function.');
   if (primary.duplicates)
     throw new EngineError('INVALID_ARGUMENT', `The ${primary.toString()} has duplicates, so it cannot be indexed.`);
-  checkComparatorName(comparator);
   // This waits for a transaction that is creating or truncating the primary.
   yield* catalog.find(txn, primary.name, 'shared');
   let state = yield* findForOpening(txn, catalog, name, options, true);

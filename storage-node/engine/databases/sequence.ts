@@ -1,16 +1,19 @@
 // A counter kept in a record. A handle may reserve many numbers with one write, and give them out from memory.
 import type { Awaitable } from '../../../runtime/awaitable.js';
+import { flag, whole } from '../../../runtime/known-options.js';
 import { EngineError } from '../errors.js';
 import { showBytes } from '../locks/lock-report.js';
 import { type LockMode, spanOfKey } from '../locks/lock-space.js';
+import { create, IN_TRANSACTION, operationReader } from '../option-rules.js';
 import { run, type Steps, wait } from '../txn/steps.js';
 import type { InTransaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
 import type { Handle, WriteOptions } from './handle.js';
-import type { CreateOptions } from './opening.js';
+import { type CreateOptions, checkUnchanged } from './opening.js';
+import { WRITE } from './operation-options.js';
 import { deleteOne, put } from './writes.js';
 
-/** All but `cacheSize` are fixed at creation. The numbers are safe integers. */
+/** All but `cacheSize` are fixed at creation, and `initial` counts only then. The numbers are safe integers. */
 export interface SequenceOptions extends CreateOptions, InTransaction {
   /** By default 0, or if that is out of range the end at which the sequence starts. */
   readonly initial?: number | undefined;
@@ -22,6 +25,25 @@ export interface SequenceOptions extends CreateOptions, InTransaction {
   /** How many numbers this handle reserves at a time. Those it never gives out are skipped for good. */
   readonly cacheSize?: number | undefined;
 }
+
+interface NextOptions extends WriteOptions {
+  readonly count?: number | undefined;
+}
+
+const integer = whole(Number.MIN_SAFE_INTEGER);
+
+const sequenceOptions = operationReader<SequenceOptions>('openSequence', {
+  ...IN_TRANSACTION,
+  create,
+  initial: integer,
+  min: integer,
+  max: integer,
+  decrement: flag,
+  wrap: flag,
+  cacheSize: whole(0),
+});
+
+const nextOptions = operationReader<NextOptions>('next', { ...WRITE, count: whole(1) });
 
 interface Counter {
   /** One step outside the range once that is used up. */
@@ -61,8 +83,8 @@ function store(txn: Txn, afterwards: Steps<void>[], { state }: Handle, key: Buff
 function counterOf(options: SequenceOptions): Counter {
   const { min = Number.MIN_SAFE_INTEGER, max = Number.MAX_SAFE_INTEGER, decrement = false, wrap = false } = options;
   const next = options.initial ?? (min <= 0 && max >= 0 ? 0 : decrement ? max : min);
-  if (![min, max, next].every(Number.isSafeInteger) || min >= max || next < min || next > max) {
-    throw invalid('A sequence needs safe integers with min < max, and an initial value between them.');
+  if (min >= max || next < min || next > max) {
+    throw invalid('A sequence needs min < max, and an initial value between them.');
   }
   return { next, min, max, step: decrement ? -1 : 1, wrap };
 }
@@ -73,16 +95,23 @@ function checkHandle(handle: Handle): void {
 }
 
 export async function openSequence(handle: Handle, key: Buffer, options: SequenceOptions): Promise<Sequence> {
+  options = sequenceOptions(options);
   const { create, cacheSize = 0 } = options;
   checkHandle(handle);
-  if (!Number.isSafeInteger(cacheSize) || cacheSize < 0) throw invalid('cacheSize must be a whole number.');
   const fresh = counterOf(options);
   await handle.write({ transaction: options.transaction }, function* (txn, afterwards) {
     const existing = yield* load(txn, handle, key, create ? 'exclusive' : 'shared');
     if (existing && create === 'exclusive')
       throw new EngineError('ALREADY_EXISTS', `The sequence ${showBytes(key)} already exists.`);
     if (!existing && !create) throw missing(key);
-    if (!existing) yield* store(txn, afterwards, handle, key, fresh);
+    if (!existing) {
+      yield* store(txn, afterwards, handle, key, fresh);
+      return;
+    }
+    const stored = { ...existing, decrement: existing.step < 0 };
+    for (const option of ['min', 'max', 'decrement', 'wrap'] as const) {
+      checkUnchanged(`sequence ${showBytes(key)}`, option, stored[option], options[option]);
+    }
   });
   return new Sequence(handle, key, cacheSize);
 }
@@ -110,10 +139,10 @@ export class Sequence {
   }
 
   /** Takes `count` numbers in a row, by default one, and returns the first. An abort gives them back. */
-  next(options: WriteOptions & { readonly count?: number | undefined } = {}): Awaitable<number> {
+  next(options: NextOptions = {}): Awaitable<number> {
+    options = nextOptions(options);
     const { count = 1 } = options;
     this.#handle.checkOpen();
-    if (!Number.isSafeInteger(count) || count < 1) throw invalid('The count must be a whole number above 0.');
     if (this.#cacheSize > 0 && options.transaction) {
       throw invalid('A sequence with a cache takes no transaction, because an abort could not take the cache back.');
     }

@@ -86,6 +86,7 @@ export function expiryOf(clock: Clock, options: ExpiryOptions | undefined): numb
 export function* put(txn: Txn, afterwards: Steps<void>[], state: DatabaseState, request: Put): Steps<boolean> {
   const { key, value, condition } = request;
   const treeKey = treeKeyOf(state, key, value);
+  if (!state.admitsAtOnce(treeKey)) yield* state.admit(txn, treeKey);
   if (condition === 'overwrite' && !state.watched) {
     yield* state.lock(txn, spanOfKey(treeKey), request.alone ? 'blind' : 'exclusive');
     if (!state.watched) {
@@ -106,6 +107,7 @@ export function* put(txn: Txn, afterwards: Steps<void>[], state: DatabaseState, 
 }
 
 export function* deleteOne(txn: Txn, afterwards: Steps<void>[], state: DatabaseState, treeKey: Buffer): Steps<boolean> {
+  if (!state.admitsAtOnce(treeKey)) yield* state.admit(txn, treeKey);
   const { old, leave } = yield* claim(txn, state, treeKey);
   if (!old) return leave();
   const before = state.decode(old);
@@ -163,6 +165,7 @@ export function* reindex(
     before?.expiresAtMs === after?.expiresAtMs && (dropped.length === 0 || index.descriptor.comparator === undefined);
   for (const [id, entry] of wanted) {
     if (mayKeep && old.has(id)) continue;
+    if (!index.admitsAtOnce(entry)) yield* index.admit(txn, entry);
     yield* lockEntry(txn, index, entry);
     if (index.descriptor.index?.unique) yield* checkUnique(txn, index, entry);
     txn.write(index.changes).put(index.tree, entry, NO_BYTES, after?.expiresAtMs);

@@ -1,5 +1,6 @@
 // The settings in force in one environment: the defaults, then what the program gave, then the file in the directory.
 import { totalmem } from 'node:os';
+import { isDeepStrictEqual } from 'node:util';
 import { EngineError } from '../errors.js';
 import { type EngineSettings, SETTINGS, type Setting, type SettingName } from './table.js';
 import { UNUSED_PARAMETERS } from './unused.js';
@@ -79,6 +80,13 @@ export class Settings {
     }
     this.current = next;
     for (const listener of this.listeners) listener();
+  }
+
+  /** Those of the given settings for which the file has another value. */
+  overruled(given: SettingsInput): SettingName[] {
+    const parsed = parseSettings(given);
+    const inBoth = (Object.keys(parsed) as SettingName[]).filter((name) => name in this.fromFile);
+    return inBoth.filter((name) => !isDeepStrictEqual(parsed[name], this.fromFile[name]));
   }
 
   /** Returns the function that stops the calls. */

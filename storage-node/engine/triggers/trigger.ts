@@ -1,7 +1,17 @@
 // Code that runs after a database changes, and the one way in which it is called.
 import type { Awaitable } from '../../../runtime/awaitable.js';
+import {
+  callback,
+  misfit,
+  mustBe,
+  type Rule,
+  type Rules,
+  required,
+  shape,
+  text,
+} from '../../../runtime/known-options.js';
 import { EngineError } from '../errors.js';
-import { type Steps, wait } from '../txn/steps.js';
+import { type Steps, waitForUser } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 
 export interface TriggerEvent<Within = Transaction> {
@@ -36,6 +46,34 @@ export interface Trigger<Within = Transaction> {
 export type TriggerKind = Exclude<keyof Trigger, 'name'>;
 export type EventOf<Kind extends TriggerKind, Within = Transaction> = Parameters<NonNullable<Trigger<Within>[Kind]>>[0];
 
+const METHODS: Rules<Omit<Trigger, 'name'>> = {
+  put: callback,
+  delete: callback,
+  commit: callback,
+  abort: callback,
+  open: callback,
+  close: callback,
+  rename: callback,
+  truncate: callback,
+  remove: callback,
+  added: callback,
+  dropped: callback,
+};
+const methods = shape<Trigger>({ ...METHODS, name: required(text) });
+
+/** A trigger may have state of its own, and its class other methods. A function in a literal is a misspelt method. */
+export const trigger: Rule<Trigger> = (value) => {
+  if (typeof value !== 'object' || value === null) return mustBe('an object', value);
+  const given = value as Record<string, unknown>;
+  const functions =
+    given.constructor?.name === 'Object' ? Object.keys(given).filter((name) => typeof given[name] === 'function') : [];
+  const read = methods(
+    Object.fromEntries(['name', ...Object.keys(METHODS), ...functions].map((name) => [name, given[name]])),
+  );
+  if (Object.keys(read).length === 1) misfit(`has none of the methods ${Object.keys(METHODS).join(', ')}`);
+  return value as Trigger;
+};
+
 export function* fire<Kind extends TriggerKind, Within>(
   triggers: readonly Trigger<Within>[],
   kind: Kind,
@@ -43,7 +81,7 @@ export function* fire<Kind extends TriggerKind, Within>(
 ): Steps<void> {
   for (const trigger of triggers) {
     const method = trigger[kind] as ((event: unknown) => unknown) | undefined;
-    yield* wait(method?.call(trigger, event));
+    yield* waitForUser(method?.call(trigger, event));
   }
 }
 

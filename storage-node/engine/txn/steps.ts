@@ -8,6 +8,12 @@ export function* wait<T>(value: Awaitable<T>): Steps<T> {
   return value instanceof Promise ? ((yield value) as T) : value;
 }
 
+/** As `wait`, for what an application's function gives: any thenable, and a promise of any realm. */
+export function waitForUser<T>(value: T | PromiseLike<T>): Steps<T> {
+  const pending = typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
+  return wait(pending ? Promise.resolve(value) : value) as Steps<T>;
+}
+
 export function run<T>(steps: Steps<T>): Awaitable<T> {
   const first = steps.next();
   return first.done ? first.value : resume(steps, first.value);

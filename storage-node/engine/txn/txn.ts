@@ -2,12 +2,14 @@
 // the log before the commit, so an abort has nothing to undo.
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Cancel } from '../../../runtime/clock.js';
+import { shape } from '../../../runtime/known-options.js';
 import type { Batch, TreeReader } from '../core.js';
 import { EngineError, isEngineError } from '../errors.js';
 import { LockError } from '../locks/lock-error.js';
 import { Locker, type Space } from '../locks/lock-manager.js';
 import { showLocker } from '../locks/lock-report.js';
 import { keyOfSpan, type LockMode, type Span } from '../locks/lock-space.js';
+import { reader, setting, takesNoOptions } from '../option-rules.js';
 import { parseSetting } from '../settings/settings.js';
 import type { EngineSettings, Isolation, SettingName, SyncPolicy } from '../settings/table.js';
 import type { Context } from './context.js';
@@ -16,6 +18,8 @@ import type { Transaction, TransactionOptions, TransactionState } from './transa
 
 /** Also stops triggers that call each other for ever. */
 const MAX_UNFINISHED_OPERATIONS = 100_000;
+
+const commitOptions = reader('commit', shape<Pick<TransactionOptions, 'sync'>>({ sync: setting('sync') }));
 
 /** Lets a reader tell whether what it read earlier may have changed. */
 export class Changes {
@@ -165,10 +169,14 @@ export class Txn implements Transaction {
     return this.batch?.writes(tree, key) ?? false;
   }
 
+  wroteTo(changes: Changes): boolean {
+    return this.changed.includes(changes);
+  }
+
   /** The batch, for a write that `changes` is to know of. */
   write(changes: Changes): Batch {
     this.checkOpen();
-    if (!this.changed.includes(changes)) this.changed.push(changes);
+    if (!this.wroteTo(changes)) this.changed.push(changes);
     this.writeCount++;
     this.batch ??= this.context.core.begin();
     return this.batch;
@@ -191,10 +199,11 @@ export class Txn implements Transaction {
   }
 
   commit(options?: { readonly sync?: SyncPolicy | undefined }): Awaitable<void> {
-    return run(this.committing(options?.sync === undefined ? this.syncPolicy : parseSetting('sync', options.sync)));
+    return run(this.committing((options === undefined ? undefined : commitOptions(options).sync) ?? this.syncPolicy));
   }
 
-  abort(): Awaitable<void> {
+  abort(none?: never): Awaitable<void> {
+    takesNoOptions('abort', none);
     if (this.state === 'aborted') return;
     if (this.state !== 'invalid') this.checkOpen();
     this.invalidate(new EngineError('CLOSED', `The operation was cut short: ${this.toString()} is aborted.`));
