@@ -4,7 +4,9 @@ import { readdir, readFile, readlink, symlink, writeFile } from 'node:fs/promise
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
+import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
 import { run } from '../support/command.js';
+import { runAsUser } from '../support/docs.js';
 import { failure, shareStore } from '../support/shared-store.js';
 import { spawnKvstore } from '../support/store.js';
 
@@ -34,6 +36,20 @@ describe('queries', () => {
     expect(client.statistics().query).toBeUndefined();
     const error = await failure(results[Symbol.asyncIterator]().next());
     expect(error).toMatchObject({ code: 'SYNTAX_ERROR', retryable: false, position: { line: 1, column: 10 } });
+  });
+
+  test('the failure of a write that nothing awaits is an unhandled rejection', async () => {
+    const program = `
+      import { connect } from 'kvstore';
+      const store = connect({ timeoutMs: 60_000 });
+      process.on('unhandledRejection', ({ code }) => console.log(code));
+      store.query('DELETE FROM nowhere');
+      store.query('DELETE FORM foo').catch(() => {});
+      store.query('SELECT * FORM foo');
+      await store.close();`;
+    expect(await runAsUser(program, temporaryDirectory(), { KVSTORE_ENDPOINT: store.endpoint })).toBe(
+      'TABLE_NOT_FOUND\n',
+    );
   });
 
   test('table and system statements are not queries', async () => {

@@ -86,9 +86,11 @@ export function expiryOf(clock: Clock, options: ExpiryOptions | undefined): numb
 export function* put(txn: Txn, afterwards: Steps<void>[], state: DatabaseState, request: Put): Steps<boolean> {
   const { key, value, condition } = request;
   const treeKey = treeKeyOf(state, key, value);
-  if (!state.admitsAtOnce(treeKey)) yield* state.admit(txn, treeKey);
+  const admitted = state.admitsAtOnce(treeKey);
+  if (!admitted) yield* state.admit(txn, treeKey);
   if (condition === 'overwrite' && !state.watched) {
-    yield* state.lock(txn, spanOfKey(treeKey), request.alone ? 'blind' : 'exclusive');
+    // Having waited, it commits later than it locks, and another blind write could pass it.
+    yield* state.lock(txn, spanOfKey(treeKey), request.alone && admitted ? 'blind' : 'exclusive');
     if (!state.watched) {
       txn.write(state.changes).put(state.tree, treeKey, treeValueOf(state, value), request.expiresAtMs);
       return true;
