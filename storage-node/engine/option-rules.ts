@@ -21,7 +21,7 @@ export const setting =
   (value) =>
     parseSetting(name, value, label);
 
-export const create = oneOf(true, false, 'exclusive');
+export const create = oneOf<boolean | 'exclusive'>(true, false, 'exclusive');
 
 /** Whether it belongs to the environment is checked where it is used. */
 export const IN_TRANSACTION: Rules<InTransaction> = { transaction: anything as Rule<Transaction> };

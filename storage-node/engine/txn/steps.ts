@@ -11,7 +11,7 @@ export function* wait<T>(value: Awaitable<T>): Steps<T> {
 /** As `wait`, for what an application's function gives: any thenable, and a promise of any realm. */
 export function waitForUser<T>(value: T | PromiseLike<T>): Steps<T> {
   const pending = typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
-  return wait(pending ? Promise.resolve(value) : value) as Steps<T>;
+  return wait<T>(pending ? Promise.resolve(value) : (value as T));
 }
 
 export function run<T>(steps: Steps<T>): Awaitable<T> {
