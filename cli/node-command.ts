@@ -104,7 +104,10 @@ async function run(flags: Flags): Promise<void> {
   const stop = (handOver: boolean) => {
     if (stopping) return;
     stopping = true;
-    node.stop({ handOver }).then(() => process.exit(0), onFatal);
+    node.stop({ handOver }).then((warning) => {
+      if (warning) console.log(JSON.stringify({ warning }));
+      process.exit(0);
+    }, onFatal);
   };
   process.on('SIGTERM', () => stop(true)).on('SIGINT', () => stop(false));
   if (flags.exitWithStdin) process.stdin.on('end', () => stop(false)).resume();

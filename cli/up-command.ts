@@ -81,7 +81,10 @@ async function run(flags: Flags): Promise<void> {
     onStatus: (status) => narrator.observe(status),
   });
   void narrator.ready.then(() => process.stdout.write(welcome(store, flags.data)));
-  await Promise.race([interrupted, narrator.failed]).finally(() => store.stop());
+  await Promise.race([interrupted, narrator.failed]).finally(async () => {
+    const warning = await store.stop();
+    if (warning) narrator.say(warning, true);
+  });
 }
 
 async function localFiles(): Promise<LocalFiles> {

@@ -47,7 +47,8 @@ export interface RunningNode {
   readonly clientAddress: string;
   readonly peerAddress: string;
   readonly httpAddress: string | undefined;
-  stop(options: { handOver: boolean }): Promise<void>;
+  /** Gives a warning for whoever stopped it, if there is one. */
+  stop(options: { handOver: boolean }): Promise<string | undefined>;
 }
 
 /** Resolves once the node listens. Its data may still be recovering. */
@@ -110,7 +111,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
       services.announceStop();
       if (handOver) await node.announceStop();
       restorer.stop();
-      await services.close();
+      const warning = await services.close();
       const drained = new Promise((resolve) => servers.clients.tryShutdown(resolve));
       await Promise.all([Promise.race([drained, sleep(clock, FAREWELL_MS)]), node.close()]);
       servers.clients.forceShutdown();
@@ -118,6 +119,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
       http?.closeAllConnections();
       monitoring?.close();
       stopRenewing?.();
+      return warning;
     },
   };
 }

@@ -46,6 +46,9 @@ export interface Services {
   layoutStatus(): LayoutStatus | undefined;
   /** Says that `close` will soon be called. */
   announceStop(): void;
-  /** Finishes the requests under way, sends clients elsewhere, has the last writes archived and stops background work. */
-  close(): Promise<void>;
+  /**
+   * Finishes the requests under way, sends clients elsewhere, has the last writes archived and stops background work.
+   * Gives a warning if they could not be archived.
+   */
+  close(): Promise<string | undefined>;
 }

@@ -150,11 +150,14 @@ export class LocalPlatform implements Platform {
     return log;
   }
 
-  async close(): Promise<void> {
+  /** Gives a warning if some member has one. */
+  async close(): Promise<string | undefined> {
+    const processes = [...this.#processes.values()];
     this.#closed = true;
     this.#stopTrimming();
     await Promise.all([...Object.values(this.#queues), ...[...this.#processes.keys()].map((name) => this.#stop(name))]);
     for (const log of this.#logs.values()) log.close();
+    return processes.find(({ warning }) => warning)?.warning;
   }
 
   #inTurn<T>(queue: 'records' | 'processes', change: () => Promise<T>): Promise<T> {

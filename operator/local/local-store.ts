@@ -41,7 +41,8 @@ export interface LocalStore {
   readonly spec: KVStoreSpec;
   /** The folder with which a client logs in as the administrator. Absent if the store is open. */
   readonly credentials: string | undefined;
-  stop(): Promise<void>;
+  /** Gives a warning if the last writes could not be archived. */
+  stop(): Promise<string | undefined>;
 }
 
 export async function startLocalStore(options: LocalStoreOptions): Promise<LocalStore> {
@@ -89,8 +90,9 @@ export async function startLocalStore(options: LocalStoreOptions): Promise<Local
       running = false;
       loop.stop();
       closePorts();
-      await platform.close();
+      const warning = await platform.close();
       await lock?.release();
+      return warning;
     };
     const endpoints = { endpoint: port.endpoint, httpEndpoint: httpPort.endpoint };
     return { ...endpoints, spec: state.spec, credentials: security?.adminFolder, stop };

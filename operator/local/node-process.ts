@@ -25,6 +25,8 @@ export interface NodeProcessOptions {
 
 export class NodeProcess {
   facts: Facts = {};
+  /** What its last process said as it stopped. */
+  warning: string | undefined;
   readonly #options: NodeProcessOptions;
   #child: ChildProcess | undefined;
   #ended: Promise<void> = Promise.resolve();
@@ -73,7 +75,7 @@ export class NodeProcess {
     this.#child = child;
     this.#timer = undefined;
     this.#update({ instance: randomUUID(), pid: child.pid, problem: this.facts.problem });
-    if (child.stdout) createInterface(child.stdout).on('line', (line) => this.#listening(line));
+    if (child.stdout) createInterface(child.stdout).on('line', (line) => this.#hear(line));
     let failure: string | undefined;
     child.on('error', (error) => (failure = error.message));
     this.#ended = new Promise((resolve) => {
@@ -87,9 +89,10 @@ export class NodeProcess {
     });
   }
 
-  #listening(line: string): void {
+  #hear(line: string): void {
     try {
-      const { peerAddress, clientAddress, httpAddress } = JSON.parse(line);
+      const { peerAddress, clientAddress, httpAddress, warning } = JSON.parse(line);
+      this.warning = warning;
       if (peerAddress) this.#update({ ...this.facts, peerAddress, clientAddress, httpAddress, problem: undefined });
     } catch {
       // Something preloaded into Node.js, such as a profiler, may print lines of its own.

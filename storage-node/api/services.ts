@@ -92,11 +92,12 @@ export function createServices(context: ServiceContext): Services {
       regions.close();
       http.close();
       await requests.close();
-      await backups.archiveLast();
+      const warning = await backups.archiveLast();
       security.close();
       backups.close();
       sql.close();
       await tables.close();
+      return warning;
     },
   };
 }

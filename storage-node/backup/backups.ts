@@ -123,11 +123,14 @@ export class Backups {
     this.#source.stopping = policyOf(this.#context).archive;
   }
 
-  /** For a node that has answered its last request. It goes on serving its peers until the archive has caught up. */
-  async archiveLast(): Promise<void> {
+  /**
+   * For a node that has answered its last request. It goes on serving its peers until the archive has caught up. Gives
+   * a warning if that has not happened.
+   */
+  async archiveLast(): Promise<string | undefined> {
     const { peers, self, clock, logger } = this.#context;
     this.announceStop();
-    if (!this.#source.stopping) return;
+    if (!this.#source.stopping) return undefined;
     const deadlineMs = clock.monotonicMs() + LAST_ROUND_MS;
     const waiting = new AbortController();
     // A call that is served by this very node is not ended by its deadline.
@@ -137,7 +140,9 @@ export class Backups {
     ]);
     waiting.abort();
     this.#source.stopping = false;
-    if (problem) logger.warn({ problem }, 'Stopping before the last writes are archived');
+    const warning = problem ? `The last writes may not be in the archive. ${problem}` : undefined;
+    if (warning) logger.warn(warning);
+    return warning;
   }
 
   close(): void {

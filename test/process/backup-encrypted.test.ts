@@ -57,4 +57,10 @@ test('every write that a stopped store acknowledged is restored, with its key al
   await store.start({ replicas: 1, args: ['--secure', '--restore', backups, '--key-file', keyFile] });
   const restored = (await store.client.query('SELECT id FROM letters')).map(({ id }) => id);
   expect(restored).toEqual(expect.arrayContaining(acknowledged));
+
+  // The restored store encrypts its own backups with the key that it was started with.
+  const { stdout } = await store.cli(['backup', join(store.directory, 'later'), '--json']);
+  expect(JSON.parse(stdout)).toMatchObject({ archived: true, encrypted: true });
+  await rm(keyFile);
+  expect((await store.stop()).stderr).toMatch(/last writes may not be in the archive.*Cannot read the backup key/);
 });

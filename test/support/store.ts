@@ -134,11 +134,12 @@ export class TestStore {
   }
 
   /** Stops every process, and keeps the data for another `start`. */
-  async stop(): Promise<void> {
+  async stop(): Promise<Finished | undefined> {
     for (const client of this.#clients.splice(0)) await client.close({ now: true });
     this.#up?.child.kill('SIGINT');
-    await this.#up?.finished;
+    const finished = await this.#up?.finished;
     this.#up = undefined;
+    return finished;
   }
 
   async remove(): Promise<void> {

@@ -6,8 +6,8 @@ import { BackedCluster, ordersIn } from '../testing/backed-cluster.js';
 
 const BOOKS = [...Array(12).keys()];
 
-async function slowlyArchived() {
-  const store = await BackedCluster.start();
+async function slowlyArchived(shards = 2) {
+  const store = await BackedCluster.start({ shards });
   await store.archive(3_600_000);
   await store.take('only');
   return store;
@@ -15,14 +15,17 @@ async function slowlyArchived() {
 
 const booksOf = async (store) => (await store.restored({}, ordersIn)).byKey.map(({ book }) => book);
 
-test('a node that is ready to stop waits for one that is still answering requests', async () => {
-  const store = await slowlyArchived();
-  const [first, second] = store.layers;
+test('a node that is ready to stop waits for those that are still answering requests, even if told later', async () => {
+  const store = await slowlyArchived(3);
+  const [first, second, third] = store.layers;
   second.announceStop();
-  const firstDone = first.archiveLast();
+  const firstDone = first.archiveLast().finally(() => store.cluster.nodes[0].stop());
   await sleep(50);
+  third.announceStop();
+  const secondDone = second.archiveLast();
+  await sleep(300);
   for (const book of BOOKS) await store.cluster.put('orders', { book, line: 0 });
-  await Promise.all([firstDone.then(() => store.cluster.nodes[0].stop()), second.archiveLast()]);
+  expect(await Promise.all([firstDone, secondDone, third.archiveLast()])).toEqual([undefined, undefined, undefined]);
   expect(await booksOf(store)).toEqual(BOOKS);
 });
 
@@ -47,6 +50,5 @@ test('a destination that is down does not keep a node from stopping', async () =
   const store = await slowlyArchived();
   store.beforeChange = () => Promise.reject(destinationFailure('The bucket is away.'));
   await store.cluster.put('orders', { book: 1, line: 0 });
-  await store.layers[1].archiveLast();
-  expect(store.backups.status().problem).toContain('The bucket is away');
+  expect(await store.layers[1].archiveLast()).toMatch(/may not be in the archive.*The bucket is away/);
 });

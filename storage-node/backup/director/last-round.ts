@@ -41,8 +41,14 @@ export class LastRound {
 
   async #run(joined: ReadonlySet<string>): Promise<void> {
     const { term, context } = this.calls;
-    const nodes = await this.calls.readNodes();
-    await term.until(() => nodes.every(({ name, stopping }) => !stopping || joined.has(name)), STRAGGLER_MS);
+    const endMs = context.clock.monotonicMs() + STRAGGLER_MS;
+    let nodes = await this.calls.readNodes();
+    const allJoined = () => nodes.every(({ name, stopping }) => !stopping || joined.has(name));
+    while (!allJoined() && context.clock.monotonicMs() < endMs) {
+      await term.until(allJoined, endMs - context.clock.monotonicMs());
+      // Others may have been told to stop meanwhile.
+      nodes = await this.calls.readNodes();
+    }
     this.#next = undefined;
     const hasMaster = (shard: number) => nodes.some((node) => node.shard === shard && node.leading);
     await this.archive(context.tables.catalog.layout.shards.filter((shard) => !hasMaster(shard)));
