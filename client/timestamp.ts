@@ -38,7 +38,7 @@ export class Timestamp {
 
   /** ISO 8601 in UTC, with 3, 6 or 9 digits of a second. */
   toString(): string {
-    return `${instantOf(this).toString()}Z`;
+    return instantOf(this).toString();
   }
 
   toJSON(): string {

@@ -1,9 +1,11 @@
-// Converts a value that is being written to the type of its column, or refuses it with the path of the field at fault.
-import { Decimal } from './decimal.js';
+// The one rule for turning a value into a type. It converts without loss, or refuses with the path of the field at
+// fault. Rows, keys, variables, literals, comparisons, updates, bounds and imports all come through here.
+import { convertNumber, parseNumberFor } from './convert-number.js';
+import { type Dialect, OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { excerpt, parseJson, textOf } from './json.js';
-import { exactLong, fitsInteger, parseNumeric, shortestFloat, toDecimal, toDouble } from './numeric.js';
-import { parseTimestamp, Timestamp } from './timestamp.js';
+import { exactLong, shortestFloat } from './numeric.js';
+import { parseInstant, parseTimestamp, Timestamp } from './timestamp.js';
 import { type Field, fieldIndex, formatType, type NumericKind, type RecordType, type Type } from './type.js';
 import {
   Double,
@@ -18,28 +20,57 @@ import {
   nestsTooDeep,
   type MapValue,
   membersOf,
-  type Numeric,
   RecordValue,
   type Value,
 } from './value.js';
 
 /**
  * Either null becomes SQL NULL, or JSON null where the type is JSON. `path` names the value in messages. With `exact`,
- * a record must be given all of its fields and no others.
+ * a record must be given all of its fields.
  */
-export function coerce(value: Value, type: Type, path = 'The value', exact = false): Value {
+export function coerce(value: Value, type: Type, path = 'The value', dialect = OWN_DIALECT, exact = false): Value {
   if (isNull(value)) return type.kind === 'JSON' ? JSON_NULL : type.kind.startsWith('ANY') ? value : null;
-  const converted = convert(value, type, path, exact);
+  const converted = convert(value, type, path, dialect, exact);
   if (converted === undefined) throw invalid(`${path} must be of type ${formatType(type)}, not ${excerpt(value)}.`);
   return converted;
 }
 
 /** As `coerce`, but gives a missing value its default, and upholds NOT NULL. A JSON field may hold SQL NULL. */
-export function coerceField(value: Value | undefined, field: Field, path = field.name, exact = false): Value {
+export function coerceField(
+  value: Value | undefined,
+  field: Field,
+  path = field.name,
+  dialect = OWN_DIALECT,
+  exact = false,
+): Value {
   if (value === undefined) return defaultOf(field);
-  const converted = value === null ? null : coerce(value, field.type, path, exact);
+  const converted = value === null ? null : coerce(value, field.type, path, dialect, exact);
   if (converted === null && !field.nullable) throw invalid(`${path} cannot be null.`);
   return converted;
+}
+
+/**
+ * Puts the members of an object in the places of a record's fields, whatever the case of their names. `other` is called
+ * for each one that has no place. `owner` starts the message.
+ */
+export function placeMembers(
+  object: MapValue | RecordValue,
+  type: RecordType,
+  owner: string,
+  { dropsFields }: Dialect,
+  other: (name: string, member: Value) => void,
+): (Value | undefined)[] {
+  const placed = new Array<Value | undefined>(type.fields.length);
+  for (const [name, member] of membersOf(object)) {
+    const index = fieldIndex(type, name);
+    if (index < 0) other(name, member);
+    else if (placed[index] === undefined || dropsFields) placed[index] = member;
+    else {
+      const [first] = [...membersOf(object)].find(([earlier]) => fieldIndex(type, earlier) === index) ?? [];
+      throw invalid(`${owner} has both ${first} and ${name}, which are one name: case does not count. Keep one.`);
+    }
+  }
+  return placed;
 }
 
 const defaults = new WeakMap<Field, Value>();
@@ -71,24 +102,29 @@ export const parseBase64 = (text: string): Buffer | undefined =>
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
 
-function convert(value: Value, type: Type, path: string, exact: boolean): Value | undefined {
+const lossy = (path: string, type: Type, value: Value, advice: string) =>
+  invalid(`${path} must be of type ${formatType(type)}, which cannot hold ${excerpt(value)} exactly. ${advice}`);
+
+function convert(value: Value, type: Type, path: string, dialect: Dialect, exact: boolean): Value | undefined {
   switch (type.kind) {
     case 'STRING':
-      return typeof value === 'string' ? value : undefined;
+      return typeof value === 'string' ? value : value instanceof EnumValue ? value.symbol : undefined;
     case 'INTEGER':
     case 'LONG':
     case 'FLOAT':
     case 'DOUBLE':
-    case 'NUMBER': {
-      const number = typeof value === 'string' ? parseNumeric(value) : value;
-      return isNumeric(number) ? convertNumber(number, type.kind) : undefined;
-    }
+    case 'NUMBER':
+      return toNumber(value, type.kind, path, dialect);
     case 'BOOLEAN':
-      return toBoolean(value);
+      return toBoolean(value, dialect);
     case 'BINARY':
       return toBinary(value, type.size);
-    case 'TIMESTAMP':
-      return toTimestamp(value)?.withPrecision(type.precision);
+    case 'TIMESTAMP': {
+      const given = toTimestamp(value, dialect);
+      const held = given?.withPrecision(type.precision);
+      if (!given || dialect.roundsValues || held?.compare(given) === 0) return held;
+      throw lossy(path, type, value, 'Round it first, or use a type with more digits of a second.');
+    }
     case 'ENUM': {
       const symbol = value instanceof EnumValue ? value.symbol : value;
       const ordinal = typeof symbol === 'string' ? type.symbols.indexOf(symbol) : -1;
@@ -96,17 +132,17 @@ function convert(value: Value, type: Type, path: string, exact: boolean): Value 
     }
     case 'ARRAY':
       if (!Array.isArray(value)) return undefined;
-      return value.map((element, i) => convertElement(element, type.element, `${path}[${i}]`, exact));
+      return value.map((element, i) => convertElement(element, type.element, `${path}[${i}]`, dialect, exact));
     case 'MAP': {
       if (!isObject(value)) return undefined;
       const members: MapValue = new Map();
       for (const [name, member] of membersOf(value)) {
-        members.set(name, convertElement(member, type.element, `${path}.${name}`, exact));
+        members.set(name, convertElement(member, type.element, `${path}.${name}`, dialect, exact));
       }
       return members;
     }
     case 'RECORD':
-      return isComplex(value) ? convertRecord(value, type, path, exact) : undefined;
+      return isComplex(value) ? convertRecord(value, type, path, dialect, exact) : undefined;
     case 'JSON':
       return toJsonValue(value);
     case 'ANY':
@@ -120,58 +156,56 @@ function convert(value: Value, type: Type, path: string, exact: boolean): Value 
   }
 }
 
-function convertNumber(value: Numeric, kind: NumericKind): Numeric | undefined {
-  if (kind === 'INTEGER' || kind === 'LONG') {
-    if (kind === 'INTEGER' && typeof value === 'number') return value;
-    const whole = exactLong(value);
-    if (kind === 'LONG' || whole === undefined) return whole;
-    return fitsInteger(whole) ? Number(whole) : undefined;
-  }
-  if (kind === 'NUMBER') {
-    const decimal = toDecimal(value);
-    return decimal.isFinite() ? (decimal.isZero() ? decimal.abs() : decimal) : undefined;
-  }
-  if (kind === 'DOUBLE' && value instanceof Double) return value;
-  const real = toDouble(value);
-  if (kind === 'DOUBLE' && typeof value === 'bigint' && BigInt(real) !== value) return undefined;
-  const result = kind === 'FLOAT' ? new Float(real) : new Double(real);
-  const overflows = !Number.isFinite(result.value) && (value instanceof Decimal || Number.isFinite(real));
-  const vanishes = result.value === 0 && (value instanceof Decimal ? !value.isZero() : real !== 0);
-  return overflows || vanishes ? undefined : result;
+function toNumber(value: Value, kind: NumericKind, path: string, dialect: Dialect): Value | undefined {
+  const number = typeof value === 'string' ? parseNumberFor(value, kind) : value;
+  if (!isNumeric(number)) return undefined;
+  const converted = convertNumber(number, kind, dialect);
+  if (converted !== undefined) return converted;
+  if (kind === 'FLOAT' || kind === 'DOUBLE')
+    throw lossy(path, { kind }, value, 'Round it first, or use a type with more digits.');
+  if (kind !== 'INTEGER' && number instanceof Double && exactLong(number) !== undefined)
+    throw invalid(`${path} is given the double ${excerpt(value)}, which may have lost digits. Give a bigint or text.`);
+  return undefined;
 }
 
-function toTimestamp(value: Value): Timestamp | undefined {
+/** From a timestamp, its text, or whole milliseconds since 1970. */
+export function toTimestamp(value: Value, { guessesText }: Dialect): Timestamp | undefined {
   if (value instanceof Timestamp) return value;
-  if (typeof value === 'string') return parseTimestamp(value);
+  if (typeof value === 'string') return guessesText ? parseTimestamp(value) : parseInstant(value);
   const epochMs = isNumeric(value) ? exactLong(value) : undefined;
   return epochMs === undefined ? undefined : Timestamp.fromMs(Number(epochMs));
 }
 
-function convertElement(value: Value, type: Type, path: string, exact: boolean): Value {
-  const element = coerce(value, type, path, exact);
+function convertElement(value: Value, type: Type, path: string, dialect: Dialect, exact: boolean): Value {
+  const element = coerce(value, type, path, dialect, exact);
   if (element === null) throw invalid(`${path} cannot be null: a collection of ${formatType(type)} holds no nulls.`);
   return element;
 }
 
-function convertRecord(value: Value[] | MapValue | RecordValue, type: RecordType, path: string, exact: boolean) {
+function convertRecord(
+  value: Value[] | MapValue | RecordValue,
+  type: RecordType,
+  path: string,
+  dialect: Dialect,
+  exact: boolean,
+) {
   const { fields } = type;
   if (Array.isArray(value) && value.length !== fields.length) return undefined;
-  const given: (Value | undefined)[] = Array.isArray(value) ? value : [];
-  for (const [name, member] of Array.isArray(value) ? [] : membersOf(value)) {
-    const index = fieldIndex(type, name);
-    if (index >= 0) given[index] = member;
-    else if (exact) throw invalid(`${path} has no field named ${name}.`);
-  }
+  const unknown = (name: string) => {
+    if (exact || !dialect.dropsFields) throw invalid(`${path} has no field named ${name}.`);
+  };
+  const given = Array.isArray(value) ? value : placeMembers(value, type, path, dialect, unknown);
   const values = fields.map((field, i) => {
     if (exact && given[i] === undefined) throw invalid(`${path} lacks its field ${field.name}.`);
-    return coerceField(given[i], field, `${path}.${field.name}`, exact);
+    return coerceField(given[i], field, `${path}.${field.name}`, dialect, exact);
   });
   return new RecordValue(type, values);
 }
 
-export function toBoolean(value: Value): boolean | undefined {
-  if (typeof value === 'string') return value.toLowerCase() === 'true';
-  return typeof value === 'boolean' ? value : undefined;
+export function toBoolean(value: Value, { guessesText }: Dialect): boolean | undefined {
+  if (typeof value !== 'string') return typeof value === 'boolean' ? value : undefined;
+  const word = value.toLowerCase();
+  return word === 'true' || word === 'false' || guessesText ? word === 'true' : undefined;
 }
 
 /** `size` is that of a fixed binary type. */

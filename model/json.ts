@@ -1,4 +1,5 @@
 // JSON text to values and back, with every digit kept. NaN, Infinity and -Infinity are bare words.
+import { type Dialect, OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { formatNumeric, parseNumeric } from './numeric.js';
 import { Timestamp } from './timestamp.js';
@@ -14,9 +15,9 @@ import {
   type Value,
 } from './value.js';
 
-/** An object becomes a Map, in which the later of two equal names wins, and `null` becomes JSON null. */
-export function parseJson(text: string): Value {
-  const reader = new JsonReader(text);
+/** An object becomes a Map, and `null` becomes JSON null. */
+export function parseJson(text: string, dialect = OWN_DIALECT): Value {
+  const reader = new JsonReader(text, dialect);
   const value = reader.value(0);
   reader.end();
   return value;
@@ -50,6 +51,9 @@ export function excerpt(value: Value): string {
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
 }
 
+/** UTF-8 has no spelling for half of a surrogate pair, so it would silently become another character. */
+export const isWellFormed = (text: string): boolean => (text as string & { isWellFormed(): boolean }).isWellFormed();
+
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const NUMBER_TEXT = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity/y;
@@ -57,7 +61,10 @@ const NUMBER_TEXT = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity/
 class JsonReader {
   private at = 0;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly dialect: Dialect,
+  ) {}
 
   value(depth: number): Value {
     switch (this.peek()) {
@@ -119,10 +126,11 @@ class JsonReader {
     }
     try {
       const value = plain ? text.slice(start + 1, end) : (JSON.parse(text.slice(start, end + 1)) as string);
+      if (!plain && !isWellFormed(value)) throw new RangeError('Half of a surrogate pair');
       this.at = end + 1;
       return value;
     } catch {
-      return this.fail('a string with valid escapes and no control characters');
+      return this.fail('a string with valid escapes, whole surrogate pairs and no control characters');
     }
   }
 
@@ -150,6 +158,7 @@ class JsonReader {
     do {
       if (this.peek() !== '"') this.fail('a name in double quotes');
       const name = this.string();
+      if (members.has(name) && !this.dialect.dropsFields) this.fail(`no second member named ${excerpt(name)}`);
       if (!this.take(':')) this.fail('":"');
       members.set(name, this.value(depth));
     } while (this.take(','));

@@ -1,4 +1,5 @@
 // The protobuf wire format over Node's Buffer, whose string functions are faster than TextEncoder and TextDecoder.
+import { isUtf8 } from 'node:buffer';
 import { KVStoreError } from './errors.js';
 
 const INITIAL_BYTES = 16 * 1024;
@@ -148,7 +149,10 @@ export class ByteReader {
   }
 
   string(): string {
-    return this.#buffer.toString('utf8', this.#take(this.varint()), this.#at);
+    const start = this.#take(this.varint());
+    const text = this.#buffer.toString('utf8', start, this.#at);
+    if (text.includes('\ufffd') && !isUtf8(this.#buffer.subarray(start, this.#at))) throw malformed();
+    return text;
   }
 
   bytes(): Buffer {

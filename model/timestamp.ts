@@ -60,8 +60,13 @@ export class Timestamp {
     return this.seconds - other.seconds || this.nanos - other.nanos;
   }
 
-  /** In UTC, with no zone and as many digits as the precision: 2024-02-29T13:05:00.250. */
+  /** In UTC, with as many digits as the precision: 2024-02-29T13:05:00.250Z. */
   toString(): string {
+    return `${this.withoutZone()}Z`;
+  }
+
+  /** As Oracle's server writes it. */
+  withoutZone(): string {
     const { date } = this;
     const year = date.getUTCFullYear();
     const fraction = this.precision > 0 ? `.${pad(this.nanos, MAX_PRECISION).slice(0, this.precision)}` : '';
@@ -85,3 +90,10 @@ export function parseTimestamp(text: string): Timestamp | undefined {
   if (!(seconds >= MIN_SECONDS && seconds <= MAX_SECONDS)) return undefined;
   return new Timestamp(seconds, Number((match[7] ?? '').padEnd(MAX_PRECISION, '0')), MAX_PRECISION);
 }
+
+const WHOLE_YEAR = /^-?\d{4}/;
+const SPACE_BEFORE_TIME = /[ t](?=\d)/;
+
+/** As `parseTimestamp`, but a space may stand for the T, and a year of fewer than four digits is not guessed at. */
+export const parseInstant = (text: string): Timestamp | undefined =>
+  WHOLE_YEAR.test(text) ? (parseTimestamp(text) ?? parseTimestamp(text.replace(SPACE_BEFORE_TIME, 'T'))) : undefined;

@@ -3,7 +3,7 @@
 import { formatDecimal, parseDecimal } from './decimal.js';
 import { KVStoreError } from './errors.js';
 import { formatJson, parseJson } from './json.js';
-import { parseTimestamp, Timestamp } from './timestamp.js';
+import { parseInstant, Timestamp } from './timestamp.js';
 import {
   Double,
   EnumValue,
@@ -70,7 +70,7 @@ function write(value: Value): void {
   else if (value instanceof Double) writer.double(DOUBLE, value.value);
   else if (value instanceof Float) writer.float(FLOAT, value.value);
   else if (Array.isArray(value)) writeElements(value);
-  else if (value instanceof Timestamp) writer.string(TIMESTAMP, `${value.toString()}Z`);
+  else if (value instanceof Timestamp) writer.string(TIMESTAMP, value.toString());
   else if (value instanceof EnumValue) writer.string(STRING, value.symbol);
   else if (Buffer.isBuffer(value)) writer.bytes(BINARY, value);
   else writer.string(NUMBER, formatDecimal(value));
@@ -155,7 +155,7 @@ function readKind(reader: ByteReader, tag: number, depth: number): Value | undef
 }
 
 export function readTimestamp(text: string): Timestamp {
-  const timestamp = parseTimestamp(text) ?? refuse(text, 'an ISO 8601 timestamp in the years -6383 to 9999');
+  const timestamp = parseInstant(text) ?? refuse(text, 'an ISO 8601 timestamp in the years -6383 to 9999');
   return timestamp.withPrecision(/\.(\d+)/.exec(text)?.[1]?.length ?? 0);
 }
 
@@ -189,7 +189,7 @@ function readField(reader: ByteReader, end: number, depth: number, fields: MapVa
     else reader.skip(tag);
   }
   if (value === undefined) throw malformed();
-  fields.set(name, value);
+  if (fields.size === fields.set(name, value).size) refuse(name, 'to be given twice in one object');
 }
 
 /** A row is one level above its columns, and a query may wrap a value in a few more. */

@@ -48,6 +48,8 @@ export interface CallOptions {
   readonly signal?: AbortSignal | undefined;
   /** On a secure store, for every call but a login. */
   readonly token?: string | undefined;
+  /** Only a node that forwards a call sets it. */
+  readonly oracleDialect?: boolean;
 }
 
 interface Pending extends CallOptions {
@@ -103,7 +105,11 @@ export class Connection {
   }
 
   /** Rejects only when no reply came. `mayHaveApplied` then says whether the call had left. */
-  call(request: Request, { deadlineMs, signal, token = '' }: CallOptions, routed = false): Promise<Reply> {
+  call(
+    request: Request,
+    { deadlineMs, signal, token = '', oracleDialect = false }: CallOptions,
+    routed = false,
+  ): Promise<Reply> {
     return new Promise((resolve, reject) => {
       if (this.#state === 'closed') throw this.#lost('the connection is closed', false);
       const id = this.#pending.nextId();
@@ -112,6 +118,7 @@ export class Connection {
         id,
         timeoutMs: Math.max(1, Math.ceil(deadlineMs - sentMs)),
         routed,
+        oracleDialect,
         token: token === this.#token ? '' : token,
         request,
       });

@@ -8,20 +8,17 @@ import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import { fromEngine } from '../replication/refusals.js';
-import type { Caller } from '../security/guard.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import type { Admission } from './admission.js';
 import { Forwarder } from './forwarder.js';
-import type { Handlers, Plan } from './handler.js';
+import type { Handlers, Plan, Sender } from './handler.js';
 
 /** A request from a `peer` has been forwarded to its place, and goes no further. */
 export type Entry = 'client' | 'relay' | 'peer';
 
-export interface Inbound extends Caller {
+export interface Inbound extends Sender {
   readonly entry: Entry;
-  /** 0 for the default. */
-  readonly timeoutMs: number;
   /** The caller chose this node, and can try the others itself. */
   readonly routed: boolean;
   readonly sizeBytes: number;
@@ -151,7 +148,7 @@ export class Courier {
 
   /** A replica's catalog may lag, so it turns a request down only once it has made sure of the schema. */
   #plan({ request, inbound, deadlineMs }: Journey): Awaitable<Plan<unknown>> {
-    const handler = this.#handlers[request.$case] as (...call: [unknown, number, Caller]) => Awaitable<Plan<unknown>>;
+    const handler = this.#handlers[request.$case] as (...call: [unknown, number, Sender]) => Awaitable<Plan<unknown>>;
     const { catalog } = this.#tables;
     const reconsider = async (error: unknown) => {
       const refused = error instanceof KVStoreError && error.code === 'INVALID_ARGUMENT';
@@ -210,7 +207,8 @@ export class Courier {
     { request, inbound, deadlineMs }: Journey,
     kind: 'direct' | 'relay',
   ): Promise<Answer> {
-    const { result } = await this.#forwarder.send(address, request, { deadlineMs, token: inbound.token }, kind);
+    const call = { deadlineMs, token: inbound.token, oracleDialect: inbound.dialect.name === 'oracle' };
+    const { result } = await this.#forwarder.send(address, request, call, kind);
     if (!result) throw new KVStoreError('INTERNAL', `${address} sent an empty reply.`, { mayHaveApplied: true });
     if (result.$case === 'failure') throw errorOf(result.value);
     return { result, forwarded: true };

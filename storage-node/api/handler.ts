@@ -1,6 +1,7 @@
 // What the request layer needs from each operation.
 import type { Method, RequestOf, ResponseOf } from '../../client/transport/methods.js';
 import type { Consistency } from '../../model/consistency.js';
+import type { Dialect } from '../../model/dialect.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import type { Caller } from '../security/guard.js';
 import type { Routed } from '../tables/interfaces/operations.js';
@@ -14,9 +15,16 @@ export interface Plan<T> {
   run(): Awaitable<T>;
 }
 
+/** Who made a request, and how. */
+export interface Sender extends Caller {
+  readonly dialect: Dialect;
+  /** 0 if the caller set none. */
+  readonly timeoutMs: number;
+}
+
 /** `deadlineMs` is on the monotonic clock. A handler may be called again for the same request. */
 export type Handlers<M extends Method = Method> = {
-  readonly [K in M]: (request: RequestOf<K>, deadlineMs: number, caller: Caller) => Awaitable<Plan<ResponseOf<K>>>;
+  readonly [K in M]: (request: RequestOf<K>, deadlineMs: number, caller: Sender) => Awaitable<Plan<ResponseOf<K>>>;
 };
 
 export function planOf<T, U>(routed: Routed<T>, respond: (result: T) => U, consistency?: Consistency): Plan<U> {
@@ -24,6 +32,6 @@ export function planOf<T, U>(routed: Routed<T>, respond: (result: T) => U, consi
 }
 
 /** A handler for an operation that any node can run. */
-export function anywhere<R, T>(run: (request: R, deadlineMs: number, caller: Caller) => Awaitable<T>) {
-  return (request: R, deadlineMs: number, caller: Caller): Plan<T> => ({ run: () => run(request, deadlineMs, caller) });
+export function anywhere<R, T>(run: (request: R, deadlineMs: number, caller: Sender) => Awaitable<T>) {
+  return (request: R, deadlineMs: number, caller: Sender): Plan<T> => ({ run: () => run(request, deadlineMs, caller) });
 }

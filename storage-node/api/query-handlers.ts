@@ -6,20 +6,25 @@ import { decodeValue } from '../../model/wire-value.js';
 import type * as wire from '../../proto/gen/kvstore/v1/query.js';
 import { isDdl } from '../sql/ddl/parse-ddl.js';
 import type { Query, Sql, StatementSource } from '../sql/sql.js';
-import { anywhere, type Handlers } from './handler.js';
+import { anywhere, type Handlers, type Sender } from './handler.js';
 import { NO_BYTES, required, valueToWire, writeContextOf } from './translation.js';
 
 const KIB = 1024;
 
 export function queryHandlers(sql: Sql): Handlers<'query' | 'prepare'> {
   return {
-    prepare: anywhere(async ({ statement, namespace }: wire.PrepareRequest, deadlineMs) => {
-      const { variables, ...described } = await sql.prepare(sourceOf(statement, namespace), deadlineMs);
+    prepare: anywhere(async ({ statement, namespace }: wire.PrepareRequest, deadlineMs, { dialect }) => {
+      const { variables, ...described } = await sql.prepare({ ...sourceOf(statement, namespace), dialect }, deadlineMs);
       return { ...described, variables: [...variables] };
     }),
-    query: anywhere(async (request: wire.QueryRequest, deadlineMs) => {
+    query: anywhere(async (request: wire.QueryRequest, deadlineMs, sender) => {
       const context = { ...writeContextOf(request, deadlineMs), consistency: consistencyFromWire(request.consistency) };
-      const { rows, continuation = NO_BYTES, readBytes, writtenBytes } = await sql.execute(queryOf(request), context);
+      const {
+        rows,
+        continuation = NO_BYTES,
+        readBytes,
+        writtenBytes,
+      } = await sql.execute(queryOf(request, sender), context);
       return { rows: rows.map((row) => valueToWire(row, request.format)), continuation, readBytes, writtenBytes };
     }),
   };
@@ -37,13 +42,19 @@ function sourceOf(statement: string, namespace: string): StatementSource {
   throw new KVStoreError('INVALID_ARGUMENT', message);
 }
 
-function queryOf(request: wire.QueryRequest): Query {
+function queryOf(request: wire.QueryRequest, { dialect, timeoutMs }: Sender): Query {
   const { variables, positional, continuation, mathContext, part, parts, metadata } = request;
+  const named = new Map<string, Value>();
+  for (const { name, value } of variables) {
+    if (named.has(name)) throw new KVStoreError('INVALID_ARGUMENT', `The variable ${name} is given twice.`);
+    named.set(name, decodeValue(required(value, 'value')));
+  }
   return {
     source: querySourceOf(request),
-    variables: new Map<string, Value>(
-      variables.map(({ name, value }) => [name, decodeValue(required(value, 'value'))]),
-    ),
+    dialect,
+    stepwise: request.stepwise,
+    untimed: timeoutMs === 0,
+    variables: named,
     positional: positional.map(decodeValue),
     continuation: continuation.length > 0 ? continuation : undefined,
     limit: request.limit,

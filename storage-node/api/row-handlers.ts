@@ -1,4 +1,5 @@
 // Operations on the rows of tables.
+import type { Dialect } from '../../model/dialect.js';
 import { consistencyFromWire, ttlFromWire } from '../../client/wire/policies.js';
 import { decodeValue } from '../../model/wire-value.js';
 import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
@@ -11,11 +12,12 @@ import type {
   RowPut,
   RowSelection,
   RowsDelete,
+  TtlChange,
   WriteResult,
 } from '../tables/interfaces/operations.js';
 import type { StoredRow } from '../tables/stored/stored-row.js';
 import type { Tables } from '../tables/tables.js';
-import { anywhere, type Handlers, planOf } from './handler.js';
+import { anywhere, type Handlers, planOf, type Sender } from './handler.js';
 import {
   abortsBatch,
   batchResponseOf,
@@ -36,38 +38,41 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
   const { rows } = tables;
   const tableOf = ({ table }: { table: string }, deadlineMs: number) => tables.table(table, undefined, deadlineMs);
 
-  const write = (request: WriteRequest, deadlineMs: number) =>
+  const write = (request: WriteRequest, deadlineMs: number, { dialect }: Sender) =>
     andThen(tableOf(request, deadlineMs), (table) =>
-      andThen(rows.write(writeOf(table, request, false), writeContextOf(request, deadlineMs)), (routed) =>
+      andThen(rows.write(writeOf(table, request, dialect, false), writeContextOf(request, deadlineMs)), (routed) =>
         planOf(routed, (result) => resultOf(result, request, request.format)),
       ),
     );
 
   return {
-    get: (request, deadlineMs) =>
+    get: (request, deadlineMs, { dialect }) =>
       andThen(tableOf(request, deadlineMs), (table) => {
         const consistency = consistencyFromWire(request.consistency);
-        const routed = rows.get(table, decodeValue(required(request.key, 'key')), { consistency, deadlineMs });
+        const routed = rows.get(table, decodeValue(required(request.key, 'key')), { consistency, deadlineMs }, dialect);
         return planOf(routed, (found) => ({ row: found && rowOf(found, request.format) }), consistency);
       }),
     put: write,
     delete: write,
-    async batch(request, deadlineMs) {
+    async batch(request, deadlineMs, { dialect }) {
       const requests = request.writes.map(({ operation }) => required(operation, 'put" or "delete').value);
       const writes: (RowPut | RowDelete)[] = [];
       for (const [i, each] of requests.entries()) {
-        writes.push(writeOf(await tableOf(each, deadlineMs), each, abortsBatch(request.writes[i] as wire.Write, each)));
+        writes.push(
+          writeOf(await tableOf(each, deadlineMs), each, dialect, abortsBatch(request.writes[i] as wire.Write, each)),
+        );
       }
       return planOf(await rows.batch(writes, writeContextOf(request, deadlineMs)), (outcome) =>
         batchResponseOf(outcome, (result, i) => resultOf(result, requests[i] as WriteRequest, request.format)),
       );
     },
-    async multiDelete(request, deadlineMs) {
+    async multiDelete(request, deadlineMs, { dialect }) {
       const table = await tableOf(request, deadlineMs);
       const selection: RowsDelete = {
         table,
         metadata: request.metadata && decodeValue(request.metadata),
         limit: request.limit || undefined,
+        dialect,
         key: decodeValue(required(request.key, 'key')),
         range: rangeOf(request.range),
       };
@@ -87,18 +92,40 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
   };
 }
 
-function writeOf(table: Table, request: WriteRequest, abortIfUnsuccessful: boolean): RowPut | RowDelete {
+function writeOf(
+  table: Table,
+  request: WriteRequest,
+  dialect: Dialect,
+  abortIfUnsuccessful: boolean,
+): RowPut | RowDelete {
   const condition = conditionOf(request);
   const returnPrevious = returnPreviousOf(request);
   const metadata = request.metadata && decodeValue(request.metadata);
   if ('key' in request) {
     const key = decodeValue(required(request.key, 'key'));
-    return { kind: 'delete', table, key, metadata, condition, returnPrevious, abortIfUnsuccessful };
+    return { kind: 'delete', table, key, dialect, metadata, condition, returnPrevious, abortIfUnsuccessful };
   }
-  const { expiry, exactMatch } = request;
+  const { exactMatch, overrideIdentity } = request;
   const row = decodeValue(required(request.row, 'row'));
-  const ttl = expiry?.$case === 'ttl' ? ttlFromWire(expiry.value) : expiry?.value ? 'table' : undefined;
-  return { kind: 'put', table, row, exactMatch, ttl, metadata, condition, returnPrevious, abortIfUnsuccessful };
+  const ttl = ttlOf(request);
+  return {
+    kind: 'put',
+    table,
+    row,
+    dialect,
+    exactMatch,
+    overrideIdentity,
+    ttl,
+    metadata,
+    condition,
+    returnPrevious,
+    abortIfUnsuccessful,
+  };
+}
+
+function ttlOf({ expiry }: wire.PutRequest): TtlChange | undefined {
+  if (expiry?.$case === 'expiresMs') return { expiresAtMs: expiry.value };
+  return expiry?.$case === 'ttl' ? ttlFromWire(expiry.value) : expiry?.value ? 'table' : undefined;
 }
 
 function resultOf(result: WriteResult<StoredRow>, request: WriteRequest, format: ValueFormat): wire.WriteResult {

@@ -57,7 +57,7 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
       };
     },
     async execute(query, request) {
-      const source = sourceOf(query.source);
+      const source = { ...sourceOf(query.source), dialect: query.dialect };
       for (;;) {
         try {
           return await runPage(await planOf(source, request.deadlineMs), query, request);

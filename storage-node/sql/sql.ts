@@ -1,5 +1,6 @@
 // SELECT, INSERT, UPSERT, UPDATE and DELETE, as the request layer calls them. Every call works on any node.
 import type { Server } from '@grpc/grpc-js';
+import type { Dialect } from '../../model/dialect.js';
 import type { MapValue, Value } from '../../model/value.js';
 import type { ReadContext, WriteContext } from '../tables/interfaces/operations.js';
 
@@ -7,6 +8,8 @@ export interface StatementSource {
   readonly statement: string;
   /** For table names that have none. */
   readonly namespace?: string | undefined;
+  /** Our own when absent. It is the request's, and no part of a prepared statement. */
+  readonly dialect?: Dialect | undefined;
 }
 
 export interface PreparedStatement {
@@ -29,12 +32,15 @@ export interface MathContext {
   /** Significant digits, or 0 for exact results. */
   readonly precision: number;
   readonly rounding: Rounding;
+  /** Only quotients are rounded. Everything else is exact. */
+  readonly quotientsOnly?: boolean | undefined;
 }
 
 /** A limit that is absent or 0 is left to the store. */
 export interface Query {
   /** A Buffer is the `prepared` of a prepared statement. */
   readonly source: StatementSource | Buffer;
+  readonly dialect?: Dialect | undefined;
   /** By name, with or without the `$`, or as `#n` for the nth. Each is converted to its declared type. */
   readonly variables?: ReadonlyMap<string, Value> | undefined;
   readonly positional?: readonly Value[] | undefined;
@@ -49,6 +55,10 @@ export interface Query {
   readonly part?: { readonly number: number; readonly of: number } | undefined;
   /** Stored with each row that the statement writes. */
   readonly metadata?: Value | undefined;
+  /** A DELETE may answer before its end, as it also does under any of the limits above. */
+  readonly stepwise?: boolean | undefined;
+  /** The caller has no deadline, so each batch of a DELETE gets as long as the request had at its start. */
+  readonly untimed?: boolean | undefined;
 }
 
 /** Each page of a statement that writes needs a request id of its own, and the same one when it is sent again. */

@@ -23,6 +23,7 @@ import { RawKeys } from './operations/raw-keys.js';
 import { Rows } from './operations/rows.js';
 import { ScanPacer } from './operations/scan-pacer.js';
 import { readRange } from './operations/store-scan.js';
+import { TakenIdentities } from './operations/taken-identities.js';
 import { Warmer } from './operations/warmer.js';
 import { Peers } from './peers/peers.js';
 import { SchemaFront } from './schema/schema-requests.js';
@@ -53,7 +54,13 @@ export function createTables(
   const peers = new Peers(services, channelOptions);
   const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
   const usage = new Usage(base);
-  const context = { ...base, usage, warmer: new Warmer(services.shard), scanPacer: new ScanPacer(services.clock) };
+  const context = {
+    ...base,
+    usage,
+    identities: new TakenIdentities(peers),
+    warmer: new Warmer(services.shard),
+    scanPacer: new ScanPacer(services.clock),
+  };
   const coordinator = new Coordinator(context);
   const puller = new PartitionPuller(context);
   const syncCatalog = (deadlineMs: number) =>

@@ -101,6 +101,10 @@ export function exactlyOnce(
 export const rememberedAnswer = async (reader: StoreReader, id: RequestId): Promise<Buffer | undefined> =>
   answerIn((await slotOf(reader, id)).last, id);
 
+/** The request then runs again, as if for the first time. */
+export const forgetRequest = (transaction: ShardTransaction, id: RequestId): Awaitable<void> =>
+  andThen(slotOf(transaction, id), ({ key }) => transaction.delete(REQUESTS, key));
+
 /** The key for a record that comes from another shard, unless this shard has a later one of that user's. */
 export async function keyForMovedRequest(
   transaction: ShardTransaction,

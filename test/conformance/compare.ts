@@ -1,8 +1,12 @@
 // Whether a result is the expected one. Numbers are equal as exact decimals, and members may be in any order.
+import { ORACLE_DIALECT } from '../../model/dialect.js';
 import { parseJson } from '../../model/json.js';
 import { shortestFloat, toDecimal, toDouble } from '../../model/numeric.js';
 import { isNull, isNumeric, type Numeric, type Value } from '../../model/value.js';
 import type { Expectation } from './corpus.js';
+import type { Driver } from './driver.js';
+
+const ZONE = /(?<=\d\dT\d\d:\d\d:\d\d(?:\.\d+)?)Z(?=")/g;
 
 /** Where floats have been widened, a number that is exactly a FLOAT is spelled as one, on both sides. */
 function canonicalNumber(value: Numeric, widened: boolean): string {
@@ -30,12 +34,14 @@ function canonical(value: Value, widened: boolean, bags: readonly string[] = [],
 export function differenceOf(
   rows: readonly string[],
   { kind, rows: wanted = [], bags }: Expectation,
-  widensFloats: boolean,
+  { widensFloats, namesZone }: Pick<Driver, 'widensFloats' | 'namesZone'>,
 ): string | undefined {
   const counts = rows.length === wanted.length ? undefined : `expected ${wanted.length} rows, got ${rows.length}`;
   if (kind === 'count') return counts;
   const [expected = [], actual = []] = [wanted, rows].map((texts) => {
-    const forms = texts.map((text) => canonical(parseJson(text), widensFloats, bags));
+    const forms = texts.map((text) =>
+      canonical(parseJson(namesZone ? text.replace(ZONE, '') : text, ORACLE_DIALECT), widensFloats, bags),
+    );
     return kind === 'ordered' ? forms : forms.sort();
   });
   const place = [...expected, undefined].findIndex((row, i) => row !== actual[i]);

@@ -1,13 +1,14 @@
 // Runs a corpus through the protocol of Oracle's SDKs, with the requests that they send. It is not one of them, because
 // each loses something on the way: Node's a timestamp's nanoseconds, and the difference between 1 and 1.0.
 import { formatJson } from '../../model/json.js';
+import { Timestamp } from '../../model/timestamp.js';
 import type { Value } from '../../model/value.js';
 import type { Message } from '../../storage-node/api/http/nson-writer.js';
 import { OPCODE } from '../../storage-node/api/http/opcodes.js';
 import { ERROR, Refusal } from '../../storage-node/api/http/refusal.js';
 import { call } from '../../storage-node/api/http/testing/wire-client.js';
 import { eventually, PATIENT_MS } from '../support/store.js';
-import type { Driver } from './driver.js';
+import type { Loader } from './driver.js';
 
 const REFUSALS: readonly number[] = [
   ERROR.illegalArgument,
@@ -20,7 +21,13 @@ const TABLE_STATEMENT = /^\s*(create|alter|drop)\s+(table|index)\b/i;
 /** ACTIVE and DROPPED. */
 const FINAL_STATES: readonly unknown[] = [0, 2];
 
-export function httpDriver(endpoint: string): Driver {
+function withoutZones(value: Value): Value {
+  if (Array.isArray(value)) return value.map(withoutZones);
+  if (value instanceof Map) return new Map([...value].map(([name, member]) => [name, withoutZones(member)]));
+  return value instanceof Timestamp ? value.withoutZone() : value;
+}
+
+export function httpDriver(endpoint: string): Loader {
   const send = (o: number, payload: Message, n?: Value) => call(endpoint, { o, n, t: PATIENT_MS }, payload);
 
   async function changeTable(st: string): Promise<string> {
@@ -40,6 +47,7 @@ export function httpDriver(endpoint: string): Driver {
 
   return {
     widensFloats: true,
+    namesZone: false,
     execute: (statement) => (TABLE_STATEMENT.test(statement) ? changeTable(statement) : askSystem(statement)),
     put: (table, l, metadata) =>
       send(OPCODE.put, { l, mt: metadata === undefined ? undefined : formatJson(metadata) }, table),
@@ -57,7 +65,7 @@ export function httpDriver(endpoint: string): Driver {
         pq ??= page.get('pq');
         ck = page.get('ck');
       } while (ck);
-      return rows.map((row) => formatJson(row));
+      return rows.map((row) => formatJson(withoutZones(row)));
     },
     isRefusal: (error) => error instanceof Refusal && REFUSALS.includes(error.code),
   };

@@ -1,9 +1,10 @@
 // Creates and fills the tables of a suite, and removes them again.
+import { ORACLE_DIALECT } from '../../model/dialect.js';
 import { parseJson } from '../../model/json.js';
 import { toDouble } from '../../model/numeric.js';
 import { Double, isNumeric, JSON_NULL, type MapValue, type Value } from '../../model/value.js';
 import type { Suite } from './corpus.js';
-import type { Driver } from './driver.js';
+import type { Driver, Loader } from './driver.js';
 
 /** As DESCRIBE AS JSON gives it. */
 interface FieldJson {
@@ -30,12 +31,15 @@ function withNearestReals(value: Value, { type, collection, fields }: FieldJson)
   );
 }
 
-export async function load(driver: Driver, { ddl, rows, rowMetadataFrom }: Suite): Promise<void> {
+export async function load(driver: Loader, { ddl, rows, rowMetadataFrom }: Suite): Promise<void> {
   for (const statement of ddl) await driver.execute(statement);
   for (const [name, texts] of Object.entries(rows)) {
     const schema = JSON.parse(await driver.execute(`DESCRIBE AS JSON TABLE ${name}`));
     for (const text of texts) {
-      const row = withNearestReals(parseJson(text.replace(BEYOND_ANY_NUMBER, nearestDouble)), schema) as MapValue;
+      const row = withNearestReals(
+        parseJson(text.replace(BEYOND_ANY_NUMBER, nearestDouble), ORACLE_DIALECT),
+        schema,
+      ) as MapValue;
       await driver.put(name, row, rowMetadataFrom && (row.get(rowMetadataFrom) ?? JSON_NULL));
     }
   }

@@ -36,9 +36,10 @@ if (unknown || corpus.length === 0) command.error(`error: ${command.args[0]} has
 let [passed, failed] = [0, 0];
 const store = await startStore({ shards: options.shards, replicas: 1 });
 try {
-  const driver = options.protocol === 'http' ? httpDriver(store.httpEndpoint) : grpcDriver(store.client);
+  const loader = httpDriver(store.httpEndpoint);
+  const driver = options.protocol === 'http' ? loader : grpcDriver(store.client);
   for (const suite of corpus.filter(({ suite: name }) => options.suite?.includes(name) ?? true)) {
-    const all = await runSuite(driver, suite, options.pageSize);
+    const all = await runSuite(driver, loader, suite, options.pageSize);
     const verdicts = all.filter(({ test }) => test.expect.kind !== 'unchecked');
     const faults = all.filter(({ failure }) => failure);
     const failures = verdicts.filter(({ failure }) => failure);

@@ -1,5 +1,6 @@
 // Runs one suite through one protocol, on a store that it finds empty and leaves empty.
 import { coerce } from '../../model/coerce.js';
+import { ORACLE_DIALECT } from '../../model/dialect.js';
 import { messageOf } from '../../model/errors.js';
 import { parseJson } from '../../model/json.js';
 import { Double, Float, JSON_NULL } from '../../model/value.js';
@@ -7,7 +8,7 @@ import { Cursor } from '../../storage-node/sql/syntax/cursor.js';
 import { parseType } from '../../storage-node/sql/syntax/parse-type.js';
 import { differenceOf } from './compare.js';
 import type { Case, Suite } from './corpus.js';
-import type { Driver, Variables } from './driver.js';
+import type { Driver, Loader, Variables } from './driver.js';
 import { empty, load } from './load.js';
 
 const CASES_AT_ONCE = 8;
@@ -18,11 +19,16 @@ export interface Verdict {
   readonly failure: string | undefined;
 }
 
-export async function runSuite(driver: Driver, suite: Suite, pageSize: number | undefined): Promise<Verdict[]> {
+export async function runSuite(
+  driver: Driver,
+  loader: Loader,
+  suite: Suite,
+  pageSize: number | undefined,
+): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
   const groups = suite.state === 'reset' ? suite.cases.map((test) => [test]) : [suite.cases];
   for (const cases of groups) {
-    const unloaded = await load(driver, suite).then(
+    const unloaded = await load(loader, suite).then(
       () => undefined,
       (error) => `the suite could not be loaded: ${messageOf(error)}`,
     );
@@ -38,8 +44,9 @@ export async function runSuite(driver: Driver, suite: Suite, pageSize: number | 
 
 function variablesOf({ variables = {} }: Case): Variables {
   const entries = Object.entries(variables).map(([name, { value, type }]) => {
-    const given = value === null ? null : parseJson(value);
-    const typed = type && given !== JSON_NULL ? coerce(given, parseType(new Cursor(type), 'query')) : given;
+    const given = value === null ? null : parseJson(value, ORACLE_DIALECT);
+    const typed =
+      type && given !== JSON_NULL ? coerce(given, parseType(new Cursor(type), 'query'), name, ORACLE_DIALECT) : given;
     return [name, typed instanceof Float ? new Double(typed.value) : typed] as const;
   });
   return entries.some(([name]) => /^\d/.test(name)) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
@@ -60,7 +67,7 @@ async function failureOf(driver: Driver, test: Case, pageSize: number | undefine
     if (before) await run(before, variables);
     const rows = await run(sql, before ? undefined : variables);
     if (expect.kind === 'error') return `expected an error, got ${rows.length} rows`;
-    return expect.kind === 'unchecked' ? undefined : differenceOf(rows, expect, driver.widensFloats);
+    return expect.kind === 'unchecked' ? undefined : differenceOf(rows, expect, driver);
   } catch (error) {
     if (expect.kind === 'error' && driver.isRefusal(error)) return undefined;
     return `${(error as { code?: string | number }).code}: ${messageOf(error)}`;

@@ -2,6 +2,7 @@
 import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
 import { failureOf } from '../../../client/transport/failures.js';
 import { decodeFrame, FrameWriter } from '../../../client/transport/frames.js';
+import { ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError, messageOf } from '../../../model/errors.js';
 import { Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';
 import type { Clock } from '../../../runtime/clock.js';
@@ -67,7 +68,7 @@ export class MultiplexedStream {
     }
   }
 
-  readonly #start = ({ id, timeoutMs, routed, token, request }: Call, sizeBytes: number): void => {
+  readonly #start = ({ id, timeoutMs, routed, token, oracleDialect, request }: Call, sizeBytes: number): void => {
     if (this.#ending) return this.#reply({ id, result: STOPPING, forwarded: false });
     this.#unanswered++;
     if (token !== '') this.#token = token;
@@ -77,6 +78,7 @@ export class MultiplexedStream {
       from: this.#from,
       timeoutMs,
       routed,
+      dialect: oracleDialect && this.#entry !== 'client' ? ORACLE_DIALECT : OWN_DIALECT,
       sizeBytes,
       caller: this.#caller,
     };

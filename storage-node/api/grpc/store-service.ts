@@ -11,6 +11,7 @@ import { failureOf } from '../../../client/transport/failures.js';
 import { asIs } from '../../../client/transport/frames.js';
 import { STORE_UID_HEADER } from '../../../client/transport/grpc-options.js';
 import type { Method, Request } from '../../../client/transport/methods.js';
+import { OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Failure } from '../../../proto/gen/kvstore/v1/request.js';
 import { StoreServiceService } from '../../../proto/gen/kvstore/v1/store.js';
@@ -76,6 +77,7 @@ export class StoreService {
           entry: 'client',
           timeoutMs,
           routed: false,
+          dialect: OWN_DIALECT,
           sizeBytes,
           caller: call,
         })

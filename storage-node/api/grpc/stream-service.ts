@@ -1,5 +1,6 @@
 // kvstore.v1.StreamService: runs the client's own way of following the shards for a caller that has only generated code.
 // Each page is a request like any other, judged by the guard. The next is not asked for until the caller has read.
+import { OWN_DIALECT } from '../../../model/dialect.js';
 import type { Server, ServerWritableStream } from '@grpc/grpc-js';
 import { ChangeFeed } from '../../../client/streams/change-feed.js';
 import type { Sender } from '../../../client/streams/log-follower.js';
@@ -103,7 +104,15 @@ export class StreamService {
     const caller = callerOf(call);
     return {
       send: async (method, value, _route, { timeoutMs = 0 }) => {
-        const inbound = { ...caller, entry: 'client', timeoutMs, routed: false, sizeBytes: 0, caller: call } as const;
+        const inbound = {
+          ...caller,
+          entry: 'client',
+          timeoutMs,
+          routed: false,
+          dialect: OWN_DIALECT,
+          sizeBytes: 0,
+          caller: call,
+        } as const;
         const { result } = await this.#requests.handle({ $case: method, value } as Request, inbound);
         if (result.$case === 'failure') throw errorOf(result.value);
         return result.value as never;

@@ -1,6 +1,7 @@
 // One HTTP request, as the calls that it makes on the request layer within its timeout.
 import { errorOf } from '../../../client/transport/failures.js';
 import type { Method, Request, RequestOf, ResponseOf } from '../../../client/transport/methods.js';
+import { ORACLE_DIALECT } from '../../../model/dialect.js';
 import { DEFAULT_NAMESPACE } from '../../../model/table.js';
 import type { Clock } from '../../../runtime/clock.js';
 import type { Caller } from '../../security/guard.js';
@@ -58,7 +59,16 @@ export class Exchange {
   async call<M extends Method>(method: M, value: RequestOf<M>): Promise<ResponseOf<M>> {
     const { token, from, sizeBytes, caller } = this.origin;
     const timeoutMs = Math.max(1, this.leftMs);
-    const inbound = { token, from, sizeBytes, caller, timeoutMs, entry: 'client', routed: false } as const;
+    const inbound = {
+      token,
+      from,
+      sizeBytes,
+      caller,
+      timeoutMs,
+      entry: 'client',
+      routed: false,
+      dialect: ORACLE_DIALECT,
+    } as const;
     const { result } = await this.backend.requests.handle({ $case: method, value } as Request, inbound);
     if (result.$case === 'failure') throw errorOf(result.value);
     return result.value as ResponseOf<M>;

@@ -17,6 +17,8 @@ import { ERROR, Refusal } from './refusal.js';
 import { BodyReader } from './request-body.js';
 
 export const DATA_PATH = '/V2/nosql/data';
+/** What a load balancer asks. */
+const HEALTH_PATH = '/V2/health';
 const LOGIN_STEPS = new Map<string, LoginStep>([
   ['/V2/nosql/security/login', logIn],
   ['/V2/nosql/security/renew', renew],
@@ -94,6 +96,8 @@ export class HttpService {
     const path = url.replace(/^(https?:\/\/[^/]*)?\/*/, '/');
     const step = method === 'GET' ? LOGIN_STEPS.get(path) : undefined;
     if (step) return this.#logIn(step, request);
+    if (path === HEALTH_PATH && (method === 'GET' || method === 'HEAD'))
+      return { status: this.#closed ? 503 : 200, type: TEXT, body: '' };
     if (path === DATA_PATH && method === 'HEAD') return { status: 200, type: BINARY, body: '' };
     if (path !== DATA_PATH || method !== 'POST') {
       return { status: 404, type: TEXT, body: `This port is for Oracle NoSQL SDKs, which POST to ${DATA_PATH}.` };

@@ -46,7 +46,7 @@ function write(item: Item): void {
 }
 
 /** With a zone, Python would give a datetime of another kind than it documents. A year before 0 needs six digits in JavaScript. */
-const timestampText = (timestamp: Timestamp) => timestamp.toString().replace(/^-/, '-00');
+const timestampText = (timestamp: Timestamp) => timestamp.withoutZone().replace(/^-/, '-00');
 
 function writeArray(elements: readonly Item[]): void {
   const start = open(NSON.array);

@@ -4,6 +4,7 @@ import { decodeValue, encodeValue } from '../../../model/wire-value.js';
 import { type MathContext, Rounding, type Variable } from '../../../proto/gen/kvstore/v1/query.js';
 import { ValueFormat } from '../../../proto/gen/kvstore/v1/request.js';
 import { packPrepared } from '../../sql/executor/tokens.js';
+import { withDashesApart } from '../../sql/syntax/lexer.js';
 import { NO_BYTES } from '../translation.js';
 import type { Exchange, Operation } from './exchange.js';
 import { type Fields, needed } from './fields.js';
@@ -17,7 +18,7 @@ const STATEMENT_KINDS = { SELECT: 5, UPDATE: 6, INSERT: 18, UPSERT: 18, DELETE: 
 
 export const prepare: Operation = async (exchange, payload) => {
   checkQueryVersion(payload);
-  const statement = needed(payload.string('st'), 'a statement');
+  const statement = statementOf(payload);
   const { namespace } = exchange.origin;
   const { prepared, plan, resultType, maxParts } = await exchange.call('prepare', { statement, namespace });
   return {
@@ -32,7 +33,7 @@ export const query: Operation = async (exchange, payload) => {
   checkQueryVersion(payload);
   const { namespace } = exchange.origin;
   const prepared = payload.bytes('pq');
-  const statement = prepared ? '' : needed(payload.string('st'), 'a statement');
+  const statement = prepared ? '' : statementOf(payload);
   const { rows, continuation } = await exchange.call('query', {
     source: prepared ? { $case: 'prepared', value: prepared } : { $case: 'statement', value: statement },
     namespace,
@@ -62,6 +63,8 @@ export const query: Operation = async (exchange, payload) => {
     re: unfinished,
   };
 };
+
+const statementOf = (payload: Fields) => withDashesApart(needed(payload.string('st'), 'a statement'));
 
 function checkQueryVersion(payload: Fields): void {
   const version = payload.integer('qv') ?? 0;

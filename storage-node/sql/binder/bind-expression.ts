@@ -1,28 +1,29 @@
 // Resolves the names in an expression, works out its type, and refuses what could never be evaluated.
-import {
-  ANY,
-  BOOLEAN,
-  FLOAT,
-  fieldOf,
-  INTEGER,
-  isNumericKind,
-  JSON_TYPE,
-  STRING,
-  type Type,
-} from '../../../model/type.js';
-import { Double, Float } from '../../../model/value.js';
+import { ANY, BOOLEAN, fieldOf, INTEGER, isNumericKind, JSON_TYPE, STRING, type Type } from '../../../model/type.js';
 import { errorAt, located, queryError } from '../errors.js';
 import { widestKind } from '../eval/arithmetic.js';
 import { isAggregateName } from '../functions/aggregates.js';
 import { FUNCTIONS } from '../functions/library.js';
+import { mathVariant } from '../functions/math.js';
 import type { Expression } from '../syntax/ast.js';
 import { type Bound, CONTEXT_SLOTS, contains, inputsOf, isDeclaredField, operand } from './bound.js';
+import { describe } from './describe.js';
+import {
+  exactly,
+  expectOperand,
+  involvesDecimal,
+  withArrayOpened,
+  withComparedCandidates,
+  withComparedOperands,
+  withRoundedOperands,
+} from './operands.js';
 import { columnOf, rowOf, type Scope } from './scope.js';
 import {
   commonType,
   elementType,
   expectType,
   innermostType,
+  isWildcard,
   mayEqual,
   memberType,
   typeOfConstant,
@@ -57,15 +58,38 @@ export function bindExpression(expression: Expression, scope: Scope): Bound {
     case 'call':
       return expression.name === 'seq_transform' ? bindTransform(expression, scope) : bindCall(expression, scope);
     default: {
-      const bound: Bound = { ...expression, args: expression.args.map((arg) => bindExpression(arg, scope)), type: ANY };
-      return simplified({ ...bound, type: checkOperation(bound) });
+      const args = expression.args.map((arg) => bindExpression(arg, scope));
+      const bound = withOperandsConverted({ ...expression, args, type: ANY }, scope);
+      const typed = simplified({ ...bound, type: checkOperation(bound) });
+      return typed.kind === 'arithmetic' && !scope.dialect.roundsDecimals && involvesDecimal(typed)
+        ? exactly(typed)
+        : typed;
     }
   }
 }
 
+/** A `?`, or a step into one. No case of Oracle's counts on one that does not suit its place, so both dialects convert it. */
+const isUntypedVariable = (arg: Bound): boolean =>
+  arg.kind === 'parameter'
+    ? arg.name.startsWith('?')
+    : ['filter', 'convert'].includes(arg.kind) && isUntypedVariable(operand(arg));
+
+function withOperandsConverted(written: Bound, scope: Scope): Bound {
+  const opened = written.kind === 'in' ? withArrayOpened(written, scope) : written;
+  const expression = scope.dialect.roundsValues ? withRoundedOperands(opened, scope) : opened;
+  if (scope.dialect.takesAnyOperand && !expression.args.some(isUntypedVariable)) return expression;
+  if (expression.kind === 'in') return withComparedCandidates(expression, scope);
+  if (expression.kind === 'compare') return withComparedOperands(expression, scope);
+  if (expression.kind !== 'arithmetic' && expression.kind !== 'negate') return expression;
+  return {
+    ...expression,
+    args: expression.args.map((arg) => expectOperand(arg, 'a number', 'An operand of arithmetic', scope)),
+  };
+}
+
 const OPPOSITE = { '=': '!=', '!=': '=', '<': '>=', '<=': '>', '>': '<=', '>=': '<' } as const;
 
-/** NOT turns a comparison into its opposite, a declared field exists, and a constant beside a FLOAT becomes one. */
+/** NOT turns a comparison into its opposite, and a declared field exists. */
 function simplified(expression: Bound): Bound {
   const [first] = expression.args;
   if (expression.kind === 'not' && first?.kind === 'compare' && !first.any) {
@@ -74,14 +98,7 @@ function simplified(expression: Bound): Bound {
   if (expression.kind === 'exists' && isDeclaredField(first as Bound)) {
     return { ...expression, kind: 'constant', value: true, args: [] };
   }
-  const compared =
-    expression.kind === 'compare' ? expression.args : expression.kind === 'in' && expression.width === 1 ? [first] : [];
-  if (!compared.some((arg) => arg?.type.kind === 'FLOAT')) return expression;
-  const args = expression.args.map((arg): Bound => {
-    const value = arg.kind === 'constant' && arg.value instanceof Double ? new Float(arg.value.value) : undefined;
-    return value && Number.isFinite(value.value) ? { ...arg, kind: 'constant', value, type: FLOAT } : arg;
-  });
-  return { ...expression, args };
+  return expression;
 }
 
 function checkOperation(expression: Bound): Type {
@@ -160,6 +177,9 @@ function bindField(expression: Expression, scope: Scope): Bound {
   const table = input.kind === 'row' && scope.tables.find(({ number }) => number === input.table);
   if (table && written !== undefined) return columnOf(table, written, at);
   const object = innermostType(input.type);
+  if (!scope.dialect.takesAnyOperand && object.kind !== 'RECORD' && object.kind !== 'MAP' && !isWildcard(object)) {
+    throw queryError(at, `${describe(input)} is of type ${object.kind}, which has no fields.`);
+  }
   const type = object.kind === 'RECORD' && written !== undefined ? fieldOf(object, written)?.type : memberType(object);
   if (!type) throw queryError(at, `The record has no field ${written}.`);
   return { kind: 'field', args: [input, name], at, type };
@@ -229,14 +249,18 @@ function bindCall(expression: Of<'call'>, scope: Scope): Bound {
     );
     return { kind: 'aggregate', name, distinct: expression.distinct, args, at, type: ANY };
   }
-  const definition = FUNCTIONS.get(name);
+  const definition = mathVariant(name, scope.dialect) ?? FUNCTIONS.get(name);
   if (!definition) throw queryError(at, `Unknown function ${name}.`);
   const { parameters, required = parameters.length, repeats, result } = definition;
   checkArgumentCount(expression, required, repeats ? Infinity : parameters.length);
   const args = expression.args.map((written, i) => {
     const arg = bindExpression(written, scope);
     const expected = parameters[i] ?? 'anything';
-    if (expected !== 'a row') return expectType(arg, expected, `Argument ${i + 1} of ${name}`);
+    const what = `Argument ${i + 1} of ${name}`;
+    if (expected !== 'a row') {
+      if (scope.dialect.takesAnyOperand) return expectType(arg, expected, what);
+      return expectOperand(arg, definition.needs?.[i] ?? expected, what, scope);
+    }
     if (arg.kind !== 'row') throw queryError(arg.at, `${name} takes the alias of a table, as in ${name}($t).`);
     return arg;
   });

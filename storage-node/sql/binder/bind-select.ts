@@ -1,5 +1,5 @@
 // SELECT: its result columns, grouping, order and bounds.
-import { ANY } from '../../../model/type.js';
+import { ANY, fieldOf } from '../../../model/type.js';
 import { type Position, queryError } from '../errors.js';
 import { isSubtype } from '../eval/type-test.js';
 import type * as Ast from '../syntax/ast.js';
@@ -7,8 +7,8 @@ import { bindExpression, bindScalar, hasAggregate } from './bind-expression.js';
 import { bindFrom, type From, type Naming } from './bind-from.js';
 import { type Bound, type BoundOf, fieldNameOf, inputsOf, isFixed, operand, rewrite } from './bound.js';
 import { describe } from './describe.js';
+import { expectOperand } from './operands.js';
 import { rowOf, type Scope, withoutDollar } from './scope.js';
-import { expectType } from './static-types.js';
 
 export interface Projection {
   readonly columns: readonly Bound[];
@@ -21,7 +21,7 @@ export interface Grouping {
   readonly aggregates: readonly BoundOf<'aggregate'>[];
   /** The first of the slots that hold a group's keys, and then the results of its aggregates. */
   readonly slot: number;
-  /** For SELECT DISTINCT, so many keys are its columns. With none, a row that has an EMPTY key is left out. */
+  /** For SELECT DISTINCT, so many keys are its columns. */
   readonly columnCount: number;
 }
 
@@ -50,8 +50,23 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
   const from = bindFrom(select, outer, naming);
   const { scope } = from;
   const written = bindProjection(select.items, from, at, bindExpression);
-  const sortKeys = select.orderBy.map(({ expression }) => bindExpression(expression, scope));
-  const keys = select.groupBy.map((key) => bindScalar(key, scope, 'GROUP BY'));
+  const sortKeys = select.orderBy.map(({ expression }) => {
+    const key = bindExpression(listedColumn(expression, select.items, 'ORDER BY') ?? expression, scope);
+    if (!isFixed(key) || scope.dialect.skipsClauses) return key;
+    throw queryError(
+      expression.at,
+      `ORDER BY ${describe(key)} is the same for every row, so it sorts nothing. Name a column, without quotes.`,
+    );
+  });
+  const keys = select.groupBy.map((key) => {
+    const isColumn = key.kind === 'name' && scope.tables.some(({ schema }) => fieldOf(schema.rowType, key.name));
+    const bound = bindScalar((!isColumn && listedColumn(key, select.items, 'GROUP BY')) || key, scope, 'GROUP BY');
+    if (!isFixed(bound) || scope.dialect.skipsClauses) return bound;
+    throw queryError(
+      key.at,
+      `GROUP BY ${describe(bound)} is the same for every row, so it groups nothing. Name a column, without quotes.`,
+    );
+  });
   const aggregated = keys.length > 0 || [...written.columns, ...sortKeys].some(hasAggregate);
   if (aggregated && select.items === '*') throw queryError(at, 'SELECT * cannot be used with GROUP BY or aggregates.');
   // DISTINCT keeps the first of equal rows, so any further keys of its sort have to be kept with them.
@@ -64,7 +79,7 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
       : undefined;
   const overGroups = (expression: Bound) => groups?.resolve(expression) ?? expression;
   const bound = (expression: Ast.Expression | undefined, clause: string) => {
-    const value = expression && expectType(bindScalar(expression, scope, clause), 'a whole number', clause);
+    const value = expression && expectOperand(bindScalar(expression, scope, clause), 'a whole number', clause, scope);
     if (value && !isFixed(value)) throw queryError(value.at, `${clause} cannot depend on the row.`);
     return value;
   };
@@ -84,6 +99,17 @@ export function bindSelect(select: Ast.Select, outer: Scope, naming: Naming, at:
   };
 }
 
+/** A whole number is the position of a result column, from 1, and a name may be the alias of one. */
+function listedColumn(key: Ast.Expression, items: Ast.SelectList, clause: string): Ast.Expression | undefined {
+  const listed = items === '*' ? [] : items;
+  if (key.kind === 'name')
+    return listed.find(({ alias }) => alias?.text.toLowerCase() === key.name.toLowerCase())?.expression;
+  if (key.kind !== 'constant' || typeof key.value !== 'number') return undefined;
+  const item = listed[key.value - 1];
+  if (!item) throw queryError(key.at, `${clause} ${key.value} is the position of none of the listed columns.`);
+  return item.expression;
+}
+
 export function bindProjection(
   items: Ast.SelectList,
   { sources, variables, scope }: From,
@@ -99,6 +125,9 @@ export function bindProjection(
   const taken = new Set<string>();
   const names = items.map(({ alias, expression }, i) => {
     const wanted = alias?.text ?? writtenName(expression) ?? nameOf(columns[i] as Bound);
+    if (alias && taken.has(alias.text.toLowerCase()) && !scope.dialect.skipsClauses) {
+      throw queryError(alias.at, `Two columns are named ${alias.text}.`);
+    }
     let name = wanted === undefined || taken.has(wanted.toLowerCase()) ? `Column_${i + 1}` : wanted;
     while (taken.has(name.toLowerCase())) name += '_';
     taken.add(name.toLowerCase());

@@ -7,8 +7,9 @@ import { bindScalar } from './bind-expression.js';
 import { bindFrom, type From, type Member, type Naming } from './bind-from.js';
 import { bindProjection, type Projection } from './bind-select.js';
 import { type Bound, fieldNameOf, operand } from './bound.js';
+import { assignedTo } from './operands.js';
 import type { Scope } from './scope.js';
-import { expectType, innermostType, isWildcard } from './static-types.js';
+import { elementType, expectType, innermostType, isWildcard } from './static-types.js';
 
 interface BoundWrite {
   readonly from: From;
@@ -49,12 +50,15 @@ export function bindWrite(
   const member = from.members[0] as Member;
   if (write.kind === 'DELETE') return { ...common, kind: write.kind };
   if (write.kind === 'UPDATE') {
+    if (write.ttls.length > 1 && !outer.dialect.skipsClauses) throw queryError(at, 'The TTL is set twice.');
     const changes = write.changes.map((change) => bindChange(change, member, from.scope));
     return { ...common, kind: write.kind, changes, ttls: write.ttls.map((ttl) => bindTtl(ttl, from.scope)) };
   }
   const values = fieldsOf(write, member, at).flatMap((field, i) => {
     const value = write.values[i];
-    return value ? [{ field, value: bindScalar(value, outer, 'VALUES') }] : [];
+    return value
+      ? [{ field, value: assignedTo(field?.type ?? JSON_TYPE, bindScalar(value, outer, 'VALUES'), outer) }]
+      : [];
   });
   return { ...common, kind: write.kind, values, ttls: write.ttl ? [bindTtl(write.ttl, outer)] : [] };
 }
@@ -107,5 +111,7 @@ function bindChange(change: Ast.Change, { schema }: Member, scope: Scope): Bound
   const slot = scope.registers.allocate(1);
   const inner = scope.withSlots([['$', slot, target.type]]);
   const position = change.position && expectType(bindScalar(change.position, inner, kind), 'a number', 'A position');
-  return { kind, target, slot, position, value: change.value && bindScalar(change.value, inner, kind) };
+  const value = change.value && bindScalar(change.value, inner, kind);
+  const type = kind === 'ADD' ? elementType(target.type) : target.type;
+  return { kind, target, slot, position, value: value && assignedTo(type, value, inner) };
 }

@@ -1,5 +1,6 @@
 // Expressions whose names have been resolved, each with the type of its items as far as the schema tells.
 import type { Type } from '../../../model/type.js';
+import type { Value } from '../../../model/value.js';
 import type { Position } from '../errors.js';
 import type { AggregateName } from '../functions/aggregates.js';
 import type { SqlFunction } from '../functions/definition.js';
@@ -13,6 +14,8 @@ export type Resolved =
   | { readonly kind: 'slot'; readonly slot: number; readonly name: string }
   /** A variable that the request gives a value to. */
   | { readonly kind: 'parameter'; readonly index: number; readonly name: string }
+  /** Converts each item of its input, given with its place among them. */
+  | { readonly kind: 'convert'; readonly convert: (value: Value, place: number) => Value }
   | { readonly kind: 'call'; readonly name: string; readonly definition: SqlFunction }
   | { readonly kind: 'aggregate'; readonly name: AggregateName; readonly distinct: boolean }
   /** The input, and the condition if there is one. That sees three slots from `slot`: see `CONTEXT_SLOTS`. */

@@ -49,6 +49,8 @@ export function describe(expression: Bound): string {
       return `${expression.kind.toUpperCase()} ${first}`;
     case 'is-null':
       return `${first} IS NULL`;
+    case 'convert':
+      return first as string;
     case 'negate':
       return `-${first}`;
     case 'array':

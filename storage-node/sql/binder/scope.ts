@@ -1,4 +1,5 @@
 // The names that an expression can see: tables and their columns, and variables.
+import { type Dialect, OWN_DIALECT } from '../../../model/dialect.js';
 import type { TableSchema } from '../../../model/table.js';
 import { ANY, fieldOf, JSON_TYPE, STRING, type Type } from '../../../model/type.js';
 import { type Position, queryError } from '../errors.js';
@@ -27,7 +28,11 @@ export class Registers {
   readonly parameters: Parameter[] = [];
   /** Places among the parameters: by name, or for a `?` by where it stands. */
   readonly places = new Map<string | Position, number>();
+  /** Conversions of variables, which are tried before any row is read. */
+  readonly conversions: Bound[] = [];
   private slots = 0;
+
+  constructor(readonly dialect: Dialect = OWN_DIALECT) {}
 
   addParameter(identity: string | Position, parameter: Parameter): number {
     this.places.set(identity, this.parameters.length);
@@ -58,6 +63,10 @@ export class Scope {
     /** How many calls of seq_transform enclose this. */
     readonly transforms = 0,
   ) {}
+
+  get dialect(): Dialect {
+    return this.registers.dialect;
+  }
 
   withTables(tables: readonly TableInScope[]): Scope {
     return new Scope(this.registers, tables, new Map(), this, this.transforms);

@@ -11,7 +11,7 @@ const FIRST_WORDS = ['CREATE', 'ALTER', 'DROP', 'SHOW', 'DESCRIBE', 'DESC', 'GRA
 
 /** Goes by the first word, without reading the rest of what may be a long query. */
 export function isDdl(statement: string): boolean {
-  const part = /\s+|(?:\/\/|#).*|\/\*[^]*?\*\/|(\w+)/y;
+  const part = /\s+|(?:\/\/|#|--).*|\/\*[^]*?\*\/|(\w+)/y;
   for (let match = part.exec(statement); match; match = part.exec(statement)) {
     const word = match[1]?.toUpperCase();
     if (word) return FIRST_WORDS.some((first) => first === word);

@@ -1,14 +1,24 @@
 // The arithmetic operators. A chain of them is worked out in the widest kind among all its operands.
 import { checkDecimal, Decimal, MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
-import { formatNumeric, toDecimal, toDouble } from '../../../model/numeric.js';
+import type { Dialect } from '../../../model/dialect.js';
+import { fitsInteger, fitsLong, formatNumeric, toDecimal, toDouble } from '../../../model/numeric.js';
 import { NUMERIC_KINDS, type NumericKind } from '../../../model/type.js';
 import { Double, Float, kindOf, type Numeric } from '../../../model/value.js';
 import { refuse } from '../errors.js';
 import type { MathContext } from '../sql.js';
 import type { ArithmeticOperator } from '../syntax/ast.js';
 
-/** The 32-bit decimal format of IEEE 754. */
-export const DEFAULT_MATH_CONTEXT: MathContext = { precision: 7, rounding: 'HALF_EVEN' };
+/** What arithmetic goes by. */
+export interface Rules {
+  readonly dialect: Dialect;
+  readonly mathContext: MathContext;
+}
+
+/** The digits are those of the 32-bit and the 128-bit decimal formats of IEEE 754. */
+export const defaultMathContext = ({ roundsDecimals }: Dialect): MathContext =>
+  roundsDecimals
+    ? { precision: 7, rounding: 'HALF_EVEN' }
+    : { precision: 34, rounding: 'HALF_EVEN', quotientsOnly: true };
 
 /** Dividing two numbers of this length takes about a millisecond. */
 export const MAX_MATH_PRECISION = 1000;
@@ -32,22 +42,29 @@ export function widestKind(kinds: readonly NumericKind[], operators: readonly Ar
   return kind !== 'NUMBER' && operators.includes('DIV') ? 'DOUBLE' : kind;
 }
 
-/** INTEGER and LONG wrap around. */
+/** A whole result that its kind cannot hold takes a wider one. With `exact`, decimals take the place of doubles. */
 export function calculate(
   operands: readonly Numeric[],
   operators: readonly ArithmeticOperator[],
-  context: MathContext,
+  { dialect, mathContext }: Rules,
+  exact = false,
 ): Numeric {
   const fold = <T>(convert: (operand: Numeric) => T, apply: (a: T, operator: ArithmeticOperator, b: T) => T) =>
     operators.reduce(
       (a, operator, i) => apply(a, operator, convert(operands[i + 1] as Numeric)),
       convert(operands[0] as Numeric),
     );
-  switch (widestKind(operands.map(kindOf) as NumericKind[], operators)) {
-    case 'INTEGER':
-      return fold(toDouble, integerStep);
+  const widest = widestKind(operands.map(kindOf) as NumericKind[], operators);
+  const isReal = widest === 'FLOAT' || widest === 'DOUBLE';
+  const needsDecimals = isReal && (exact || (!dialect.roundsDecimals && operands.some(isBeyondDoubles)));
+  switch (needsDecimals ? 'NUMBER' : widest) {
+    case 'INTEGER': {
+      const result = fold(toDouble, dialect.wrapsAround ? wrappingStep : integerStep);
+      return (result | 0) === result ? result | 0 : widened(fold(toBigInt, longStep), 'INTEGER');
+    }
     case 'LONG':
-      return fold((operand) => BigInt(operand as number | bigint), longStep);
+      if (!dialect.wrapsAround) return widened(fold(toBigInt, longStep), 'LONG');
+      return fold(toBigInt, (a, operator, b) => BigInt.asIntN(64, longStep(a, operator, b)));
     case 'FLOAT':
       return new Float(
         fold(
@@ -58,13 +75,23 @@ export function calculate(
     case 'DOUBLE':
       return new Double(fold(toDouble, realStep));
     case 'NUMBER':
-      return fold(finiteDecimal, (a, operator, b) => decimalStep(a, operator, b, context));
+      return fold(finiteDecimal, (a, operator, b) => decimalStep(a, operator, b, mathContext));
   }
 }
 
-export function negate(value: Numeric): Numeric {
-  if (typeof value === 'number') return -value | 0;
-  if (typeof value === 'bigint') return BigInt.asIntN(64, -value);
+const toBigInt = (operand: Numeric) => BigInt(operand as number | bigint);
+
+const isBeyondDoubles = (operand: Numeric) => typeof operand === 'bigint' && !Number.isSafeInteger(Number(operand));
+
+/** The narrowest kind, from `least` on, that holds the whole number. */
+export function widened(value: bigint, least: 'INTEGER' | 'LONG'): Numeric {
+  if (least === 'INTEGER' && fitsInteger(value)) return Number(value);
+  return fitsLong(value) ? value : checkDecimal(new Decimal(String(value)));
+}
+
+export function negate(value: Numeric, { wrapsAround }: Dialect): Numeric {
+  if (typeof value === 'number') return wrapsAround ? -value | 0 : widened(-BigInt(value), 'INTEGER');
+  if (typeof value === 'bigint') return wrapsAround ? BigInt.asIntN(64, -value) : widened(-value, 'LONG');
   if (value instanceof Decimal) return checkDecimal(value.neg());
   return value instanceof Float ? new Float(-value.value) : new Double(-value.value);
 }
@@ -82,16 +109,27 @@ function realStep(a: number, operator: ArithmeticOperator, b: number): number {
   return operator === '*' ? a * b : a / b;
 }
 
+/** NaN once a step has left the range in which doubles are exact. */
 function integerStep(a: number, operator: ArithmeticOperator, b: number): number {
   if (operator === '/' && b === 0) divisionByZero();
-  return operator === '*' ? Math.imul(a, b) : realStep(a, operator, b) | 0;
+  const result = Math.trunc(realStep(a, operator, b));
+  return Number.isSafeInteger(result) ? result : Number.NaN;
 }
 
-function longStep(a: bigint, operator: ArithmeticOperator, b: bigint): bigint {
-  if (operator === '+' || operator === '-') return BigInt.asIntN(64, operator === '+' ? a + b : a - b);
-  if (operator === '/' && b === 0n) divisionByZero();
-  return BigInt.asIntN(64, operator === '*' ? a * b : a / b);
+function wrappingStep(a: number, operator: ArithmeticOperator, b: number): number {
+  return operator === '*' ? Math.imul(a, b) : integerStep(a, operator, b) | 0;
 }
+
+const MAX_WHOLE = 10n ** BigInt(MAX_DECIMAL_DIGITS);
+
+function longStep(a: bigint, operator: ArithmeticOperator, b: bigint): bigint {
+  if (operator === '+' || operator === '-') return operator === '+' ? a + b : a - b;
+  if (operator === '/') return b === 0n ? divisionByZero() : a / b;
+  return a < MAX_WHOLE && a > -MAX_WHOLE ? a * b : tooManyDigits();
+}
+
+const tooManyDigits = () =>
+  refuse(`The result has more than ${MAX_DECIMAL_DIGITS} digits. Give a math context to round it.`);
 
 const Working = Decimal.clone();
 
@@ -100,20 +138,26 @@ function decimalStep(a: Decimal, operator: ArithmeticOperator, b: Decimal, conte
   if (divides && b.isZero()) divisionByZero();
   // A quotient that ends at all does so within this many digits.
   const exactDigits = divides ? Math.min(a.sd() + 4 * b.sd(), MAX_MATH_PRECISION) : MAX_DECIMAL_DIGITS;
-  const precision = context.precision || exactDigits;
+  const wanted = divides || !context.quotientsOnly ? context.precision : 0;
+  const precision = wanted || exactDigits;
   const rounded = (rounding: Decimal.Rounding) => {
     Working.set({ precision, rounding });
     const left = new Working(a);
     if (operator === '+' || operator === '-') return operator === '+' ? left.plus(b) : left.minus(b);
     return divides ? left.div(b) : left.times(b);
   };
-  if (context.precision > 0 && context.rounding !== 'UNNECESSARY') {
+  if (wanted > 0 && context.rounding !== 'UNNECESSARY') {
     return checkDecimal(rounded(ROUNDINGS[context.rounding]));
   }
   const result = rounded(Decimal.ROUND_DOWN);
-  if (!result.eq(rounded(Decimal.ROUND_UP))) refuse('The result needs rounding, which the math context forbids.');
-  return checkDecimal(result);
+  const span = Math.max(a.e, b.e) - Math.min(a.e - a.sd(), b.e - b.sd());
+  const surelyFits = !divides && (operator === '*' ? a.sd() + b.sd() : span + 1) <= precision;
+  if (surelyFits || result.eq(rounded(Decimal.ROUND_UP))) return checkDecimal(result);
+  return context.quotientsOnly ? tooManyDigits() : refuse('The result needs rounding, which the math context forbids.');
 }
 
 export const roundDecimal = (value: Decimal, context: MathContext): Decimal =>
   decimalStep(value, '*', new Decimal(1), context);
+
+export const addExactly = (a: Decimal, b: Decimal): Decimal =>
+  decimalStep(a, '+', b, { precision: 0, rounding: 'UNNECESSARY', quotientsOnly: true });

@@ -1,17 +1,19 @@
 // CAST. Unlike the conversion of a value that is written, it narrows numbers and turns anything into a string.
-import { defaultOf, toBinary, toBoolean, toJsonValue } from '../../../model/coerce.js';
+import { defaultOf, placeMembers, toBinary, toBoolean, toJsonValue, toTimestamp } from '../../../model/coerce.js';
 import { Decimal } from '../../../model/decimal.js';
+import type { Dialect } from '../../../model/dialect.js';
 import { excerpt, formatJson, textOf } from '../../../model/json.js';
-import { exactLong, formatNumeric, MAX_LONG, MIN_LONG, parseNumeric, toDouble } from '../../../model/numeric.js';
-import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
 import {
-  fieldIndex,
-  formatType,
-  isNumericKind,
-  type NumericKind,
-  type RecordType,
-  type Type,
-} from '../../../model/type.js';
+  exactLong,
+  formatNumeric,
+  MAX_LONG,
+  MIN_LONG,
+  parseNumeric,
+  toDecimal,
+  toDouble,
+} from '../../../model/numeric.js';
+import { Timestamp } from '../../../model/timestamp.js';
+import { formatType, isNumericKind, type NumericKind, type RecordType, type Type } from '../../../model/type.js';
 import {
   Double,
   EnumValue,
@@ -28,29 +30,37 @@ import {
 } from '../../../model/value.js';
 import { refuse } from '../errors.js';
 import { finiteDecimal } from './arithmetic.js';
-import { sortedMembers } from './compare.js';
+import { readTime, sortedMembers } from './compare.js';
 import { isOfType } from './type-test.js';
 
 /** Takes the place of CAST's own rule for each number that becomes another, however deep it lies. */
 type Narrowing = (value: Numeric, type: Type) => Value;
 
-export function cast(value: Value, type: Type, narrow?: Narrowing): Value {
+export function cast(value: Value, type: Type, dialect: Dialect, narrow?: Narrowing): Value {
   if (value === null) return null;
-  const result = tryCast(value, type, narrow);
+  const result = tryCast(value, type, dialect, narrow);
   return result === undefined ? refuse(`${excerpt(value)} cannot be cast to ${formatType(type)}.`) : result;
 }
 
-function tryCast(value: Exclude<Value, null>, type: Type, narrow: Narrowing | undefined): Value | undefined {
-  if (isNumericKind(type.kind)) return narrow && isNumeric(value) ? narrow(value, type) : castNumber(value, type.kind);
+function tryCast(
+  value: Exclude<Value, null>,
+  type: Type,
+  dialect: Dialect,
+  narrow: Narrowing | undefined,
+): Value | undefined {
+  if (isNumericKind(type.kind))
+    return narrow && isNumeric(value) ? narrow(value, type) : castNumber(value, type.kind, dialect);
   switch (type.kind) {
     case 'STRING':
-      return castToString(value);
+      return castToString(value, dialect.omitsZone);
     case 'BOOLEAN':
-      return toBoolean(value);
+      return toBoolean(value, dialect);
     case 'BINARY':
       return toBinary(value, type.size);
     case 'TIMESTAMP':
-      return castToTimestamp(value)?.withPrecision(type.precision);
+      return (typeof value === 'string' ? toTimestamp(value, dialect) : castToTimestamp(value))?.withPrecision(
+        type.precision,
+      );
     case 'ENUM': {
       const given = value instanceof EnumValue ? value.symbol : value;
       const ordinal = typeof given === 'string' ? type.symbols.indexOf(given) : given;
@@ -58,14 +68,14 @@ function tryCast(value: Exclude<Value, null>, type: Type, narrow: Narrowing | un
     }
     case 'ARRAY':
       if (value === JSON_NULL) return undefined;
-      return (Array.isArray(value) ? value : [value]).map((element) => cast(element, type.element, narrow));
+      return (Array.isArray(value) ? value : [value]).map((element) => cast(element, type.element, dialect, narrow));
     case 'MAP':
       if (!isObject(value)) return undefined;
       return new Map(
-        [...membersOf(value)].map(([name, member]) => [name, cast(member ?? JSON_NULL, type.element, narrow)]),
+        [...membersOf(value)].map(([name, member]) => [name, cast(member ?? JSON_NULL, type.element, dialect, narrow)]),
       );
     case 'RECORD':
-      return isObject(value) ? castRecord(value, type, narrow) : undefined;
+      return isObject(value) ? castRecord(value, type, dialect, narrow) : undefined;
     case 'JSON':
       return toJsonValue(value);
     default:
@@ -74,32 +84,43 @@ function tryCast(value: Exclude<Value, null>, type: Type, narrow: Narrowing | un
 }
 
 /** A record goes by position, and a map by name, in any case. */
-function castRecord(value: MapValue | RecordValue, type: RecordType, narrow: Narrowing | undefined): Value | undefined {
+function castRecord(
+  value: MapValue | RecordValue,
+  type: RecordType,
+  dialect: Dialect,
+  narrow: Narrowing | undefined,
+): Value | undefined {
   if (value instanceof RecordValue && value.values.length !== type.fields.length) return undefined;
-  const members = new Map<number, Value>(
-    value instanceof Map
-      ? [...value].map(([name, member]) => [fieldIndex(type, name), member])
-      : value.values.entries(),
-  );
+  const unknown = (name: string) => dialect.dropsFields || refuse(`${formatType(type)} has no field named ${name}.`);
+  const members = value instanceof Map ? placeMembers(value, type, 'The object', dialect, unknown) : value.values;
   const values = type.fields.map((field, i) => {
-    const member = members.get(i);
+    const member = members[i];
     if (member === undefined) return defaultOf(field);
-    return member === JSON_NULL && field.type.kind !== 'JSON' ? null : cast(member, field.type, narrow);
+    return member === JSON_NULL && field.type.kind !== 'JSON' ? null : cast(member, field.type, dialect, narrow);
   });
   return new RecordValue(type, values);
 }
 
-function castNumber(value: Value, kind: NumericKind): Numeric | undefined {
+function castNumber(value: Value, kind: NumericKind, { wrapsAround }: Dialect): Numeric | undefined {
   if (value instanceof Timestamp) return kind === 'LONG' ? BigInt(value.epochMs) : undefined;
   const number = typeof value === 'string' ? parseNumeric(value) : value;
   if (!isNumeric(number)) return undefined;
   if (kind === 'NUMBER') return finiteDecimal(number);
-  if (kind === 'FLOAT' || kind === 'DOUBLE') return new (kind === 'FLOAT' ? Float : Double)(toDouble(number));
+  if (kind === 'FLOAT' || kind === 'DOUBLE') {
+    const real = new (kind === 'FLOAT' ? Float : Double)(toDouble(number));
+    return wrapsAround || Number.isFinite(real.value) || !toDecimal(number).isFinite() ? real : undefined;
+  }
   const bits = kind === 'INTEGER' ? 32 : 64;
   const whole = truncate(number, bits);
+  if (!wrapsAround && exactLong(withoutFraction(number)) !== whole) return undefined;
   // Text must spell a number of the very kind.
   if (typeof value === 'string' && (/[^\d+-]/.test(value) || exactLong(number) !== whole)) return undefined;
   return kind === 'INTEGER' ? Number(whole) : whole;
+}
+
+function withoutFraction(value: Numeric): Numeric {
+  if (typeof value !== 'object') return value;
+  return value instanceof Decimal ? value.trunc() : new Double(Math.trunc(value.value));
 }
 
 /** Whole numbers and decimals keep their low bits, while FLOAT and DOUBLE stop at the nearest bound. */
@@ -117,20 +138,20 @@ function truncate(value: Numeric, bits: 32 | 64): bigint {
 /** From a timestamp, its text, or milliseconds since 1970. */
 export function castToTimestamp(value: Value): Timestamp | undefined {
   if (value instanceof Timestamp) return value;
-  if (typeof value === 'string') return parseTimestamp(value);
+  if (typeof value === 'string') return readTime(value);
   return typeof value === 'number' || typeof value === 'bigint' ? Timestamp.fromMs(Number(value)) : undefined;
 }
 
-export function castToString(value: Exclude<Value, null>): string {
+export function castToString(value: Exclude<Value, null>, omitsZone = false): string {
   if (typeof value === 'string') return value;
   if (isNumeric(value)) return formatNumeric(value);
-  if (value instanceof Timestamp) return `${value.toString()}Z`;
-  if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value)) return formatJson(withSortedMaps(value));
+  if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value))
+    return formatJson(withSortedMaps(value, omitsZone));
   return textOf(value);
 }
 
-function withSortedMaps(value: Value): Value {
-  if (Array.isArray(value)) return value.map(withSortedMaps);
-  if (!isObject(value)) return value;
-  return new Map(sortedMembers(value).map(([name, member]) => [name, withSortedMaps(member)]));
+function withSortedMaps(value: Value, omitsZone: boolean): Value {
+  if (Array.isArray(value)) return value.map((element) => withSortedMaps(element, omitsZone));
+  if (!isObject(value)) return omitsZone && value instanceof Timestamp ? value.withoutZone() : value;
+  return new Map(sortedMembers(value).map(([name, member]) => [name, withSortedMaps(member, omitsZone)]));
 }

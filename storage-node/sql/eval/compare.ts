@@ -1,7 +1,7 @@
 // The comparison operators, and the total order that sorting, grouping and indexes share.
 import { Decimal } from '../../../model/decimal.js';
 import { exactLong, toDecimal } from '../../../model/numeric.js';
-import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import { parseInstant, parseTimestamp, Timestamp } from '../../../model/timestamp.js';
 import {
   EnumValue,
   isComplex,
@@ -17,6 +17,9 @@ import {
 import type { Comparison, SortDirection } from '../syntax/ast.js';
 
 const order = <T>(a: T, b: T) => (a < b ? -1 : a > b ? 1 : 0);
+
+/** The instant that stored text stands for, in a form that either dialect writes. */
+export const readTime = (text: string): Timestamp | undefined => parseTimestamp(text) ?? parseInstant(text);
 
 /** By exact value. NaN equals itself, and is above everything else. */
 export function compareNumbers(a: Numeric, b: Numeric): number {
@@ -39,7 +42,7 @@ function compareAtoms(a: Value, b: Value): number | undefined {
   if (isNumeric(a)) return isNumeric(b) ? compareNumbers(a, b) : undefined;
   if (typeof a === 'boolean') return typeof b === 'boolean' ? order(a, b) : undefined;
   if (a instanceof Timestamp) {
-    const other = typeof b === 'string' ? parseTimestamp(b)?.withPrecision(a.precision) : b;
+    const other = typeof b === 'string' ? readTime(b) : b;
     return other instanceof Timestamp ? a.compare(other) : undefined;
   }
   if (a instanceof EnumValue) {

@@ -1,9 +1,18 @@
 // Turns a bound expression into a function of the frame, once for each plan.
 import { excerpt } from '../../../model/json.js';
 import { formatType } from '../../../model/type.js';
-import { isNull, isNumeric, isObject, type MapValue, type Numeric, type Value } from '../../../model/value.js';
-import { type Bound, type BoundOf, fieldNameOf, operand } from '../binder/bound.js';
+import {
+  isNull,
+  isNumeric,
+  isObject,
+  JSON_NULL,
+  type MapValue,
+  type Numeric,
+  type Value,
+} from '../../../model/value.js';
+import { type Bound, type BoundOf, contains, fieldNameOf, isFixed, operand } from '../binder/bound.js';
 import { locate, refuse } from '../errors.js';
+import type { Comparison } from '../syntax/ast.js';
 import { calculate, negate } from './arithmetic.js';
 import { cast } from './cast.js';
 import { compare } from './compare.js';
@@ -101,17 +110,17 @@ function build(expression: Bound): Evaluator {
     case 'cast':
       return buildCast(expression, first);
     case 'negate':
-      return buildArithmetic(operands, ([value]) => negate(value as Numeric));
+      return buildArithmetic(operands, ([value], frame) => negate(value as Numeric, frame.environment.dialect));
     case 'arithmetic':
       return buildArithmetic(operands, (values, frame) =>
-        calculate(values, expression.operators, frame.environment.mathContext),
+        calculate(values, expression.operators, frame.environment, expression.exact),
       );
+    case 'convert': {
+      const convert = (frame: Frame) => sequenceOf(itemsOf(first(frame)).map(expression.convert));
+      return isFixed(expression) ? (frame) => frame.once(expression, convert) : convert;
+    }
     case 'array':
-      return (frame) =>
-        paidFor(
-          frame,
-          operands.flatMap((element) => itemsOf(element(frame))).filter((item) => item !== null),
-        );
+      return buildArray(expression, operands);
     case 'map':
       return buildMap(operands);
     case 'case':
@@ -170,13 +179,20 @@ const buildLogic =
     return result;
   };
 
+/** Values of different kinds are not equal. */
+function compareIn({ environment }: Frame, a: Value | undefined, operator: Comparison, b: Value | undefined) {
+  if (operator !== '!=' || environment.dialect.takesAnyOperand) return compare(a, operator, b);
+  const equal = compare(a, '=', b);
+  return equal === null ? null : !equal;
+}
+
 function buildComparison({ operator }: BoundOf<'compare'>, left: Evaluator, right: Evaluator): Evaluator {
   const what = `An operand of ${operator} (unlike one of ${operator}any)`;
   return (frame) => {
     const a = single(left(frame), what);
     const b = single(right(frame), what);
     if (typeof a !== 'number') frame.spendOn(a);
-    return compare(a, operator, b);
+    return compareIn(frame, a, operator, b);
   };
 }
 
@@ -188,7 +204,7 @@ const buildAnyComparison =
     for (const a of itemsOf(left(frame))) {
       for (const b of others) {
         frame.spendOn(a);
-        const truth = compare(a, operator, b);
+        const truth = compareIn(frame, a, operator, b);
         if (truth) return true;
         if (truth === null) result = null;
       }
@@ -214,7 +230,7 @@ const buildCast =
         `${items.length} items cannot be cast to ${formatType(type)}${quantifier}. Put * after the type to allow any number.`,
       );
     }
-    return sequenceOf(items.map((item) => paidFor(frame, cast(paidFor(frame, item), type))));
+    return sequenceOf(items.map((item) => paidFor(frame, cast(paidFor(frame, item), type, frame.environment.dialect))));
   };
 
 const buildArithmetic =
@@ -231,16 +247,34 @@ const buildArithmetic =
     return paidFor(frame, apply(values, frame));
   };
 
+/** SQL NULL becomes JSON null, except where it comes through an array step, and so stands for an array that is not there. */
+function buildArray({ args }: Bound, operands: Evaluator[]): Evaluator {
+  const spreads = args.map(
+    (arg) =>
+      arg.kind !== 'map' && arg.kind !== 'array' && contains(arg, ({ kind }) => kind === 'filter' || kind === 'slice'),
+  );
+  return (frame) => {
+    const elements = operands.flatMap((evaluate, i) => {
+      const items = itemsOf(evaluate(frame));
+      const drops = frame.environment.dialect.dropsNulls || spreads[i];
+      return drops ? items.filter((item) => item !== null) : items.map((item) => item ?? JSON_NULL);
+    });
+    return paidFor(frame, elements);
+  };
+}
+
 const buildMap =
   (operands: Evaluator[]): Evaluator =>
   (frame) => {
+    const { dropsNulls, dropsFields } = frame.environment.dialect;
     const map: MapValue = new Map();
     for (let i = 0; i < operands.length; i += 2) {
-      const name = single((operands[i] as Evaluator)(frame), 'The name of a field');
-      if (name === undefined || isNull(name)) continue;
+      const name = single((operands[i] as Evaluator)(frame), 'The name of a field') ?? null;
+      if (isNull(name) && dropsNulls) continue;
       if (typeof name !== 'string') refuse(`The name of a field must be a string, not ${excerpt(name)}.`);
+      if (map.has(name) && !dropsFields) refuse(`The object has two fields named ${excerpt(name)}.`);
       const value = packed((operands[i + 1] as Evaluator)(frame));
-      if (value !== undefined && value !== null) map.set(name, value);
+      if (value !== undefined && (value !== null || !dropsNulls)) map.set(name, value ?? JSON_NULL);
     }
     return paidFor(frame, map);
   };

@@ -1,16 +1,18 @@
 // What expressions are evaluated against: the current rows and variables, and the work that one row may cause.
 import { Decimal } from '../../../model/decimal.js';
+import { type Dialect, OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { isComplex, MAX_VALUE_DEPTH, nestsTooDeep, RecordValue, type Value } from '../../../model/value.js';
 import { type Random, systemRandom } from '../../../runtime/random.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import type { MathContext } from '../sql.js';
-import { DEFAULT_MATH_CONTEXT } from './arithmetic.js';
+import { defaultMathContext } from './arithmetic.js';
 import type { Sequence } from './sequence.js';
 
 /** The same for every row, page and shard of one query. */
 export interface Environment {
   readonly parameters: readonly Value[];
+  readonly dialect: Dialect;
   readonly mathContext: MathContext;
   readonly nowMs: number;
   readonly random: Random;
@@ -20,7 +22,8 @@ export interface Environment {
 /** For expressions that use none of it. */
 export const NO_ENVIRONMENT: Environment = {
   parameters: [],
-  mathContext: DEFAULT_MATH_CONTEXT,
+  dialect: OWN_DIALECT,
+  mathContext: defaultMathContext(OWN_DIALECT),
   nowMs: 0,
   random: systemRandom,
   placeOf: () => ({ partition: 0, shard: 0 }),

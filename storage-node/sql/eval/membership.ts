@@ -3,7 +3,7 @@ import { Decimal } from '../../../model/decimal.js';
 import { Timestamp } from '../../../model/timestamp.js';
 import { EnumValue, Float, isComplex, type Value } from '../../../model/value.js';
 import { type BoundOf, isFixed } from '../binder/bound.js';
-
+import { refuse } from '../errors.js';
 import { compare, identityOf } from './compare.js';
 import type { Evaluator, Frame } from './frame.js';
 import { itemsOf, single } from './sequence.js';
@@ -15,6 +15,9 @@ export function candidatesOf({ width, listed }: BoundOf<'in'>, operands: readonl
   const values = listed
     ? operands.map((operand) => single(operand(frame), 'A value in the list after IN'))
     : itemsOf((operands[0] as Evaluator)(frame));
+  if (values.length % width !== 0 && !frame.environment.dialect.takesAnyOperand) {
+    refuse(`Each candidate of this IN needs ${width} values, but there are ${values.length} in all.`);
+  }
   for (const value of values) frame.spendOn(value);
   return Array.from({ length: Math.floor(values.length / width) }, (_, i) => values.slice(i * width, (i + 1) * width));
 }

@@ -1,5 +1,6 @@
 // The clauses of UPDATE. Each changes a private copy of the row in place, and the next sees what it did.
-import { type Field, fieldIndex, fieldOf, JSON_TYPE, type Type } from '../../../model/type.js';
+import { excerpt } from '../../../model/json.js';
+import { fieldIndex, fieldOf, INTEGER, JSON_TYPE, type Type } from '../../../model/type.js';
 import {
   isNull,
   isObject,
@@ -10,21 +11,14 @@ import {
   type Value,
 } from '../../../model/value.js';
 import type { BoundChange } from '../binder/bind-write.js';
-import { type Bound, operand } from '../binder/bound.js';
+import type { Bound } from '../binder/bound.js';
+import { describe } from '../binder/describe.js';
 import { located, refuse } from '../errors.js';
-import { cast } from '../eval/cast.js';
 import { evaluatorOf, singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
 import { itemsOf, packed } from '../eval/sequence.js';
-import { type Container, compileStep, isStep } from '../eval/steps.js';
 import { assigned } from './assign.js';
-
-/** An item of the row. The row itself has no container. */
-interface Target {
-  readonly item: Value;
-  readonly container?: Container | undefined;
-  readonly place?: number | string | undefined;
-}
+import { replace, type Target, targetsOf } from './targets.js';
 
 export function deepCopy<T extends Value>(value: T): T;
 export function deepCopy(value: Value): Value {
@@ -35,23 +29,14 @@ export function deepCopy(value: Value): Value {
     : value;
 }
 
-function targetsOf(path: Bound, frame: Frame): Target[] {
-  if (!isStep(path)) return itemsOf(evaluatorOf(path)(frame)).map((item) => ({ item }));
-  const step = compileStep(path, path.args.slice(1).map(evaluatorOf));
-  const targets: Target[] = [];
-  for (const input of targetsOf(operand(path), frame)) {
-    step(frame, input.item, (item, container, place) => {
-      if (container) targets.push({ item, container, place });
-      else if (item !== null) targets.push(input);
-    });
-  }
-  return targets;
-}
-
 /** Gives whether it found anything to change. */
 export function applyChange(change: BoundChange, frame: Frame): boolean {
   return located(change.target.at, () => {
-    const targets = targetsOf(change.target, frame);
+    const targets = targetsOf(
+      change.target,
+      frame,
+      change.kind !== 'REMOVE' && !frame.environment.dialect.skipsClauses,
+    );
     if (change.kind === 'REMOVE') return remove(targets);
     const apply = { SET: set, ADD: add, PUT: put, MERGE: merge }[change.kind];
     let changed = false;
@@ -63,10 +48,23 @@ export function applyChange(change: BoundChange, frame: Frame): boolean {
   });
 }
 
-const fieldAt = ({ container, place }: Target): Field | undefined =>
-  container instanceof RecordValue ? container.type.fields[place as number] : undefined;
+/** For a clause that cannot be carried out, which Oracle's dialect passes over. */
+function skip(frame: Frame, problem: string): false {
+  return frame.environment.dialect.skipsClauses ? false : refuse(problem);
+}
 
-const typeAt = (target: Target, change: BoundChange): Type => fieldAt(target)?.type ?? change.target.type;
+/** A CASE without ELSE is the way to change nothing on purpose. */
+function skipEmpty({ kind, value }: BoundChange, frame: Frame): false {
+  const given = value?.kind === 'convert' ? value.args[0] : value;
+  if (given?.kind === 'case') return false;
+  return skip(
+    frame,
+    `${kind} has no value, as the row lacks a field in ${describe(value as Bound)}. Test for it with CASE WHEN EXISTS.`,
+  );
+}
+
+const isAbsent = ({ item }: Target, frame: Frame) =>
+  (item === undefined || isNull(item)) && !frame.environment.dialect.skipsClauses;
 
 function valuesOf({ value }: BoundChange, frame: Frame): Value[] {
   const items = [...itemsOf(evaluatorOf(value as Bound)(frame))];
@@ -74,43 +72,50 @@ function valuesOf({ value }: BoundChange, frame: Frame): Value[] {
   return items;
 }
 
-function replace(target: Target, value: Value, change: BoundChange): void {
-  const { container, place } = target;
-  const field = fieldAt(target);
-  const stored = field && value === null ? null : assigned(value, typeAt(target, change), field?.name);
-  if (container instanceof Map) container.set(place as string, stored);
-  else if (container) (container instanceof RecordValue ? container.values : container)[place as number] = stored;
-}
-
 function set(target: Target, change: BoundChange, frame: Frame): boolean {
   const value = packed(evaluatorOf(change.value as Bound)(frame));
+  if (value === undefined) return skipEmpty(change, frame);
   frame.spendOn(value);
-  if (value !== undefined) replace(target, value, change);
-  return value !== undefined;
+  replace(target, value, frame);
+  return true;
 }
 
 const partType = (type: Type) => ('element' in type ? type.element : JSON_TYPE);
 
 function add(target: Target, change: BoundChange, frame: Frame): boolean {
-  const array = target.item;
-  if (!Array.isArray(array)) return false;
-  const type = partType(typeAt(target, change));
-  const elements = valuesOf(change, frame).flatMap((value): Value[] =>
-    value === null && type.kind !== 'JSON' ? [] : [assigned(value, type)],
-  );
+  const { dialect } = frame.environment;
+  const isNew = isAbsent(target, frame);
+  const array = isNew ? [] : target.item;
+  if (!Array.isArray(array)) return skip(frame, `ADD needs an array, not ${excerpt(array ?? null)}.`);
+  const type = partType(target.type);
+  const elements = valuesOf(change, frame).flatMap((value): Value[] => {
+    if (value !== null || type.kind === 'JSON') return [assigned(value, type, dialect)];
+    skip(frame, `NULL cannot be added to ${describe(change.target)}, which holds no nulls.`);
+    return [];
+  });
   const given = change.position && singleOf(change.position, frame, 'A position');
-  const position = given === undefined || isNull(given) ? array.length : (cast(given, { kind: 'INTEGER' }) as number);
+  const position =
+    given === undefined || isNull(given) ? array.length : (assigned(given, INTEGER, dialect, 'A position') as number);
   for (const element of [...elements, ...array.splice(Math.max(position, 0))]) array.push(element);
+  if (isNew && elements.length > 0) replace(target, array, frame);
   return elements.length > 0;
 }
 
 function put(target: Target, change: BoundChange, frame: Frame): boolean {
-  const map = target.item;
-  if (!(map instanceof Map)) return false;
-  const type = partType(typeAt(target, change));
-  const members = valuesOf(change, frame).flatMap((value) => (isObject(value) ? [...membersOf(value)] : []));
-  const converted = members.map(([name, member]): [string, Value] => [name, assigned(member, type, name)]);
+  const isNew = isAbsent(target, frame);
+  const map = isNew ? (new Map() as MapValue) : target.item;
+  if (!(map instanceof Map)) return skip(frame, `PUT needs an object to put fields in, not ${excerpt(map ?? null)}.`);
+  const type = partType(target.type);
+  const members = valuesOf(change, frame).flatMap((value) => {
+    if (!isObject(value)) skip(frame, `PUT takes an object of fields, not ${excerpt(value)}.`);
+    return isObject(value) ? [...membersOf(value)] : [];
+  });
+  const converted = members.map(([name, member]): [string, Value] => [
+    name,
+    assigned(member, type, frame.environment.dialect, name),
+  ]);
   for (const [name, member] of converted) map.set(name, member);
+  if (isNew && members.length > 0) replace(target, map, frame);
   return members.length > 0;
 }
 
@@ -128,17 +133,18 @@ function remove(targets: readonly Target[]): boolean {
 }
 
 function merge(target: Target, change: BoundChange, frame: Frame): boolean {
-  const [patch] = valuesOf(change, frame);
-  if (patch === undefined) return false;
+  const [patch, another] = valuesOf(change, frame);
+  if (patch === undefined) return skipEmpty(change, frame);
+  if (another !== undefined) skip(frame, 'JSON MERGE takes one patch.');
   const { item } = target;
-  if (target.container) replace(target, patched(item, patch), change);
+  if (target.container) replace(target, patched(item, patch), frame);
   else if (!isObject(item) || !(patch instanceof Map)) refuse('A patch of the whole row must be an object.');
-  else if (item instanceof Map) patched(item, assigned(patch, JSON_TYPE));
+  else if (item instanceof Map) patched(item, assigned(patch, JSON_TYPE, frame.environment.dialect));
   else {
     for (const [name, part] of patch) {
       const place = fieldIndex(item.type, name);
-      if (place < 0) refuse(`The table has no column ${name}.`);
-      replace({ item, container: item, place }, isNull(part) ? null : patched(item.values[place], part), change);
+      const { type } = item.type.fields[place] ?? refuse(`The table has no column ${name}.`);
+      replace({ item, type, container: item, place }, isNull(part) ? null : patched(item.values[place], part), frame);
     }
   }
   return true;

@@ -1,5 +1,5 @@
 // Groups and their running aggregates. Shards fill them from rows, and one node merges what they saved.
-import type { Value } from '../../../model/value.js';
+import { isNull, type Value } from '../../../model/value.js';
 import type { Grouping } from '../binder/bind-select.js';
 import { identityOf } from '../eval/compare.js';
 import { evaluatorOf, singleOf } from '../eval/evaluator.js';
@@ -20,12 +20,14 @@ export interface Group {
 const GROUP_BYTES = 100;
 const ACCUMULATOR_BYTES = 80;
 
-/** Undefined if the row belongs to no group. */
+/** A missing key and both nulls are one group, as they look alike in a result. Undefined if the row belongs to none. */
 export function groupKeysOf({ keys, columnCount }: Grouping, frame: Frame): Value[] | undefined {
   const values = keys.map((key, i) => {
     if (columnCount === 0) return singleOf(key, frame, 'A key of GROUP BY');
     return i < columnCount ? columnValue(key, frame) : sortValue(key, frame);
   });
+  if (!frame.environment.dialect.dropsAbsentKeys)
+    return values.map((value) => (value === undefined || isNull(value) ? null : value));
   return columnCount === 0 && values.includes(undefined) ? undefined : (values as Value[]);
 }
 
@@ -106,9 +108,7 @@ export class GroupTable {
 /** The result row of a group that is complete. */
 export function finishGroup(plan: SelectPlan, { keys, accumulators }: Group, frame: Frame): Keyed {
   const { slot, aggregates } = plan.grouping as Grouping;
-  const results = aggregates.map(({ at }, i) =>
-    located(at, () => accumulators[i]?.result(frame.environment.mathContext)),
-  );
+  const results = aggregates.map(({ at }, i) => located(at, () => accumulators[i]?.result(frame.environment)));
   for (const [i, value] of [...keys, ...results].entries()) frame.slots[slot + i] = value;
   frame.startRow();
   const key = [...plan.orderBy.map(({ expression }) => sortValue(expression, frame)), ...keys];

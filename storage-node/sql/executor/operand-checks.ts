@@ -1,10 +1,11 @@
-// Refuses, before any row is read, a comparison of a key or an indexed field with a value that could never be one: text
-// that is no UUID for a UUID column, or a JSON variable that holds another kind of value than a typed column.
+// Refuses, before any row is read, a variable that does not convert to the type of its place, and a comparison with a
+// value that could never be stored there: text that is no UUID for a UUID column or, in Oracle's dialect, a JSON
+// variable that holds another kind of value than a key or an indexed field.
 import { excerpt } from '../../../model/json.js';
 import { formatType } from '../../../model/type.js';
 import { isUuid } from '../../../model/uuid.js';
 import { isNull, type Value } from '../../../model/value.js';
-import type { From, Member } from '../binder/bind-from.js';
+import type { Member } from '../binder/bind-from.js';
 import { type Bound, fieldNameOf, isFixed, operand } from '../binder/bound.js';
 import { describe } from '../binder/describe.js';
 import { isWildcard, mayEqual, typeOfConstant } from '../binder/static-types.js';
@@ -13,16 +14,19 @@ import { evaluatorOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
 import { itemsOf } from '../eval/sequence.js';
 import { indexFieldsOf, keyFieldsOf, placeOf } from '../planner/access.js';
+import type { Plan } from '../planner/plan.js';
 
 const isKey = (path: Bound, { table, number }: Member) =>
   placeOf(path, number, [...keyFieldsOf(table), ...table.indexes.flatMap(indexFieldsOf)]) >= 0;
 
-export function checkOperands({ where, members }: From, frame: Frame): void {
+export function checkOperands({ from: { where, members }, conversions, dialect }: Plan, frame: Frame): void {
+  for (const conversion of conversions) evaluatorOf(conversion)(frame);
   const check = (path: Bound, other: Bound) => {
     const row = path.kind === 'field' ? operand(path) : undefined;
     const holdsUuids = row?.kind === 'row' && members[row.table]?.schema.uuidColumns.includes(fieldNameOf(path) ?? '');
     const isUntyped = other.kind === 'parameter' && other.type.kind === 'JSON' && !isWildcard(path.type);
-    if (!(holdsUuids || isUntyped) || !isFixed(other) || !members.some((member) => isKey(path, member))) return;
+    if (!(holdsUuids || isUntyped) || !isFixed(other)) return;
+    if (dialect.takesAnyOperand && !members.some((member) => isKey(path, member))) return;
     const suits = (value: Value) =>
       isNull(value) ||
       (holdsUuids && typeof value === 'string' ? isUuid(value) : mayEqual(path.type, typeOfConstant(value)));

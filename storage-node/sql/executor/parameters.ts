@@ -14,7 +14,7 @@ export const inWrittenOrder = (parameters: readonly Parameter[]): Parameter[] =>
 /** Values given by position go to the `?`s, or to the declared variables if there is none. */
 export function bindParameters(
   parameters: readonly Parameter[],
-  { variables = new Map(), positional = [] }: Query,
+  { variables = new Map(), positional = [], dialect }: Query,
 ): Value[] {
   const ordered = inWrittenOrder(parameters);
   const marks = ordered.filter(({ name }) => name === '?');
@@ -31,6 +31,7 @@ export function bindParameters(
     const place = /^#(\d+)$/.exec(name)?.[1];
     const parameter = place ? ordered[Number(place) - 1] : declared.get(name.startsWith('$') ? name : `$${name}`);
     if (!parameter) throw new KVStoreError('INVALID_ARGUMENT', `The statement declares no variable ${name}.`);
+    if (given.has(parameter)) throw new KVStoreError('INVALID_ARGUMENT', `The variable ${name} is given twice.`);
     given.set(parameter, value);
   }
   return parameters.map((parameter) => {
@@ -38,6 +39,8 @@ export function bindParameters(
     const value = given.get(parameter);
     if (value === undefined && used)
       throw errorAt('INVALID_ARGUMENT', at, `The variable ${name} has been given no value.`);
-    return value === undefined || isNull(value) ? (value ?? null) : located(at, () => coerce(value, type, name));
+    return value === undefined || isNull(value)
+      ? (value ?? null)
+      : located(at, () => coerce(value, type, name, dialect));
   });
 }

@@ -5,7 +5,7 @@ import { partitionOfShardKey } from '../../../model/partitioning.js';
 import type { MapValue, Value } from '../../../model/value.js';
 import type { Execution } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import { sleep } from '../../../runtime/clock.js';
-import { DEFAULT_MATH_CONTEXT, isRounding, MAX_MATH_PRECISION } from '../eval/arithmetic.js';
+import { defaultMathContext, isRounding, MAX_MATH_PRECISION } from '../eval/arithmetic.js';
 import type { Frame } from '../eval/frame.js';
 import { canSplit, indexIdOf, type Plan } from '../planner/plan.js';
 import { prefixesOf } from '../planner/spans.js';
@@ -50,8 +50,9 @@ export class Run<P extends Plan = Plan> {
   ) {
     const { tables, plans } = node;
     const { clock } = node.context;
-    const { continuation, part, mathContext = DEFAULT_MATH_CONTEXT } = query;
-    const { precision, rounding } = mathContext;
+    const { dialect } = chosen;
+    const { continuation, part, mathContext = defaultMathContext(dialect) } = query;
+    const { precision, rounding, quotientsOnly = false } = mathContext;
     if (!(precision >= 0 && precision <= MAX_MATH_PRECISION) || !isRounding(rounding)) {
       throw invalid(`A math context has a precision from 0 to ${MAX_MATH_PRECISION}, and one of the rounding modes.`);
     }
@@ -69,8 +70,8 @@ export class Run<P extends Plan = Plan> {
     }
     this.plan = earlier ? (plans.get(chosen.source, tables.catalog, earlier.indexId) as P) : chosen;
     const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(clock.nowMs())];
-    this.frame = frameFor(node, { parameters: values, mathContext, nowMs });
-    if (!earlier) checkOperands(this.plan.from, this.frame);
+    this.frame = frameFor(node, { parameters: values, dialect, mathContext, nowMs });
+    if (!earlier) checkOperands(this.plan, this.frame);
     this.pacer = new Pacer(clock, context.deadlineMs);
     this.execution = {
       statement,
@@ -79,6 +80,8 @@ export class Run<P extends Plan = Plan> {
       parameters,
       precision,
       rounding,
+      quotientsOnly,
+      ownDialect: dialect.name === 'kvstore',
       nowMs,
       indexId,
     };

@@ -1,5 +1,6 @@
 // Serves the parts of statements that run on this node's shard.
 import type { Consistency } from '../../../model/consistency.js';
+import { ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
 import type { Durability } from '../../../model/durability.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
@@ -15,11 +16,14 @@ import { pack, unpack } from './packing.js';
 import { readBatch } from './read-batch.js';
 import { type Given, IdentitiesNeeded, type Outcome, WriteBatch } from './write-batch.js';
 
+const dialectOf = ({ ownDialect }: Execution) => (ownDialect ? OWN_DIALECT : ORACLE_DIALECT);
+
 export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceService> {
   const { tables, plans, context } = node;
 
   /** The same plan as the caller's, or STALE_CATALOG if one of the two nodes has yet to hear of a change. */
-  async function planOf({ statement, namespace, indexId, schemas }: Execution, deadlineMs: number): Promise<Plan> {
+  async function planOf(execution: Execution, deadlineMs: number): Promise<Plan> {
+    const { statement, namespace, indexId, schemas } = execution;
     const isCurrent = () =>
       schemas.split(',').every((schema) => {
         const [id, revision] = schema.split('.').map(Number);
@@ -27,15 +31,22 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
       });
     if (!isCurrent()) await tables.syncCatalog(deadlineMs);
     if (!isCurrent()) throw new KVStoreError('STALE_CATALOG', 'The schema of a table is changing. Retry soon.');
-    return plans.get({ statement, namespace: namespace || undefined }, tables.catalog, indexId);
+    return plans.get(
+      { statement, namespace: namespace || undefined, dialect: dialectOf(execution) },
+      tables.catalog,
+      indexId,
+    );
   }
 
-  const frameOf = ({ parameters, precision, rounding, nowMs }: Execution) =>
-    frameFor(node, {
+  function frameOf(execution: Execution) {
+    const { parameters, precision, rounding, quotientsOnly, nowMs } = execution;
+    return frameFor(node, {
       parameters: unpack<Value[]>(parameters),
-      mathContext: { precision, rounding: rounding as Rounding },
+      dialect: dialectOf(execution),
+      mathContext: { precision, rounding: rounding as Rounding, quotientsOnly },
       nowMs,
     });
+  }
 
   return {
     async readBatch(request, deadlineMs, actor) {

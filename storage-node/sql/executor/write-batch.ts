@@ -4,11 +4,11 @@ import { fieldIndex, LONG } from '../../../model/type.js';
 import { isNull, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
-import type { RowTransaction } from '../../tables/interfaces/local.js';
+import type { PutSettings, RowTransaction } from '../../tables/interfaces/local.js';
 import type { TtlChange } from '../../tables/interfaces/operations.js';
 import { type Row, StoredRow } from '../../tables/stored/stored-row.js';
 import type { Bound } from '../binder/bound.js';
-import { located } from '../errors.js';
+import { errorAt, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
 import { memoryOf } from '../eval/memory.js';
@@ -33,8 +33,8 @@ export type Outcome = readonly [
   repeated?: boolean,
 ];
 
-/** The row metadata, and the row of an INSERT. */
-export type Given = readonly [metadata: Value | undefined, row?: Value];
+/** The row metadata, and the row of an INSERT with the value that was generated for it. */
+export type Given = readonly [metadata: Value | undefined, row?: Value, generated?: Value | undefined];
 
 /** A transaction cannot wait for a sequence, so it gives up, and is run again with a value for each of these rows. */
 export class IdentitiesNeeded extends KVStoreError {
@@ -55,21 +55,37 @@ export class WriteBatch {
     private readonly pacer: Pacer,
   ) {}
 
-  async run([metadata, row]: Given, identities: readonly Value[]): Promise<Outcome> {
+  async run([metadata, row, generated]: Given, identities: readonly Value[]): Promise<Outcome> {
     const { plan, transaction } = this;
     let next: Cursor | undefined;
     if (plan.kind === 'DELETE') next = await this.delete(plan, metadata);
     else if (plan.kind === 'UPDATE') await this.update(plan, metadata, [...identities]);
-    else await this.insert(plan, row as Value, metadata);
+    else await this.insert(plan, row as Value, metadata, generated);
     return [this.count, this.returned, transaction.readBytes, transaction.writtenBytes, this.slice.partitions, next];
   }
 
-  private async insert(plan: InsertPlan, row: Value, metadata: Value | undefined): Promise<void> {
+  private async insert(
+    plan: InsertPlan,
+    row: Value,
+    metadata: Value | undefined,
+    drawn: Value | undefined,
+  ): Promise<void> {
+    const { dialect, at } = plan;
     const table = plan.tables[0] as Table;
-    const previous = await this.transaction.get(table, table.keyOf(row));
-    if (previous && plan.kind === 'INSERT') return this.report(previous);
-    const ttl = ttlOf(plan.ttls, this.frame);
-    this.report(located(plan.at, () => this.transaction.put(table, row, previous, { ttl, metadata })));
+    const key = table.keyOf(row);
+    const previous = await this.transaction.get(table, key);
+    const { identity, primaryKey } = table.schema;
+    const repeats = dialect.repeatsIdentities && (identity?.cycle || identity?.increment === '0');
+    const generated = repeats && primaryKey.includes(identity.column) ? undefined : drawn;
+    // The put passes over a generated key that is taken.
+    const keyIsGenerated = generated !== undefined && primaryKey.includes(identity?.column ?? '');
+    if (previous && plan.kind === 'INSERT' && !keyIsGenerated) {
+      if (dialect.countsTakenKeys) return this.report(previous);
+      const message = `${table.fullName} already has a row with ${table.describeKey(key)}. UPSERT would replace it.`;
+      throw errorAt('ALREADY_EXISTS', at, message);
+    }
+    const settings: PutSettings = { ttl: ttlOf(plan.ttls, this.frame), metadata, dialect, generated };
+    this.report(located(at, () => this.transaction.put(table, row, previous, settings)));
     if (!previous) this.count++;
     this.checkWritten();
   }
@@ -92,7 +108,11 @@ export class WriteBatch {
       const ttl = ttlOf(plan.ttls, frame);
       const writes = changed || ttl !== undefined;
       this.report(
-        writes ? located(plan.at, () => transaction.put(previous.table, row, previous, { ttl, metadata })) : previous,
+        writes
+          ? located(plan.at, () =>
+              transaction.put(previous.table, row, previous, { ttl, metadata, dialect: plan.dialect, derived: true }),
+            )
+          : previous,
       );
       if (writes) this.count++;
       this.checkWritten();
@@ -153,12 +173,14 @@ const tooMuch = (what: string) =>
     `The statement would ${what}, so it changed nothing. Narrow it, or raise the limit.`,
   );
 
-/** The last clause counts. One whose count is EMPTY or NULL changes nothing, and a negative count is zero: never. */
+/** In Oracle's dialect the last clause counts, one without a count changes nothing, and a negative count is never. */
 function ttlOf(clauses: readonly TtlClause<Bound>[], frame: Frame): TtlChange | undefined {
   const clause = clauses.at(-1);
   if (clause === undefined || clause === 'table') return clause;
-  const value = singleOf(clause.count, frame, 'A TTL');
-  if (value === undefined || isNull(value)) return undefined;
-  const count = located(clause.count.at, () => Number(assigned(value, LONG, 'A TTL')));
-  return { count: Math.max(count, 0), unit: clause.unit };
+  const { dialect } = frame.environment;
+  const value = singleOf(clause.count, frame, 'A TTL') ?? null;
+  if (isNull(value) && dialect.skipsClauses) return undefined;
+  if (isNull(value)) throw queryError(clause.count.at, 'A TTL cannot be null. Give 0 for no expiry.');
+  const count = located(clause.count.at, () => Number(assigned(value, LONG, dialect, 'A TTL')));
+  return { count: dialect.skipsClauses ? Math.max(count, 0) : count, unit: clause.unit };
 }

@@ -2,11 +2,12 @@
 // follows from the request's own, and whether there is another call follows from the answers alone, so a retry of the
 // request repeats the same calls and gets the same answers.
 import { coerce } from '../../../model/coerce.js';
-import { KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
+import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { LIMITS } from '../../../model/limits.js';
 import { fieldOf, JSON_TYPE } from '../../../model/type.js';
 import { type MapValue, type Value } from '../../../model/value.js';
+import { encodeAsJson } from '../../../model/wire-value.js';
 import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
 import { type Bound, contains } from '../binder/bound.js';
@@ -29,6 +30,8 @@ type Limits = Omit<Slice, 'partitions' | 'cursor'>;
 const DELETE_BATCH_READ_BYTES = 1024 * 1024;
 const UPDATE_READ_BYTES = 64 * 1024 * 1024;
 const MAX_BATCHES_PER_PAGE = 16;
+/** With the batch that passes it, this stays within the 4 MiB that gRPC clients take by default. */
+const RETURNED_BYTES = 2 * 1024 * 1024;
 const MAX_UPDATED_ROWS = 100_000;
 
 const NO_LIMITS: Limits = { maxItems: 1, maxReadBytes: Infinity, maxOutputBytes: Infinity };
@@ -39,9 +42,10 @@ async function send(
   [partitions, cursor]: Pending,
   limits: Limits,
   given: Given,
-  call: { suffix?: string; onlyRemember?: boolean } = {},
+  call: { suffix?: string; onlyRemember?: boolean; deadlineMs?: number } = {},
 ) {
-  const { requestId, durability, deadlineMs, actor } = run.context;
+  const { requestId, durability, actor } = run.context;
+  const { deadlineMs = run.context.deadlineMs } = call;
   const common = {
     execution: run.execution,
     durability: durability ? JSON.stringify(durability) : '',
@@ -87,20 +91,26 @@ const isJsonText = (value: Bound) =>
 
 function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
   const { schema } = plan.tables[0] as Table;
+  const { dialect } = plan;
   const row: MapValue = new Map();
   for (const { field, value: expression } of plan.values) {
     const value = singleOf(expression, frame, 'A value of INSERT') ?? null;
     located(expression.at, () => {
       if (field) {
-        const convert = isJsonText(expression) ? coerce : assigned;
-        return row.set(field.name, value === null ? null : convert(value, field.type, field.name));
+        if (value === null) return row.set(field.name, null);
+        const { name, type } = field;
+        return row.set(
+          name,
+          isJsonText(expression) ? coerce(value, type, name, dialect) : assigned(value, type, dialect, name),
+        );
       }
-      const document = assigned(value, JSON_TYPE, 'The document');
+      const document = assigned(value, JSON_TYPE, dialect, 'The document');
       if (!(document instanceof Map))
         throw queryError(expression.at, `After the key comes an object, not ${excerpt(document)}.`);
       for (const [name, member] of document) {
         if (fieldOf(schema.rowType, name))
           throw queryError(expression.at, `The document repeats the key column ${name}.`);
+        if (row.has(name) && !dialect.dropsFields) throw queryError(expression.at, `The field ${name} is given twice.`);
         row.set(name, member);
       }
       return row;
@@ -127,10 +137,16 @@ export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
     given = unpack<Given>(first)[1] as Value;
   }
   try {
-    const { row } = await local.completeRow(table, given, context.deadlineMs, context.requestId);
+    const { row, generated } = await local.completeRow(
+      table,
+      given,
+      context.deadlineMs,
+      context.requestId,
+      plan.dialect,
+    );
     const target: Pending = [[local.partitionOf(table, table.keyOf(row))], []];
     const limits = { ...NO_LIMITS, maxOutputBytes: query.maxWriteBytes || Infinity };
-    account(run, await send(run, target, limits, [query.metadata, row]));
+    account(run, await send(run, target, limits, [query.metadata, row, generated]));
   } catch (error) {
     throw locate(error, plan.at);
   }
@@ -151,21 +167,35 @@ export async function runUpdate(run: Run<UpdatePlan>): Promise<QueryPage> {
   return lastPage(run);
 }
 
+/** Without a wish for steps or a limit on them, it answers early only to hand over the rows that it returns. */
 export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
-  const { query, progress } = run;
+  const { query, progress, context } = run;
+  const { clock } = run.node.context;
+  const stepwise = Boolean(query.stepwise || query.limit || query.maxReadBytes || query.maxWriteBytes);
+  const timeoutMs = context.deadlineMs - clock.monotonicMs();
   const before = progress.count;
+  let returnedBytes = 0;
   for (let batch = 0; progress.pending.length > 0; batch++) {
     const limits = {
-      maxItems: run.maxRows - (progress.count - before),
+      maxItems: run.maxRows - (stepwise ? progress.count - before : 0),
       maxReadBytes: Math.min((query.maxReadBytes || Infinity) - run.readBytes, DELETE_BATCH_READ_BYTES),
-      maxOutputBytes: Math.min(query.maxWriteBytes || Infinity, LIMITS.pageBytes) - run.writtenBytes,
+      maxOutputBytes: stepwise
+        ? Math.min(query.maxWriteBytes || Infinity, LIMITS.pageBytes) - run.writtenBytes
+        : RETURNED_BYTES / 3,
     };
-    if (batch === MAX_BATCHES_PER_PAGE || Object.values(limits).some((left) => left <= 0)) return run.page(false);
+    const isFull = stepwise ? batch === MAX_BATCHES_PER_PAGE : returnedBytes >= RETURNED_BYTES;
+    if (isFull || Object.values(limits).some((left) => left <= 0)) return run.page(false);
     const [first, ...others] = progress.pending as [Pending, ...Pending[]];
-    const answer = await send(run, first, limits, [query.metadata], { suffix: `/${batch}` }).catch((error: unknown) => {
-      throw progress.count > before && error instanceof KVStoreError ? withMayHaveApplied(error, true) : error;
+    const call = {
+      suffix: `/${batch}`,
+      deadlineMs: query.untimed ? clock.monotonicMs() + timeoutMs : context.deadlineMs,
+    };
+    const answer = await send(run, first, limits, [query.metadata], call).catch((error: unknown) => {
+      throw progress.count > 0 && error instanceof KVStoreError ? unfinished(error, progress.count) : error;
     });
+    const returned = run.rows.length;
     const [, , , , covered, reached, repeated] = account(run, answer);
+    for (const row of stepwise ? [] : run.rows.slice(returned)) returnedBytes += encodeAsJson(row).length;
     // Until a continuation fixes the index, an earlier attempt may have read another, whose positions mean nothing in
     // this one. Starting over is safe, since the rows that it deleted are gone.
     const next = reached && repeated && !query.continuation ? [] : reached;
@@ -178,4 +208,9 @@ export async function runDelete(run: Run<DeletePlan>): Promise<QueryPage> {
     ];
   }
   return lastPage(run);
+}
+
+function unfinished({ code, message, limit, position }: KVStoreError, count: number): KVStoreError {
+  const details = { mayHaveApplied: true, limit, ...(position && { position }) };
+  return new KVStoreError(code, `${message} The DELETE is unfinished, after at least ${count} rows.`, details);
 }

@@ -1,9 +1,9 @@
 // Aggregate functions. Each shard accumulates its own rows, and the states it saves are merged into one.
 import { isComplex, isNull, isNumeric, type Value } from '../../../model/value.js';
+import type { Rules } from '../eval/arithmetic.js';
 import { compareTotal, identityOf } from '../eval/compare.js';
 import { itemsOf, type Sequence } from '../eval/sequence.js';
 import { memoryOf } from '../eval/memory.js';
-import type { MathContext } from '../sql.js';
 import { Sum } from './sum.js';
 
 const NAMES = ['count', 'sum', 'avg', 'min', 'max', 'array_collect'] as const;
@@ -18,7 +18,7 @@ export interface Accumulator {
   add(items: Sequence): void;
   save(): Value[];
   merge(saved: readonly Value[]): void;
-  result(context: MathContext): Value;
+  result(rules: Rules): Value;
 }
 
 export function createAccumulator(name: AggregateName, distinct = false): Accumulator {
@@ -66,8 +66,8 @@ class Adder implements Accumulator {
     this.sum.merge(saved);
   }
 
-  result(context: MathContext): Value {
-    return this.averages ? this.sum.average(context) : this.sum.total(context);
+  result(rules: Rules): Value {
+    return this.averages ? this.sum.average(rules) : this.sum.total(rules);
   }
 }
 

@@ -8,6 +8,8 @@ import type { Sequence } from '../eval/sequence.js';
 
 interface Signature {
   readonly parameters: readonly (Expectation | 'a row')[];
+  /** What the arguments must be for the result not to be NULL. Our own dialect refuses those that never are. */
+  readonly needs?: readonly (Expectation | 'a time')[];
   /** How many must be given, if not all. */
   readonly required?: number;
   /** Any number of further arguments may follow. */

@@ -18,7 +18,7 @@ const extreme = (name: 'min' | 'max'): SqlFunction => ({
     if (itemsOf(items).includes(null)) return null;
     const accumulator = createAccumulator(name);
     accumulator.add(items);
-    return accumulator.result(environment.mathContext);
+    return accumulator.result(environment);
   },
 });
 
@@ -27,16 +27,16 @@ const total = (averages: boolean): SqlFunction => ({
   parameters: ['a number'],
   result: ANY,
   call([items], frame) {
-    const { mathContext } = frame.environment;
+    const { environment } = frame;
     const terms = itemsOf(items).filter(isNumeric);
     frame.spend(4 * terms.length);
     const add = (sum: Numeric, term: Numeric) =>
       // The total behind an average must not wrap around.
       averages && typeof sum === 'bigint' && typeof term !== 'object'
         ? sum + BigInt(term)
-        : calculate([sum, term instanceof Float ? new Double(term.value) : term], ['+'], mathContext);
+        : calculate([sum, term instanceof Float ? new Double(term.value) : term], ['+'], environment);
     const sum = terms.length > 0 ? terms.reduce(add, 0n) : null;
-    return averages && sum !== null ? calculate([sum, terms.length], ['DIV'], mathContext) : sum;
+    return averages && sum !== null ? calculate([sum, terms.length], ['DIV'], environment) : sum;
   },
 });
 

@@ -1,11 +1,8 @@
 // A running sum that is rounded only when it is read, so the order of its terms, and their shards, make no difference.
-import { Decimal, MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
+import { Decimal } from '../../../model/decimal.js';
 import { fitsLong } from '../../../model/numeric.js';
 import { Double, type Numeric, type Value } from '../../../model/value.js';
-import { calculate, finiteDecimal, roundDecimal } from '../eval/arithmetic.js';
-import type { MathContext } from '../sql.js';
-
-const Wide = Decimal.clone({ precision: MAX_DECIMAL_DIGITS });
+import { addExactly, calculate, finiteDecimal, type Rules, roundDecimal, widened } from '../eval/arithmetic.js';
 
 export class Sum {
   private count = 0;
@@ -35,27 +32,31 @@ export class Sum {
     for (const term of terms) this.include(typeof term === 'string' ? BigInt(term) : (term as Numeric));
   }
 
-  /** A LONG, DOUBLE or NUMBER, as the widest term was. Null if there was none. */
-  total(context: MathContext): Numeric | null {
-    return this.count === 0 ? null : this.totalWith(BigInt.asIntN(64, this.whole), context);
-  }
-
-  /** Unlike the total, it does not wrap around. */
-  average(context: MathContext): Numeric | null {
+  /** A LONG, DOUBLE or NUMBER, as the widest term was or the sum needs. Null if there was none. */
+  total(rules: Rules): Numeric | null {
     if (this.count === 0) return null;
-    return calculate([this.totalWith(this.whole, context), BigInt(this.count)], ['DIV'], context);
+    const total = this.totalWith(rules.dialect.wrapsAround ? BigInt.asIntN(64, this.whole) : this.whole, rules);
+    return typeof total === 'bigint' ? widened(total, 'LONG') : total;
   }
 
-  private totalWith(whole: bigint, context: MathContext): Numeric {
-    if (this.reals.length === 0 && !this.decimal) return whole;
-    const real = new Double(nearest(grow(grow([...this.reals], Number(whole)), Number(whole - BigInt(Number(whole))))));
-    if (!this.decimal) return real;
-    return roundDecimal(this.decimal.plus(this.reals.length > 0 ? finiteDecimal(real) : whole.toString()), context);
+  average(rules: Rules): Numeric | null {
+    if (this.count === 0) return null;
+    return calculate([this.totalWith(this.whole, rules), BigInt(this.count)], ['DIV'], rules);
+  }
+
+  private totalWith(whole: bigint, { mathContext }: Rules): Numeric {
+    const { reals, decimal } = this;
+    if (decimal) {
+      const others = [whole, new Double(nearest([...reals]))].map(finiteDecimal);
+      return roundDecimal(others.reduce(addExactly, decimal), mathContext);
+    }
+    if (reals.length === 0) return whole;
+    return new Double(nearest(grow(grow([...reals], Number(whole)), Number(whole - BigInt(Number(whole))))));
   }
 
   private include(term: Numeric): void {
     if (typeof term !== 'object') this.whole += BigInt(term);
-    else if (term instanceof Decimal) this.decimal = (this.decimal ?? new Wide(0)).plus(term);
+    else if (term instanceof Decimal) this.decimal = this.decimal ? addExactly(this.decimal, term) : term;
     else this.reals = grow(this.reals, term.value);
   }
 }

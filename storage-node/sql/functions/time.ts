@@ -1,10 +1,11 @@
 // Timestamp functions. In place of a timestamp they take its text, or milliseconds since 1970.
 import { excerpt } from '../../../model/json.js';
-import { epochSeconds, NANOS_PER_SECOND, parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import { epochSeconds, NANOS_PER_SECOND, Timestamp } from '../../../model/timestamp.js';
 import { INTEGER, LONG, STRING, type Type } from '../../../model/type.js';
 import { isNull, type Value } from '../../../model/value.js';
 import { refuse } from '../errors.js';
 import { castToTimestamp } from '../eval/cast.js';
+import { readTime } from '../eval/compare.js';
 import { type Sequence, single } from '../eval/sequence.js';
 import { addDuration, bucketOf, dayOfYear, formatDuration, ISO_WEEKS, periodOf, weekOf } from './calendar.js';
 import type { Library, SqlFunction } from './definition.js';
@@ -22,7 +23,7 @@ const PATTERN_STEPS = 2000;
 const singles = (args: readonly Sequence[]) => args.map((arg) => single(arg, 'The argument of a timestamp function'));
 
 const notATime = (value: Value) =>
-  refuse(`${excerpt(value)} is not a timestamp. Write one such as 2024-01-31T23:59:00.`);
+  refuse(`${excerpt(value)} is not a timestamp. Write one such as 2024-01-31T23:59:00Z.`);
 
 /** Null for a kind of value that is never a timestamp. Text that is none is an error. */
 function timeOf(value: Argument): Timestamp | null {
@@ -33,6 +34,7 @@ function timeOf(value: Argument): Timestamp | null {
 /** A function whose first argument is a timestamp, and which is NULL if that is none. */
 const ofTime = (result: Type, apply: (time: Timestamp, ...rest: Argument[]) => Value, most = 1): SqlFunction => ({
   parameters: Array.from({ length: most }, () => 'anything'),
+  needs: ['a time', 'a string'],
   required: 1,
   result,
   call(args, frame) {
@@ -44,14 +46,19 @@ const ofTime = (result: Type, apply: (time: Timestamp, ...rest: Argument[]) => V
   },
 });
 
-const arithmetic = (result: Type, apply: (time: Timestamp, other: Argument) => Value): SqlFunction => ({
+const arithmetic = (
+  result: Type,
+  second: 'a string' | 'anything',
+  apply: (time: Timestamp, other: Argument) => Value,
+): SqlFunction => ({
   parameters: ['anything', 'anything'],
+  needs: ['a time', second],
   result,
   call(args, frame) {
     frame.spend(100);
-    const [first, second] = singles(args);
+    const [first, other] = singles(args);
     const time = timeOf(first);
-    return time && apply(time, second);
+    return time && apply(time, other);
   },
 });
 
@@ -119,10 +126,10 @@ export const TIME_FUNCTIONS: Library = {
     timeType(0),
     ({ date }) => new Timestamp(epochSeconds(date.getUTCFullYear(), date.getUTCMonth() + 2, 0), 0, 0),
   ),
-  timestamp_add: arithmetic(timeType(9), (time, duration) =>
+  timestamp_add: arithmetic(timeType(9), 'a string', (time, duration) =>
     typeof duration === 'string' ? addDuration(time, duration) : null,
   ),
-  timestamp_diff: arithmetic(LONG, (time, subtracted) => {
+  timestamp_diff: arithmetic(LONG, 'anything', (time, subtracted) => {
     const other = timeOf(subtracted);
     return other && BigInt(time.epochMs - other.epochMs);
   }),
@@ -140,6 +147,7 @@ export const TIME_FUNCTIONS: Library = {
 
   format_timestamp: {
     parameters: ['anything', 'anything', 'anything'],
+    needs: ['a time', 'a string', 'a string'],
     required: 1,
     result: STRING,
     call(args, frame) {
@@ -159,7 +167,7 @@ export const TIME_FUNCTIONS: Library = {
       const [value, pattern] = singles(args);
       const text = typeof value === 'number' || typeof value === 'bigint' ? String(value) : value;
       if (typeof text !== 'string') return null;
-      if (pattern === undefined) return parseTimestamp(text) ?? notATime(text);
+      if (pattern === undefined) return readTime(text) ?? notATime(text);
       return typeof pattern === 'string' ? parseTime(text, pattern) : null;
     },
   },

@@ -1,5 +1,6 @@
 // Makes the entries of a row for an index. A field has the value that its path or call would have in a query.
 import { coerce } from '../../../model/coerce.js';
+import { ROUNDING } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
@@ -54,7 +55,7 @@ export const compileIndex: IndexCompiler = (table, index): SqlIndex => {
         'ofRow' in definition ? definition.ofRow(row, frame, undefined) : definition.call([value, ...constants], frame);
       value = single(result, field.text);
     }
-    return value === undefined || isNull(value) ? value : coerce(value, field.type, field.text);
+    return value === undefined || isNull(value) ? value : coerce(value, field.type, field.text, ROUNDING);
   }
 
   function entriesOf(row: StoredRow): Item[][] {
@@ -104,7 +105,7 @@ function fits(value: Value, declared: Type, isArgument: boolean): boolean {
   if (isArgument || declared.kind === 'ANYATOMIC') return true;
   if (!isNumeric(value)) return typeof value === declared.kind.toLowerCase();
   try {
-    const converted = coerce(value, declared);
+    const converted = coerce(value, declared, undefined, ROUNDING);
     return isNumeric(converted) && compareNumbers(converted, value) === 0;
   } catch (error) {
     if (error instanceof KVStoreError) return false;

@@ -2,7 +2,7 @@
 import type { Catalog } from '../../tables/catalog/catalog.js';
 import { bindSelect } from '../binder/bind-select.js';
 import { bindWrite } from '../binder/bind-write.js';
-import { Scope } from '../binder/scope.js';
+import { Registers, Scope } from '../binder/scope.js';
 import { queryError } from '../errors.js';
 import type { StatementSource } from '../sql.js';
 import { parseStatement } from '../syntax/parse-statement.js';
@@ -14,13 +14,14 @@ import { planSelect } from './plan-select.js';
 /** `indexId` repeats an earlier choice of index, with 0 for the primary key. */
 export function compile(source: StatementSource, catalog: Catalog, indexId?: number): Plan {
   const { declarations, body, at } = parseStatement(source.statement);
-  const scope = new Scope();
+  const scope = new Scope(new Registers(source.dialect));
   for (const { name, type } of declarations) scope.declare(name, type);
   const naming = { catalog, namespace: source.namespace };
   const bound = body.kind === 'SELECT' ? bindSelect(body, scope, naming, at) : bindWrite(body, scope, naming, at);
   const tables = [...new Set(bound.from.members.map(({ table }) => table))];
   const schemas = tables.map(({ id, schema }) => `${id}.${schema.revision}`).join();
-  const common = { source, tables, schemas, parameters: scope.registers.parameters, at };
+  const { dialect, parameters, conversions } = scope.registers;
+  const common = { source, dialect, tables, schemas, parameters, conversions, at };
   if (bound.kind === 'SELECT') return { ...common, ...bound, ...planSelect(bound, naming, indexId) };
   // An UPDATE stays in one partition, which its primary key reaches directly.
   const scan = planScan(bound.from, { hints: [], indexId, onlyHinted: bound.kind !== 'DELETE' });

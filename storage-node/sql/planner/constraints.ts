@@ -32,7 +32,7 @@ const MIRRORED = { '=': '=', '!=': '!=', '<': '>', '<=': '>=', '>': '<', '>=': '
 const mayBeEmpty = (expression: Bound): boolean => {
   if (expression.kind === 'constant') return expression.value === undefined;
   if (expression.kind === 'cast') return expression.target.quantifier !== '';
-  if (expression.kind === 'arithmetic' || expression.kind === 'negate') return expression.args.some(mayBeEmpty);
+  if (['arithmetic', 'negate', 'convert'].includes(expression.kind)) return expression.args.some(mayBeEmpty);
   return expression.kind !== 'parameter';
 };
 
@@ -62,7 +62,8 @@ export function constraintsOf(from: From, table: number, isKnown: (expression: B
       const items: readonly Item[] = any || result instanceof Many ? itemsOf(result) : [result];
       return items.filter((item) => item !== null);
     };
-    const single = !any || other.kind === 'constant' || other.kind === 'parameter';
+    const { kind } = other.kind === 'convert' ? operand(other) : other;
+    const single = !any || kind === 'constant' || kind === 'parameter';
     const test: Test =
       operator === '='
         ? { kind: 'points', single, values }

@@ -20,7 +20,7 @@ export class PlanCache {
       this.plans.clear();
       this.characters = 0;
     }
-    const key = JSON.stringify(source.namespace ?? '') + source.statement;
+    const key = JSON.stringify([source.dialect?.name, source.namespace]) + source.statement;
     const plan = this.plans.get(key) ?? compile(source, catalog);
     // A Map keeps the order of insertion, so the first is the one used longest ago.
     if (!this.plans.delete(key)) this.characters += key.length;

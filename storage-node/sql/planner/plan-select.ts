@@ -19,15 +19,18 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
   const uniform = orderBy.every(({ descending, nullsFirst }) => descending === reverse && nullsFirst === reverse);
   const sortKeys = orderBy.map(({ written }) => written);
   const ordered = sortKeys.length > 0 || (grouping !== undefined && grouping.keys.length > 0);
-  // To DISTINCT, EMPTY is NULL, but an index has JSON null between the two.
-  const joinsAbsent = (grouping?.columnCount ?? 0) > 0 && !grouping?.keys.every(isDeclaredField);
+  // An index keeps EMPTY and the two nulls apart, so with another key after it, a group of them would be in pieces.
+  const keys = grouping?.keys ?? [];
+  const joinsAbsent = from.scope.dialect.dropsAbsentKeys
+    ? (grouping?.columnCount ?? 0) > 0 && !keys.every(isDeclaredField)
+    : keys.length > 1 && !keys.every((key) => isDeclaredField(key) && key.type.kind !== 'JSON');
   const givesOrder = (access: Access) =>
     ordered &&
     uniform &&
     !select.distinctGroups &&
     !joinsAbsent &&
     isOrderedBy(access, 0, sortKeys, true) &&
-    isOrderedBy(access, 0, grouping?.keys ?? [], false);
+    isOrderedBy(access, 0, keys, false);
 
   const slot = from.scope.registers.allocate(0);
   const perRow = grouping ? [...grouping.keys, ...grouping.aggregates] : [...projection.columns, ...sortKeys];
@@ -41,7 +44,9 @@ export function planSelect(select: BoundSelect, naming: Naming, indexId: number 
   checkForcedUnnesting(hints, from, perRow);
   const scan = planScan(from, { hints, indexId, givesOrder, covers });
   const [first, ...others] = scan.sources;
-  const merged = givesOrder(first.access);
+  // Pages by LIMIT and OFFSET fit together only if the rows come in one order, however the shards' answers arrive.
+  const isWindowed = !ordered && !grouping && (select.limit !== undefined || select.offset !== undefined);
+  const merged = isWindowed || givesOrder(first.access);
   const covered = covers(first.access);
   const adapt = (part: Bound) => (covered ? overEntry(part, first.access, slot) : part);
   return {

@@ -1,4 +1,5 @@
 // A compiled statement: what the shards do with their rows, and what is left for the node that took the request.
+import type { Dialect } from '../../../model/dialect.js';
 import type { Table } from '../../tables/catalog/table.js';
 import type { BoundSource, BoundVariable } from '../binder/bind-from.js';
 import type { BoundSelect } from '../binder/bind-select.js';
@@ -35,11 +36,13 @@ export interface Scan {
 
 interface Compiled {
   readonly source: StatementSource;
+  readonly dialect: Dialect;
   /** The target first. */
   readonly tables: readonly Table[];
   /** The same text on two nodes means that they compile the statement alike. */
   readonly schemas: string;
   readonly parameters: readonly Parameter[];
+  readonly conversions: readonly Bound[];
   readonly at: Position;
   readonly scan: Scan;
 }

@@ -1,11 +1,11 @@
 // Turns the constraints of an access into ranges of keys, once the values of the variables are known.
 import { Decimal } from '../../../model/decimal.js';
 import { MAX_LONG, MIN_LONG, toDecimal, toDouble } from '../../../model/numeric.js';
-import { parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import { Timestamp } from '../../../model/timestamp.js';
 import { isNumericKind, type Type } from '../../../model/type.js';
 import { Double, EnumValue, Float, isNull, isNumeric, type Numeric, type Value } from '../../../model/value.js';
 import { type Bound as KeyBound, type KeySpan, spanOf } from '../../tables/stored/key-span.js';
-import { compare, identityOf } from '../eval/compare.js';
+import { compare, identityOf, readTime } from '../eval/compare.js';
 import type { Frame } from '../eval/frame.js';
 import type { Access } from './access.js';
 import type { Constraint } from './constraints.js';
@@ -34,7 +34,7 @@ function nearestKey(value: Item, type: Type): Item | typeof NONE | typeof SCATTE
     case 'BOOLEAN':
       return typeof value === 'boolean' ? value : NONE;
     case 'TIMESTAMP': {
-      const time = typeof value === 'string' ? parseTimestamp(value) : value;
+      const time = typeof value === 'string' ? readTime(value) : value;
       return time instanceof Timestamp ? time.withPrecision(type.precision) : NONE;
     }
     case 'ENUM': {

@@ -3,6 +3,7 @@ import { formatJson } from '../../../model/json.js';
 import { fieldOf } from '../../../model/type.js';
 import { type Bound, type BoundOf, CONTEXT_SLOTS, fieldNameOf, operand } from '../binder/bound.js';
 import { innermostType } from '../binder/static-types.js';
+import { FUNCTIONS } from '../functions/library.js';
 import { type IndexedField, iterationsOf } from '../indexes/index-fields.js';
 import type { IndexStep } from '../indexes/parse-index-field.js';
 
@@ -38,6 +39,8 @@ export function traceOf(expression: Bound, table: number, known: Traces): Trace 
   if (expression.kind === 'slice') return then('elements');
   if (expression.kind === 'call') {
     if (expression.name === 'row_metadata') return { ...input, inMetadata: true };
+    // An index holds the results of our own dialect's functions.
+    if (expression.definition !== FUNCTIONS.get(expression.name)) return undefined;
     const constants = expression.args.slice(1).map((arg) => (arg.kind === 'constant' ? arg.value : undefined));
     if (!constants.every((value) => value !== undefined)) return undefined;
     return { ...input, call: callText(expression.name, constants.map(formatJson)) };

@@ -31,8 +31,8 @@ export type Operation =
   | { readonly kind: 'in'; readonly width: number; readonly listed: boolean }
   | { readonly kind: 'is-of-type'; readonly types: readonly SequenceType[] }
   | { readonly kind: 'cast'; readonly target: SequenceType }
-  /** One operator between each two operands, all of the same precedence. */
-  | { readonly kind: 'arithmetic'; readonly operators: readonly ArithmeticOperator[] };
+  /** One operator between each two operands, all of the same precedence. If `exact`, decimals take the place of doubles. */
+  | { readonly kind: 'arithmetic'; readonly operators: readonly ArithmeticOperator[]; readonly exact?: boolean };
 
 export type Syntax =
   | Operation

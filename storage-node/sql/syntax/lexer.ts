@@ -1,5 +1,6 @@
 // Splits a statement into tokens. Keywords are plain words here, since nearly all of them may also be names.
 import { KVStoreError } from '../../../model/errors.js';
+import { isWellFormed } from '../../../model/json.js';
 import { errorAt, type Position } from '../errors.js';
 
 const MAX_STATEMENT_CHARACTERS = 1 << 20;
@@ -24,14 +25,23 @@ const PATTERNS = [
 ] as const;
 
 const BLANK = /\s+|(?:\/\/|#).*/y;
+/** `--` starts a comment, except in the middle of a line where the dashes are the signs of an operand, as in `a--1`. */
+const DASH_COMMENT = /(?<=^[ \t]*)--.*|--(?!-*[\d.($?]).*/my;
 const ESCAPES: Readonly<Record<string, string>> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
 
 /** The last token is always the end. A hint comment after SELECT is tokens between the symbols for its two ends. */
-export function tokenize(text: string): Token[] {
+export function tokenize(text: string, dashComments = true): Token[] {
   if (text.length > MAX_STATEMENT_CHARACTERS) {
     throw new KVStoreError('LIMIT_EXCEEDED', `A statement has at most ${MAX_STATEMENT_CHARACTERS} characters.`);
   }
-  return new Lexer(text).run();
+  return new Lexer(text, dashComments).run();
+}
+
+/** Oracle's dialect has no `--` comments. This writes one of its statements so that it means the same here. */
+export function withDashesApart(text: string): string {
+  if (!text.includes('--')) return text;
+  const ends = tokenize(text, false).flatMap(({ key, end }) => (key === '-' && text[end] === '-' ? [end] : []));
+  return [0, ...ends].map((start, i) => text.slice(start, ends[i])).join(' ');
 }
 
 class Lexer {
@@ -41,7 +51,10 @@ class Lexer {
   private lineStart = 0;
   private inHint = false;
 
-  constructor(private readonly text: string) {}
+  constructor(
+    private readonly text: string,
+    private readonly dashComments: boolean,
+  ) {}
 
   run(): Token[] {
     while (this.offset < this.text.length) {
@@ -60,7 +73,8 @@ class Lexer {
 
   private step(): void {
     const { text, offset } = this;
-    const blankEnd = this.match(BLANK);
+    const blankEnd =
+      this.match(BLANK) || (this.dashComments && text.startsWith('--', offset) && this.match(DASH_COMMENT));
     if (blankEnd) return this.moveTo(blankEnd);
     if (text.startsWith('/*', offset)) return this.comment();
     if (this.inHint && text.startsWith('*/', offset)) {
@@ -97,6 +111,7 @@ class Lexer {
       if (`"'\\/`.includes(escaped)) return escaped;
       return ESCAPES[escaped] ?? this.fail(`\\${escaped} is not an escape. Write a backslash as \\\\.`);
     });
+    if (!isWellFormed(content)) this.fail('This string has half of a surrogate pair.');
     this.emit('string', end + 1, content);
   }
 

@@ -1,12 +1,13 @@
 // One version of a table or an index, with what reading and writing it needs worked out once.
-import { coerce } from '../../../model/coerce.js';
+import { coerce, placeMembers } from '../../../model/coerce.js';
+import { OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { decodeKey, encodeKey, skipComponents } from '../../../model/key-order.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
 import { fullTableName, type IndexSchema, type TableSchema } from '../../../model/table.js';
 import { type Field, fieldIndex, type Type } from '../../../model/type.js';
-import { isNull, isObject, type MapValue, RecordValue, type Value } from '../../../model/value.js';
+import { isNull, isObject, type MapValue, type Value } from '../../../model/value.js';
 import type { CompiledIndex, IndexCompiler } from '../interfaces/index-compiler.js';
 import { indexDatabase, tableDatabase, tombstoneDatabase } from '../stored/databases.js';
 import { type Shape, shapeOf } from '../stored/shape.js';
@@ -44,13 +45,17 @@ export class Table {
     return this.indexes.find(({ schema }) => schema.name.toLowerCase() === name.toLowerCase());
   }
 
-  /** Encodes the primary key of a row, or of any object that has its columns. Other fields are ignored. */
-  keyOf(object: Value): Buffer {
+  /** Encodes the primary key of a row, or of an object that has its columns. It may have other columns of the table. */
+  keyOf(object: Value, dialect = OWN_DIALECT): Buffer {
     if (!isObject(object)) throw invalid(`A key of ${this.fullName} is an object, not ${excerpt(object)}.`);
-    const values = this.schema.primaryKey.map((column, i) => {
-      const value = memberOf(object, column);
+    const { rowType, primaryKey, jsonCollection } = this.schema;
+    const placed = placeMembers(object, rowType, 'The key', dialect, (name) => {
+      if (!jsonCollection && !dialect.dropsFields) throw this.unknownColumn(name);
+    });
+    const values = primaryKey.map((column, i) => {
+      const value = placed[this.keyPositions[i] as number];
       if (value === undefined || isNull(value)) throw this.missingKey(column);
-      return coerce(value, this.keyTypes[i] as Type, column);
+      return coerce(value, this.keyTypes[i] as Type, column, dialect);
     });
     return this.encodeKey(values);
   }
@@ -70,6 +75,10 @@ export class Table {
 
   describeKey(key: Buffer): string {
     return [...this.keyObject(key)].map(([column, value]) => `${column} = ${excerpt(value)}`).join(', ');
+  }
+
+  unknownColumn(name: string): KVStoreError {
+    return invalid(`Table ${this.fullName} has no column ${name}.`);
   }
 
   missingKey(column: string): KVStoreError {
@@ -122,14 +131,6 @@ export class Index {
     const fields = decodeKey([...this.compiled.types, ...this.table.keyTypes], position);
     return { primaryKey: fields.splice(this.schema.fields.length) as Value[], fields };
   }
-}
-
-/** Whatever the case of `name`. */
-function memberOf(object: MapValue | RecordValue, name: string): Value | undefined {
-  const exact = object.get(name);
-  if (exact !== undefined || object instanceof RecordValue) return exact;
-  const wanted = name.toLowerCase();
-  return [...object].findLast(([other]) => other.toLowerCase() === wanted)?.[1];
 }
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);

@@ -72,7 +72,7 @@ export function catalogHandlers(
     async nextIdentities(request, deadlineMs, actor) {
       const { recovery, sequences } = coordinator.duties;
       await recovery.await('sequences', deadlineMs - ANSWER_MS);
-      return { values: await sequences.next(request, deadlineMs, actor) };
+      return await sequences.serve(request, deadlineMs, actor);
     },
   };
 }

@@ -1,4 +1,5 @@
 // The rows of this node's own shard, as the SQL executor reads and writes them.
+import type { Dialect } from '../../../model/dialect.js';
 import type { Value } from '../../../model/value.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Index, Table } from '../catalog/table.js';
@@ -43,6 +44,11 @@ export interface RowReader {
 }
 
 export interface PutSettings {
+  readonly dialect?: Dialect | undefined;
+  /** The row was made from the one that it replaces. */
+  readonly derived?: boolean | undefined;
+  /** What `completeRow` generated for it. */
+  readonly generated?: Value | undefined;
   readonly ttl?: TtlChange | undefined;
   readonly metadata?: Value | undefined;
 }
@@ -77,7 +83,13 @@ export interface LocalTables {
    * Makes a whole row of an object, on any node: converts its values, and gives the columns it lacks their default,
    * generated value or NULL. With a request id, a generated shard key is the same each time.
    */
-  completeRow(table: Table, given: Value, deadlineMs: number, requestId?: RequestId): Awaitable<CompletedRow>;
+  completeRow(
+    table: Table,
+    given: Value,
+    deadlineMs: number,
+    requestId?: RequestId,
+    dialect?: Dialect,
+  ): Awaitable<CompletedRow>;
   /** The partition of an encoded primary key, or of a prefix that has the whole shard key. */
   partitionOf(table: Table, key: Buffer): number;
 }

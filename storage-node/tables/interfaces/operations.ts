@@ -1,5 +1,6 @@
 // Operations on rows and raw keys, as the request layer calls them.
 import type { Consistency } from '../../../model/consistency.js';
+import type { Dialect } from '../../../model/dialect.js';
 import type { KeyPath } from '../../../model/key-path.js';
 import type { KeyRange } from '../../../model/key-range.js';
 import type { Ttl } from '../../../model/table.js';
@@ -35,7 +36,7 @@ export interface Routed<T> {
 export type Condition = 'absent' | 'present' | { readonly version: Version };
 
 /** `'table'` is the table's default. With none given, a new row gets that, and an existing one keeps its expiry. */
-export type TtlChange = Ttl | 'table';
+export type TtlChange = Ttl | 'table' | { readonly expiresAtMs: number };
 
 interface WriteSettings {
   readonly condition?: Condition | undefined;
@@ -50,8 +51,11 @@ export interface RowPut extends WriteSettings {
   readonly table: Table;
   /** An object. Its values are converted to the columns' types. */
   readonly row: Value;
-  /** Refuse a row that has unknown fields or lacks a column. */
+  readonly dialect?: Dialect | undefined;
+  /** Refuse a row that lacks a column. */
   readonly exactMatch?: boolean | undefined;
+  /** Take the row's own value for a column that is GENERATED ALWAYS. */
+  readonly overrideIdentity?: boolean | undefined;
   readonly ttl?: TtlChange | undefined;
   /** Any JSON value. It belongs to this write: a later one without any removes it. */
   readonly metadata?: Value | undefined;
@@ -61,6 +65,7 @@ export interface RowDelete extends WriteSettings {
   readonly kind: 'delete';
   readonly table: Table;
   readonly key: Value;
+  readonly dialect?: Dialect | undefined;
   /** Any JSON value, for change streams to show. */
   readonly metadata?: Value | undefined;
 }
@@ -108,6 +113,7 @@ export interface RowSelection {
   /** An object with values for leading fields of the primary key or the index. */
   readonly key?: Value | undefined;
   readonly range?: FieldRange | undefined;
+  readonly dialect?: Dialect | undefined;
 }
 
 export interface RowsDelete extends RowSelection, Pick<RowDelete, 'metadata'> {
@@ -142,7 +148,7 @@ export interface KeyEntry {
 }
 
 export interface RowOperations {
-  get(table: Table, key: Value, context: ReadContext): Routed<StoredRow | undefined>;
+  get(table: Table, key: Value, context: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined>;
   write(write: RowPut | RowDelete, context: WriteContext): Awaitable<Routed<WriteResult<StoredRow>>>;
   /** Atomic. The rows share a shard key, and their tables a top-level table. */
   batch(writes: readonly (RowPut | RowDelete)[], context: WriteContext): Awaitable<Routed<BatchResult<StoredRow>>>;

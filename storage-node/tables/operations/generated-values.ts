@@ -39,7 +39,14 @@ export function generateValues(
 
 async function fillIdentities({ peers }: TableContext, table: Table, rows: readonly GivenRow[], options: WriteContext) {
   const id = rows[0]?.awaitsShardKey ? options.requestId : undefined;
-  const request = { tableId: table.id, count: rows.length, clientId: id?.clientId ?? '', number: id?.number ?? 0 };
+  const request = {
+    tableId: table.id,
+    count: rows.length,
+    clientId: id?.clientId ?? '',
+    number: id?.number ?? 0,
+    taken: '',
+    given: '',
+  };
   const { values } = await peers.call(0, CatalogServiceService.nextIdentities, request, {
     deadlineMs: options.deadlineMs,
     actor: id?.actor,

@@ -1,29 +1,53 @@
 // Makes a row of what a writer gave: converts each value to its column's type, fills in defaults, and upholds the
 // rules of keys, identities, UUIDs and counters.
-import { coerce, coerceField, toJsonValue } from '../../../model/coerce.js';
+import { coerce, coerceField, placeMembers, toJsonValue } from '../../../model/coerce.js';
+import { MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
+import { type Dialect, OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
+import { toDecimal } from '../../../model/numeric.js';
 import type { Counter } from '../../../model/table.js';
 import { type Field, fieldIndex } from '../../../model/type.js';
 import { isUuid } from '../../../model/uuid.js';
-import { isNull, isObject, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
+import {
+  isNull,
+  isNumeric,
+  isObject,
+  type MapValue,
+  membersOf,
+  RecordValue,
+  type Value,
+} from '../../../model/value.js';
 import type { Table } from '../catalog/table.js';
 import { counterIn, setCounter } from '../regions/counters.js';
 import type { Row } from '../stored/stored-row.js';
 
 export interface RowRules {
-  /** Refuse unknown fields and missing columns. */
+  readonly dialect?: Dialect | undefined;
+  /** Refuse missing columns, and unknown fields in either dialect. */
   readonly exact?: boolean | undefined;
   /** It can only replace a row, so it may carry the values that were generated for that. */
   readonly replaces?: boolean | undefined;
+  /** It may choose the value of a column that is GENERATED ALWAYS. */
+  readonly overridesIdentity?: boolean | undefined;
+  /** It was made from the very row that it replaces, so what it gives for a counter is meant. */
+  readonly derived?: boolean | undefined;
+  /** The value that was generated for it on another node. */
+  readonly generated?: Value | undefined;
 }
 
 const NO_COUNTERS: readonly Counter[] = [];
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
 
+export function wholeOf(value: Value | undefined): bigint | undefined {
+  const decimal = isNumeric(value) ? toDecimal(value) : undefined;
+  return decimal?.isInteger() && decimal.e < MAX_DECIMAL_DIGITS ? BigInt(decimal.toFixed()) : undefined;
+}
+
 export class GivenRow {
   readonly table: Table;
+  readonly rules: RowRules;
   /** The position of the column that waits for a generated value, or -1. */
   awaited = -1;
   generated: Value | undefined;
@@ -33,24 +57,25 @@ export class GivenRow {
   /** The rest of a JSON collection's row. */
   readonly #others: MapValue | undefined;
 
-  constructor(table: Table, given: Value, { exact = false, replaces = false }: RowRules = {}) {
+  constructor(table: Table, given: Value, rules: RowRules = {}) {
+    const { dialect = OWN_DIALECT, exact = false } = rules;
     const { rowType, jsonCollection, counters } = table.schema;
     if (!isObject(given)) throw invalid(`A row of ${table.fullName} is an object, not ${excerpt(given)}.`);
     this.table = table;
+    this.rules = rules;
+    this.generated = rules.generated;
     this.#others = jsonCollection ? new Map() : undefined;
-    const found = new Array<Value | undefined>(rowType.fields.length);
-    for (const [name, value] of membersOf(given)) {
-      const position = fieldIndex(rowType, name);
-      if (position >= 0) found[position] = value;
-      else if (this.#others) this.#others.set(name, toJsonValue(value, 1));
-      else if (exact) throw invalid(`Table ${table.fullName} has no column ${name}.`);
-    }
+    // The fields of a JSON collection differ by case, so in either dialect one must not be taken for the key.
+    const found = placeMembers(given, rowType, 'The row', jsonCollection ? OWN_DIALECT : dialect, (name, value) => {
+      if (this.#others) this.#others.set(name, toJsonValue(value, 1));
+      else if (exact || !dialect.dropsFields) throw table.unknownColumn(name);
+    });
     if (counters.length > 0) this.#findOmittedCounters(found);
-    this.awaited = awaitedColumn(table, found, replaces);
+    this.awaited = awaitedColumn(table, found, rules);
     this.#values = rowType.fields.map((field, i) => {
       if (i === this.awaited) return null;
       if (exact && found[i] === undefined) throw invalid(`The row lacks column ${field.name} of ${table.fullName}.`);
-      return coerceField(found[i], field, field.name, exact);
+      return coerceField(found[i], field, field.name, dialect, exact);
     });
     this.#checkColumns();
     for (const counter of counters) this.#startCounter(counter);
@@ -59,6 +84,12 @@ export class GivenRow {
   get awaitsShardKey(): boolean {
     const place = this.table.keyPositions.indexOf(this.awaited);
     return place >= 0 && place < this.table.schema.shardKeyLength;
+  }
+
+  /** The value of its identity column, if it has one and that is a whole number. */
+  get identity(): bigint | undefined {
+    const { identity, rowType } = this.table.schema;
+    return wholeOf(identity && this.#values[fieldIndex(rowType, identity.column)]);
   }
 
   get row(): Row {
@@ -136,14 +167,15 @@ export class GivenRow {
   }
 }
 
-function awaitedColumn(table: Table, found: readonly (Value | undefined)[], replaces: boolean): number {
+function awaitedColumn(table: Table, found: readonly (Value | undefined)[], rules: RowRules): number {
+  const { replaces, overridesIdentity } = rules;
   const { identity, generatedUuid, rowType } = table.schema;
   const column = identity?.column ?? generatedUuid;
   if (column === undefined) return -1;
   const position = fieldIndex(rowType, column);
   const value = found[position];
   if (value === undefined) return position;
-  if (identity?.when === 'ALWAYS' && !replaces) {
+  if (identity?.when === 'ALWAYS' && !replaces && !overridesIdentity) {
     throw invalid(`Column ${column} of ${table.fullName} is GENERATED ALWAYS. Leave it out of a new row.`);
   }
   const onNull = !identity || identity.when === 'BY DEFAULT ON NULL';

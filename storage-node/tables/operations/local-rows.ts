@@ -1,4 +1,5 @@
 // This shard's rows, for the SQL executor.
+import type { Dialect } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { partitionOfKey } from '../../../model/partitioning.js';
 import type { Value } from '../../../model/value.js';
@@ -12,10 +13,10 @@ import { RecordWriter } from '../record-writer.js';
 import type { StoredRow } from '../stored/stored-row.js';
 import type { Usage } from '../usage/usage.js';
 import { generateValues } from './generated-values.js';
-import { GivenRow } from './given-row.js';
+import { GivenRow, wholeOf } from './given-row.js';
 import type { OperationContext } from './operation-context.js';
 import { PartitionReader } from './partition-reader.js';
-import { writePartitions } from './partition-write.js';
+import { type PartitionWrite, writePartitions } from './partition-write.js';
 import type { WriteScope } from './point-writes.js';
 import { deleteRow, EncodedRow, packMetadata } from './row-write.js';
 
@@ -41,22 +42,33 @@ export class LocalRows implements LocalTables {
     options: WriteContext,
     body: (transaction: RowTransaction) => Awaitable<Buffer>,
   ): Promise<Buffer> {
-    const { usage } = this.#context;
-    return writePartitions(this.#context, partitions, options, {
+    const { usage, identities } = this.#context;
+    const write: PartitionWrite<Buffer> = {
       run(transaction, state, origin, nowMs) {
         const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
-        return body(new PartitionTransaction(transaction, scope, partitions, usage));
+        const rows = new PartitionTransaction(transaction, scope, partitions, usage);
+        return andThen(body(rows), (answer) => {
+          identities.checkPassed(rows.withNewIdentity);
+          return answer;
+        });
       },
       pack: (answer) => Buffer.concat([STATEMENT_ANSWER, answer]),
       unpack(answer) {
         if (answer[0] !== STATEMENT_ANSWER[0]) throw reusedId();
         return answer.subarray(1);
       },
-    });
+    };
+    return identities.around(() => writePartitions(this.#context, partitions, options, write), options);
   }
 
-  completeRow(table: Table, value: Value, deadlineMs: number, requestId?: RequestId): Awaitable<CompletedRow> {
-    const given = new GivenRow(table, value);
+  completeRow(
+    table: Table,
+    value: Value,
+    deadlineMs: number,
+    requestId?: RequestId,
+    dialect?: Dialect,
+  ): Awaitable<CompletedRow> {
+    const given = new GivenRow(table, value, { dialect });
     return andThen(generateValues(this.#context, [given], { deadlineMs, requestId }), () => ({
       row: given.rowAsGiven,
       generated: given.generated,
@@ -69,6 +81,7 @@ export class LocalRows implements LocalTables {
 }
 
 class PartitionTransaction extends PartitionReader implements RowTransaction {
+  readonly withNewIdentity: GivenRow[] = [];
   readonly #scope: WriteScope;
   readonly #transaction: ShardTransaction;
   readonly #admitted = new Set<number>();
@@ -92,9 +105,14 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
     return this.#scope.writer.writtenBytes;
   }
 
-  put(given: Table, row: Value, previous: StoredRow | undefined, { ttl, metadata }: PutSettings = {}): StoredRow {
+  put(given: Table, row: Value, previous: StoredRow | undefined, settings: PutSettings = {}): StoredRow {
+    const { ttl, metadata, dialect, derived, generated } = settings;
     const table = this.state.withSameColumns(given);
-    const encoded = new EncodedRow(new GivenRow(table, row, { replaces: true }), metadata);
+    const whole = new GivenRow(table, row, { replaces: true, dialect, derived, generated });
+    const encoded = new EncodedRow(whole, metadata);
+    encoded.checkFree(previous);
+    const { identity } = table.schema;
+    if (identity && whole.identity !== wholeOf(previous?.row.get(identity.column))) this.withNewIdentity.push(whole);
     if (previous && !previous.key.equals(encoded.key)) {
       throw new KVStoreError('INVALID_ARGUMENT', `The primary key of a row of ${table.fullName} cannot be changed.`);
     }

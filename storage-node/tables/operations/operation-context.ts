@@ -16,10 +16,12 @@ import type { Usage } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
 import { type PointWrite, PointWrites, type WriteScope } from './point-writes.js';
 import type { ScanPacer } from './scan-pacer.js';
+import type { TakenIdentities } from './taken-identities.js';
 import type { Warmer } from './warmer.js';
 
 export interface OperationContext extends TableContext {
   readonly usage: Usage;
+  readonly identities: TakenIdentities;
   readonly warmer: Warmer;
   readonly scanPacer: ScanPacer;
 }

@@ -39,6 +39,8 @@ export interface PointWrite<Stored extends StoredRecord> {
   /** In place of a plain read of the key. */
   read?(transaction: ShardTransaction): Awaitable<Buffer | undefined>;
   open(bytes: Buffer): Stored;
+  /** Called before any condition is tested, with what the key has. */
+  check?(previous: Stored | undefined): void;
   /** Gives what a put wrote. */
   apply(scope: WriteScope, previous: Stored | undefined): Stored | undefined;
 }
@@ -135,6 +137,7 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
 
   #apply(scope: WriteScope, found: readonly (Stored | undefined)[]): BatchResult<Stored> {
     const writes = this.#writes;
+    for (let i = writes.length - 1; i >= 0; i--) writes[i]?.check?.(found[i]);
     const abortedAt = writes.findIndex(({ request }, i) => request.abortIfUnsuccessful && !succeeds(request, found[i]));
     const aborting = writes[abortedAt < 0 ? writes.length : abortedAt];
     if (aborting) return { abortedAt, results: [resultOf(aborting, false, undefined, found[abortedAt])] };

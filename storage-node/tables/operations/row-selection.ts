@@ -17,7 +17,7 @@ const spelling = (name: string) => name.replace(/\s+/g, '').toLowerCase();
 
 /** `shardKey` is there if the selection has all of it, and so lies in one partition. */
 export function selectRows(
-  { table, key, range }: RowSelection,
+  { table, key, range, dialect }: RowSelection,
   index?: Index,
 ): { span: KeySpan; shardKey: Buffer | undefined } {
   const names = index ? index.schema.fields.map(({ expression }) => expression) : table.schema.primaryKey;
@@ -32,12 +32,16 @@ export function selectRows(
   };
   const convert = (value: Value, position: number, type = types[position] as Type): Value => {
     if (isNull(value) && !index) throw table.missingKey(names[position] as string);
-    return isNull(value) ? value : coerce(value, type, names[position]);
+    return isNull(value) ? value : coerce(value, type, names[position], dialect);
   };
 
   if (key !== undefined && !isObject(key)) throw invalid(`A key is an object, not ${excerpt(key)}.`);
   const equal: Value[] = [];
-  for (const [name, value] of key ? membersOf(key) : []) equal[positionOf(name)] = convert(value, positionOf(name));
+  for (const [name, value] of key ? membersOf(key) : []) {
+    const place = positionOf(name);
+    if (equal[place] !== undefined) throw invalid(`The key gives ${names[place]} twice, in two spellings. Keep one.`);
+    equal[place] = convert(value, place);
+  }
   const position = range ? positionOf(range.field) : equal.length;
   if (position < equal.length)
     throw invalid(`The range must be on the field of ${what} after those that have a value.`);

@@ -1,7 +1,6 @@
 // A row that is ready to be stored, and the put or delete of one row.
 import { toJsonValue } from '../../../model/coerce.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
-import type { Counter } from '../../../model/table.js';
 import type { Value } from '../../../model/value.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
@@ -17,6 +16,8 @@ import { packValue } from '../stored/value-codec.js';
 import type { Usage } from '../usage/usage.js';
 import type { GivenRow } from './given-row.js';
 import type { PointWrite, WriteScope } from './point-writes.js';
+import { checkIdentityKept, keptCounters } from './replaced-row.js';
+import { IdentityTaken } from './taken-identities.js';
 
 export function packMetadata(metadata: Value | undefined): Buffer | undefined {
   const packed = metadata === undefined ? undefined : packValue(toJsonValue(metadata));
@@ -46,7 +47,7 @@ export class EncodedRow {
   readonly sizeBytes: number;
   readonly generated: Value | undefined;
   readonly #row: Row;
-  readonly #omittedCounters: readonly Counter[];
+  readonly #given: GivenRow;
   readonly #data: Buffer;
   readonly #metadata: Buffer | undefined;
 
@@ -55,11 +56,20 @@ export class EncodedRow {
     this.key = given.key();
     this.generated = given.generated;
     this.#row = given.row;
-    this.#omittedCounters = given.omittedCounters;
+    this.#given = given;
     this.#data = packValue(this.#row, given.table.shape);
     this.#metadata = packMetadata(metadata);
     this.sizeBytes = this.#data.length + (this.#metadata?.length ?? 0);
     checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The row', 'bytes', 'ROW_SIZE');
+  }
+
+  /** A generated key must not be that of a row. */
+  checkFree(previous: StoredRow | undefined): void {
+    const { table, generated } = this.#given;
+    const { identity, primaryKey } = table.schema;
+    if (previous && generated !== undefined && primaryKey.includes(identity?.column ?? '')) {
+      throw new IdentityTaken(table, this.#given.identity as bigint);
+    }
   }
 
   /**
@@ -74,20 +84,25 @@ export class EncodedRow {
     ttl: TtlChange | undefined,
   ): StoredRow {
     const { writer, origin, nowMs } = scope;
-    const keepsExpiry = ttl === undefined && previous;
-    const expiresAtMs = keepsExpiry
-      ? previous.expiresAtMs
-      : expiryOf(typeof ttl === 'object' ? ttl : table.schema.ttl, nowMs);
+    const expiresAtMs = expiryAfter(ttl, table, previous, nowMs);
+    if (previous) checkIdentityKept(this.#given, previous);
     noteChange(scope, table, previous, undefined);
     if (table.schema.replicas) {
       const content = { row: this.#row, data: this.#data, metadata: this.#metadata, expiresAtMs };
-      return putRegionalRow(scope, table, this.key, content, { previous, tombstone, omitted: this.#omittedCounters });
+      const omitted = keptCounters(this.#given, previous);
+      return putRegionalRow(scope, table, this.key, content, { previous, tombstone, omitted });
     }
     const stamp = { origin, modifiedMs: nowMs, createdMs: previous?.createdMs ?? nowMs, expiresAtMs };
     const row = new StoredRow(table, this.key, packRecord(stamp, this.#data, this.#metadata), this.#row);
     writer.putRow(row, previous);
     return row;
   }
+}
+
+function expiryAfter(ttl: TtlChange | undefined, table: Table, previous: StoredRow | undefined, nowMs: number): number {
+  if (ttl === undefined && previous) return previous.expiresAtMs;
+  if (typeof ttl !== 'object') return expiryOf(table.schema.ttl, nowMs);
+  return 'expiresAtMs' in ttl ? ttl.expiresAtMs : expiryOf(ttl, nowMs);
 }
 
 export class RowWrite implements PointWrite<StoredRow> {
@@ -128,6 +143,10 @@ export class RowWrite implements PointWrite<StoredRow> {
 
   open(bytes: Buffer): StoredRow {
     return new StoredRow(this.#table, this.key, bytes);
+  }
+
+  check(previous: StoredRow | undefined): void {
+    this.#encoded?.checkFree(previous);
   }
 
   apply(scope: WriteScope, previous: StoredRow | undefined): StoredRow | undefined {

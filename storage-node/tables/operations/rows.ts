@@ -1,4 +1,5 @@
 // Operations on the rows of tables.
+import type { Dialect } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { skipComponents } from '../../../model/key-order.js';
 import { partitionOfKey } from '../../../model/partitioning.js';
@@ -19,7 +20,7 @@ import type {
   WriteContext,
   WriteResult,
 } from '../interfaces/operations.js';
-import { checkTtl } from '../stored/expiry.js';
+import { checkExpiry, checkTtl } from '../stored/expiry.js';
 import { StoredRow } from '../stored/stored-row.js';
 import { unitsOf } from '../usage/meter.js';
 import { generateValues } from './generated-values.js';
@@ -50,9 +51,9 @@ export class Rows implements RowOperations {
     this.#context = context;
   }
 
-  get(table: Table, object: Value, options: ReadContext): Routed<StoredRow | undefined> {
+  get(table: Table, object: Value, options: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined> {
     const { states, usage } = this.#context;
-    const key = table.keyOf(object);
+    const key = table.keyOf(object, dialect);
     return this.#routed(table, key, (partition) => {
       const meter = usage.meterOf(table);
       meter.admitRead(table, states.applied);
@@ -155,7 +156,14 @@ export class Rows implements RowOperations {
       this.#routed((requests[0] as Request).table, sharedShardKey(requests, subjects), (partition) =>
         andThen(waiting.length > 0 && generateValues(this.#context, waiting, options), () => {
           const writes = requests.map((request, i) => this.#encode(request, subjects[i] as Subject));
-          return andThen(writePoints(this.#context, partition, writes, options), finish);
+          const write = () => writePoints(this.#context, partition, writes, options);
+          if (!requests.some(({ table }) => table.schema.identity)) return andThen(write(), finish);
+          const { identities } = this.#context;
+          const checked = () => {
+            identities.checkPassed(subjects.filter((subject) => subject instanceof GivenRow));
+            return write();
+          };
+          return identities.around(checked, options).then(finish);
         }),
       ),
     );
@@ -178,10 +186,18 @@ export class Rows implements RowOperations {
 
 function subjectOf(request: Request): Subject {
   checkCondition(request.kind, request.condition);
-  if (request.kind === 'delete') return request.table.keyOf(request.key);
-  const { table, row, ttl, condition, exactMatch } = request;
-  if (typeof ttl === 'object') checkTtl(ttl);
-  return new GivenRow(table, row, { exact: exactMatch, replaces: condition !== undefined && condition !== 'absent' });
+  if (request.kind === 'delete') return request.table.keyOf(request.key, request.dialect);
+  const { table, row, ttl, condition, dialect, exactMatch: exact, overrideIdentity: overridesIdentity } = request;
+  if (typeof ttl === 'object' && 'expiresAtMs' in ttl) checkExpiry(ttl.expiresAtMs);
+  else if (typeof ttl === 'object') checkTtl(ttl);
+  const replaces = condition !== undefined && condition !== 'absent';
+  return new GivenRow(table, row, {
+    dialect,
+    exact,
+    replaces,
+    overridesIdentity,
+    derived: typeof condition === 'object',
+  });
 }
 
 function numberedSubjectOf(request: Request, position: number): Subject {

@@ -128,6 +128,8 @@ export interface Call {
   routed: boolean;
   /** The token for this call and those after it on the stream, in place of the stream's header. */
   token: string;
+  /** Between nodes: the call came in by the port for Oracle's SDKs. A client's is ignored. */
+  oracleDialect: boolean;
   request:
     | { $case: "get"; value: GetRequest }
     | { $case: "put"; value: PutRequest }
@@ -332,7 +334,7 @@ export const MultiplexResponse: MessageFns<MultiplexResponse> = {
 };
 
 function createBaseCall(): Call {
-  return { id: 0, timeoutMs: 0, routed: false, token: "", request: undefined };
+  return { id: 0, timeoutMs: 0, routed: false, token: "", oracleDialect: false, request: undefined };
 }
 
 export const Call: MessageFns<Call> = {
@@ -348,6 +350,9 @@ export const Call: MessageFns<Call> = {
     }
     if (message.token !== "") {
       writer.uint32(802).string(message.token);
+    }
+    if (message.oracleDialect !== false) {
+      writer.uint32(808).bool(message.oracleDialect);
     }
     switch (message.request?.$case) {
       case "get":
@@ -517,6 +522,14 @@ export const Call: MessageFns<Call> = {
             }
 
             message.token = reader.string();
+            continue;
+          }
+          case 101: {
+            if (tag !== 808) {
+              break;
+            }
+
+            message.oracleDialect = reader.bool();
             continue;
           }
           case 4: {
@@ -872,6 +885,7 @@ export const Call: MessageFns<Call> = {
     message.timeoutMs = object.timeoutMs ?? 0;
     message.routed = object.routed ?? false;
     message.token = object.token ?? "";
+    message.oracleDialect = object.oracleDialect ?? false;
     switch (object.request?.$case) {
       case "get": {
         if (object.request?.value !== undefined && object.request?.value !== null) {

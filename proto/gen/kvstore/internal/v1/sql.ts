@@ -29,6 +29,10 @@ export interface Execution {
   nowMs: number;
   /** The index that its first table is read through, or 0 for the primary key. */
   indexId: number;
+  /** Otherwise it is Oracle's. */
+  ownDialect: boolean;
+  /** The precision is for quotients alone. */
+  quotientsOnly: boolean;
 }
 
 /** Which rows one call may look at, and how much it may do. */
@@ -88,6 +92,8 @@ function createBaseExecution(): Execution {
     rounding: "",
     nowMs: 0,
     indexId: 0,
+    ownDialect: false,
+    quotientsOnly: false,
   };
 }
 
@@ -116,6 +122,12 @@ export const Execution: MessageFns<Execution> = {
     }
     if (message.indexId !== 0) {
       writer.uint32(64).uint32(message.indexId);
+    }
+    if (message.ownDialect !== false) {
+      writer.uint32(72).bool(message.ownDialect);
+    }
+    if (message.quotientsOnly !== false) {
+      writer.uint32(80).bool(message.quotientsOnly);
     }
     return writer;
   },
@@ -197,6 +209,22 @@ export const Execution: MessageFns<Execution> = {
             message.indexId = reader.uint32();
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.ownDialect = reader.bool();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.quotientsOnly = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -222,6 +250,8 @@ export const Execution: MessageFns<Execution> = {
     message.rounding = object.rounding ?? "";
     message.nowMs = object.nowMs ?? 0;
     message.indexId = object.indexId ?? 0;
+    message.ownDialect = object.ownDialect ?? false;
+    message.quotientsOnly = object.quotientsOnly ?? false;
     return message;
   },
 };

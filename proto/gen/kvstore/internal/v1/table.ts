@@ -52,11 +52,17 @@ export interface NextIdentitiesRequest {
   /** If not empty, a repeat gets the same values. */
   clientId: string;
   number: number;
+  /** With a count of 0: a value that was generated for this request, and that a row has. A repeat gets others. */
+  taken: string;
+  /** With a count of 0: a value that a writer has chosen, which is not to be generated. */
+  given: string;
 }
 
 export interface NextIdentitiesResponse {
   /** Decimal text. */
   values: string[];
+  /** For `given`: no value up to this one will be generated. */
+  passed: string;
 }
 
 export interface CatalogEntry {
@@ -575,7 +581,7 @@ export const LookUpTableResponse: MessageFns<LookUpTableResponse> = {
 };
 
 function createBaseNextIdentitiesRequest(): NextIdentitiesRequest {
-  return { tableId: 0, count: 0, clientId: "", number: 0 };
+  return { tableId: 0, count: 0, clientId: "", number: 0, taken: "", given: "" };
 }
 
 export const NextIdentitiesRequest: MessageFns<NextIdentitiesRequest> = {
@@ -591,6 +597,12 @@ export const NextIdentitiesRequest: MessageFns<NextIdentitiesRequest> = {
     }
     if (message.number !== 0) {
       writer.uint32(32).uint64(message.number);
+    }
+    if (message.taken !== "") {
+      writer.uint32(42).string(message.taken);
+    }
+    if (message.given !== "") {
+      writer.uint32(50).string(message.given);
     }
     return writer;
   },
@@ -640,6 +652,22 @@ export const NextIdentitiesRequest: MessageFns<NextIdentitiesRequest> = {
             message.number = longToNumber(reader.uint64());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.taken = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.given = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -661,18 +689,23 @@ export const NextIdentitiesRequest: MessageFns<NextIdentitiesRequest> = {
     message.count = object.count ?? 0;
     message.clientId = object.clientId ?? "";
     message.number = object.number ?? 0;
+    message.taken = object.taken ?? "";
+    message.given = object.given ?? "";
     return message;
   },
 };
 
 function createBaseNextIdentitiesResponse(): NextIdentitiesResponse {
-  return { values: [] };
+  return { values: [], passed: "" };
 }
 
 export const NextIdentitiesResponse: MessageFns<NextIdentitiesResponse> = {
   encode(message: NextIdentitiesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.values) {
       writer.uint32(10).string(v!);
+    }
+    if (message.passed !== "") {
+      writer.uint32(18).string(message.passed);
     }
     return writer;
   },
@@ -698,6 +731,14 @@ export const NextIdentitiesResponse: MessageFns<NextIdentitiesResponse> = {
             message.values.push(reader.string());
             continue;
           }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.passed = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -716,6 +757,7 @@ export const NextIdentitiesResponse: MessageFns<NextIdentitiesResponse> = {
   fromPartial(object: DeepPartial<NextIdentitiesResponse>): NextIdentitiesResponse {
     const message = createBaseNextIdentitiesResponse();
     message.values = object.values?.map((e) => e) || [];
+    message.passed = object.passed ?? "";
     return message;
   },
 };
