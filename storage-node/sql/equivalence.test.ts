@@ -1,5 +1,6 @@
 // Seeded queries must give the rows of a plain scan of one shard, however they are planned, paged and disturbed.
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { ORACLE_DIALECT, OWN_DIALECT } from '../../model/dialect.js';
 import { below, pick, seededRandom } from '../../runtime/random.js';
 import { deadline, TableCluster } from '../../test/support/table-cluster.js';
 import { INDEXES, randomCondition, randomQuery, randomRows, TABLES } from './testing/random-queries.js';
@@ -22,24 +23,37 @@ beforeAll(async () => {
 
 afterAll(() => Promise.all([plain.close(), indexed.close()]));
 
-async function expectSame({ text, opaque, ordered }, rows: string[]) {
-  const expected = await plain.query(opaque);
+/** Our own dialect refuses some of the odd operands, and Oracle's then runs the statement. */
+const dialectOf = (statement: string) =>
+  plain.query(statement).then(
+    () => OWN_DIALECT,
+    (error) => (error.code === 'QUERY_ERROR' ? ORACLE_DIALECT : Promise.reject(error)),
+  );
+
+async function nextQuery(random) {
+  const query = randomQuery(random);
+  return { ...query, dialect: await dialectOf(query.opaque) };
+}
+
+async function expectSame({ text, opaque, ordered, dialect = OWN_DIALECT }, rows: string[]) {
+  const expected = await plain.query(opaque, { dialect });
   expect(ordered ? rows : rows.toSorted(), `seed ${SEED}: ${text}`).toEqual(ordered ? expected : expected.toSorted());
   return expected.length;
 }
 
-const planOf = (statement: string) => indexed.nodes[0].sql.prepare({ statement }, deadline());
+const planOf = ({ text: statement, dialect }) => indexed.nodes[0].sql.prepare({ statement, dialect }, deadline());
 
 test('with indexes and on three shards', async () => {
   const random = seededRandom(SEED + 1);
   const plans: string[] = [];
-  let withRows = 0;
+  const withRows = { kvstore: 0, oracle: 0 };
   for (let i = 0; i < 300 * SCALE; i++) {
-    const query = randomQuery(random);
-    if ((await expectSame(query, await indexed.query(query.text))) > 1) withRows++;
-    plans.push((await planOf(query.text)).plan);
+    const query = await nextQuery(random);
+    if ((await expectSame(query, await indexed.query(query.text, { dialect: query.dialect }))) > 1) withRows[query.dialect.name]++;
+    plans.push((await planOf(query)).plan);
   }
-  expect(withRows).toBeGreaterThan(100);
+  expect(withRows.kvstore).toBeGreaterThan(80);
+  expect(withRows.oracle).toBeGreaterThan(10);
   const features = ['without reading the rows', 'backwards', 'On the shard of', 'as it passes', 'Sort in memory'];
   for (const feature of [...features, ...Object.keys(INDEXES)]) expect(plans.join(), feature).toContain(feature);
 });
@@ -47,10 +61,10 @@ test('with indexes and on three shards', async () => {
 test('at any page size, with each page on any node and some sent twice', async () => {
   const random = seededRandom(SEED + 2);
   for (let i = 0; i < 20 * SCALE; i++) {
-    const query = randomQuery(random);
+    const query = await nextQuery(random);
     const limits = { limit: pick(random, [1, 4, 10, 50]), maxReadBytes: pick(random, [0, 0, 0, 1, 1500]) };
     const rows = await indexed.pages(async (continuation) => {
-      const send = () => indexed.page(query.text, { ...limits, continuation, node: below(random, 3) });
+      const send = () => indexed.page(query.text, { ...limits, dialect: query.dialect, continuation, node: below(random, 3) });
       if (below(random, 10) === 0) await send();
       const page = await send();
       expect(page.items.length).toBeLessThanOrEqual(limits.limit);
@@ -63,9 +77,9 @@ test('at any page size, with each page on any node and some sent twice', async (
 test('while masters fail and partitions move', async () => {
   const random = seededRandom(SEED + 3);
   for (let round = 0; round < 3 * SCALE; round++) {
-    const queries = Array.from({ length: 6 }, () => randomQuery(random));
+    const queries = await Promise.all(Array.from({ length: 6 }, () => nextQuery(random)));
     const options = { limit: 10, maxReadBytes: 3000 };
-    const firstPages = await Promise.all(queries.map(({ text }) => indexed.page(text, options)));
+    const firstPages = await Promise.all(queries.map(({ text, dialect }) => indexed.page(text, { ...options, dialect })));
     const before = indexed.tables.partitionMap.owners;
     const [[from]] = [...indexed.tables.partitionMap.byShard].sort((a, b) => b[1].length - a[1].length);
     await indexed.startMove(from, (from + 1 + below(random, 2)) % 3, 1);
@@ -76,7 +90,7 @@ test('while masters fail and partitions move', async () => {
         // Half go on in the midst of it, and half once it is over.
         if (i % 2 === 0) await disturbed;
         const rest = start
-          ? await indexed.pages((continuation = start) => indexed.page(query.text, { ...options, continuation }))
+          ? await indexed.pages((continuation = start) => indexed.page(query.text, { ...options, dialect: query.dialect, continuation }))
           : [];
         await expectSame(query, [...items, ...rest]);
       }),
@@ -89,13 +103,13 @@ test('while masters fail and partitions move', async () => {
 test('the parts of a parallel query add up to the whole exactly once', async () => {
   const random = seededRandom(SEED + 4);
   for (let done = 0; done < 8 * SCALE; ) {
-    const query = randomQuery(random);
-    const { maxParts, plan } = await planOf(query.text);
+    const query = await nextQuery(random);
+    const { maxParts, plan } = await planOf(query);
     expect(maxParts, query.text).toBe(query.splits && plan.startsWith('On every shard') ? 12 : 0);
     if (maxParts === 0) continue;
     const of = 1 + below(random, maxParts);
     const parts = Array.from({ length: of }, (_, i) =>
-      indexed.query(query.text, { part: { number: i + 1, of }, limit: 20 }),
+      indexed.query(query.text, { part: { number: i + 1, of }, limit: 20, dialect: query.dialect }),
     );
     await expectSame(query, (await Promise.all(parts)).flat());
     done++;
@@ -107,12 +121,14 @@ test('DELETE removes the rows that SELECT finds', async () => {
   for (let i = 0; i < 12; i++) {
     const condition = `${randomCondition(random)} AND ${randomCondition(random)}`;
     const statement = (where: string) => `DELETE FROM shop s WHERE ${where} RETURNING id`;
+    const dialect = await dialectOf(`SELECT id FROM shop s WHERE ${condition}`);
     const deleted = await indexed.query(statement(condition), {
+      dialect,
       limit: pick(random, [2, 100]),
       maxReadBytes: pick(random, [0, 500]),
     });
     await expectSame(
-      { text: condition, opaque: statement(`CASE WHEN ${condition} THEN true END`), ordered: false },
+      { text: condition, opaque: statement(`CASE WHEN ${condition} THEN true END`), ordered: false, dialect },
       deleted,
     );
   }

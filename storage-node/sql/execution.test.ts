@@ -209,7 +209,7 @@ describe('prepared statements', () => {
   test('round NUMBER arithmetic as the request says', async () => {
     const third = (mathContext?) =>
       store.query('SELECT ? / 3 AS q FROM event LIMIT 1', { positional: [new Decimal(2)], mathContext });
-    expect(await third()).toEqual(['{"q":0.6666667}']);
+    expect(await third()).toEqual([`{"q":0.${'6'.repeat(33)}7}`]);
     expect(await third({ precision: 3, rounding: 'DOWN' })).toEqual(['{"q":0.666}']);
     expect((await failure(third({ precision: 0, rounding: 'HALF_EVEN' }))).code).toBe('QUERY_ERROR');
   });

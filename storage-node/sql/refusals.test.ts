@@ -33,7 +33,7 @@ test.each([
   ['SELECT id,\n  1 + 1 / (id - id) FROM shop', 'QUERY_ERROR', 2, 7, 'Division by zero'],
   ['SELECT name, count(*) FROM shop', 'QUERY_ERROR', 1, 8, 'GROUP BY'],
   ['SELECT * FROM shop LIMIT -1', 'QUERY_ERROR', 1, 26, 'not negative'],
-  ['INSERT INTO shop (region, id, size)\nVALUES (1, 2, "x")', 'QUERY_ERROR', 2, 15, 'cannot be cast to INTEGER'],
+  ['INSERT INTO shop (region, id, size)\nVALUES (1, 2, "x")', 'QUERY_ERROR', 2, 15, 'size must be of type INTEGER'],
   ['UPDATE shop SET size = 1 WHERE id = 1', 'QUERY_ERROR', 1, 1, 'region ='],
   ['SELECT * FROM shop WHERE geo_near(doc, doc, 1)', 'NOT_SUPPORTED', 1, 26, 'geo_near'],
 ])('%j is refused at its line and column', async (statement, code, line, column, words) => {

@@ -27,8 +27,9 @@ describe('a written value', () => {
     expect((await failure(update(clause, 'id'))).code).toBe('QUERY_ERROR');
   });
 
-  test('is cast at any depth', async () => {
-    expect(await update('SET t.list = [1.9, 2.9n, "3"]', 'list')).toEqual(['{"list":[1,2,3]}']);
+  test('is converted at any depth, without loss', async () => {
+    expect(await update('SET t.list = [1.0, 2n, "3"]', 'list')).toEqual(['{"list":[1,2,3]}']);
+    expect((await failure(update('SET t.list = [1.9]', 'list'))).message).toContain('list[0] must be of type INTEGER');
   });
 
   test('names the fields of a record in any case', async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Double } from '../../../model/value.js';
 import { below, seededRandom } from '../../../runtime/random.js';
-import { DEFAULT_MATH_CONTEXT } from '../eval/arithmetic.js';
+import { NO_ENVIRONMENT } from '../eval/frame.js';
 import { pack, unpack } from '../executor/packing.js';
 import { Sum } from './sum.js';
 
@@ -13,17 +13,17 @@ test('a sum of doubles is the nearest to the exact one, however its terms are sh
     for (const term of terms) shards[below(random, 3)].add(new Double(term));
     const whole = new Sum();
     for (const shard of shards) whole.merge(shard.save());
-    expect(whole.total(DEFAULT_MATH_CONTEXT)).toEqual(
+    expect(whole.total(NO_ENVIRONMENT)).toEqual(
       new Double(Number(terms.reduce((sum, term) => sum + BigInt(term), 0n))),
     );
   }
 });
 
-test('an average of LONGs is right where their sum wraps around', () => {
+test('a sum and an average of LONGs are right where no LONG holds the sum', () => {
   const shard = new Sum();
   for (const term of [9n, 7n]) shard.add(term * 10n ** 18n);
   const whole = new Sum();
   whole.merge(unpack(pack(shard.save())));
-  expect(whole.average(DEFAULT_MATH_CONTEXT)).toEqual(new Double(8e18));
-  expect(whole.total(DEFAULT_MATH_CONTEXT)).toBe(BigInt.asIntN(64, 16n * 10n ** 18n));
+  expect(String(whole.average(NO_ENVIRONMENT))).toBe('8000000000000000000');
+  expect(String(whole.total(NO_ENVIRONMENT))).toBe('16000000000000000000');
 });
