@@ -32,7 +32,7 @@ export interface Answer {
 
 /** The longest wait between attempts. News of a master or a partition ends it early. */
 const RETRY_MS = 20;
-const MISPLACED = new Set<ErrorCode>(['NOT_MASTER', 'WRONG_SHARD', 'STALE_CATALOG', 'UNAVAILABLE']);
+const MISPLACED = new Set<ErrorCode>(['NOT_MASTER', 'WRONG_SHARD', 'STALE_CATALOG', 'UNAVAILABLE', 'CONFLICT']);
 const BETTER_ELSEWHERE = new Set<ErrorCode>(['CONSISTENCY_NOT_MET', 'NOT_ENOUGH_REPLICAS', 'DATA_DAMAGED']);
 /** Stands for this node's address. */
 const HERE = '';

@@ -37,7 +37,11 @@ const times = (count: number, make) => Array.from({ length: count }, (_, i) => m
 
 describe('numbers', () => {
   test('money is exact through UPDATE, variables and sum', async () => {
-    const t = await table('(id INTEGER, owed NUMBER, PRIMARY KEY (id))', { id: 1, owed: '987654.32' }, { id: 2, owed: 0 });
+    const t = await table(
+      '(id INTEGER, owed NUMBER, PRIMARY KEY (id))',
+      { id: 1, owed: '987654.32' },
+      { id: 2, owed: 0 },
+    );
     await t.run('UPDATE % SET owed = owed + 0.01 WHERE id = 1');
     await t.run('UPDATE % SET owed = owed + ? * ? WHERE id = 2', 19.99, 3);
     await t.run('UPDATE % SET owed = owed - ? WHERE id = 2', '0.07');
@@ -51,7 +55,8 @@ describe('numbers', () => {
     expect(await t.run('SELECT n * 2 AS twice FROM % WHERE id = 1')).toEqual([{ twice: 2 ** 32 - 2 }]);
     expect(String((await t.run('SELECT sum(big) AS total FROM %'))[0].total)).toBe(String(2n ** 64n - 2n));
     expect(await t.refusal('UPDATE % SET n = n + 1 WHERE id = 1')).toContain('n must be of type INTEGER');
-    for (const amount of [Number.NaN, -Infinity, -0.5]) await t.refusal('UPDATE % SET big = big + ? WHERE id = 1', amount);
+    for (const amount of [Number.NaN, -Infinity, -0.5])
+      await t.refusal('UPDATE % SET big = big + ? WHERE id = 1', amount);
     await t.refusal('UPDATE % SET big = ? WHERE id = 1', 0.07 * 100);
     expect(await t.rows()).toEqual(rows);
   });
@@ -66,8 +71,17 @@ describe('numbers', () => {
 describe('comparisons', () => {
   let t;
   test('convert a constant or a variable as a put would', async () => {
-    const rows = [1, 2, 3].map((id) => ({ id, at: Date.UTC(2030, 5, id), size: 'small', f: id + 0.1, doc: { v: id === 1 ? 'one' : id } }));
-    t = await table('(id INTEGER, at TIMESTAMP(0), size ENUM(small, large), f FLOAT, doc JSON, PRIMARY KEY (id))', ...rows);
+    const rows = [1, 2, 3].map((id) => ({
+      id,
+      at: Date.UTC(2030, 5, id),
+      size: 'small',
+      f: id + 0.1,
+      doc: { v: id === 1 ? 'one' : id },
+    }));
+    t = await table(
+      '(id INTEGER, at TIMESTAMP(0), size ENUM(small, large), f FLOAT, doc JSON, PRIMARY KEY (id))',
+      ...rows,
+    );
     expect(await t.ids('id = ?', '2')).toEqual([2]);
     expect(await t.ids('NOT id IN ["1", "2"]')).toEqual([3]);
     expect(await t.ids('id IN ?', [1, '3', 2 ** 40])).toEqual([1, 3]);
@@ -130,10 +144,21 @@ describe('nothing given is ignored', () => {
   });
 
   test('UPDATE makes the fields that are missing, and refuses what it cannot do', async () => {
-    const t = await table('(id INTEGER, doc JSON, tags ARRAY(STRING), home RECORD(city STRING, zip INTEGER), PRIMARY KEY (id))', { id: 1 });
+    const t = await table(
+      '(id INTEGER, doc JSON, tags ARRAY(STRING), home RECORD(city STRING, zip INTEGER), PRIMARY KEY (id))',
+      { id: 1 },
+    );
     const update = (clause: string) => `UPDATE % t ${clause} WHERE id = 1`;
-    await t.run(update('SET t.doc.a.b = 1, t.home.city = "Oslo", ADD t.tags "x", ADD t.doc.list 2, PUT t.doc.map {"k": ?}'), null);
-    const row = { id: 1, doc: { a: { b: 1 }, list: [2], map: { k: null } }, tags: ['x'], home: { city: 'Oslo', zip: null } };
+    await t.run(
+      update('SET t.doc.a.b = 1, t.home.city = "Oslo", ADD t.tags "x", ADD t.doc.list 2, PUT t.doc.map {"k": ?}'),
+      null,
+    );
+    const row = {
+      id: 1,
+      doc: { a: { b: 1 }, list: [2], map: { k: null } },
+      tags: ['x'],
+      home: { city: 'Oslo', zip: null },
+    };
     expect(await t.rows()).toEqual([row]);
     expect(await t.refusal(update('SET t.doc.a.b.c = 1'))).toContain('cannot have a field c');
     expect(await t.refusal(update('SET t.doc.n = t.doc.n + 1'))).toContain('has no value');
@@ -146,7 +171,9 @@ describe('nothing given is ignored', () => {
 
   test('a row that was read earlier does not undo additions to its counter', async () => {
     await store.setLocalRegion('here');
-    const t = await table('(id INTEGER, name STRING, n LONG AS MR_COUNTER, PRIMARY KEY (id)) IN REGIONS here', { id: 1 });
+    const t = await table('(id INTEGER, name STRING, n LONG AS MR_COUNTER, PRIMARY KEY (id)) IN REGIONS here', {
+      id: 1,
+    });
     const { row } = await t.get({ id: 1 });
     await t.run('UPDATE % SET n = n + 7 WHERE id = 1');
     expect((await failure(t.put({ ...row, name: 'ours' }))).code).toBe('FAILED_PRECONDITION');
@@ -161,7 +188,10 @@ describe('nothing given is ignored', () => {
 describe('nothing fails and looks like success', () => {
   test('a batch is all or nothing unless asked otherwise', async () => {
     const t = await table('(owner STRING, id INTEGER, PRIMARY KEY (SHARD(owner), id))', { owner: 'a', id: 1 });
-    const writes = (more: object) => [{ put: { owner: 'a', id: 2 } }, { put: { owner: 'a', id: 1 }, ifAbsent: true, ...more }];
+    const writes = (more: object) => [
+      { put: { owner: 'a', id: 2 } },
+      { put: { owner: 'a', id: 1 }, ifAbsent: true, ...more },
+    ];
     expect(await t.batch(writes({}))).toMatchObject({ success: false, abortedAt: 1 });
     expect(await t.ids('true')).toEqual([1]);
     await t.batch([...writes({ abortIfUnsuccessful: false }), { delete: { owner: 'a', id: 9 } }]);
@@ -185,13 +215,24 @@ describe('nothing fails and looks like success', () => {
     await take(6, 1);
     expect((await sdk.put(t.name, { by: 'sdk' })).generatedValue).toBe(7);
     await take(8, 1500);
-    await Promise.all(times(10, (i) => (i % 2 ? t.put({ by: 'crowd' }) : t.run('INSERT INTO % (by) VALUES ("crowd")'))));
+    await Promise.all(
+      times(10, (i) => (i % 2 ? t.put({ by: 'crowd' }) : t.run('INSERT INTO % (by) VALUES ("crowd")'))),
+    );
     const counts = await t.run('SELECT by, count(*) AS n FROM % GROUP BY by');
-    expect(Object.fromEntries(counts.map(({ by, n }) => [by, n]))).toEqual({ hand: 1504, put: 1, upsert: 1, sdk: 1, crowd: 10 });
+    expect(Object.fromEntries(counts.map(({ by, n }) => [by, n]))).toEqual({
+      hand: 1504,
+      put: 1,
+      upsert: 1,
+      sdk: 1,
+      crowd: 10,
+    });
   });
 
   test('an identity outside the key moves past the values that writers give', async () => {
-    const t = await table('(id INTEGER, serial INTEGER GENERATED BY DEFAULT AS IDENTITY, PRIMARY KEY (id))', { id: 1, serial: 1 });
+    const t = await table('(id INTEGER, serial INTEGER GENERATED BY DEFAULT AS IDENTITY, PRIMARY KEY (id))', {
+      id: 1,
+      serial: 1,
+    });
     expect((await t.put({ id: 2 })).generated).toBe(2);
     await t.run('UPDATE % SET serial = 5000 WHERE id = 1');
     expect((await t.put({ id: 3 })).generated).toBe(5001);
@@ -214,7 +255,9 @@ describe('nothing fails and looks like success', () => {
     const call = promisify(raw.makeUnaryRequest.bind(raw, path, requestSerialize, responseDeserialize));
     const returned = await call({ statement: `DELETE FROM ${t.name} WHERE id < 400 RETURNING id` });
     expect([returned.rows.length, returned.continuation]).toEqual([2000, undefined]);
-    expect(await call({ statement: `DELETE FROM ${t.name}` })).toMatchObject({ rows: [{ json: '{"numRowsDeleted":3000}' }] });
+    expect(await call({ statement: `DELETE FROM ${t.name}` })).toMatchObject({
+      rows: [{ json: '{"numRowsDeleted":3000}' }],
+    });
     expect(await t.rows()).toEqual([]);
   });
 });
@@ -224,7 +267,10 @@ describe('no row goes missing', () => {
     const docs = [{ kind: 'a' }, {}, { kind: null }, null, undefined];
     const t = await table('(id INTEGER, doc JSON, PRIMARY KEY (id))', ...docs.map((doc, id) => ({ id, doc })));
     const groups = () => t.run('SELECT t.doc.kind AS kind, count(*) AS n FROM % t GROUP BY 1 ORDER BY kind');
-    const expected = [{ kind: 'a', n: 1 }, { kind: null, n: 4 }];
+    const expected = [
+      { kind: 'a', n: 1 },
+      { kind: null, n: 4 },
+    ];
     expect(await groups()).toEqual(expected);
     await store.execute(`CREATE INDEX by_kind ON ${t.name} (doc.kind AS STRING)`);
     expect(await groups()).toEqual(expected);
@@ -247,7 +293,9 @@ describe("Oracle's port", () => {
     const insert = await sdk.prepare(`DECLARE $doc JSON; INSERT INTO ${t.name} VALUES (3, $doc)`);
     await allRows(sdk, insert.set('$doc', { at }));
     await t.run('INSERT INTO % VALUES (4, ?)', { at });
-    expect(await allRows(sdk, `SELECT count(*) AS n FROM ${t.name} t WHERE t.doc.at = "${at.toISOString()}"`)).toEqual([{ n: 4 }]);
+    expect(await allRows(sdk, `SELECT count(*) AS n FROM ${t.name} t WHERE t.doc.at = "${at.toISOString()}"`)).toEqual([
+      { n: 4 },
+    ]);
     expect(await t.ids('t.doc.at = ?', at)).toEqual([1, 2, 3, 4]);
   });
 

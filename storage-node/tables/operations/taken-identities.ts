@@ -20,7 +20,7 @@ export class IdentityTaken extends KVStoreError {
   ) {
     const { column } = table.schema.identity as Identity;
     const advice = 'Retry, or restart its sequence with ALTER TABLE.';
-    super('UNAVAILABLE', `The values generated for ${column} of ${table.fullName} are in use. ${advice}`);
+    super('CONFLICT', `The values generated for ${column} of ${table.fullName} are in use. ${advice}`);
   }
 }
 
