@@ -39,8 +39,8 @@ async function read(contents, { name = 'in.csv', encoding, ...options } = {}) {
 
 const CLEAN = 'id,fullName,price,day,ok\n1,Zoë,1234.5,2024-02-01,true\n2,"Smith, J",-0.25,2024-03-25T13:05:00Z,false\n';
 const ROWS = [
-  '{"id":1,"fullName":"Zoë","price":1234.5,"day":"2024-02-01T00:00:00.000000000","ok":true}',
-  '{"id":2,"fullName":"Smith, J","price":-0.25,"day":"2024-03-25T13:05:00.000000000","ok":false}',
+  '{"id":1,"fullName":"Zoë","price":1234.5,"day":"2024-02-01T00:00:00.000000000Z","ok":true}',
+  '{"id":2,"fullName":"Smith, J","price":-0.25,"day":"2024-03-25T13:05:00.000000000Z","ok":false}',
 ];
 const dated = (first, second) => CLEAN.replace('2024-02-01', first).replace('2024-03-25T13:05:00Z', second);
 
@@ -90,7 +90,7 @@ describe('CSV', () => {
 
   test('an option settles what the file does not', async () => {
     const { rows } = await read('id;price;day\n1;1.234;01/02/2024\n', { decimal: 'comma', dateOrder: 'mdy' });
-    expect(rows).toEqual(['{"id":1,"price":1234,"day":"2024-01-02T00:00:00.000000000"}']);
+    expect(rows).toEqual(['{"id":1,"price":1234,"day":"2024-01-02T00:00:00.000000000Z"}']);
   });
 
   test('each bad row is named by line and column, and the others are read', async () => {

@@ -20,7 +20,7 @@ const SCHEMA = [
 const CUSTOMERS = ['Ada', 'Bjørn', '千尋', 'Dev', 'Eve', 'Femi'];
 const orderOf = (customer, i) => ({
   customer,
-  placed: '2030-01-31T09:30:00.123456789',
+  placed: '2030-01-31T09:30:00.123456789Z',
   status: i % 2 === 0 ? 'open' : 'paid',
   total: 19.99,
   weight: 1.5,

@@ -159,7 +159,7 @@ describe('the command line', () => {
       e ENUM(a, b), list ARRAY(INTEGER), r RECORD(x STRING), j JSON, PRIMARY KEY (id))`;
     const lines = [
       '{"id":1,"n":null,"f":null,"t":null,"s":null,"b":null,"ok":null,"e":null,"list":null,"r":null,"j":null}',
-      '{"id":9223372036854775807,"n":0.1000000000000000000000001,"f":12.07,"t":"2024-02-29T01:02:03.000000004","s":"=\\"a\\",\\n","b":"+/8=","ok":true,"e":"b","list":[1],"r":{"x":""},"j":{"k":[1.0,1]}}',
+      '{"id":9223372036854775807,"n":0.1000000000000000000000001,"f":12.07,"t":"2024-02-29T01:02:03.000000004Z","s":"=\\"a\\",\\n","b":"+/8=","ok":true,"e":"b","list":[1],"r":{"x":""},"j":{"k":[1.0,1]}}',
     ].map((line) => `${line}\n`);
     for (const name of ['source', 'csv', 'json']) await client.execute(`CREATE TABLE ${name}Copy ${definition}`);
     expect(await store.cli(['import', 'sourceCopy', '-'], lines.join(''))).toMatchObject({ code: 0, stderr: '' });

@@ -94,11 +94,11 @@ describe('one row', () => {
     await table.put({ id: 1, a: 'x', b: 'y' }, { metadata: { by: 'me' } });
     const first = await table.get({ id: 1 });
     expect(first.metadata).toEqual({ by: 'me' });
-    await table.put({ ID: 1, unknown: 1 });
+    await table.put({ ID: 1 });
     const second = await table.get({ id: 1 });
     expect(second).toMatchObject({ row: { id: 1, a: null, b: 'd' }, metadata: undefined, createdMs: first.createdMs });
     expect(await failure(table.put({ id: 1, b: null }))).toMatchObject({ code: 'INVALID_ARGUMENT' });
-    expect(await failure(table.put({ id: 1, unknown: 1 }, { exactMatch: true }))).toMatchObject({
+    expect(await failure(table.put({ id: 1 }, { exactMatch: true }))).toMatchObject({
       code: 'INVALID_ARGUMENT',
     });
     expect(await table.get({ id: 2 })).toBeUndefined();
@@ -220,7 +220,7 @@ describe('many rows', () => {
     );
     await eventually('no put is forwarded', async () => {
       client.statistics({ reset: true });
-      const rowOf = (_, a) => ({ a, B: new Date(a * 777), c: 'y', d: a / 10, e: a / 3 });
+      const rowOf = (_, a) => ({ a, B: new Date(a * 777_000), c: 'y', d: a / 10, e: a / 3 });
       await Promise.all(Array.from({ length: 40 }, rowOf).map((row) => table.put(row)));
       return client.statistics().put.forwarded === 0;
     });

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { formatJson } from '../../../model/json.js';
 import { Double } from '../../../model/value.js';
 import { below, seededRandom } from '../../../runtime/random.js';
 import { NO_ENVIRONMENT } from '../eval/frame.js';
@@ -24,6 +25,6 @@ test('a sum and an average of LONGs are right where no LONG holds the sum', () =
   for (const term of [9n, 7n]) shard.add(term * 10n ** 18n);
   const whole = new Sum();
   whole.merge(unpack(pack(shard.save())));
-  expect(String(whole.average(NO_ENVIRONMENT))).toBe('8000000000000000000');
-  expect(String(whole.total(NO_ENVIRONMENT))).toBe('16000000000000000000');
+  expect(formatJson(whole.average(NO_ENVIRONMENT))).toBe('8000000000000000000');
+  expect(formatJson(whole.total(NO_ENVIRONMENT))).toBe('16000000000000000000');
 });

@@ -90,7 +90,7 @@ export function testRowMethods(session) {
       n: 1.5,
       ts: new Date('2024-02-29'),
       bin: Buffer.of(1, 2),
-      j: '1970-01-01T00:00:00.000',
+      j: '1970-01-01T00:00:00.000Z',
     });
     for (const bad of [{ i: 2 ** 31 }, { s: 1 }, { e: 'blue' }, { fixed: Buffer.of(1) }, { u: 'x' }, { id: null }]) {
       expect(await codeOf(sdk.put('every', { id: 5, ...bad })), Object.keys(bad)[0]).toBe('ILLEGAL_ARGUMENT');
