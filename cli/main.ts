@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { register as registerBackup } from './backup-commands.js';
-import { reportFailure } from './failure.js';
+import { failOnLostOutput, reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOffline } from './offline-commands.js';
 import { register as registerOperator } from './operator-command.js';
@@ -28,12 +28,7 @@ registerOffline(program);
 registerNode(program);
 registerOperator(program);
 
-// A reader that has seen enough, such as `head`, is not a failure.
-process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') reportFailure(error);
-  process.exit();
-});
-
+failOnLostOutput();
 try {
   await program.parseAsync();
 } catch (error) {

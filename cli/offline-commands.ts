@@ -61,7 +61,15 @@ async function dump(path: string, flags: { records?: boolean; database?: string;
   const { dumpLog, dumpRecords } = await import('../storage-node/engine/tools/dump.js');
   const directory = await findOneStore(disk, path);
   const lines = flags.records ? dumpRecords(disk, systemClock, directory, flags) : dumpLog(disk, directory, flags);
-  for await (const line of lines) await printLine(JSON.stringify(line));
+  let printed = false;
+  for await (const line of lines) {
+    await printLine(JSON.stringify(line));
+    printed = true;
+  }
+  if (printed || flags.database === undefined) return;
+  throw new Error(
+    `There is nothing of a database named "${flags.database}". Without --database, the lines show the names.`,
+  );
 }
 
 async function salvage(path: string, out: string): Promise<void> {

@@ -4,6 +4,8 @@ import { once } from 'node:events';
 export const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 
+export const countLineBreaks = (text: string): number => text.match(/\r\n?|\n/g)?.length ?? 0;
+
 /** Control characters in data must not reach a terminal as commands. */
 export const printable = (text: string): string =>
   text.replace(/\p{Cc}/gu, (control) =>

@@ -1,20 +1,25 @@
 // `kvstore import` and `kvstore export`.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { clientOptionsOf, consistencyOption, durabilityOption, withClientOptions } from './client-options.js';
-import { wholeNumber } from './options.js';
+import { collect, encodingOption, once, wholeNumber } from './options.js';
 
 const FORMATS = ['jsonl', 'json', 'csv'];
 
 export function register(program: Command): void {
   withClientOptions(program.command('import'))
-    .description('load rows from a CSV, JSON or JSON Lines file')
+    .description('load rows from CSV, JSON, JSON Lines or GeoJSON, or an export of MongoDB or DynamoDB')
     .argument('<table>')
     .argument('<file>', '- for standard input')
     .addOption(new Option('--format <format>', 'by default, what the file looks like').choices(FORMATS))
-    .option('--encoding <name>', 'the code page of a file that is not Unicode, such as windows-1252')
+    .addOption(encodingOption())
     .option('--separator <character>', 'what separates the cells of CSV; by default, what the header uses', separator)
     .addOption(new Option('--decimal <mark>', 'whether 1.234 or 1,234 is the fraction').choices(['point', 'comma']))
     .addOption(new Option('--date-order <order>', 'whether 01/02/2024 starts with the day').choices(['dmy', 'mdy']))
+    .addOption(new Option('--epoch <unit>', 'a number for a timestamp counts these since 1970').choices(['s', 'ms']))
+    .option('--skip <name>', 'leave out this column or field of the file; may be repeated', collect)
+    .option('--skip-unknown', 'leave out every column and field that the table lacks')
+    .option('--allow-repeated-keys', 'of rows in the file that have one key, let the later replace the earlier')
+    .option('--keep-apostrophes', "in CSV, take the ' of '=1+1 as text, and not as a guard against formulas")
     .option('--keep-existing', 'skip a row whose key is in the table, instead of replacing it')
     .option('--max-errors <count>', 'stop after more bad rows than this', wholeNumber(0), 100)
     .addOption(durabilityOption())
@@ -27,7 +32,7 @@ export function register(program: Command): void {
     .description("write a table's rows, in key order")
     .argument('<table>')
     .addOption(new Option('--format <format>', "by default, the output's extension, or jsonl").choices(FORMATS))
-    .option('-o, --output <file>', 'write to a file instead of standard output')
+    .option('-o, --output <file>', 'write to a file instead of standard output', once)
     .option('--exact', 'in CSV, leave text that a spreadsheet would run as a formula as it is')
     .option('--bom', 'start CSV with a byte-order mark, by which Excel knows UTF-8')
     .addOption(consistencyOption())

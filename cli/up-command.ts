@@ -10,7 +10,7 @@ import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operat
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
 import { keyFileOption } from './backup/key-option.js';
 import { insecureOption, isLoopback, refuseOpenExposure } from './listening.js';
-import { portNumber, wholeNumber } from './options.js';
+import { encodingOption, once, portNumber, wholeNumber } from './options.js';
 import type { SpecFlags } from './up/wanted.js';
 
 interface Flags extends SpecFlags {
@@ -39,7 +39,8 @@ export function register(program: Command): void {
       portNumber,
     )
     .option('--data <dir>', 'where the data is kept', '.kvstore')
-    .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest')
+    .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest', once)
+    .addOption(encodingOption())
     .option('--restore <dest>', 'start a new store from the backups in this directory or s3:// URL')
     .option('--to <time>', 'with --restore: the time to go back to (default: the latest there is)')
     .option('--backup <name>', 'with --restore: the backup to start from')
@@ -80,11 +81,17 @@ async function run(flags: Flags): Promise<void> {
     onEvent: ({ reason, message }) => narrator.say(message, reason === 'Restoring' || reason === 'Restored'),
     onStatus: (status) => narrator.observe(status),
   });
-  void narrator.ready.then(() => process.stdout.write(welcome(store, flags.data)));
+  let isReady = false;
+  void narrator.ready.then(() => {
+    isReady = true;
+    process.stdout.write(welcome(store, flags.data));
+  });
   await Promise.race([interrupted, narrator.failed]).finally(async () => {
     const warning = await store.stop();
     if (warning) narrator.say(warning, true);
   });
+  if (!isReady)
+    throw new Error('Interrupted before the store was ready. It goes on from there when it is next started.');
 }
 
 async function localFiles(): Promise<LocalFiles> {

@@ -23,6 +23,21 @@ export function parseJson(text: string, dialect = OWN_DIALECT): Value {
   return value;
 }
 
+/** A number as it was written, for a reader that does not know yet what type it is to have. */
+export class Numeral {
+  constructor(readonly text: string) {}
+}
+
+export type WrittenJson = typeof JSON_NULL | Numeral | string | boolean | WrittenJson[] | Map<string, WrittenJson>;
+
+/** Like `parseJson`, but with numerals, and with room for what a file wraps around its values. */
+export function parseWrittenJson(text: string): WrittenJson {
+  const reader = new JsonReader(text, OWN_DIALECT, true);
+  const value = reader.value(-2 * MAX_VALUE_DEPTH);
+  reader.end();
+  return value as WrittenJson;
+}
+
 /** Both nulls are `null`. A timestamp is its text, binary is base64, and an enum is its symbol. */
 export function formatJson(value: Value): string {
   if (typeof value === 'string') return JSON.stringify(value);
@@ -64,6 +79,7 @@ class JsonReader {
   constructor(
     private readonly text: string,
     private readonly dialect: Dialect,
+    private readonly asWritten = false,
   ) {}
 
   value(depth: number): Value {
@@ -112,7 +128,8 @@ class JsonReader {
     if (!NUMBER_TEXT.test(this.text)) this.fail('a value');
     const start = this.at;
     this.at = NUMBER_TEXT.lastIndex;
-    return parseNumeric(this.text.slice(start, this.at)) as Value;
+    const text = this.text.slice(start, this.at);
+    return (this.asWritten ? new Numeral(text) : parseNumeric(text)) as Value;
   }
 
   private string(): string {

@@ -1,42 +1,45 @@
-// Matches the names in a file with a table's columns.
-import type { ColumnDescription, TableDescription } from '../../client/schema.js';
+// Matches the names in a file with a table's columns, and with the fields of its records.
+import { type Field, fieldOf, type RecordType } from '../../model/type.js';
+import type { Schema } from './schema.js';
 
 const loose = (name: string) => name.toLowerCase().replace(/[\s_-]/g, '');
 
+/** "Item Type" stands for itemType, unless the record has item_type as well. */
+export function findField(type: RecordType, name: string): Field | undefined {
+  const exact = fieldOf(type, name);
+  if (exact) return exact;
+  let byLooseName = looseNames.get(type);
+  if (!byLooseName) {
+    looseNames.set(type, (byLooseName = new Map()));
+    for (const field of type.fields) {
+      byLooseName.set(loose(field.name), byLooseName.has(loose(field.name)) ? undefined : field);
+    }
+  }
+  return byLooseName.get(loose(name));
+}
+
+const looseNames = new WeakMap<RecordType, Map<string, Field | undefined>>();
+
 export class Columns {
-  readonly table: TableDescription;
+  readonly table: Schema;
+  /** The column that the store gives a value when a row has none. */
+  readonly generated: string | undefined;
   /** The key columns that every row must have a value for. */
   readonly required: readonly string[];
-  readonly #byName: ReadonlyMap<string, ColumnDescription>;
+  /** A row of nothing but empty text has a key. */
+  readonly allowsEmptyKey: boolean;
 
-  constructor(table: TableDescription) {
+  constructor(table: Schema) {
     this.table = table;
-    const { columns, jsonCollection, primaryKey } = table;
-    // "Item Type" stands for itemType, unless the table has item_type as well, or takes fields of any name.
-    const loosely = columns.filter(
-      (a) => !jsonCollection && columns.every((b) => a === b || loose(a.name) !== loose(b.name)),
+    this.generated = table.identity?.column ?? table.generatedUuid;
+    this.required = table.primaryKey.filter((name) => name !== this.generated);
+    this.allowsEmptyKey = table.primaryKey.every(
+      (name) => name !== this.generated && this.find(name)?.type.kind === 'STRING',
     );
-    this.#byName = new Map([
-      ...loosely.map((column) => [` ${loose(column.name)}`, column] as const),
-      ...columns.flatMap((column) => [[column.name.toLowerCase(), column] as const, [column.name, column] as const]),
-    ]);
-    this.required = primaryKey.filter((name) => !this.find(name)?.generated);
   }
 
-  find(name: string): ColumnDescription | undefined {
-    const byName = this.#byName;
-    return byName.get(name) ?? byName.get(name.trim().toLowerCase()) ?? byName.get(` ${loose(name)}`);
-  }
-
-  /** Says so if two of the names mean the same column. */
-  repeated(names: readonly string[]): string | undefined {
-    const seen = new Map<string, string>();
-    for (const name of names) {
-      const meant = this.find(name)?.name ?? (this.table.jsonCollection && name);
-      if (!meant) continue;
-      if (seen.has(meant)) return `"${seen.get(meant)}" and "${name}" both stand for ${meant}. Remove or rename one.`;
-      seen.set(meant, name);
-    }
-    return undefined;
+  /** A JSON collection takes fields of any name, so there only case does not matter. */
+  find(name: string): Field | undefined {
+    return (this.table.jsonCollection ? fieldOf : findField)(this.table.rowType, name);
   }
 }

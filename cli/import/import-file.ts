@@ -4,6 +4,7 @@ import type { MapValue } from '../../model/value.js';
 import { Progress } from '../progress.js';
 import { counted } from '../text.js';
 import { type ReadOptions, readRows } from './read-rows.js';
+import { schemaOf } from './schema.js';
 import { Source } from './source.js';
 import { RowWriter } from './write-rows.js';
 
@@ -11,7 +12,6 @@ import { RowWriter } from './write-rows.js';
 const PATIENCE_MS = 60_000;
 
 export interface ImportOptions extends ReadOptions {
-  readonly encoding?: string | undefined;
   readonly keepExisting?: boolean | undefined;
   readonly maxErrors: number;
 }
@@ -32,10 +32,9 @@ export async function importFile(
   try {
     const table = store.table<MapValue>(name);
     const description = await table.describe({ timeoutMs: client.timeoutMs ?? 5000 });
-    const rows = await readRows(source, description, options, (message) => progress.say(`note: ${message}`));
+    const rows = await readRows(source, schemaOf(description), options, (message) => progress.say(`note: ${message}`));
     writer = new RowWriter({
       table,
-      primaryKey: description.primaryKey,
       keepExisting: options.keepExisting ?? false,
       maxErrors: options.maxErrors,
       onBadRow: (problem) => progress.say(`${source.name}, ${problem}`),
@@ -51,10 +50,11 @@ export async function importFile(
   if (bad > 0) throw new Error(`${counted(bad, 'row')} could not be imported. The lines above say why.`);
 }
 
-function summaryOf({ written, replaced, kept }: RowWriter['counts'], table: string): string {
+function summaryOf({ written, replaced, kept, expired }: RowWriter['counts'], table: string): string {
   return [
     `Imported ${written} ${written === 1 ? 'row' : 'rows'} into ${table}.`,
     ...(replaced > 0 ? [`${replaced} of them replaced a row with the same key.`] : []),
+    ...(expired > 0 ? [`${expired} of them had expired, and will not be seen.`] : []),
     ...(kept > 0 ? [`Skipped ${kept} whose key was there already.`] : []),
   ].join(' ');
 }

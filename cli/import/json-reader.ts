@@ -1,8 +1,12 @@
 // Reads JSON Lines, a JSON array of objects, or objects one after another, holding only one of them at a time.
 import { messageOf } from '../../model/errors.js';
-import { excerpt, parseJson } from '../../model/json.js';
+import { parseWrittenJson } from '../../model/json.js';
+import { countLineBreaks } from '../text.js';
+import type { Columns } from './columns.js';
+import { type Envelope, findEnvelope } from './foreign/envelope.js';
+import { fieldsOf } from './foreign/fields.js';
 import { type InputRecord, MAX_RECORD_LENGTH, type RecordReader } from './records.js';
-import { countLineBreaks, type Source } from './source.js';
+import type { Source } from './source.js';
 
 const HEAD_LENGTH = 64 * 1024;
 
@@ -13,25 +17,32 @@ interface Piece {
   readonly column: number;
 }
 
-/** Which of the three layouts a file has is seen from its start, whatever it is called. */
-export async function openJson(source: Source): Promise<RecordReader> {
-  const head = (await source.head(HEAD_LENGTH)).replace(/^(\s*(\/\/|#|```).*)*\s*/, '');
-  const spansLines = head.startsWith('[') || /^\{([^\r\n]*[[{,])?[ \t]*[\r\n]\s*"/.test(head);
+/** Which layout a file has is seen from its start, whatever it is called. */
+export async function openJson(
+  source: Source,
+  columns: Columns,
+  note: (message: string) => void,
+): Promise<RecordReader> {
+  const whole = (await source.head(HEAD_LENGTH)).slice(0, HEAD_LENGTH);
+  const head = whole.replace(/^(\s*(\/\/|#|```).*)*\s*/, '');
+  const envelope = findEnvelope(whole, source.name, columns, note);
+  const spansLines = envelope || head.startsWith('[') || /^\{([^\r\n]*[[{,])?[ \t]*[\r\n]\s*"/.test(head);
   return {
-    cells: false,
+    heading: undefined,
     suggestsDecimalComma: false,
     async *records() {
-      for await (const pieces of spansLines ? splitValues(source) : splitLines(source)) yield pieces.map(recordOf);
+      for await (const pieces of spansLines ? splitValues(source, envelope) : splitLines(source)) {
+        yield pieces.map((piece) => recordOf(piece, columns, envelope !== undefined));
+      }
     },
   };
 }
 
-function recordOf({ text, line, column }: Piece): InputRecord {
+function recordOf({ text, line, column }: Piece, columns: Columns, enveloped: boolean): InputRecord {
   try {
-    const value = parseJson(text);
-    if (!(value instanceof Map))
-      return { line, column, problem: `a row must be a JSON object, not ${excerpt(value)}.` };
-    return { line, fields: Array.from(value, ([name, member]) => ({ name, value: member })), length: text.length };
+    const value = parseWrittenJson(text);
+    if (value instanceof Map) return { line, ...fieldsOf(value, columns, enveloped), length: text.length };
+    return { line, column, problem: `a row must be a JSON object, not ${text.trim().slice(0, 60)}.` };
   } catch (error) {
     const [, character = 1, expected] = /at character (\d+): (.*)/.exec(messageOf(error)) ?? [];
     const before = text.slice(0, Number(character) - 1);
@@ -66,30 +77,39 @@ async function* splitLines(source: Source): AsyncGenerator<Piece[], void> {
 }
 
 /** Finds where each value starts and ends, by its brackets and quotes. Parsing it is left to `recordOf`. */
-async function* splitValues(source: Source): AsyncGenerator<Piece[], void> {
+async function* splitValues(source: Source, envelope: Envelope | undefined): AsyncGenerator<Piece[], void> {
   let [line, column, depth] = [1, 0, 0];
   let [inArray, inString, escaped] = [false, false, false];
   let previous = '';
   let piece: { text: string; line: number; column: number } | undefined;
+  /** Of the envelope: how much of its start is still to come, and what follows its rows. */
+  let opening = envelope?.opening.length ?? 0;
+  let closing: string | undefined;
   for await (const chunk of source.text()) {
+    if (closing !== undefined) {
+      if ((closing += chunk).length > MAX_RECORD_LENGTH) throw tooLong(source, line);
+      continue;
+    }
     const pieces: Piece[] = [];
     let from = 0;
     const endPiece = (to: number) => {
       if (piece) pieces.push({ ...piece, text: piece.text + chunk.slice(from, to) });
       [piece, inString] = [undefined, false];
     };
-    for (let at = 0; at < chunk.length; at++) {
+    for (let at = 0; at < chunk.length && closing === undefined; at++) {
       const character = chunk[at] as string;
       const lineBreak = character === '\n' || character === '\r';
       if (!lineBreak) column++;
       else if (character === '\r' || previous !== '\r') [line, column] = [line + 1, 0];
       previous = character;
+      if (opening-- > 0) continue;
       if (inString && !lineBreak) {
         inString = escaped || character !== '"';
         escaped = !escaped && character === '\\';
       } else if (depth === 0 && (lineBreak || character === ',' || character === (inArray ? ']' : '['))) {
         endPiece(at);
         if (!lineBreak && character !== ',') inArray = !inArray;
+        if (envelope && !inArray) closing = chunk.slice(at + 1);
       } else if (piece || !/\s/.test(character)) {
         if (!piece) [piece, from] = [{ text: '', line, column }, at];
         [inString, escaped] = [character === '"', false];
@@ -109,4 +129,5 @@ async function* splitValues(source: Source): AsyncGenerator<Piece[], void> {
   if (piece) yield [piece];
   if (inArray)
     throw new Error(`${source.name}, line ${line}: the array has no closing "]". The file may be cut short.`);
+  envelope?.close(closing ?? '');
 }

@@ -1,20 +1,30 @@
-// Turns a record of the file into a row of the table. It is stricter than the store, which takes any text for a
-// BOOLEAN, and it understands more spellings.
-import type { ColumnDescription } from '../../client/schema.js';
-import { coerce, parseBase64 } from '../../model/coerce.js';
+// Turns a record of the file into a row of the table.
+import { coerce, coerceField } from '../../model/coerce.js';
 import { messageOf } from '../../model/errors.js';
-import { excerpt, formatJson, parseJson } from '../../model/json.js';
-import { parseNumeric, toDouble } from '../../model/numeric.js';
-import { parseTimestamp, type Timestamp } from '../../model/timestamp.js';
-import { isNumericKind, type NumericKind } from '../../model/type.js';
-import { isNull, isNumeric, type MapValue, type Value } from '../../model/value.js';
+import { formatJson } from '../../model/json.js';
+import type { Timestamp } from '../../model/timestamp.js';
+import { type Field as Column, JSON_TYPE, type Type } from '../../model/type.js';
+import { Double, Float, isNull, type MapValue, type Value } from '../../model/value.js';
 import type { Columns } from './columns.js';
-import type { Field, RecordReader } from './records.js';
-import { Ambiguity, type DateOrder, type DecimalMark, dateReadings, Evidence, numberReadings } from './spellings.js';
+import { EXPIRES, METADATA, NEVER, unescapedName } from './marks.js';
+import { type Field, type Fields, FileFault } from './records.js';
+import { type Conventions, twoSpellings, ValueReader } from './value-reader.js';
 
-export interface Conventions {
-  readonly decimal?: DecimalMark | undefined;
-  readonly dateOrder?: DateOrder | undefined;
+export interface BuildOptions extends Conventions {
+  /** Names in the file to leave out. A field of a record is named by its path. */
+  readonly skip?: readonly string[] | undefined;
+}
+
+export interface BuiltRow {
+  /** What the file gives, as the store will hold it. A column that is left to the store is absent. */
+  readonly row: MapValue;
+  /** The same, in the forms that a put takes. */
+  readonly given: MapValue;
+  /** Equal for rows of one key. Undefined if the store is to generate a part of it. */
+  readonly key: string | undefined;
+  /** 0 for never. */
+  readonly expiresMs: number | undefined;
+  readonly metadata: Value | undefined;
 }
 
 /** What is wrong with one field, or with the lack of one. */
@@ -27,168 +37,108 @@ export class FieldError extends Error {
   }
 }
 
-const BOOLEANS = new Map([
-  ...['true', 't', 'yes', 'y', '1'].map((word) => [word, true] as const),
-  ...['false', 'f', 'no', 'n', '0'].map((word) => [word, false] as const),
-]);
-
-/** March 1973 in milliseconds. A smaller number is more likely seconds, or a spreadsheet's count of days. */
-const MIN_EPOCH_MS = 1e11;
-const MAX_IGNORED = 50;
+const MAX_UNKNOWN = 50;
+const EXPIRY_TYPE: Type = { kind: 'TIMESTAMP', precision: 3 };
 
 export class RowBuilder {
-  /** The names in the file that the table has no column for. */
-  readonly ignored = new Set<string>();
+  readonly values: ValueReader;
+  /** The first names in the file that the table has no place for. */
+  readonly unknown = new Set<string>();
+  /** Those of `skip` that the file has not shown yet. */
+  readonly unmet: Set<string>;
+  readonly #skip: ReadonlySet<string>;
   readonly #columns: Columns;
-  readonly #reader: RecordReader;
-  readonly #conventions: Conventions;
-  readonly #evidence: ReadonlyMap<ColumnDescription, { marks: Evidence<DecimalMark>; orders: Evidence<DateOrder> }>;
 
-  constructor(columns: Columns, reader: RecordReader, conventions: Conventions) {
+  constructor(columns: Columns, suggestsDecimalComma: boolean, options: BuildOptions) {
     this.#columns = columns;
-    this.#reader = reader;
-    this.#conventions = conventions;
-    const [marks, orders] = [new Evidence<DecimalMark>(), new Evidence<DateOrder>()];
-    this.#evidence = new Map(
-      columns.table.columns.map((column) => [column, { marks: new Evidence(marks), orders: new Evidence(orders) }]),
-    );
+    this.#skip = new Set(options.skip);
+    this.unmet = new Set(options.skip);
+    this.values = new ValueReader(options, suggestsDecimalComma, (path, known) => this.#isLeftOut(path, known));
   }
 
-  /** Learns from a record how the file writes numbers and dates. True if it has a value that depends on that. */
-  observe(fields: readonly Field[]): boolean {
-    let ambiguous = false;
-    for (const { name, value } of fields) {
-      const column = this.#columns.find(name);
-      const evidence = column && this.#evidence.get(column);
-      if (!evidence || typeof value !== 'string') continue;
-      if (column.type === 'TIMESTAMP' && evidence.orders.observe(dateReadings(value.trim()))) ambiguous = true;
-      if (isNumericKind(column.type) && evidence.marks.observe(numberReadings(value.trim()))) ambiguous = true;
+  /** The column of each field that is not left out; undefined for any other that has a place. Throws a FieldError. */
+  match(fields: readonly Field[]): Map<Field, Column | undefined> {
+    const matched = new Map<Field, Column | undefined>();
+    const spellings = new Map<string, string>();
+    for (const field of fields) {
+      const { name, unnamed } = field;
+      const column = unnamed ? undefined : this.#columns.find(name);
+      const isFree = name === EXPIRES || name === METADATA || (this.#columns.table.jsonCollection && !unnamed);
+      if (this.#isLeftOut(name, column !== undefined || isFree)) continue;
+      const meant = column?.name ?? name;
+      const earlier = spellings.get(meant);
+      if (earlier !== undefined) throw new FieldError(undefined, twoSpellings(earlier, name, meant));
+      spellings.set(meant, name);
+      matched.set(field, column);
     }
-    return ambiguous;
+    return matched;
   }
 
   /** Throws a FieldError. */
-  build(fields: readonly Field[]): MapValue {
-    const row: MapValue = new Map();
-    for (const field of fields) {
-      const column = this.#columns.find(field.name);
+  build({ fields, extended = false }: Fields): BuiltRow {
+    const [row, given]: [MapValue, MapValue] = [new Map(), new Map()];
+    let expiresMs: number | undefined;
+    let metadata: Value | undefined;
+    let failure: FieldError | undefined;
+    for (const [field, column] of this.match(fields)) {
       try {
-        if (column && row.has(column.name)) throw new Error(`the row gives ${column.name} twice.`);
-        const value = column ? this.#convert(field.value, column) : this.#free(field);
-        if (value !== undefined) row.set(column?.name ?? field.name, value);
+        if (field.value === null && !column) continue;
+        if (field.name === EXPIRES) expiresMs = this.#expiry(field);
+        else if (field.name === METADATA) metadata = this.#read(field, JSON_TYPE, METADATA, false) ?? undefined;
+        else {
+          const name = column?.name ?? unescapedName(field.name);
+          const value = this.#read(field, column?.type ?? JSON_TYPE, name, extended);
+          if (this.#isLeftToStore(value, field, column)) continue;
+          given.set(name, value);
+          if (isNull(value) && this.#columns.required.includes(name)) continue;
+          row.set(name, column ? coerceField(value, column, name) : value);
+        }
       } catch (error) {
-        throw new FieldError(field, error);
+        if (error instanceof FileFault) throw new FieldError(field, error);
+        // The other fields are still read, for what they show of the file as a whole.
+        failure ??= new FieldError(field, error);
       }
     }
-    const missing = this.#columns.required.find((name) => isNull(row.get(name) ?? null));
-    if (missing === undefined) return row;
+    if (failure) throw failure;
+    const missing = this.#columns.required.find((name) => !row.has(name));
+    if (missing === undefined) return { row, given, key: this.#keyOf(row), expiresMs, metadata };
     const field = fields.find(({ name }) => this.#columns.find(name)?.name === missing);
     throw new FieldError(field, `the key column ${missing} has no value.`);
   }
 
-  #free({ name, value, cell }: Field): Value | undefined {
-    if (this.#columns.table.jsonCollection && (name !== '' || !cell)) {
-      return this.#reader.cells ? (value === null ? undefined : jsonOfCell(value as string)) : value;
+  #isLeftOut(name: string, known: boolean): boolean {
+    if (this.#skip.has(name)) {
+      this.unmet.delete(name);
+      return true;
     }
-    if (this.ignored.size < MAX_IGNORED) this.ignored.add(name || `(column ${cell}, which has no name)`);
-    return undefined;
+    if (!known && this.unknown.size < MAX_UNKNOWN) this.unknown.add(name);
+    return !known;
   }
 
-  /** Gives nothing for a value that is left to the store. */
-  #convert(value: Value, column: ColumnDescription): Value | undefined {
-    const { type } = column;
-    if (
-      value === null ||
-      (value === '' && type !== 'STRING' && type !== 'BINARY' && (type !== 'JSON' || this.#reader.cells))
-    ) {
-      return column.nullable && !column.generated && type !== 'JSON' ? null : undefined;
-    }
-    if (type === 'TIMESTAMP' && isNumeric(value)) return epochMsOf(value);
-    if (typeof value !== 'string') return isNumericKind(type) ? checked(value, type) : value;
-    if (type === 'STRING') return value;
-    if (type === 'JSON') return this.#reader.cells ? jsonOfCell(value) : value;
-    const text = value.trim();
-    if (isNumericKind(type)) return checked(this.#number(text, column), type);
-    if (type === 'TIMESTAMP') return this.#timestamp(text, column);
-    if (type === 'BOOLEAN') return BOOLEANS.get(text.toLowerCase()) ?? refuse(text, 'true or false');
-    if (type === 'BINARY') return parseBase64(text) ?? refuse(text, 'base64');
-    if (type !== 'ENUM') return this.#reader.cells ? parseJson(text) : value;
-    const alike = column.symbols.filter((symbol) => symbol.toLowerCase() === text.toLowerCase());
-    if (alike.includes(text)) return text;
-    return alike.length === 1 ? alike[0] : refuse(text, `one of ${column.symbols.join(', ')}`);
+  #read({ value, cell, quoted = false }: Field, type: Type, path: string, extended: boolean): Value {
+    if (value === null) return null;
+    const place = { path, extended };
+    return cell ? this.values.cell(value as string, quoted, type, place) : this.values.read(value, type, place);
   }
 
-  #number(text: string, column: ColumnDescription): Value {
-    if (/^(NaN|[+-]?Infinity)$/.test(text)) return parseNumeric(text) as Value;
-    const readings = numberReadings(text);
-    // In an ordinary file 1.234 is a fraction, but no one writes 12.000 to mean a count of twelve.
-    const ordinary = !this.#reader.suggestsDecimalComma && text.includes('.') && !/INTEGER|LONG/.test(column.type);
-    const verdict = this.#evidence.get(column)?.marks.verdict ?? (ordinary ? 'point' : undefined);
-    const chosen = choose(
-      readings,
-      this.#conventions.decimal,
-      verdict,
-      () =>
-        `"${text}" may be ${readings.point} or ${readings.comma}. Say which with --decimal point or --decimal comma.`,
-    );
-    const hint = this.#conventions.decimal ? `a number with a decimal ${this.#conventions.decimal}` : 'a number';
-    return parseNumeric(chosen ?? '') ?? refuse(text, `${hint}. Write digits alone, with any minus sign in front`);
+  /** SQL NULL in a JSON column is written by leaving the column out, since a put takes null for JSON's. */
+  #isLeftToStore(value: Value, field: Field, column: Column | undefined): boolean {
+    if (!column || column.type.kind === 'JSON') return value === null;
+    const { generated, table } = this.#columns;
+    if (column.name !== generated) return value === null && !column.nullable;
+    return isNull(value) && (!field.value || !column.nullable || table.primaryKey.includes(generated));
   }
 
-  #timestamp(text: string, column: ColumnDescription): Timestamp | Value {
-    if (/^-?\d+(\.\d+)?$/.test(text)) return epochMsOf(parseNumeric(text) as Value);
-    const readings = dateReadings(text);
-    const chosen = choose(
-      readings,
-      this.#conventions.dateOrder,
-      this.#evidence.get(column)?.orders.verdict,
-      () =>
-        `"${text}" may be ${readings.dmy?.slice(0, 10)} or ${readings.mdy?.slice(0, 10)}. Say which with --date-order dmy or --date-order mdy.`,
-    );
-    return (
-      parseTimestamp(chosen ?? text) ??
-      refuse(text, 'a date that can be read. Write it as 2024-01-31 or 2024-01-31T13:45:00Z')
-    );
+  #expiry(field: Field): number | undefined {
+    if (field.value === NEVER) return 0;
+    const value = coerce(this.#read(field, EXPIRY_TYPE, EXPIRES, false), EXPIRY_TYPE, EXPIRES);
+    return (value as Timestamp | null)?.epochMs;
   }
-}
 
-/** An option rules. Otherwise a text that has one reading has that one, and the rest follow the file's verdict. */
-function choose<Choice extends string>(
-  readings: Partial<Record<Choice, string>>,
-  option: Choice | undefined,
-  verdict: Choice | 'mixed' | undefined,
-  explain: () => string,
-): string | undefined {
-  if (option) return readings[option];
-  const [a, b] = Object.values<string | undefined>(readings);
-  if (a === undefined || b === undefined || a === b) return a ?? b;
-  if (verdict === undefined || verdict === 'mixed') throw new Ambiguity(explain());
-  return readings[verdict as Choice];
-}
-
-/** The store would convert the value too. Doing it here as well lets the message name the cell. */
-function checked(value: Value, kind: NumericKind): Value {
-  coerce(value, { kind }, 'the value');
-  return value;
-}
-
-function epochMsOf(value: Value): Value {
-  if (isNumeric(value) && Math.abs(toDouble(value)) >= MIN_EPOCH_MS) return value;
-  throw new Error(
-    `${formatJson(value)} may be a spreadsheet's serial date, or seconds since 1970. Write the date as 2024-01-31.`,
-  );
-}
-
-/** A cell is JSON if it reads as JSON, and otherwise a string. One that starts as an object or array must be one. */
-export function jsonOfCell(text: string): Value {
-  try {
-    return parseJson(text);
-  } catch (error) {
-    if (/^\s*[[{]/.test(text)) throw error;
-    return text;
+  #keyOf(row: MapValue): string | undefined {
+    const values = this.#columns.table.primaryKey.map((name) => row.get(name));
+    if (values.includes(undefined)) return undefined;
+    const isZero = (value: Value) => (value instanceof Double || value instanceof Float) && value.value === 0;
+    return formatJson((values as Value[]).map((value) => (isZero(value) ? 0 : value)));
   }
-}
-
-function refuse(text: string, what: string): never {
-  throw new Error(`${excerpt(text)} is not ${what}.`);
 }

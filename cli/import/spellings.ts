@@ -3,9 +3,7 @@
 
 export type DecimalMark = 'point' | 'comma';
 export type DateOrder = 'dmy' | 'mdy';
-
-/** The text can be read in two ways. */
-export class Ambiguity extends Error {}
+export type EpochUnit = 's' | 'ms';
 
 const ungrouped = (digits: string) => digits.replace(/[.,\s'’]/g, '');
 
@@ -64,6 +62,16 @@ function clockOf(time: RegExpExecArray | null): string | undefined {
   return `${String(hour).padStart(2, '0')}:${minutes}:${seconds}${fraction ? `.${fraction}` : ''}${zone}`;
 }
 
+/** As in 203101311345, or 310131134500 with a year of two digits, or with the day or the month first. */
+const PACKED_DATE =
+  /^(?:(?:19|2[01])?\d\d(?:0[1-9]|1[0-2])[0-3]\d|[0-3]\d[0-3]\d(?:19|20)\d\d)(?:[01]\d|2[0-3])(?:[0-5]\d){1,2}$/;
+
+/**
+ * Whether a number can only be milliseconds since 1970. With fewer digits it may be seconds or a spreadsheet's days, and
+ * with more, microseconds.
+ */
+export const isPlainlyMs = (text: string): boolean => /^-?[1-9]\d{11,12}$/.test(text) && !PACKED_DATE.test(text);
+
 /** Which of two conventions a column follows, judging by those of its values that fit only one. */
 export class Evidence<Choice extends string> {
   readonly #seen = new Set<Choice>();
@@ -74,13 +82,11 @@ export class Evidence<Choice extends string> {
     this.#wider = wider;
   }
 
-  /** True if the value fits both, with different meanings. */
-  observe(readings: Partial<Record<Choice, string>>): boolean {
+  observe(readings: Partial<Record<Choice, string>>): void {
     const fitting = (Object.keys(readings) as Choice[]).filter((choice) => readings[choice] !== undefined);
-    if (fitting.length !== 1) return new Set(Object.values(readings)).size > 1;
+    if (fitting.length !== 1) return;
     this.#seen.add(fitting[0] as Choice);
     this.#wider?.observe(readings);
-    return false;
   }
 
   get verdict(): Choice | 'mixed' | undefined {

@@ -1,16 +1,15 @@
 // Writes a file's rows, many at a time, and accounts for every one of them.
 import type { Table } from '../../client/index.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
-import { formatJson } from '../../model/json.js';
-import type { MapValue, Value } from '../../model/value.js';
+import type { MapValue } from '../../model/value.js';
 import type { InputRow } from './read-rows.js';
+import type { BuiltRow } from './row-builder.js';
 
 const MAX_IN_FLIGHT = 512;
 const MAX_IN_FLIGHT_LENGTH = 8 * 1024 * 1024;
 
 export interface WritePlan {
   readonly table: Table<MapValue>;
-  readonly primaryKey: readonly string[];
   /** Leave alone the rows that are there already. */
   readonly keepExisting: boolean;
   readonly maxErrors: number;
@@ -18,7 +17,7 @@ export interface WritePlan {
 }
 
 export class RowWriter {
-  readonly counts = { written: 0, replaced: 0, kept: 0, bad: 0 };
+  readonly counts = { written: 0, replaced: 0, kept: 0, expired: 0, bad: 0 };
   readonly #plan: WritePlan;
   /** By key. Of two rows with one key the later must win, so it waits for the earlier. */
   readonly #inFlight = new Map<string | number, Promise<void>>();
@@ -52,10 +51,12 @@ export class RowWriter {
           this.#reject(input.line, input.problem);
           continue;
         }
-        const key = this.#keyOf(input.row);
+        const key = input.key ?? this.#sent++;
+        // The store can only pass over the keys of a file once it has seen them.
+        if (input.key === undefined && this.#sent === 1) await Promise.all(this.#inFlight.values());
         if (this.#inFlight.has(key)) await this.#inFlight.get(key);
         this.#inFlightLength += input.length;
-        const written = this.#write(input.row, input.line).then(() => {
+        const written = this.#write(input, input.line).then(() => {
           this.#inFlight.delete(key);
           this.#inFlightLength -= input.length;
           this.#onRoom?.();
@@ -65,17 +66,14 @@ export class RowWriter {
     }
   }
 
-  #keyOf(row: MapValue): string | number {
-    const values = this.#plan.primaryKey.map((name) => row.get(name));
-    return values.includes(undefined) ? this.#sent++ : formatJson(values as Value[]);
-  }
-
-  async #write(row: MapValue, line: number): Promise<void> {
+  async #write({ given, expiresMs, metadata }: BuiltRow, line: number): Promise<void> {
     try {
-      const options = { ifAbsent: this.#plan.keepExisting, returnPrevious: 'version' } as const;
-      const { success, previousVersion } = await this.#plan.table.put(row, options);
+      const ifAbsent = this.#plan.keepExisting;
+      const options = { ifAbsent, returnPrevious: 'version', overrideIdentity: true, expiresMs, metadata } as const;
+      const { success, previousVersion } = await this.#plan.table.put(given, options);
       this.counts[success ? 'written' : 'kept']++;
       if (success && previousVersion) this.counts.replaced++;
+      if (success && expiresMs && expiresMs <= Date.now()) this.counts.expired++;
     } catch (error) {
       const code = error instanceof KVStoreError && error.code;
       if (code === 'INVALID_ARGUMENT' || code === 'LIMIT_EXCEEDED')

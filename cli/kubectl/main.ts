@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // `kubectl kvstore`: looks at and operates a store on Kubernetes.
-import { Command } from 'commander';
-import { reportFailure } from '../failure.js';
+import { Command, Option } from 'commander';
+import { failOnLostOutput, reportFailure } from '../failure.js';
 import { wholeNumber } from '../options.js';
 import { Cluster, type ClusterFlags } from './cluster.js';
 import { acceptDataLoss, replace, restart, switchover } from './requests.js';
@@ -25,7 +25,9 @@ const storeCommand = (name: string, description: string) =>
 const requestCommand = (name: string, description: string) =>
   storeCommand(name, description)
     .option('--no-wait', 'return as soon as the request is written')
-    .option('--timeout <seconds>', 'how long to wait', wholeNumber(1), 1800);
+    .addOption(
+      new Option('--timeout <seconds>', 'how long to wait').argParser(wholeNumber(1)).default(1800).conflicts('wait'),
+    );
 
 storeCommand('status', 'show conditions, shards, roles, lag and the rollout')
   .option('--json', "print the KVStore's status as JSON, with each member's lag")
@@ -70,4 +72,5 @@ requestCommand('accept-data-loss', 'let a shard that has lost its majority for g
     return submit(new Cluster(flags), store, flags, (status) => acceptDataLoss(status, flags.shard));
   });
 
+failOnLostOutput();
 await program.parseAsync().catch(reportFailure);

@@ -19,6 +19,8 @@ export interface RunnerOptions {
   readonly variables: ReadonlyMap<string, Value>;
 }
 
+export const mentions = (text: string, variable: string): boolean => new RegExp(`\\$${variable}\\b`).test(text);
+
 export class Runner {
   readonly options: RunnerOptions;
   readonly #store: Store;
@@ -52,7 +54,7 @@ export class Runner {
   }
 
   async #query(text: string, signal: AbortSignal | undefined): Promise<void> {
-    const used = [...this.options.variables].filter(([name]) => new RegExp(`\\$${name}\\b`).test(text));
+    const used = [...this.options.variables].filter(([name]) => mentions(text, name));
     const variables = Object.fromEntries(used.map(([name, value]) => [`$${name}`, value]));
     let rows: MapValue[] = [];
     let count = 0;

@@ -8,6 +8,14 @@ test('semicolons in strings and comments do not end a statement', () => {
   expect(texts(script)).toEqual([`SELECT 'a;\\';' FROM t`, 'SELECT "x;" // no;\n FROM u # ;']);
 });
 
+test('two dashes start a comment where the lexer says so', () => {
+  expect(texts("-- it's first;\n--1st;\nSELECT a--1; SELECT b --why; not\nFROM t; -- done;")).toEqual([
+    'SELECT a--1',
+    'SELECT b --why; not\nFROM t',
+  ]);
+  expect(oneLine('DELETE FROM t -- some\nWHERE a = 1')).toBe('DELETE FROM t WHERE a = 1');
+});
+
 test('declarations belong to the statement after them', () => {
   const first = 'declare $a INTEGER; $b STRING;\nSELECT * FROM t WHERE id = $a';
   expect(texts(`${first}; SHOW TABLES;`)).toEqual([first, 'SHOW TABLES']);

@@ -1,5 +1,6 @@
 // Splits text into statements at the semicolons that end one: not those in strings, comments or a DECLARE.
-import { countLineBreaks } from '../import/source.js';
+import { DASH_COMMENT } from '../../storage-node/sql/syntax/lexer.js';
+import { countLineBreaks } from '../text.js';
 
 export interface Statement {
   readonly text: string;
@@ -14,9 +15,9 @@ export interface Script {
   readonly rest: Statement | undefined;
 }
 
-const COMMENT = /\/\*[\s\S]*?(?:\*\/|$)|(?:\/\/|#).*/;
-const STRING = /"[^"\\]*(?:\\[\s\S]?[^"\\]*)*(?:"|$)|'[^'\\]*(?:\\[\s\S]?[^'\\]*)*(?:'|$)/;
-const TOKEN = new RegExp(`(${COMMENT.source})|${STRING.source}|\\w+|\\S`, 'g');
+const COMMENT = /\/\*[\s\S]*?(?:\*\/|(?![\s\S]))|(?:\/\/|#).*/;
+const STRING = /"[^"\\]*(?:\\[\s\S]?[^"\\]*)*(?:"|(?![\s\S]))|'[^'\\]*(?:\\[\s\S]?[^'\\]*)*(?:'|(?![\s\S]))/;
+const TOKEN = new RegExp(`(${COMMENT.source}|(?=--)(?:${DASH_COMMENT.source}))|${STRING.source}|\\w+|\\S`, 'gm');
 
 export function splitScript(script: string): Script {
   const complete: Statement[] = [];

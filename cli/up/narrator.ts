@@ -35,7 +35,7 @@ export class Narrator {
   /** `always` is for what is worth saying even in an ordinary start. */
   say(message: string, always = false): void {
     if (this.#quiet && !always) return;
-    const line = `${new Date().toTimeString().slice(0, 8)} ${message}`;
+    const line = `${new Date().toISOString().slice(11, 19)}Z ${message}`;
     if (this.#restoring) this.#restoring.bar.say(line);
     else process.stderr.write(`${line}\n`);
   }

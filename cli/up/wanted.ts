@@ -14,12 +14,14 @@ export interface SpecFlags extends KeyFlags {
   shards?: number;
   replicas?: number;
   file?: string;
+  encoding?: string;
   restore?: string;
   to?: string;
   backup?: string;
 }
 
 export async function readWanted(flags: SpecFlags): Promise<Wanted> {
+  if (flags.encoding !== undefined && flags.file === undefined) throw new Error('--encoding goes with -f FILE.');
   if (flags.keyFile) await readKey(flags.keyFile);
   return {
     directory: flags.data,
@@ -45,12 +47,12 @@ function restoreOf({ restore, to, backup, keyFile }: SpecFlags): RestoreSpec | u
 }
 
 /** Its paths are made absolute, since the store remembers them and may next be started from elsewhere. */
-async function readSpec(path: string, flags: KeyFlags): Promise<KVStoreSpecInput> {
+async function readSpec(path: string, flags: SpecFlags): Promise<KVStoreSpecInput> {
   const [{ readStoreFile }, { parseSettings }] = await Promise.all([
     import('../../operator/local/store-file.js'),
     import('../../storage-node/engine/settings/settings.js'),
   ]);
-  const spec = await readStoreFile(path);
+  const spec = await readStoreFile(path, flags.encoding);
   const checking = <T>(field: string, check: () => T): T => {
     try {
       return check();

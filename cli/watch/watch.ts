@@ -50,7 +50,8 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
         { shard: 0 },
         {},
       );
-    for (let left = limit, savedMs = clock.monotonicMs(); left > 0 && !signal.aborted; ) {
+    let left = limit;
+    for (let savedMs = clock.monotonicMs(); left > 0 && !signal.aborted; ) {
       feed.check();
       const lines = takeLines(feed, Math.min(left, LINES_PER_WRITE), flags.json ? jsonLine : textLine);
       left -= lines.length;
@@ -61,6 +62,8 @@ export async function watch(tables: string[], options: ClientOptions, flags: Wat
       savedMs = clock.monotonicMs();
     }
     await save();
+    if (left > 0 && flags.limit !== undefined)
+      throw new Error(`Interrupted after ${limit - left} of ${limit} changes.`);
   } finally {
     stop();
     session.close();

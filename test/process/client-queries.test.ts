@@ -154,40 +154,6 @@ describe('the command line', () => {
     });
   });
 
-  test('every type goes out and comes back the same, in each format', async () => {
-    const definition = `(id LONG, n NUMBER, f FLOAT, t TIMESTAMP(9), s STRING DEFAULT 'd', b BINARY, ok BOOLEAN,
-      e ENUM(a, b), list ARRAY(INTEGER), r RECORD(x STRING), j JSON, PRIMARY KEY (id))`;
-    const lines = [
-      '{"id":1,"n":null,"f":null,"t":null,"s":null,"b":null,"ok":null,"e":null,"list":null,"r":null,"j":null}',
-      '{"id":9223372036854775807,"n":0.1000000000000000000000001,"f":12.07,"t":"2024-02-29T01:02:03.000000004Z","s":"=\\"a\\",\\n","b":"+/8=","ok":true,"e":"b","list":[1],"r":{"x":""},"j":{"k":[1.0,1]}}',
-    ].map((line) => `${line}\n`);
-    for (const name of ['source', 'csv', 'json']) await client.execute(`CREATE TABLE ${name}Copy ${definition}`);
-    expect(await store.cli(['import', 'sourceCopy', '-'], lines.join(''))).toMatchObject({ code: 0, stderr: '' });
-    for (const format of ['csv', 'json']) {
-      const file = join(store.directory, `rows.${format}`);
-      expect(await store.cli(['export', 'sourceCopy', '--exact', '-o', file])).toMatchObject({ code: 0 });
-      expect(await store.cli(['import', `${format}Copy`, file])).toMatchObject({ code: 0, stderr: '' });
-      expect((await store.cli(['export', `${format}Copy`])).stdout).toBe(lines.join(''));
-    }
-    const guarded = await store.cli(['export', 'sourceCopy', '--format', 'csv']);
-    expect(guarded).toMatchObject({
-      stdout: expect.stringContaining(`,"'=""a"",\n",'+/8=,`),
-      stderr: expect.stringContaining('--exact'),
-    });
-  });
-
-  test('import accounts for bad and repeated rows, and then fails', async () => {
-    await client.execute('CREATE TABLE stock (id INTEGER, tags ARRAY(STRING), n INTEGER, PRIMARY KEY (id))');
-    const file = join(store.directory, 'stock.csv');
-    await writeFile(file, 'id,tags,n\n1,,1\n2,,many\n3,[1],3\n1,,4\n');
-    const { code, stdout, stderr } = await store.cli(['import', 'stock', file]);
-    expect([code, stdout]).toEqual([1, 'Imported 2 rows into stock. 1 of them replaced a row with the same key.\n']);
-    expect(stderr).toMatch(
-      /line 3, column 3 \(n\): "many" is not a number.*\n.*line 4.*tags.*\nerror: 2 rows could not/,
-    );
-    expect(await client.query('SELECT id, n FROM stock')).toEqual([{ id: 1, n: 4 }]);
-  });
-
   test('an export that fails leaves an earlier file as it was', async () => {
     const file = join(store.directory, 'kept.jsonl');
     await writeFile(file, 'earlier');

@@ -26,7 +26,7 @@ const PATTERNS = [
 
 const BLANK = /\s+|(?:\/\/|#).*/y;
 /** `--` starts a comment, except in the middle of a line where the dashes are the signs of an operand, as in `a--1`. */
-const DASH_COMMENT = /(?<=^[ \t]*)--.*|--(?!-*[\d.($?]).*/my;
+export const DASH_COMMENT = /(?<=^[ \t]*)--.*|--(?!-*[\d.($?]).*/my;
 const ESCAPES: Readonly<Record<string, string>> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
 
 /** The last token is always the end. A hint comment after SELECT is tokens between the symbols for its two ends. */
