@@ -70,7 +70,8 @@ export type LimitName =
   | 'SCHEMA_VERSIONS'
   | 'TABLE_STORAGE'
   | 'TABLE_READS'
-  | 'TABLE_WRITES';
+  | 'TABLE_WRITES'
+  | 'NODE_MEMORY';
 
 export interface ErrorDetails {
   mayHaveApplied?: boolean;
@@ -86,7 +87,7 @@ export class KVStoreError extends Error {
   readonly retryable: boolean;
   /** The write may have taken effect, or may yet. When false, it did not and will not. */
   readonly mayHaveApplied: boolean;
-  /** With LIMIT_EXCEEDED and THROTTLED: which limit, if it has a name. */
+  /** With LIMIT_EXCEEDED, OVERLOADED and THROTTLED: which limit, if it has a name. */
   readonly limit: LimitName | undefined;
   /** The place in a statement that the error is about. Both numbers start at 1. */
   readonly position: { line: number; column: number } | undefined;

@@ -9,7 +9,9 @@ import { messageOf } from '../model/errors.js';
 import type { Target } from '../proto/gen/kvstore/internal/v1/control.js';
 import { sleep, systemClock as clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
+import { MemoryBudget } from '../runtime/memory-budget.js';
 import { systemRandom as random } from '../runtime/random.js';
+import { turnBudgetOf } from '../runtime/turn-budget.js';
 import { createServices } from './api/services.js';
 import { Restorer } from './backup/restore/restorer.js';
 import { serveControl, serveRestore } from './control/control-service.js';
@@ -17,6 +19,7 @@ import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
 import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
 import { systemDisk as disk } from './engine/disk/system-disk.js';
+import { workBudgetBytes } from './memory-plan.js';
 import { DEFAULT_LIMITS } from './replication/limits.js';
 import { readAdminPassword } from './security/admin-keeper.js';
 import { createAudit } from './security/audit.js';
@@ -80,6 +83,8 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     random,
     logger,
     metrics,
+    memory: new MemoryBudget(clock, workBudgetBytes()),
+    turns: turnBudgetOf(clock),
     secure,
   });
   node.layoutStatus = () => services.layoutStatus();

@@ -7,7 +7,9 @@ import type { BackupStatus } from '../proto/gen/kvstore/v1/backup.js';
 import type { Cancel, Clock } from '../runtime/clock.js';
 import type { Dial } from '../runtime/dial.js';
 import type { Logger } from '../runtime/logger.js';
+import type { MemoryBudget } from '../runtime/memory-budget.js';
 import type { Random } from '../runtime/random.js';
+import type { TurnBudget } from '../runtime/turn-budget.js';
 import type { Shard } from './replication/shard.js';
 import type { NodeTls } from './security/node-tls.js';
 
@@ -33,6 +35,8 @@ export interface ServiceContext {
   readonly random: Random;
   readonly logger: Logger;
   readonly metrics: Registry;
+  readonly memory: MemoryBudget;
+  readonly turns: TurnBudget;
   /** Absent on an open store. */
   readonly secure?: Secured | undefined;
 }

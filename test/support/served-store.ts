@@ -14,6 +14,7 @@ import { silentLogger } from '../../runtime/logger.js';
 import { systemRandom } from '../../runtime/random.js';
 import { createServices } from '../../storage-node/api/services.js';
 import { openTestShard } from '../../storage-node/replication/testing/test-shard.js';
+import { budgetsOn } from './budgets.js';
 import { PATIENT_MS } from './store.js';
 import { until } from './table-cluster.js';
 
@@ -28,12 +29,14 @@ export class ServedStore {
   /** For calls that the client does not make by itself. */
   session!: Session;
   readonly #settings: object;
+  readonly #memoryBytes: number | undefined;
   readonly #secure: object | undefined;
   /** Two shards whose nodes do not know each other's address. */
   #apart: number[] = [];
   readonly #listeners = new Listeners();
 
-  private constructor(settings, secure) {
+  private constructor(settings, secure, memoryBytes) {
+    this.#memoryBytes = memoryBytes;
     this.#secure = secure;
     this.#settings = settings;
   }
@@ -44,10 +47,12 @@ export class ServedStore {
     partitions = 16,
     settings = {},
     adminPasswordFile = '',
+    memoryBytes = undefined as number | undefined,
   } = {}): Promise<ServedStore> {
     const store = new ServedStore(
       settings,
       adminPasswordFile ? { storeName: 'served', adminPasswordFile, dial: plainDial } : undefined,
+      memoryBytes,
     );
     for (let id = 0; id < shards; id++) await store.#startNode(id);
     await store.#layout('initialize', { partitions, shards });
@@ -142,12 +147,13 @@ export class ServedStore {
       onChange: (listener) => this.#listeners.add(listener),
     };
     const metrics = new Registry();
-    const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics };
+    const budgets = budgetsOn(systemClock, this.#memoryBytes);
+    const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics, ...budgets };
     const services = createServices({ self, shard: replica.shard, topology, secure: this.#secure, ...runtime });
     const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
     services.register(servers);
     const addresses = { clientAddress: await listen(servers.clients), peerAddress: await listen(servers.peers) };
-    nodes.set(id, { self, replica, services, servers, metrics, ...addresses });
+    nodes.set(id, { self, replica, services, servers, metrics, ...budgets, ...addresses });
     this.#listeners.notify();
   }
 

@@ -18,6 +18,7 @@ import { compileIndex } from '../../storage-node/sql/indexes/compile-index.js';
 import type { Query, Sql } from '../../storage-node/sql/sql.js';
 import { createTables } from '../../storage-node/tables/create-tables.js';
 import type { Tables } from '../../storage-node/tables/tables.js';
+import { budgetsOn } from './budgets.js';
 
 /** Only ends a request that hangs. */
 export const deadline = () => systemClock.monotonicMs() + 60_000;
@@ -40,6 +41,8 @@ export interface ClusterShape {
   /** So many more shards run, but are not in the layout. */
   readonly spare?: number;
   readonly partitions?: number;
+  /** The memory budget of each node. */
+  readonly memoryBytes?: number;
   readonly shardOptions?: (id: number) => Parameters<typeof openTestShard>[0];
   /** Adds a layer to each node whenever it starts, and gives what closes it. */
   readonly attach?: (tables: Tables, server: Server) => () => void;
@@ -60,13 +63,14 @@ class TableNode {
     public replica: Awaited<ReturnType<typeof openTestShard>>,
     readonly topology,
     readonly attach: ClusterShape['attach'],
+    readonly memoryBytes?: number,
   ) {}
 
   async start(): Promise<void> {
     const { self, shard, clock } = this.replica;
     const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
     const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
-    const context = { self, shard, topology: this.topology, ...runtime };
+    const context = { self, shard, topology: this.topology, ...runtime, ...budgetsOn(clock, this.memoryBytes) };
     this.tables = createTables(context, dependencies);
     this.sql = createSql(context, this.tables);
     const server = (this.#server = new Server(GRPC_OPTIONS));
@@ -120,6 +124,7 @@ export class TableCluster {
     spare = 0,
     partitions = 16,
     shardOptions,
+    memoryBytes,
     attach,
     beforeLayout,
   }: ClusterShape = {}): Promise<TableCluster> {
@@ -133,7 +138,9 @@ export class TableCluster {
       changed: () => listeners.notify(),
     };
     for (let id = 0; id < shards + spare; id++) {
-      cluster.nodes.push(new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach));
+      cluster.nodes.push(
+        new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach, memoryBytes),
+      );
       await cluster.nodes[id].start();
     }
     try {

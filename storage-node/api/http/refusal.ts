@@ -82,7 +82,7 @@ const BY_CODE: Record<ErrorCode, number> = {
   INTERNAL: ERROR.unknown,
 };
 
-const BY_LIMIT: Record<LimitName, number> = {
+const BY_LIMIT: Record<LimitName, number | undefined> = {
   ROW_SIZE: ERROR.rowTooLarge,
   KEY_SIZE: ERROR.keyTooLarge,
   BATCH_LENGTH: ERROR.batchTooLong,
@@ -92,6 +92,7 @@ const BY_LIMIT: Record<LimitName, number> = {
   TABLE_STORAGE: ERROR.tableFull,
   TABLE_READS: ERROR.readThrottled,
   TABLE_WRITES: ERROR.writeThrottled,
+  NODE_MEMORY: undefined,
 };
 
 /** Some SDK sends the request again after each of these. */

@@ -2,7 +2,7 @@
 import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
 import { identityOf } from '../eval/compare.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import type { SelectPlan } from '../planner/plan.js';
 import { finishGroup, GroupTable, savedGroup } from './groups.js';
 import { MAX_NODE_QUERY_BYTES } from './held-results.js';
@@ -21,7 +21,7 @@ export function checkMemory({ query }: Run, bytes: number): void {
   throw new KVStoreError('LIMIT_EXCEEDED', `Sorting or grouping needs more than ${maxBytes} bytes. ${advice}`);
 }
 
-const bytesOf = (row: Keyed) => memoryOf(row as unknown as Value);
+const bytesOf = (row: Keyed) => heapBytesOf(row as unknown as Value);
 
 export class Gathering {
   /** The page that left it in this state. */

@@ -4,7 +4,7 @@ import type { Grouping } from '../binder/bind-select.js';
 import { identityOf } from '../eval/compare.js';
 import { evaluatorOf, singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import { Many } from '../eval/sequence.js';
 import { located } from '../errors.js';
 import { type Accumulator, createAccumulator } from '../functions/aggregates.js';
@@ -95,7 +95,7 @@ export class GroupTable {
       const accumulators = this.grouping.aggregates.map(({ name, distinct }) => createAccumulator(name, distinct));
       group = { keys, accumulators };
       this.groups.set(identity, group);
-      this.bytes += GROUP_BYTES + identity.length + memoryOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
+      this.bytes += GROUP_BYTES + identity.length + heapBytesOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
     }
     for (const [place, accumulator] of group.accumulators.entries()) {
       const before = accumulator.bytes;

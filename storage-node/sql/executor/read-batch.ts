@@ -2,7 +2,7 @@
 import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { RowReader } from '../../tables/interfaces/local.js';
 import type { Frame } from '../eval/frame.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import type { Value } from '../../../model/value.js';
 import type { SelectPlan } from '../planner/plan.js';
 import { GroupTable, groupKeysOf, savedGroup } from './groups.js';
@@ -29,7 +29,7 @@ export async function readBatch(
   let bytes = 0;
   const add = (values: Values, cursor: Cursor) => {
     items.push([values, cursor]);
-    bytes += memoryOf(values as Value[]);
+    bytes += heapBytesOf(values as Value[]);
   };
   const groups = grouping && new GroupTable(grouping);
   let lastGrouped: Cursor = [];

@@ -4,7 +4,7 @@ import { LIMITS } from '../../../model/limits.js';
 import type { Bound } from '../binder/bound.js';
 import { queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import type { SelectPlan } from '../planner/plan.js';
 import type { Values } from './ordering.js';
 import { resultRow } from './projection.js';
@@ -37,7 +37,7 @@ export class ResultWindow {
     if (this.run.progress.count++ < this.offset) return;
     const row = resultRow(this.run.plan.projection, columns);
     this.run.rows.push(row);
-    this.pageBytes += memoryOf(row);
+    this.pageBytes += heapBytesOf(row);
   }
 
   private countOf(expression: Bound | undefined, clause: string): number | undefined {

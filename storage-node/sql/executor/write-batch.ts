@@ -11,7 +11,7 @@ import type { Bound } from '../binder/bound.js';
 import { errorAt, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import type { DeletePlan, InsertPlan, UpdatePlan } from '../planner/plan.js';
 import type { TtlClause } from '../syntax/ast.js';
 import { assigned } from './assign.js';
@@ -130,7 +130,7 @@ export class WriteBatch {
         const row = frame.rows[0] as StoredRow;
         this.report(row);
         transaction.delete(row, metadata);
-        returnedBytes += memoryOf(this.returned.at(-1));
+        returnedBytes += heapBytesOf(this.returned.at(-1));
         return ++this.count >= slice.maxItems || transaction.writtenBytes + returnedBytes >= slice.maxOutputBytes;
       },
       true,

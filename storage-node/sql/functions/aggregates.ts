@@ -3,7 +3,7 @@ import { isComplex, isNull, isNumeric, type Value } from '../../../model/value.j
 import type { Rules } from '../eval/arithmetic.js';
 import { compareTotal, identityOf } from '../eval/compare.js';
 import { itemsOf, type Sequence } from '../eval/sequence.js';
-import { memoryOf } from '../eval/memory.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import { Sum } from './sum.js';
 
 const NAMES = ['count', 'sum', 'avg', 'min', 'max', 'array_collect'] as const;
@@ -77,7 +77,7 @@ class Extreme implements Accumulator {
   constructor(private readonly sign: 1 | -1) {}
 
   get bytes(): number {
-    return memoryOf(this.best);
+    return heapBytesOf(this.best);
   }
 
   add(items: Sequence): void {
@@ -125,7 +125,7 @@ class Collector implements Accumulator {
       if (item === null || (this.counts && isNull(item))) continue;
       if (this.seen && this.seen.size === this.seen.add(identityOf(item)).size) continue;
       this.items.push(item);
-      this.bytes += memoryOf(item) * (this.seen ? 2 : 1);
+      this.bytes += heapBytesOf(item) * (this.seen ? 2 : 1);
     }
   }
 
