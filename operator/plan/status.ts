@@ -8,10 +8,12 @@ import { type Node, type Observed, PATIENCE_MS, type Shard } from './observed.js
 import { partitionsToMove } from './rebalance.js';
 import { describeRestore, isFromBackup, isRestoring } from './restore.js';
 import { whyRestart } from './rollout.js';
-import { type Outcome, progress, trouble } from './step.js';
+import { counted, type Outcome, progress, trouble } from './step.js';
 import type { Note } from './view.js';
 
 const MAX_SENTENCES = 5;
+/** Well above what a slow message can make of a clock that is right. */
+const MAX_CLOCK_SKEW_MS = 30_000;
 
 /** `before` gives the times of conditions that have not changed. */
 export function describeStore(
@@ -27,6 +29,7 @@ export function describeStore(
       shard.record.hibernating ? [] : shard.nodes.flatMap((node) => noteOn(shard, node) ?? []),
     ),
     ...view.notes,
+    ...live.flatMap(({ nodes }) => nodes.flatMap(noteOnClock)),
   ];
   const underWay = notes.filter(({ kind }) => kind === 'progress');
   const troubles = notes.filter(({ kind, reason }) => kind === 'trouble' && reason !== BACKUP_FAILING);
@@ -128,6 +131,13 @@ function roleOf(shard: Shard, node: Node): MemberStatus['role'] {
   if (!isUsable(node)) return 'down';
   if (node === shard.master && leadership(shard)) return 'master';
   return isVoting(shard, node) ? 'replica' : 'learner';
+}
+
+function noteOnClock({ name, status }: Node): Note[] {
+  const skewMs = status?.clockSkewMs ?? 0;
+  if (Math.abs(skewMs) <= MAX_CLOCK_SKEW_MS) return [];
+  const how = `${counted(Math.round(Math.abs(skewMs) / 60_000), 'minute')} ${skewMs > 0 ? 'ahead of' : 'behind'}`;
+  return [trouble('ClockSkewed', `The clock of ${name} is about ${how} its shard's time. Set its machine's clock.`)];
 }
 
 function noteOn(shard: Shard, node: Node): Note | undefined {

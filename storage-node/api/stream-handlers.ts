@@ -21,7 +21,7 @@ import { required, valueToWire } from './translation.js';
 type StreamMethod = 'openStream' | 'readChanges' | 'saveCheckpoint' | 'getCheckpoint' | 'deleteCheckpoint';
 
 export function streamHandlers(context: TableContext, guard: Guard | undefined): Handlers<StreamMethod> {
-  const { states, clock } = context;
+  const { states, shard } = context;
   const reader = new ChangeReader(context);
   const ownerOf = (caller: Caller) => ({ user: guard?.principalOf(caller).user.name ?? '', actor: caller.actor });
 
@@ -44,7 +44,7 @@ export function streamHandlers(context: TableContext, guard: Guard | undefined):
 
   async function readPage(after: wire.LogPlace, request: wire.ReadChangesRequest, deadlineMs: number) {
     const { page, backlog } = await reader.read(after, request, deadlineMs);
-    const imagesAtMs = request.beforeImages ? clock.nowMs() : undefined;
+    const imagesAtMs = request.beforeImages ? shard.time.nowMs() : undefined;
     const changes = page.changes.map((change) => changeOf(change, imagesAtMs, request.format));
     const { reached, awaits, released, dropped: droppedTables } = page;
     const missingTables = droppedTables.map(({ name }) => name);

@@ -52,14 +52,14 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
   }
 
   readonly readPosition = async ({ archivedSeq }: wire.ReadPositionRequest, deadlineMs: number) => {
-    const { states, clock } = this.#context;
+    const { states, shard } = this.#context;
     // A transaction that writes nothing is answered once all that it saw has committed.
     const { seq, catalogVersion } = await states.write(
       (_, { catalog }, origin) => ({ seq: origin.seq - 1, catalogVersion: catalog.version }),
       durably(deadlineMs),
     );
     this.#archivedSeq = archivedSeq ?? this.#archivedSeq;
-    return { end: await markAt(this.#log(), seq), catalogVersion, clockMs: clock.nowMs() };
+    return { end: await markAt(this.#log(), seq), catalogVersion, clockMs: shard.time.stampMs() };
   };
 
   readonly uploadSegment = async (request: wire.UploadSegmentRequest, deadlineMs: number) => {

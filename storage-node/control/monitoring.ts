@@ -21,6 +21,11 @@ function addMetrics(registry: Registry, node: ManagedNode, space: () => Promise<
   gauge('kvstore_node_epoch', 'The latest epoch this node has promised.', () => data.epoch);
   gauge('kvstore_node_applied_seq', 'The last group of writes in the trees.', () => data.store?.appliedSeq ?? 0);
   gauge('kvstore_node_damaged', '1 while the data of this node is damaged.', () => Number(data.state === 'damaged'));
+  gauge(
+    'kvstore_clock_skew_seconds',
+    "How far its clock is ahead of its shard's.",
+    () => data.shardClock.skewMs / 1000,
+  );
   gauge('kvstore_replication_pending_bytes', 'Writes logged but not applied.', () => data.store?.pendingBytes ?? 0);
   gauge('kvstore_disk_stall_seconds', 'The age of the oldest unfinished disk operation.', () => data.stallMs / 1000);
   gauge('kvstore_disk_free_bytes', 'Free space on the data volume.', async () => (await space()).freeBytes);

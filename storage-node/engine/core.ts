@@ -10,6 +10,7 @@ import type { EngineError } from './errors.js';
 import type { ApplyTrigger } from './replicated-store.js';
 import type { Settings } from './settings/settings.js';
 import type { SyncPolicy } from './settings/table.js';
+import type { StoreTime, TimeSource } from './store-time.js';
 
 export const MAX_KEY_BYTES = 65_535;
 export const MAX_GROUP_BYTES = 64 * 1024 * 1024;
@@ -31,6 +32,8 @@ export interface CoreOptions {
   /** Not used when the settings say `memoryOnly`. */
   readonly disk: Disk;
   readonly clock: Clock;
+  /** What records expire by, if not the clock. */
+  readonly timeSource?: TimeSource | undefined;
   /** Followed as they change. With `readOnly` the core excludes no writer, and sees the store as it was at opening. */
   readonly settings: Settings;
   /** Make the store if there is none, which is the default. Otherwise that is NOT_FOUND. */
@@ -164,6 +167,7 @@ export interface ApplyObserver {
 
 /** Its `get` does not keep the key, and what its reads return is the caller's own. Neither holds for a batch. */
 export interface Core extends TreeReader {
+  readonly time: StoreTime;
   /** Any number of batches may be open. One that is dropped leaves no trace. */
   begin(): Batch;
   /**

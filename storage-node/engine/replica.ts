@@ -13,6 +13,7 @@ import type * as contract from './replicated-store.js';
 import type { Settings } from './settings/settings.js';
 import type { Store } from './store.js';
 import type { StoreParts } from './store-parts.js';
+import type { StoreTime } from './store-time.js';
 
 /**
  * Applied groups stay in memory up to this, for readers that are only a little behind. With more, they would outlive
@@ -59,6 +60,10 @@ export class Replica implements contract.ReplicatedStore {
 
   get pendingBytes(): number {
     return this.parts.history.pendingBytes;
+  }
+
+  get time(): StoreTime {
+    return this.parts.time;
   }
 
   get settings(): Settings {
@@ -129,8 +134,8 @@ export class Replica implements contract.ReplicatedStore {
     return this.readOldGroups(fromSeq, maxBytes);
   }
 
-  retainFrom(seq: number): void {
-    this.store.cleaner.retainFrom(seq);
+  retainFrom(seq: number, copiedSeq = Infinity): void {
+    this.store.cleaner.retained = { seq, copiedSeq };
   }
 
   snapshotFiles(): Promise<contract.FileSnapshot> {

@@ -3,6 +3,7 @@
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { ApplyObserver, CoreStats, VerifyReport } from './core.js';
 import type { Settings } from './settings/settings.js';
+import type { StoreTime } from './store-time.js';
 
 /** Names a group. Sequence numbers start at 1 and have no gaps; an empty log is at (0, 0). */
 export interface LogPoint {
@@ -73,6 +74,7 @@ export type ApplyTrigger = (key: Buffer, value: Buffer | undefined) => void;
 
 /** Reads through this interface see applied groups only. */
 export interface ReplicatedStore extends StoreReader {
+  readonly time: StoreTime;
   readonly last: LogPoint;
   /** The last group that is in the trees. After a restart it may be behind where it was. */
   readonly appliedSeq: number;
@@ -106,8 +108,11 @@ export interface ReplicatedStore extends StoreReader {
   voidAfter(seq: number): void;
   /** Consecutive groups from `fromSeq` (`firstSeq` to `last.seq`): at least one, then up to `maxBytes`. */
   readGroups(fromSeq: number, maxBytes: number): Awaitable<Group[]>;
-  /** Asks the cleaner to keep the groups from `seq` on. It does so only up to the retention limit in bytes. */
-  retainFrom(seq: number): void;
+  /**
+   * Asks the cleaner to keep the groups from `seq` on, which it does up to the retention limit in bytes, and those from
+   * `copiedSeq` on, which it does while the disk has room.
+   */
+  retainFrom(seq: number, copiedSeq?: number): void;
   snapshotFiles(): Promise<FileSnapshot>;
   /** Returns the function that removes the trigger. */
   addTrigger(database: string, trigger: ApplyTrigger): () => void;

@@ -13,6 +13,7 @@ import { relieveBacklog, Slicer } from './pacer.js';
 import type { Recovered } from './recovery/recover.js';
 import type { ApplyTrigger, Group } from './replicated-store.js';
 import type { StoreParts } from './store-parts.js';
+import type { StoreTime } from './store-time.js';
 import { verifyCheckpoint } from './tools/verify.js';
 import { countUnexpired, preload, scanInDiskOrder } from './tree/whole-tree.js';
 
@@ -40,6 +41,10 @@ export class Store implements core.Core {
       this.cleaner.wake();
       this.evict().catch(() => {});
     });
+  }
+
+  get time(): StoreTime {
+    return this.parts.time;
   }
 
   get(tree: string, key: Buffer): Awaitable<Buffer | undefined> {

@@ -75,7 +75,7 @@ export class Link {
   /** Undefined while that cannot be told. */
   get lagMs(): number | undefined {
     if (!this.#progress || this.copying) return undefined;
-    return this.#behindSinceMs === undefined ? 0 : Math.max(0, this.#context.clock.nowMs() - this.#behindSinceMs);
+    return this.#behindSinceMs === undefined ? 0 : Math.max(0, this.#context.shard.time.nowMs() - this.#behindSinceMs);
   }
 
   /** Where the next master would go on from. */
@@ -219,7 +219,7 @@ export class Link {
   async #saveIfDue(): Promise<void> {
     const { shard, clock } = this.#context;
     const progress = this.#progress as LinkProgress;
-    const nowMs = clock.nowMs();
+    const nowMs = shard.time.nowMs();
     const minute = Math.floor(nowMs / MINUTE_MS);
     const atMs = clock.monotonicMs();
     const samples = minute !== this.#saved.minute;

@@ -31,12 +31,12 @@ export class PartSender {
 
   /** Sends the next part, even if that is empty, and gives the number of its rows. */
   async send(table: Table, batch: Batch): Promise<number> {
-    const { states, clock } = this.context;
+    const { states, shard, clock } = this.context;
     const { localRegion: fromRegion = '', regionId } = states.applied.catalog;
     const rows: RegionRow[] = [];
     let [next, bytes] = [batch.sent, 0];
     for (; next < batch.entries.length && rows.length < MAX_PART_ROWS && bytes < this.size.bytes; next++) {
-      const row = outgoingRow(table, batch.entries[next] as StoredEntry, regionId, clock.nowMs());
+      const row = outgoingRow(table, batch.entries[next] as StoredEntry, regionId, shard.time.nowMs());
       if (!row) continue;
       rows.push(row);
       bytes += ROW_OVERHEAD_BYTES + (row.value?.length ?? 0) + (row.metadata?.length ?? 0);

@@ -13,7 +13,7 @@ import type { TableContext } from '../tables/table-context.js';
 import { MAX_SAMPLES, MINUTE_MS } from './link-records.js';
 
 export async function replicaStatistics(
-  { states, peers, clock }: TableContext,
+  { states, peers, shard, clock }: TableContext,
   { table: name, region: wanted, startMs: givenMs, limit }: GetReplicaStatsRequest,
   deadlineMs: number,
 ): Promise<GetReplicaStatsResponse> {
@@ -25,7 +25,7 @@ export async function replicaStatistics(
   if (wanted !== '' && regions.length === 0)
     throw new KVStoreError('NOT_FOUND', `${table.fullName} has no replica in that region.`);
   const spanMs = Math.min(limit || MAX_SAMPLES, MAX_SAMPLES) * MINUTE_MS;
-  const latestMs = (Math.floor(clock.nowMs() / MINUTE_MS) + 1) * MINUTE_MS;
+  const latestMs = (Math.floor(shard.time.nowMs() / MINUTE_MS) + 1) * MINUTE_MS;
   const startMs = givenMs > 0 ? givenMs : latestMs - spanMs;
   const endMs = Math.max(startMs, Math.min(startMs + spanMs, latestMs));
 

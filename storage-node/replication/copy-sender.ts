@@ -8,6 +8,8 @@ export class CopySender {
   readonly #answers = new Watermark();
   #held = new Map<string, number>();
   #stopped = false;
+  /** When the replica last stored something, or was waiting for the link. */
+  #movedMs = 0;
 
   constructor(
     private readonly store: ReplicatedStore,
@@ -42,8 +44,11 @@ export class CopySender {
   }
 
   /** Called every heartbeat interval. */
-  tick(): void {
-    this.#answers.expire(this.context.clock.monotonicMs(), () => new Error('it has stopped storing the copy'));
+  tick(linkIsBusy: boolean): void {
+    const { clock, limits } = this.context;
+    if (linkIsBusy) this.#movedMs = clock.monotonicMs();
+    if (clock.monotonicMs() - this.#movedMs < limits.copyStallMs) return;
+    this.#answers.expire(Number.POSITIVE_INFINITY, () => new Error('it has stopped storing the copy'));
   }
 
   stop(): void {
@@ -52,8 +57,8 @@ export class CopySender {
   }
 
   async #answered(count: number): Promise<void> {
-    const { clock, limits } = this.context;
-    await this.#answers.reach(count, clock.monotonicMs() + limits.copyStallMs);
+    this.#movedMs = this.context.clock.monotonicMs();
+    await this.#answers.reach(count, Number.POSITIVE_INFINITY);
     if (this.#stopped) throw new Error('the copy was interrupted');
   }
 }

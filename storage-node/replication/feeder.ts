@@ -10,12 +10,16 @@ import type { ReplicationContext } from './context.js';
 import { CopySender } from './copy-sender.js';
 import { PROTOCOL } from './limits.js';
 import type { LocalLog } from './local-log.js';
-import type { Link } from './transport.js';
+import { NO_HEARTBEAT, PacedLink } from './paced-link.js';
+import { wireTime } from './shard-clock.js';
+import type { Timekeeper } from './timekeeper.js';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 500;
 /** The pause after a copy that failed its checks, since the next may well fail too. */
 const RECOPY_MS = 10_000;
+/** How long the log after a copy is kept for a replica that is out of reach, as it is while it opens the copy. */
+const AFTER_COPY_MS = 10 * 60_000;
 /** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
 const GROUP_OVERHEAD_BYTES = 16;
 
@@ -47,6 +51,7 @@ export interface FeedSource {
   readonly events: MasterEvents;
   readonly established: boolean;
   readonly rounds: { readonly current: number };
+  readonly timekeeper: Timekeeper;
   readonly syncSeq: number;
   readonly receiptSeq: number;
   readonly retainSeq: number;
@@ -65,7 +70,7 @@ class Stream {
   sent = { round: 0, commitSeq: -1, syncSeq: 0, receiptSeq: 0, revision: 0 };
 
   constructor(
-    readonly link: Link<FeedRequest>,
+    readonly link: PacedLink,
     public lastMessageMs: number,
   ) {}
 }
@@ -78,6 +83,8 @@ export class Feeder {
   heardMs = 0;
   /** It was in the majority that confirmed the last round. */
   prompt = true;
+  /** From the start of a copy until the replica has caught up, the first group that it will need. */
+  copiedSeq = Number.POSITIVE_INFINITY;
 
   readonly #source: FeedSource;
   readonly #name: string;
@@ -114,7 +121,12 @@ export class Feeder {
   tick(): void {
     const { context, log } = this.#source;
     this.#earlierCommits = [log.commitSeq, this.#earlierCommits[0]];
-    if (this.#stream?.phase instanceof CopySender) this.#stream.phase.tick();
+    this.#stream?.link.tick();
+    if (this.#stream?.phase instanceof CopySender) this.#stream.phase.tick(this.#stream.link.busy);
+    if (this.copiedSeq < Number.POSITIVE_INFINITY) {
+      const isOver = this.status().caughtUp || context.clock.monotonicMs() - this.heardMs > AFTER_COPY_MS;
+      this.copiedSeq = isOver ? Number.POSITIVE_INFINITY : Math.max(this.copiedSeq, this.held.SYNC + 1);
+    }
     if (this.#stream && this.#silenceMs(this.#stream) > context.limits.linkSilenceMs) this.#drop('it went silent');
   }
 
@@ -155,7 +167,7 @@ export class Feeder {
       message: (message) => this.#receive(stream, message),
       closed: () => this.#drop('the stream ended'),
     });
-    const stream = new Stream(link, context.clock.monotonicMs());
+    const stream = new Stream(new PacedLink(link, context.clock), context.clock.monotonicMs());
     this.#stream = stream;
     const hello = {
       target: { ...context.self, name: this.#name },
@@ -168,7 +180,7 @@ export class Feeder {
       minProtocol: PROTOCOL.min,
       maxProtocol: PROTOCOL.max,
     };
-    link.send({ round: 0, body: { $case: 'hello', value: hello } });
+    stream.link.send(NO_HEARTBEAT, { $case: 'hello', value: hello });
   }
 
   #drop(problem: string): void {
@@ -183,7 +195,7 @@ export class Feeder {
     if (wasStreaming) events.changed();
   }
 
-  #receive(stream: Stream, { round, body }: FeedResponse): void {
+  #receive(stream: Stream, { round, clockMs, mark, body }: FeedResponse): void {
     const source = this.#source;
     stream.lastMessageMs = source.context.clock.monotonicMs();
     if (body?.$case === 'refusal') {
@@ -199,6 +211,11 @@ export class Feeder {
     // Until the welcome, there is no telling which disk is answering.
     if (stream.phase === 'greeting') return;
     this.heardMs = stream.lastMessageMs;
+    if (mark > 0) stream.link.echoed(mark);
+    if (round > 0 || body?.$case === 'welcome') {
+      source.timekeeper.note(this.diskId, stream.link.paced ? clockMs : undefined);
+      if (source.timekeeper.learning) source.timekeeper.update(source.config);
+    }
     if (round > this.round) {
       this.round = round;
       source.heard();
@@ -221,11 +238,12 @@ export class Feeder {
     }
   }
 
-  #welcome(stream: Stream, { diskId, matchSeq, needsCopy }: Welcome): void {
+  #welcome(stream: Stream, { diskId, matchSeq, needsCopy, protocol }: Welcome): void {
     const source = this.#source;
     const { store } = source.log;
     if (diskId !== this.diskId) this.round = 0;
     this.diskId = diskId;
+    if (protocol >= 2) stream.link.startPacing();
     this.held = needsCopy ? NOTHING_HELD : { SYNC: matchSeq, WRITE_NO_SYNC: matchSeq, NO_SYNC: matchSeq };
     // Any round echoed before the welcome went uncounted.
     stream.sent.round = 0;
@@ -234,7 +252,11 @@ export class Feeder {
       source.context.logger.info({ replica: this.#name }, 'Sending a replica a copy of the log files');
       const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
       stream.phase = sender;
-      sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => this.#fail(stream, error));
+      this.copiedSeq = source.log.commitSeq + 1;
+      sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => {
+        if (stream === this.#stream) this.copiedSeq = Number.POSITIVE_INFINITY;
+        this.#fail(stream, error);
+      });
     } else {
       stream.phase = 'streaming';
       stream.nextSeq = matchSeq + 1;
@@ -322,9 +344,9 @@ export class Feeder {
   }
 
   #send(stream: Stream, body: FeedRequest['body']): void {
-    const { current } = this.#source.rounds;
-    const asks = this.prompt && current > stream.sent.round;
-    stream.link.send({ round: asks ? current : 0, body });
-    if (asks) stream.sent.round = current;
+    const { rounds, log } = this.#source;
+    const asks = this.prompt && rounds.current > stream.sent.round;
+    stream.link.send(asks ? { round: rounds.current, timeMs: wireTime(log.clock.nowMs()) } : NO_HEARTBEAT, body);
+    if (asks) stream.sent.round = rounds.current;
   }
 }

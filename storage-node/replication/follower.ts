@@ -10,12 +10,13 @@ import { PROTOCOL } from './limits.js';
 import type { LocalLog } from './local-log.js';
 import { lastCommonSeq } from './log-match.js';
 import type { NodeData } from './node-data.js';
+import { type Body, Reassembly } from './paced-link.js';
 import { consistencyNotMet } from './refusals.js';
+import { wireTime } from './shard-clock.js';
 import type { Link } from './transport.js';
 import { Watermark } from './watermark.js';
 
 const ORIGIN = { epoch: 0, seq: 0 };
-type Body = NonNullable<FeedRequest['body']>;
 
 export class Follower {
   readonly hello: Hello;
@@ -35,7 +36,9 @@ export class Follower {
   #log: LocalLog | undefined;
   #copy: CopyReceiver | undefined;
   #lastMessageMs: number;
+  readonly #reassembly = new Reassembly();
   #unechoedRound = 0;
+  #unechoedMark = 0;
   #replyScheduled = false;
   #probe = { id: 0, sentMs: 0, answered: true };
 
@@ -61,11 +64,18 @@ export class Follower {
     return this.#context.clock.monotonicMs() - this.#lastMessageMs;
   }
 
-  receive({ round, body }: FeedRequest): void {
+  receive({ round, timeMs, mark, body }: FeedRequest): void {
     if (this.#ended) return;
     this.#lastMessageMs = this.#context.clock.monotonicMs();
     if (round > 0) {
       this.#unechoedRound = round;
+      this.#scheduleReply();
+      // A master that speaks protocol 1 sends no time, which leaves each member its own.
+      if (this.hello.maxProtocol < 2) this.#data.shardClock.set(this.#context.clock.nowMs());
+      else if (timeMs > 0) this.#data.shardClock.set(timeMs);
+    }
+    if (mark > 0) {
+      this.#unechoedMark = mark;
       this.#scheduleReply();
     }
     if (!body) return;
@@ -126,7 +136,8 @@ export class Follower {
   #work(): void {
     try {
       while (!this.#busy && !this.#ended && this.#inbox.length > 0) {
-        const handling = this.#handle(this.#inbox.shift() as Body);
+        const body = this.#reassembly.take(this.#inbox.shift() as Body);
+        const handling = body && this.#handle(body);
         if (handling) this.#await(handling);
       }
     } catch (error) {
@@ -263,7 +274,9 @@ export class Follower {
 
   #send(body: FeedResponse['body']): void {
     if (this.#ended) return;
-    this.#link.send({ round: this.#unechoedRound, body });
-    this.#unechoedRound = 0;
+    const round = this.#unechoedRound;
+    const clockMs = round > 0 || body?.$case === 'welcome' ? wireTime(this.#context.clock.nowMs()) : 0;
+    this.#link.send({ round, clockMs, mark: this.#unechoedMark, body });
+    this.#unechoedRound = this.#unechoedMark = 0;
   }
 }

@@ -35,5 +35,5 @@ export const DEFAULT_LIMITS: ReplicationLimits = {
   messageBytes: MiB / 2,
 };
 
-/** The versions of the peer protocol that this build speaks. */
-export const PROTOCOL = { min: 1, max: 1 } as const;
+/** The versions of the peer protocol that this build speaks. 2 adds clocks, fragments and digests. */
+export const PROTOCOL = { min: 1, max: 2 } as const;

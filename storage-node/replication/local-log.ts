@@ -1,9 +1,11 @@
 // One opened store, with the bookkeeping that both roles need: moving its log to the disk and into the trees.
 import type { ReplicatedStore } from '../engine/replicated-store.js';
+import type { ShardClock } from './shard-clock.js';
 import { Watermark } from './watermark.js';
 
 export class LocalLog {
   readonly store: ReplicatedStore;
+  readonly clock: ShardClock;
   readonly applied: Watermark;
   /** Called when more has been written or synced, and applied. Set by the role in charge. */
   onPersisted: () => void = () => {};
@@ -12,13 +14,16 @@ export class LocalLog {
   heldSeq = Number.POSITIVE_INFINITY;
   /** The first group that the shard's replicas need, or its master holds. Until a role says, that may be any. */
   neededSeq = 0;
+  /** On a master, the first group that a replica lacks which is catching up from a copy. */
+  copiedSeq = Number.POSITIVE_INFINITY;
   readonly #onError: (error: unknown) => void;
   #commitSeq: number;
   #flushAskedSeq = 0;
   #syncAskedSeq = 0;
 
-  constructor(store: ReplicatedStore, onError: (error: unknown) => void) {
+  constructor(store: ReplicatedStore, clock: ShardClock, onError: (error: unknown) => void) {
     this.store = store;
+    this.clock = clock;
     this.applied = new Watermark(store.appliedSeq);
     this.#commitSeq = store.appliedSeq;
     this.#onError = onError;
@@ -30,7 +35,7 @@ export class LocalLog {
   }
 
   retain(): void {
-    this.store.retainFrom(Math.min(this.heldSeq, this.neededSeq));
+    this.store.retainFrom(Math.min(this.heldSeq, this.neededSeq), this.copiedSeq);
   }
 
   /** Starts writing everything appended, with an fsync if that is needed to get `syncSeq` onto the disk. */

@@ -9,6 +9,7 @@ import type { LocalLog } from './local-log.js';
 import { reachedByAll, reachedByMajority } from './quorum.js';
 import { acksMissing, deposed, diskTooSlow, notMaster, overloaded, timedOut } from './refusals.js';
 import { Rounds } from './rounds.js';
+import { Timekeeper } from './timekeeper.js';
 import { Watermark } from './watermark.js';
 import { WriteQueue } from './write-queue.js';
 
@@ -26,6 +27,7 @@ export class Master implements FeedSource {
   readonly queue: WriteQueue;
   readonly tracker = new CommitTracker();
   readonly rounds: Rounds;
+  readonly timekeeper: Timekeeper;
   /** Follows the applied groups for this term only: in a later one, the same number may name another group. */
   readonly applied = new Watermark();
   config: ShardConfig;
@@ -64,6 +66,10 @@ export class Master implements FeedSource {
     this.#startedMs = context.clock.monotonicMs();
     this.#firstSeq = log.store.last.seq + 1;
     this.#appendMarker();
+    this.timekeeper = new Timekeeper(context, log);
+    this.timekeeper.update(config);
+    const { learning } = this.timekeeper;
+    if (learning) this.queue.push({ deadlineMs: Number.POSITIVE_INFINITY, run: () => learning, refuse: () => {} });
     log.onPersisted = () => this.progressed();
     log.onApplied = () => this.applied.raise(log.applied.value);
   }
@@ -208,6 +214,8 @@ export class Master implements FeedSource {
     for (const mark of [this.applied, ...Object.values(this.tracker.all)]) mark.expire(nowMs, () => acksMissing(shard));
     this.log.neededSeq = this.retainSeq;
     for (const feeder of this.#feeders.values()) feeder.tick();
+    this.log.copiedSeq = Math.min(...[...this.#feeders.values()].map(({ copiedSeq }) => copiedSeq));
+    this.timekeeper.update(this.config);
     this.rounds.begin();
     this.#askAll();
   }
@@ -258,6 +266,8 @@ export class Master implements FeedSource {
     const { shard } = this.context.self;
     const forever = Number.POSITIVE_INFINITY;
     this.stopped = true;
+    this.log.copiedSeq = forever;
+    this.timekeeper.stopLearning();
     this.#drain?.cancel();
     this.#cancelNotice?.();
     this.#cancelWatch?.();

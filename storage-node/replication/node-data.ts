@@ -20,7 +20,9 @@ import type { ReplicationContext } from './context.js';
 import { CopyReceiver } from './copy-receiver.js';
 import { IDENTITY_FILE, type Identity, IdentityFile } from './identity.js';
 import { LocalLog } from './local-log.js';
+import { isOnlyVoter } from './quorum.js';
 import { consistencyNotMet } from './refusals.js';
+import { ShardClock } from './shard-clock.js';
 import { readStateFile } from './state-file.js';
 import { type WatchedDisk, watchDisk } from './watched-disk.js';
 
@@ -49,6 +51,7 @@ export class NodeData {
   store: EngineStore | undefined;
   /** Told when the state changes. */
   readonly listeners = new Listeners();
+  readonly shardClock: ShardClock;
 
   readonly #context: ReplicationContext;
   readonly #options: NodeDataOptions;
@@ -71,6 +74,7 @@ export class NodeData {
     this.#context = context;
     this.#options = options;
     this.#disk = watchDisk(options.disk, context.clock);
+    this.shardClock = new ShardClock(context.clock, () => isOnlyVoter(this.config, this.diskId));
     const { storeUid, shard } = context.self;
     this.#identity = this.#identityFile({ storeUid, shard, diskId: '', filesId: '', epoch: 0, floorSeq: 0 }, true);
   }
@@ -272,6 +276,7 @@ export class NodeData {
         directory,
         disk,
         clock,
+        timeSource: this.shardClock,
         settings: this.#options.settings(),
         onFailure: this.#onError,
         onWarning: (message) => logger.warn(message),
@@ -285,7 +290,7 @@ export class NodeData {
       for (const entry of this.#triggers.keys()) {
         this.#triggers.set(entry, store.addTrigger(entry.database, entry.trigger));
       }
-      const log = new LocalLog(store, (error) => this.log === log && this.#onError(error));
+      const log = new LocalLog(store, this.shardClock, (error) => this.log === log && this.#onError(error));
       this.#become('open', '', log);
       log.commit(floorSeq);
     } catch (error) {

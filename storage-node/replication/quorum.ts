@@ -20,6 +20,9 @@ export function isVoter({ voters, nextVoters }: Voters, diskId: string): boolean
   return voters.some((voter) => voter.diskId === diskId) || nextVoters.some((voter) => voter.diskId === diskId);
 }
 
+export const isOnlyVoter = (config: Voters | undefined, diskId: string): boolean =>
+  config?.voters.length === 1 && config.nextVoters.length === 0 && config.voters[0]?.diskId === diskId;
+
 function median(voters: readonly Voter[], reach: Reach): number {
   const descending = voters.map(reach).sort((a, b) => (a < b ? 1 : a > b ? -1 : 0));
   return descending[voters.length >> 1] ?? Number.NEGATIVE_INFINITY;

@@ -14,6 +14,7 @@ import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import { type Cancel, every } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
 import type { ApplyTrigger, StoreReader } from '../engine/replicated-store.js';
+import { StoreTime } from '../engine/store-time.js';
 import { isSameNode, type ReplicationContext } from './context.js';
 import type { MasterEvents } from './feeder.js';
 import { Follower } from './follower.js';
@@ -24,7 +25,7 @@ import type { NodeData } from './node-data.js';
 import { isVoter } from './quorum.js';
 import { awaitConsistency, type ReadSource } from './reads.js';
 import { noUsableData, notMaster } from './refusals.js';
-import type { Shard, ShardLog, WriteBody, WriteOptions } from './shard.js';
+import type { Shard, ShardLog, ShardTime, WriteBody, WriteOptions } from './shard.js';
 import type { Link, LinkListener } from './transport.js';
 
 type Refusals = Record<'OVERLOADED' | 'NOT_ENOUGH_REPLICAS' | 'DISK_FULL', number>;
@@ -49,6 +50,7 @@ export class ShardNode implements Shard, ReadSource {
   readonly #roleListeners = new Listeners();
   readonly #holds = new Set<() => number>();
   readonly #stopTicking: Cancel;
+  readonly #timeWithoutData: ShardTime;
   /** Resolves when every earlier role has let go of the log. */
   #vacated: Promise<unknown> = Promise.resolve();
   /** The epoch in which this process, with the data it has now, answered a fence and has not been master yet. */
@@ -61,6 +63,7 @@ export class ShardNode implements Shard, ReadSource {
     this.context = context;
     this.#data = data;
     this.incarnation = incarnation;
+    this.#timeWithoutData = new StoreTime(context.clock, data.shardClock, undefined);
     this.#stopTicking = every(context.clock, context.limits.heartbeatMs, () => this.#tick());
     data.listeners.add(() => {
       if (!data.log) {
@@ -74,6 +77,10 @@ export class ShardNode implements Shard, ReadSource {
 
   get id(): number {
     return this.context.self.shard;
+  }
+
+  get time(): ShardTime {
+    return this.#data.log?.store.time ?? this.#timeWithoutData;
   }
 
   get masterEpoch(): number | undefined {
@@ -238,6 +245,7 @@ export class ShardNode implements Shard, ReadSource {
       maxProtocol: PROTOCOL.max,
       ...data.formats,
       foreignStoreUid: data.foreignStoreUid,
+      clockSkewMs: data.shardClock.skewMs,
     };
   }
 
@@ -264,7 +272,8 @@ export class ShardNode implements Shard, ReadSource {
     if (reason) {
       const epoch =
         isSameNode(this.context.self, hello.target) && this.#data.state !== 'foreign' ? this.#data.epoch : 0;
-      link.send({ round: 0, body: { $case: 'refusal', value: { epoch, reason, copyDamaged: false } } });
+      const value = { epoch, reason, copyDamaged: false };
+      link.send({ round: 0, clockMs: 0, mark: 0, body: { $case: 'refusal', value } });
       link.close();
       return undefined;
     }

@@ -5,6 +5,7 @@ import type { WriteOrigin } from '../../model/version.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import type { ApplyTrigger, GroupBuilder, ReplicatedStore, StoreReader } from '../engine/replicated-store.js';
+import type { StoreTime } from '../engine/store-time.js';
 
 /** Reads see every earlier write of this master, committed or not, and the transaction's own. */
 export type ShardTransaction = Omit<GroupBuilder, 'empty' | 'encode'>;
@@ -25,8 +26,12 @@ export interface WriteOptions {
   readonly deadlineMs: number;
 }
 
+/** The time that a majority of the voters' clocks agree on. Whatever is stored or expires goes by it. */
+export type ShardTime = Pick<StoreTime, 'nowMs' | 'stampMs' | 'removableMs'>;
+
 export interface Shard {
   readonly id: number;
+  readonly time: ShardTime;
   /** The epoch in which this node is the master, if it is. */
   readonly masterEpoch: number | undefined;
   /** The peer address of the master that this node follows, if it follows one. */

@@ -8,6 +8,8 @@ import type { Shard } from '../../storage-node/replication/shard.js';
 import { exactlyOnce, REQUESTS, type RequestId, requestNumberOf } from '../../storage-node/tables/exactly-once.js';
 
 export const COUNTERS = 'counters';
+/** A counter's time to live. No run is that long, so only a wrong clock could end one. */
+export const DAY_MS = 86_400_000;
 
 export type Count = { count: number; writer: string; version: string };
 export type Increment = { key: string; id: RequestId; durability?: Durability; padding: number; expected?: number };
@@ -18,11 +20,12 @@ export const decode = (value: Buffer | undefined): Count => (value ? JSON.parse(
 export const writerOf = (id: RequestId) => `${id.clientId}#${id.number}`;
 
 /** With `expected`, does nothing unless that is the count, and answers with the count it found. */
-export function increment(shard: Shard, request: Increment, nowMs: number, deadlineMs: number) {
+export function increment(shard: Shard, request: Increment, deadlineMs: number) {
   const { id, durability, padding, expected } = request;
   const key = Buffer.from(request.key);
   return shard.write(
     async (transaction, origin) => {
+      const nowMs = shard.time.stampMs();
       const found = decode(await transaction.get(COUNTERS, key));
       const last = await transaction.get(REQUESTS, Buffer.from(id.clientId));
       const repeat = last !== undefined && requestNumberOf(last) >= id.number;
@@ -30,7 +33,7 @@ export function increment(shard: Shard, request: Increment, nowMs: number, deadl
       if (expected !== undefined && found.count !== expected && !repeat) return found;
       const answer = await exactlyOnce(transaction, id, nowMs, () => {
         const made = JSON.stringify({ count: found.count + 1, writer: writerOf(id), version: formatVersion(origin) });
-        transaction.put(COUNTERS, key, Buffer.from(made.padEnd(padding)));
+        transaction.put(COUNTERS, key, Buffer.from(made.padEnd(padding)), nowMs + DAY_MS);
         return Buffer.from(made);
       });
       return decode(answer);

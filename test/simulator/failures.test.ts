@@ -28,7 +28,7 @@ const newMaster = (world, old, withinMs) =>
 let requests = 0;
 const writeTo = ({ node, process }, extra = {}) => {
   const request = { key: 'key-0', id: { clientId: `direct-${++requests}`, number: 1 }, padding: 0, ...extra };
-  return increment(node.shard, request, process.nowMs(), process.monotonicMs() + 1000);
+  return increment(node.shard, request, process.monotonicMs() + 1000);
 };
 const readFrom = ({ node, process }, consistency = ABSOLUTE) =>
   read(node.shard, { key: 'key-0', consistency }, process.monotonicMs() + 1000);
@@ -116,7 +116,8 @@ test.each(SEEDS.flatMap((seed) => Object.keys(LOSSES).map((loss) => [loss, seed]
     const world = await busyStore(seed);
     const victim = world.master();
     FAULTS['power loss everywhere'](world);
-    LOSSES[loss](world, victim);
+    const heal = LOSSES[loss](world, victim);
+    if (heal) world.scheduler.after(12_000, heal);
     await world.verify();
     expect(world.ledger.acknowledged).toBeGreaterThan(20);
   },
@@ -205,10 +206,7 @@ test('a group that takes ten seconds to cross a slow link commits, with no elect
   const master = world.master();
   const epoch = master.node.shard.masterEpoch;
   const bytesPerMs = 5;
-  world.network.transferMs = ({ body }) => {
-    const payloads = body?.$case === 'groupPart' ? [body.value] : (body?.value.payloads ?? []);
-    return Buffer.concat(payloads).length / bytesPerMs;
-  };
+  world.network.bytesPerSecond = 1000 * bytesPerMs;
   const startMs = world.scheduler.nowMs;
   const request = { key: 'weak-large', padding: 10_000 * bytesPerMs, id: { clientId: 'bulk', number: 1 } };
   const { log } = master.node.data;
@@ -260,7 +258,7 @@ test('a master with hidden damage does not pass it on, and is rebuilt itself', a
   master.volume.tamperedWith = true;
   const [replica] = replicasOf(world);
   world.cluster.edit({ replicationFactor: 4 });
-  await world.until('the new member runs', () => world.nodes[3]?.node?.data.state === 'open');
+  await world.scheduler.run(10_000, () => world.nodes[3]?.node?.data.state === 'open', 0);
   world.nodes[3].kill('power');
   world.nodes[3].volume.disk.truncateFile('/node/node.json', 5);
   await world.verify();

@@ -1,5 +1,6 @@
 // What can go wrong. Each fault starts at once, and returns the function that ends it, if it lasts.
 import { below, pick } from '../../runtime/random.js';
+import { DAY_MS } from './counters.js';
 import { BROKEN_IMAGE, type SimulatedNode } from './node.js';
 import { OPERATOR_HOST } from './operator.js';
 import type { World } from './world.js';
@@ -49,6 +50,11 @@ export function flood({ scheduler }: World, { node, process }: SimulatedNode, co
   return Promise.allSettled(writes.filter((each) => each !== undefined));
 }
 
+export function setClock({ scheduler }: World, { pod }: SimulatedNode, aheadMs: number) {
+  scheduler.aheadMs.set(pod.name, aheadMs);
+  return () => void scheduler.aheadMs.delete(pod.name);
+}
+
 const someOf = <T>({ random }: World, all: T[]) => all.filter(() => random.fraction() < 0.5);
 
 export const FAULTS = {
@@ -62,10 +68,8 @@ export const FAULTS = {
   pause: (_, victim) => pause(victim.process),
   'stall disk': (_, victim) => victim.volume.stall(),
   'fill disk': (_, victim) => victim.volume.fill(),
-  'clock jump': ({ random }, { process }) => {
-    // Within the hour for which a store remembers a request.
-    if (process) process.wallOffsetMs = (random.fraction() - 0.5) * 40 * 60_000;
-  },
+  // This may strike every clock, so it stays within the hour for which a store remembers a request.
+  'clock jump': (world, victim) => setClock(world, victim, (world.random.fraction() - 0.5) * 40 * 60_000),
 
   isolate: (world, victim) => partition(world, [victim.pod.name]),
   'isolate with clients': (world, victim) =>
@@ -84,6 +88,10 @@ export const FAULTS = {
   'slow network': ({ network, random }, { pod }) => {
     network.slowMs.set(pod.name, pick(random, [20, 200, 2000]));
     return () => void network.slowMs.delete(pod.name);
+  },
+  'narrow links': ({ network, random }) => {
+    network.bytesPerSecond = pick(random, [10_000, 50_000]);
+    return () => void (network.bytesPerSecond = Number.POSITIVE_INFINITY);
   },
   'reset connections': ({ network }, { process }) => process && network.reset(process),
 
@@ -179,12 +187,14 @@ export const STORIES = {
   },
 } satisfies Record<string, Fault>;
 
-/** These destroy one replica's data, which a shard survives only with three voters, and only one at a time. */
+/** These destroy one replica's data or its sense of time, which a shard survives only with three voters, and only one at a time. */
 export const LOSSES = {
   'wipe disk': (_, victim) => {
     victim.kill('power');
     victim.volume.wipe();
   },
+  'clock days ahead': (world, victim) => setClock(world, victim, (2 + below(world.random, 30)) * DAY_MS),
+  'clock days behind': (world, victim) => setClock(world, victim, -(2 + below(world.random, 30)) * DAY_MS),
   'flip a bit': (_, victim) => victim.volume.flipBit(),
   'truncate a file': (_, victim) => {
     victim.kill('power');

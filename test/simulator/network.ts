@@ -8,6 +8,13 @@ const CLOSE = Symbol('close');
 export type Acceptor = (link: Link<unknown>) => LinkListener<unknown>;
 export type Listening = { process: SimulatedProcess; services: Record<string, Acceptor> };
 
+/** Only data counts. */
+function bytesIn(message): number {
+  if (message instanceof Uint8Array) return message.length;
+  if (typeof message !== 'object' || !message) return 0;
+  return Object.values(message).reduce((sum: number, part) => sum + bytesIn(part), 0);
+}
+
 /** One direction of a connection. */
 class Pipe {
   #queue: unknown[] = [];
@@ -56,8 +63,8 @@ export class Network {
   readonly stalled = new Set<Pipe>();
   /** Extra delay to and from a host. */
   readonly slowMs = new Map<string, number>();
-  /** How long a message occupies its connection. */
-  transferMs: (message: unknown) => number = () => 0;
+  /** What each connection carries, in each direction. */
+  bytesPerSecond = Number.POSITIVE_INFINITY;
   readonly #cuts = new Map<string, number>();
   readonly #ends = new Set<End>();
 
@@ -69,6 +76,11 @@ export class Network {
   delayMs(from: string, to: string) {
     const slowMs = (this.slowMs.get(from) ?? 0) + (this.slowMs.get(to) ?? 0);
     return 0.1 + this.random.fraction() * (1 + slowMs);
+  }
+
+  /** How long a message occupies its connection. */
+  transferMs(message: unknown) {
+    return Number.isFinite(this.bytesPerSecond) ? (1000 * bytesIn(message)) / this.bytesPerSecond : 0;
   }
 
   isCut(from: string, to: string) {

@@ -152,7 +152,7 @@ export class SimulatedNode {
       addShard: layoutCall('addShard'),
       removeShard: layoutCall('removeShard'),
       movePartitions: layoutCall('movePartitions'),
-      increment: forClients((request) => increment(shard, request, process.nowMs(), deadlineMs())),
+      increment: forClients((request) => increment(shard, request, deadlineMs())),
       read: forClients((request) => read(shard, request, deadlineMs())),
     };
   }

@@ -40,7 +40,7 @@ export async function runSeed(seed: number, trace?: boolean): Promise<RunSummary
   const random = seededRandom(~seed);
   const world = randomWorld(seed, random, trace);
   const { scheduler, cluster } = world;
-  const losesData = cluster.store.spec.replicationFactor >= 3 && random.fraction() < 0.3;
+  const losesData = cluster.store.spec.replicationFactor >= 3 && random.fraction() < 0.5;
   // A few kinds a run: with all of them at once, the store would be down throughout and nothing would be tested.
   const kinds = Object.entries<Fault>(FAULTS).filter(([name]) => !(losesData && SHRINKING.includes(name)));
   const chosen = Array.from({ length: 2 + below(random, 5) }, () => pick(random, kinds));

@@ -1,7 +1,7 @@
 // Simulated time. Events run one at a time in a fixed order, so a run depends on its seed alone.
 import type { Clock } from '../../runtime/clock.js';
 
-const START_OF_TIME_MS = Date.UTC(2030, 0, 1);
+export const START_OF_TIME_MS = Date.UTC(2030, 0, 1);
 /** What a turn of the event loop costs, so that code which only ever yields still lets time pass. */
 const TURN_MS = 0.01;
 
@@ -12,6 +12,8 @@ const before = (a: Event, b: Event) => a.atMs < b.atMs || (a.atMs === b.atMs && 
 export class Scheduler {
   nowMs = 0;
   events = 0;
+  /** How wrong each host's wall clock is. */
+  readonly aheadMs = new Map<string, number>();
   /** The first thing that went wrong. It ends the run. */
   failure: unknown;
   #heap: Event[] = [];
@@ -74,7 +76,6 @@ export class Scheduler {
 /** One life of one program. Everything it does begins with a callback from its clock, so this can freeze or end it. */
 export class SimulatedProcess implements Clock {
   alive = true;
-  wallOffsetMs = 0;
   #deferred: (() => void)[] | undefined;
   readonly #bornMs: number;
 
@@ -89,7 +90,7 @@ export class SimulatedProcess implements Clock {
     return this.#deferred !== undefined;
   }
 
-  nowMs = () => Math.floor(START_OF_TIME_MS + this.scheduler.nowMs + this.wallOffsetMs);
+  nowMs = () => Math.floor(START_OF_TIME_MS + this.scheduler.nowMs + (this.scheduler.aheadMs.get(this.host) ?? 0));
   monotonicMs = () => this.scheduler.nowMs - this.#bornMs;
   soon = (callback: () => void) => void this.after(TURN_MS, callback);
 

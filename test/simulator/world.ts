@@ -206,8 +206,7 @@ export class World {
     const applied = () =>
       new Set(replicas().flatMap(({ node }) => [node?.data.store?.appliedSeq, node?.data.store?.last.seq]));
     await this.until('every replica applies the whole log', () => applied().size === 1 && !applied().has(undefined));
-    const dump = async ({ node, process }: SimulatedNode) => {
-      (process as SimulatedProcess).wallOffsetMs = 0;
+    const dump = async ({ node }: SimulatedNode) => {
       const everything = { maxRecords: Number.POSITIVE_INFINITY, maxBytes: Number.POSITIVE_INFINITY };
       const records: string[] = [];
       for (const database of [COUNTERS, REQUESTS]) {

@@ -129,13 +129,14 @@ export class ShardCalls {
   }
 
   async #tryCut(archived: Archived | undefined): Promise<Cut | undefined> {
-    const { tables, clock } = this.context;
+    const { tables } = this.context;
+    const { time } = this.context.shard;
     const { version, layout } = tables.catalog;
-    const startMs = clock.nowMs();
+    const startMs = time.stampMs();
     const read = (shards: readonly number[]) => Promise.all(shards.map((shard) => this.#endOf(shard, archived)));
     const first = await read(layout.shards.filter((shard) => shard === layout.move?.to));
     const ends = [...first, ...(await read(layout.shards.filter((shard) => shard !== layout.move?.to)))];
-    const endMs = clock.nowMs();
+    const endMs = time.stampMs();
     if (version === 0 || ends.some(({ catalogVersion }) => catalogVersion !== version)) return undefined;
     await this.confirm();
     return {
@@ -165,13 +166,13 @@ export class ShardCalls {
   }
 
   async #readEnd(shard: number, archived: Cut | undefined): Promise<ShardEnd> {
-    const { clock } = this.context;
+    const { time } = this.context.shard;
     const archivedSeq = archived && (shardIn(archived.shards, shard)?.end.seq ?? 0);
-    const askedMs = clock.nowMs();
+    const askedMs = time.stampMs();
     const answer = await this.call({ shard }, Source.readPosition, { archivedSeq }, CUT_TIMEOUT_MS);
     const { end = LOG_START, catalogVersion, clockMs } = answer;
     // A reading that falls within the call is no evidence of any skew.
-    const skewMs = clockMs - Math.min(Math.max(clockMs, askedMs), clock.nowMs());
+    const skewMs = clockMs - Math.min(Math.max(clockMs, askedMs), time.stampMs());
     return { position: { shard, end, skewMs }, catalogVersion, absent: false };
   }
 

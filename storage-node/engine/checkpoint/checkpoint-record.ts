@@ -4,6 +4,7 @@ import type { AnchorState } from '../log/anchor.js';
 import { ByteReader, ByteWriter } from '../log/bytes.js';
 import { bodyOf, ENTRY, LOG_START } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
+import type { TimeRecord } from '../store-time.js';
 import type { TreeRecord } from '../tree/tree.js';
 import { Usage } from '../tree/usage.js';
 
@@ -12,6 +13,8 @@ export interface CheckpointRecord {
   readonly trees: readonly TreeRecord[];
   /** The sizes of the complete files, so that one cut short is noticed without reading it. */
   readonly fileBytes: ReadonlyMap<number, number>;
+  /** It comes last, where a reader that does not know of it never looks. */
+  readonly time?: TimeRecord | undefined;
 }
 
 export const EMPTY_CHECKPOINT: CheckpointRecord = {
@@ -21,8 +24,9 @@ export const EMPTY_CHECKPOINT: CheckpointRecord = {
 };
 
 const COUNTS = ['records', 'expiring', 'height', 'leaves', 'branches'] as const;
+const TIMES = ['steadyMs', 'jumpMs', 'jumpedToMs', 'removedThroughMs'] as const;
 
-export function encodeCheckpoint({ history, trees, fileBytes }: CheckpointRecord): ByteWriter {
+export function encodeCheckpoint({ history, trees, fileBytes, time }: CheckpointRecord): ByteWriter {
   const writer = new ByteWriter().varint(history.appliedSeq).varint(history.replayFrom);
   writer.list(history.epochStarts, ({ epoch, seq }) => writer.varint(epoch).varint(seq));
   writer.list(history.fileStarts, ({ seq, position, newestMs }) =>
@@ -30,11 +34,13 @@ export function encodeCheckpoint({ history, trees, fileBytes }: CheckpointRecord
   );
   writer.list(history.voided, ({ from, to }) => writer.varint(from).varint(to));
   writer.list([...fileBytes], ([file, bytes]) => writer.varint(file).varint(bytes));
-  return writer.list(trees, ({ name, customOrder, root, counts, usage }) => {
+  writer.list(trees, ({ name, customOrder, root, counts, usage }) => {
     writer.sized(Buffer.from(name)).byte(Number(customOrder)).varint(root.position).varint(root.size);
     for (const count of COUNTS) writer.varint(counts[count]);
     usage.encode(writer);
   });
+  if (time) for (const name of TIMES) writer.double(time[name]);
+  return writer;
 }
 
 export function decodeCheckpoint(body: Buffer): CheckpointRecord {
@@ -55,8 +61,12 @@ export function decodeCheckpoint(body: Buffer): CheckpointRecord {
       counts: Object.fromEntries(COUNTS.map((count) => [count, reader.varint()])) as TreeRecord['counts'],
       usage: Usage.decode(reader),
     })),
+    time: reader.at < body.length ? readTime(reader) : undefined,
   };
 }
+
+const readTime = (reader: ByteReader) =>
+  Object.fromEntries(TIMES.map((name) => [name, reader.double()])) as Record<keyof TimeRecord, number>;
 
 export async function readCheckpoint(source: LogSource, anchor: AnchorState): Promise<CheckpointRecord> {
   if (anchor.checkpoint === 0) return EMPTY_CHECKPOINT;

@@ -122,7 +122,7 @@ export class Checkpointer {
   }
 
   private async writeTrees(): Promise<CheckpointRecord> {
-    const { forest, history, log, files } = this.parts;
+    const { forest, history, log, files, time } = this.parts;
     const atStart = history.record(log.end);
     for (const tree of forest.trees.values()) if (tree.counts.height === 0) forest.drop(tree);
     const frozen = [...forest.trees.values()].map((tree) => {
@@ -141,7 +141,8 @@ export class Checkpointer {
     // If nothing was applied meanwhile, recovery need not scan the nodes that were just written.
     const record = history.appliedSeq === atStart.appliedSeq ? history.record(log.end) : atStart;
     const complete = [...files.all.values()].filter(({ number }) => number < fileOf(record.replayFrom));
-    return { history: record, trees, fileBytes: new Map(complete.map(({ number, bytes }) => [number, bytes])) };
+    const fileBytes = new Map(complete.map(({ number, bytes }) => [number, bytes]));
+    return { history: record, trees, fileBytes, time: time.record() };
   }
 
   /** Returns the branch's copy, with the place of every child filled in. */

@@ -10,7 +10,7 @@ import { fileRanges } from '../settings/kinds.js';
 import type { StoreParts } from '../store-parts.js';
 import { chooseFiles, type FileUse } from './choose-files.js';
 import { Evacuation } from './evacuate.js';
-import { firstRetainedFile } from './retention.js';
+import { firstRetainedFile, type Retained } from './retention.js';
 import { Throttle } from './throttle.js';
 
 /** Records expire and trees are dropped without much being written, so an idle store is looked at too. */
@@ -22,7 +22,7 @@ const FORCED_UTILIZATION = 0.98;
 export class Cleaner {
   readonly counts = { passes: 0, movedRecords: 0, expiredRecords: 0, deletedFiles: 0 };
   readonly throttle: Throttle;
-  private retainedSeq = Infinity;
+  retained: Retained = { seq: Infinity, copiedSeq: Infinity };
   private unseenBytes = 0;
   private queue: Promise<unknown> = Promise.resolve();
   private jobs = 0;
@@ -39,10 +39,6 @@ export class Cleaner {
     checkpointer.onCompleted = () => {
       if (parts.settings.current.runCleaner) this.deleteUnused().catch((error) => this.report(error));
     };
-  }
-
-  retainFrom(seq: number): void {
-    this.retainedSeq = seq;
   }
 
   /** Counts a group that was appended. */
@@ -145,12 +141,12 @@ export class Cleaner {
 
   /** The files that may be cleaned, with what is live in each. */
   private candidates(minAgeFiles: number): FileUse[] {
-    const { forest, files, clock } = this.parts;
-    const nowMs = clock.nowMs();
+    const { forest, files, time } = this.parts;
+    const removableMs = time.removableMs();
     const live = new Map<number, number>();
     for (const { usage } of forest.trees.values()) {
       for (const file of usage.fileNumbers()) {
-        live.set(file, (live.get(file) ?? 0) + usage.bytesIn(file) - usage.expiredBytesIn(file, nowMs));
+        live.set(file, (live.get(file) ?? 0) + usage.bytesIn(file) - usage.expiredBytesIn(file, removableMs));
       }
     }
     const firstKept = this.firstKept(minAgeFiles);
@@ -161,7 +157,7 @@ export class Cleaner {
   /** This file and all after it stay: they are young, or pinned, or hold groups that are pending or retained. */
   private firstKept(minAgeFiles: number): number {
     const { files, log, history } = this.parts;
-    const retained = firstRetainedFile(this.parts, this.retainedSeq);
+    const retained = firstRetainedFile(this.parts, this.retained);
     const young = fileOf(log.end) - minAgeFiles + 1;
     return Math.min(young, fileOf(history.pendingFrom(log.end)), files.firstPinned, retained);
   }

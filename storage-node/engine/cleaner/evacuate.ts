@@ -65,8 +65,9 @@ export class Evacuation {
   }
 
   private visit(leaf: Node): void {
-    const { forest, cache } = this.parts;
+    const { forest, cache, time } = this.parts;
     const { page, tree } = leaf;
+    const removableMs = time.removableMs();
     for (let node: Node | undefined = leaf; node; node = node.parent) {
       const { stored } = node;
       if (!stored || !(this.isVictim(stored.latest.position) || this.isVictim(stored.base?.position ?? 0))) continue;
@@ -74,7 +75,9 @@ export class Evacuation {
       node.needsFullImage = true;
     }
     for (let index = 0; index < page.count; ) {
-      if (forest.isExpired(page, index)) {
+      const expiresAtMs = page.expiryAt(index);
+      if (expiresAtMs !== 0 && expiresAtMs <= removableMs) {
+        time.removedThroughMs = Math.max(time.removedThroughMs, expiresAtMs);
         tree.delete(leaf, index);
         this.onlookers.counts.expiredRecords++;
         continue;

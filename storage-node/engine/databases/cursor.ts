@@ -125,7 +125,7 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   update(value: Bytes, options: ExpiryOptions = {}): Awaitable<boolean> {
     const state = this.#state;
     if (state.primary) throw new EngineError('INVALID_ARGUMENT', 'Write to the primary database, not to a secondary.');
-    const expiresAtMs = expiryOf(this.#handle.context.clock, given.update(options));
+    const expiresAtMs = expiryOf(this.#handle.context.core.time, given.update(options));
     const record = { key: this.#key(), value: toBuffer(value, 'value'), expiresAtMs };
     if (state.duplicates && state.compareValues(record.value, unpackPair(this.#here()).value) !== 0) {
       throw new EngineError('INVALID_ARGUMENT', 'That value would move the duplicate. Delete it and put the new one.');

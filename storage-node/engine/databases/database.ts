@@ -1,6 +1,5 @@
 // A named, ordered collection of records, as users see it.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import type { Clock } from '../../../runtime/clock.js';
 import { anything, listOf, type Rule, required, shape } from '../../../runtime/known-options.js';
 import { EngineError } from '../errors.js';
 import { spanOfKey } from '../locks/lock-space.js';
@@ -8,6 +7,7 @@ import { reader, takesNoOptions } from '../option-rules.js';
 import { run, type Steps, wait } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
+import type { StoreTime } from '../store-time.js';
 import { BaseDatabase } from './base-database.js';
 import { type NewRecord, putManyBlindly, putOneBlindly } from './blind-puts.js';
 import { type Bytes, borrow, copyOf, toBuffer } from './bytes.js';
@@ -95,7 +95,7 @@ export class Database extends BaseDatabase<DatabaseRecord> {
         `The mode no-duplicate needs duplicates, and the ${state.toString()} has none.`,
       );
     }
-    const expiresAtMs = expiryOf(context.clock, options);
+    const expiresAtMs = expiryOf(context.core.time, options);
     const alone = options.transaction === undefined;
     if (alone && condition === 'overwrite' && !state.watched) {
       const done = putOneBlindly(this.#handle, { key, value }, expiresAtMs, options);
@@ -114,9 +114,9 @@ export class Database extends BaseDatabase<DatabaseRecord> {
     }
     // A generator may fill one buffer again for each record.
     const all = Array.isArray(records)
-      ? Array.from(records, (record) => checked(context.clock, record))
-      : Array.from(records, (record) => ownCopyOf(checked(context.clock, record)));
-    const expiresAtMs = expiryOf(context.clock, options);
+      ? Array.from(records, (record) => checked(context.core.time, record))
+      : Array.from(records, (record) => ownCopyOf(checked(context.core.time, record)));
+    const expiresAtMs = expiryOf(context.core.time, options);
     if (options.transaction === undefined && !state.watched) {
       const done = putManyBlindly(this.#handle, all, expiresAtMs, options);
       if (done) return andThen(done, () => {});
@@ -234,12 +234,12 @@ export class Database extends BaseDatabase<DatabaseRecord> {
 }
 
 /** Nearly all are just a key and a value, and cost no copy. */
-function checked(clock: Clock, record: NewRecord): NewRecord {
+function checked(time: StoreTime, record: NewRecord): NewRecord {
   let names = 0;
   for (const name in record) names += name === 'key' || name === 'value' ? 1 : 3;
   if (names === 2) return record;
   const { key, value, expiresAtMs } = given.record(record);
-  return { key, value, expiresAtMs: expiryOf(clock, { expiresAtMs }) };
+  return { key, value, expiresAtMs: expiryOf(time, { expiresAtMs }) };
 }
 
 const ownCopyOf = ({ key, value, expiresAtMs }: NewRecord): DatabaseRecord => ({

@@ -89,7 +89,7 @@ export function* follow(
   const settled = scanner.fresh && state.changes.committing === 0;
   if (value && (settled || listsUnder(state, key, primaryKey, value)))
     return { key, primaryKey, value: copyOf(value), expiresAtMs };
-  if (!settled || (expiresAtMs !== undefined && expiresAtMs <= context.clock.nowMs())) return undefined;
+  if (!settled || (expiresAtMs !== undefined && expiresAtMs <= context.core.time.nowMs())) return undefined;
   throw new EngineError(
     'DAMAGED',
     `The secondary ${state.toString()} lists ${showBytes(primaryKey)} under ${showBytes(key)}, but ${primary.toString()} has no such record. ` +

@@ -51,7 +51,7 @@ export class Scanner {
     const { records } = this.page;
     while (this.taken < records.length) {
       const record = records[this.taken++] as StoredRecord;
-      if (record.expiresAtMs === undefined || record.expiresAtMs > this.context.clock.nowMs()) return record;
+      if (record.expiresAtMs === undefined || record.expiresAtMs > this.context.core.time.nowMs()) return record;
     }
     return undefined;
   }

@@ -1,5 +1,4 @@
 // Puts and deletes within a transaction, with all that follows from them: index entries and triggers.
-import type { Clock } from '../../../runtime/clock.js';
 import type { StoredRecord } from '../core.js';
 import { EngineError } from '../errors.js';
 import { showBytes } from '../locks/lock-report.js';
@@ -7,6 +6,7 @@ import { spanOfKey } from '../locks/lock-space.js';
 import { NO_BYTES } from '../log/bytes.js';
 import { type Steps, wait } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';
+import type { StoreTime } from '../store-time.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only, spanOf } from './database-state.js';
 import { beforePairsOf, packPair, unpackPair } from './pairs.js';
 import { keysIn } from './reads.js';
@@ -65,11 +65,11 @@ export interface ExpiryOptions {
   readonly expiresAtMs?: number | undefined;
 }
 
-export function expiryOf(clock: Clock, options: ExpiryOptions | undefined): number | undefined {
+export function expiryOf(time: StoreTime, options: ExpiryOptions | undefined): number | undefined {
   const { ttlMs, expiresAtMs } = options ?? {};
   const given = ttlMs ?? expiresAtMs;
   if (given === undefined) return undefined;
-  const atMs = Math.ceil(ttlMs === undefined ? given : clock.nowMs() + given);
+  const atMs = Math.ceil(ttlMs === undefined ? given : time.stampMs() + given);
   if (
     typeof given === 'number' &&
     given > 0 &&

@@ -43,6 +43,11 @@ export class GroupIndex {
     return this.fileStarts[0]?.seq;
   }
 
+  /** The time of the newest group that has one, or 0. */
+  get newestMs(): number {
+    return this.fileStarts.findLast(({ newestMs }) => newestMs > 0)?.newestMs ?? 0;
+  }
+
   add({ seq, position, payload }: LoggedGroup): void {
     const last = this.fileStarts.at(-1);
     const newestMs = timeOf(payload) ?? 0;

@@ -1,8 +1,8 @@
 // Writes that are not in the trees yet, laid over what is. It serves both a batch's own writes and the pending tail.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import type { Clock } from '../../../runtime/clock.js';
 import type { Comparator, RangeOptions, RangePage, StoredRecord, TreeReader } from '../core.js';
 import { compareBytes, NO_BYTES } from '../log/bytes.js';
+import type { StoreTime } from '../store-time.js';
 import { Layer, OverlayWrite } from './layer.js';
 import type { PayloadReader } from './payload.js';
 
@@ -10,7 +10,7 @@ import type { PayloadReader } from './payload.js';
 const SPARE_WRITES = 16;
 
 export interface OverlayContext {
-  readonly clock: Clock;
+  readonly time: StoreTime;
   comparatorOf(tree: string): Comparator | undefined;
 }
 
@@ -60,7 +60,7 @@ export class Overlay implements TreeReader {
   }
 
   private isVisible({ kind, expiresAtMs }: OverlayWrite): boolean {
-    return kind === 'put' && (expiresAtMs === undefined || expiresAtMs > this.context.clock.nowMs());
+    return kind === 'put' && (expiresAtMs === undefined || expiresAtMs > this.context.time.nowMs());
   }
 
   private gather(tree: string, options: RangeOptions, records: StoredRecord[]): Awaitable<RangePage> {

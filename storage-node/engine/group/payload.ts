@@ -27,7 +27,7 @@ export function writeTime(writer: ByteWriter, timeMs: number): void {
   writer.length = writer.bytes.writeUIntLE(Math.max(0, Math.floor(timeMs)), writer.length, TIME_BYTES);
 }
 
-/** When a group was made, by its master's clock. An empty group has no time, nor has one of an embedded store. */
+/** When a group was made, by its shard's time. An empty group has no time, nor has one of an embedded store. */
 export const timeOf = (payload: Buffer): number | undefined =>
   payload[1] === OP.time ? payload.readUIntLE(2, TIME_BYTES) : undefined;
 

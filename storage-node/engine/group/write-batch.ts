@@ -117,7 +117,7 @@ export class WriteBatch implements Batch, GroupBuilder {
       throw new EngineError('LIMIT_EXCEEDED', `The writes of one commit may take at most ${MAX_GROUP_BYTES} bytes.`);
     }
     this.writer.reserve(neededBytes);
-    if (this.timed && this.empty) writeTime(this.writer, this.context.clock.nowMs());
+    if (this.timed && this.empty) writeTime(this.writer, this.context.time.stampMs());
     if (name) writeTree(this.writer, name, this.context.comparatorOf(tree) !== undefined);
     this.tree = tree;
   }

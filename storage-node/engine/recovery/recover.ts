@@ -14,6 +14,7 @@ import { LogFiles } from '../log/log-files.js';
 import { Pacer } from '../pacer.js';
 import { cacheBudgetBytes, type Settings } from '../settings/settings.js';
 import type { StoreParts } from '../store-parts.js';
+import { StoreTime } from '../store-time.js';
 import { Forest } from '../tree/forest.js';
 import { findLogEnd, settleLogEnd } from './log-end.js';
 import { lastDeletedFile, lostFiles, replay } from './replay.js';
@@ -56,7 +57,8 @@ async function assemble(options: CoreOptions, defer: Defer): Promise<Omit<Recove
 
   const health = new Health();
   const log = new Log({ clock, settings, health, files, anchor }, end.next);
-  const context = { clock, settings, health, files, anchor, log, cache: cacheFor(settings, defer) };
+  const time = new StoreTime(clock, options.timeSource, checkpoint.time);
+  const context = { clock, time, settings, health, files, anchor, log, cache: cacheFor(settings, defer) };
   const comparatorOf = options.comparatorOf ?? (() => undefined);
   const forest = new Forest(context, comparatorOf, checkpoint.trees);
   const history = new History(checkpoint.history);
@@ -73,6 +75,7 @@ async function assemble(options: CoreOptions, defer: Defer): Promise<Omit<Recove
 
   const replayed = await replay(parts, checkpoint.history.replayFrom, onProgress);
   files.recovering = false;
+  time.resume(history.last.seq === 0 ? undefined : history.index.newestMs);
   await space.measure();
   return { parts, checkpoint, replayed, tornBytes: end.tornBytes };
 }

@@ -2,6 +2,8 @@
 import type { Cancel, Clock } from '../../../runtime/clock.js';
 
 export class ManualClock implements Clock {
+  /** How wrong the wall clock is. */
+  aheadMs = 0;
   private elapsedMs = 0;
   private readonly timers = new Set<{ dueMs: number; callback: () => void }>();
 
@@ -9,7 +11,7 @@ export class ManualClock implements Clock {
   constructor(private readonly unattendedMs = 0) {}
 
   nowMs(): number {
-    return 1_700_000_000_000 + this.elapsedMs;
+    return 1_700_000_000_000 + this.elapsedMs + this.aheadMs;
   }
 
   monotonicMs(): number {

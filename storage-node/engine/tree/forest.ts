@@ -76,7 +76,7 @@ export class Forest implements TreeReader {
 
   isExpired(page: Page, index: number): boolean {
     const expiresAtMs = page.expiryAt(index);
-    return expiresAtMs !== 0 && expiresAtMs <= this.context.clock.nowMs();
+    return expiresAtMs !== 0 && expiresAtMs <= this.context.time.nowMs();
   }
 
   /** A slot's value, if that takes no read. With `renew` it moves to the newest end of the cache. */

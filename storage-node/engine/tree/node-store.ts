@@ -12,6 +12,7 @@ import { ENTRY, ENTRY_HEADER_BYTES } from '../log/format.js';
 import type { Log } from '../log/log.js';
 import type { LogFiles } from '../log/log-files.js';
 import type { Settings } from '../settings/settings.js';
+import type { StoreTime } from '../store-time.js';
 import { type Debt, Node, type Stored } from './node.js';
 import { type Extent, encodeNode, type NodeImage, readNode } from './node-codec.js';
 import { Page } from './page.js';
@@ -19,6 +20,7 @@ import type { Usage } from './usage.js';
 
 export interface TreeContext {
   readonly clock: Clock;
+  readonly time: StoreTime;
   readonly settings: Settings;
   readonly health: Health;
   readonly cache: Cache;

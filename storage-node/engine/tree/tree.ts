@@ -151,7 +151,7 @@ export class Tree {
       this.usage.add(page.positionAt(index), bytes);
     } else {
       this.counts.expiring++;
-      this.usage.addExpiring(page.positionAt(index), bytes, expiresAtMs, this.store.context.clock);
+      this.usage.addExpiring(page.positionAt(index), bytes, expiresAtMs, this.store.context.time);
     }
   }
 

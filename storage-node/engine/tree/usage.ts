@@ -1,9 +1,9 @@
 // How many bytes of each log file one tree still needs. The count is exact, which `verify` checks, because a file is
 // deleted on the strength of it. Only the estimate of what has expired is rough.
-import type { Clock } from '../../../runtime/clock.js';
 import { EngineError } from '../errors.js';
 import type { ByteReader, ByteWriter } from '../log/bytes.js';
 import { fileName, fileOf } from '../log/format.js';
+import type { StoreTime } from '../store-time.js';
 
 /** Expiry times are counted in buckets that widen with distance, this many to each doubling. */
 const BUCKETS_PER_DOUBLING = 4;
@@ -25,9 +25,9 @@ export class Usage {
     this.at(position).bytes += bytes;
   }
 
-  addExpiring(position: number, bytes: number, expiresAtMs: number, clock: Clock): void {
+  addExpiring(position: number, bytes: number, expiresAtMs: number, time: StoreTime): void {
     const usage = this.at(position);
-    if (!usage.expiring) usage.sinceMs = Math.floor(clock.nowMs());
+    if (!usage.expiring) usage.sinceMs = Math.floor(time.nowMs());
     usage.expiring ??= new Map();
     const bucket = bucketOf(usage, expiresAtMs);
     usage.expiring.set(bucket, (usage.expiring.get(bucket) ?? 0) + bytes);

@@ -69,7 +69,7 @@ export class Run<P extends Plan = Plan> {
       );
     }
     this.plan = earlier ? (plans.get(chosen.source, tables.catalog, earlier.indexId) as P) : chosen;
-    const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(clock.nowMs())];
+    const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(node.context.shard.time.nowMs())];
     this.frame = frameFor(node, { parameters: values, dialect, mathContext, nowMs });
     if (!earlier) checkOperands(this.plan, this.frame);
     this.pacer = new Pacer(clock, context.deadlineMs);

@@ -16,7 +16,7 @@ const SKIPPED_VERSIONS = 100_000;
 
 /** `theirs` is the newest that another shard has. */
 export function adoptCatalog(
-  { states, logger, clock }: TableContext,
+  { states, logger, shard }: TableContext,
   transaction: ShardTransaction,
   state: ShardState,
   origin: WriteOrigin,
@@ -35,7 +35,7 @@ export function adoptCatalog(
     for (const { id: indexId, name } of unbuilt) {
       const effect = { table: fullName, tableState: 'UPDATING', build: { tableId, indexId } } as const;
       const record = { id: `op-${draft.base.version}-${indexId}`, statement: `REBUILD INDEX ${name}`, ended: false };
-      saveOperation(transaction, { ...record, ...effect }, clock.nowMs());
+      saveOperation(transaction, { ...record, ...effect }, shard.time.stampMs());
     }
   }
   const catalog = draft.finish();

@@ -104,7 +104,7 @@ export async function editCatalog(
 
 /** Gives the operation as JSON, and the same one if the request is a repeat. */
 async function once(
-  { states, clock }: TableContext,
+  { states, shard }: TableContext,
   { requestId, actor }: SchemaRequest,
   deadlineMs: number,
   body: (transaction: ShardTransaction, state: ShardState) => Promise<OperationRecord>,
@@ -112,7 +112,7 @@ async function once(
   const answer = await states.write((transaction, state) => {
     actor?.confirm(state.catalog);
     const run = async () => packJson(await body(transaction, state));
-    return requestId ? exactlyOnce(transaction, { ...requestId, actor }, clock.nowMs(), run) : run();
+    return requestId ? exactlyOnce(transaction, { ...requestId, actor }, shard.time.stampMs(), run) : run();
   }, durably(deadlineMs));
   return unpackText(answer);
 }
@@ -149,7 +149,7 @@ async function submit(
   // Several instances of an application often start together, each with the same IF NOT EXISTS.
   if (rival?.statement === statement && 'ifNotExists' in ddl && ddl.ifNotExists) {
     const userIds = rival.userIds && [...new Set([...rival.userIds, ...(userIdsOf(request) ?? [])])];
-    saveOperation(transaction, { ...rival, userIds }, context.clock.nowMs());
+    saveOperation(transaction, { ...rival, userIds }, context.shard.time.stampMs());
     return { ...rival, userIds };
   }
   if (rival) {
@@ -170,7 +170,7 @@ function checkRoom({ length }: readonly OperationRecord[]): void {
 }
 
 function start(
-  { states, clock }: TableContext,
+  { states, shard }: TableContext,
   transaction: ShardTransaction,
   state: ShardState,
   draft: Draft,
@@ -188,7 +188,7 @@ function start(
     userIds: userIdsOf(request),
     ...effect,
   };
-  saveOperation(transaction, record, clock.nowMs());
+  saveOperation(transaction, record, shard.time.stampMs());
   states.change(transaction, state, catalog);
   return record;
 }

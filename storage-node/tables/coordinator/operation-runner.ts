@@ -54,14 +54,14 @@ export class OperationRunner {
   }
 
   async #finish({ id, build }: OperationRecord): Promise<void> {
-    const { states, clock } = this.#context;
+    const { states, shard } = this.#context;
     this.#running.add(id);
     await this.#publisher.reach(states.applied.catalog.version);
     if (build) await this.#publisher.reach(await this.#endBuild(id, build, await this.#build(build)));
     await this.#term.persist('end an operation', (deadlineMs) =>
       states.write(async (transaction) => {
         const record = await findOperation(transaction, id);
-        if (record && !record.ended) saveOperation(transaction, { ...record, ended: true }, clock.nowMs());
+        if (record && !record.ended) saveOperation(transaction, { ...record, ended: true }, shard.time.stampMs());
       }, durably(deadlineMs)),
     );
     this.#running.delete(id);
@@ -92,7 +92,7 @@ export class OperationRunner {
 
   /** Makes the index ready, or removes it. Gives the catalog version that shows which. */
   #endBuild(id: string, build: { tableId: number; indexId: number }, violation: string | undefined): Promise<number> {
-    const { states, clock, shard } = this.#context;
+    const { states, shard } = this.#context;
     return this.#term.persist('end an index build', (deadlineMs) =>
       states.write(async (transaction, state, origin) => {
         const schema = state.catalog.byId(build.tableId)?.schema;
@@ -106,7 +106,7 @@ export class OperationRunner {
         draft.putTable({ ...schema, indexes: schema.indexes.flatMap((other) => (other === index ? outcome : other)) });
         if (violation) {
           const failure = { code: 'FAILED_PRECONDITION', message: `Index ${index.name} was not created. ${violation}` };
-          saveOperation(transaction, { ...record, failure }, clock.nowMs());
+          saveOperation(transaction, { ...record, failure }, shard.time.stampMs());
         }
         states.change(transaction, state, draft.finish());
         return state.catalog.version + 1;

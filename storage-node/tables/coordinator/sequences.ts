@@ -53,13 +53,13 @@ export class Sequences {
   async #next(request: NextIdentitiesRequest, deadlineMs: number, actor?: Actor): Promise<string[]> {
     const { tableId, count, clientId } = request;
     if (clientId === '') return await this.#take(tableId, count, deadlineMs);
-    const { shard, states, clock } = this.#context;
+    const { shard, states } = this.#context;
     const id = requestIdOf(request, actor);
     let answer = await rememberedAnswer(shard.local, id);
     if (!answer) {
       const values = packJson(await this.#take(tableId, count, deadlineMs));
       answer = await states.write(
-        (transaction) => exactlyOnce(transaction, id, clock.nowMs(), () => values),
+        (transaction) => exactlyOnce(transaction, id, shard.time.stampMs(), () => values),
         durably(deadlineMs),
       );
     }

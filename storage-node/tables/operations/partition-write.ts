@@ -16,7 +16,7 @@ export interface PartitionWrite<T> {
 }
 
 export function writePartitions<T>(
-  { states, clock }: TableContext,
+  { states, shard }: TableContext,
   partitions: readonly number[],
   context: WriteContext,
   write: PartitionWrite<T>,
@@ -27,7 +27,7 @@ export function writePartitions<T>(
     const { leaving } = state;
     const transaction =
       leaving && partitions.some((partition) => leaving.has(partition)) ? journaling(plain, origin.seq) : plain;
-    const nowMs = clock.nowMs();
+    const nowMs = shard.time.stampMs();
     if (!context.requestId) return write.run(transaction, state, origin, nowMs);
     let outcome: T | undefined;
     const first = () =>

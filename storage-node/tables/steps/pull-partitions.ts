@@ -155,7 +155,7 @@ class Pull {
     if (buriedIn) return gone ? undefined : putTombstone(writer, buriedIn, key, new StoredRecord(value));
     if (database === REQUESTS) {
       const place = gone ? undefined : await keyForMovedRequest(transaction, key, value);
-      return place && writer.put(database, place, value, this.#context.clock.nowMs() + REQUEST_MEMORY_MS);
+      return place && writer.put(database, place, value, this.#context.shard.time.stampMs() + REQUEST_MEMORY_MS);
     }
     const old = await transaction.get(database, key);
     const table = state.catalog.byId(tableIdOf(database) ?? 0);

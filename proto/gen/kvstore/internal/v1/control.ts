@@ -200,6 +200,8 @@ export interface NodeStatus {
   maxDataFormat: number;
   /** On a foreign disk, the store it belongs to. */
   foreignStoreUid: string;
+  /** How far its own clock is ahead of its shard's time. */
+  clockSkewMs: number;
   /** Present on the master of shard 0, once it has the catalog. */
   backup?:
     | BackupStatus
@@ -1446,6 +1448,7 @@ function createBaseNodeStatus(): NodeStatus {
     dataFormat: 0,
     maxDataFormat: 0,
     foreignStoreUid: "",
+    clockSkewMs: 0,
     backup: undefined,
     restore: undefined,
   };
@@ -1515,6 +1518,9 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     }
     if (message.foreignStoreUid !== "") {
       writer.uint32(170).string(message.foreignStoreUid);
+    }
+    if (message.clockSkewMs !== 0) {
+      writer.uint32(177).double(message.clockSkewMs);
     }
     if (message.backup !== undefined) {
       BackupStatus.encode(message.backup, writer.uint32(242).fork()).join();
@@ -1706,6 +1712,14 @@ export const NodeStatus: MessageFns<NodeStatus> = {
             message.foreignStoreUid = reader.string();
             continue;
           }
+          case 22: {
+            if (tag !== 177) {
+              break;
+            }
+
+            message.clockSkewMs = reader.double();
+            continue;
+          }
           case 30: {
             if (tag !== 242) {
               break;
@@ -1766,6 +1780,7 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     message.dataFormat = object.dataFormat ?? 0;
     message.maxDataFormat = object.maxDataFormat ?? 0;
     message.foreignStoreUid = object.foreignStoreUid ?? "";
+    message.clockSkewMs = object.clockSkewMs ?? 0;
     message.backup = (object.backup !== undefined && object.backup !== null)
       ? BackupStatus.fromPartial(object.backup)
       : undefined;

@@ -19,6 +19,10 @@ import { LogPoint, ShardConfig, Target } from "./control.js";
 export interface FeedRequest {
   /** When not 0, the replica echoes it at once, ahead of any work it has queued, to confirm the master's epoch. */
   round: number;
+  /** With a round, the shard's time in ms since 1970, or 0 while the master does not know it. */
+  timeMs: number;
+  /** When not 0, the replica echoes it at once, which tells the master how fast the link is. */
+  mark: number;
   body:
     | { $case: "hello"; value: Hello }
     | { $case: "append"; value: Append }
@@ -32,11 +36,17 @@ export interface FeedRequest {
      * that a slow link is not taken for a silent one.
      */
     { $case: "groupPart"; value: Buffer }
+    | //
+    /** From protocol 2 on. */
+    { $case: "fragment"; value: Fragment }
     | undefined;
 }
 
 export interface FeedResponse {
   round: number;
+  /** With a round or a Welcome, the replica's own clock. 0 in protocol 1. */
+  clockMs: number;
+  mark: number;
   body:
     | { $case: "welcome"; value: Welcome }
     | { $case: "refusal"; value: Refusal }
@@ -44,6 +54,12 @@ export interface FeedResponse {
     | { $case: "probe"; value: Probe }
     | { $case: "copyProgress"; value: CopyProgress }
     | undefined;
+}
+
+/** A piece of an encoded FeedRequest. Only heartbeats come between the pieces. */
+export interface Fragment {
+  data: Buffer;
+  last: boolean;
 }
 
 export interface Hello {
@@ -137,13 +153,19 @@ export interface CopyProgress {
 }
 
 function createBaseFeedRequest(): FeedRequest {
-  return { round: 0, body: undefined };
+  return { round: 0, timeMs: 0, mark: 0, body: undefined };
 }
 
 export const FeedRequest: MessageFns<FeedRequest> = {
   encode(message: FeedRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.round !== 0) {
       writer.uint32(8).uint64(message.round);
+    }
+    if (message.timeMs !== 0) {
+      writer.uint32(72).uint64(message.timeMs);
+    }
+    if (message.mark !== 0) {
+      writer.uint32(80).uint64(message.mark);
     }
     switch (message.body?.$case) {
       case "hello":
@@ -166,6 +188,9 @@ export const FeedRequest: MessageFns<FeedRequest> = {
         break;
       case "groupPart":
         writer.uint32(66).bytes(message.body.value);
+        break;
+      case "fragment":
+        Fragment.encode(message.body.value, writer.uint32(90).fork()).join();
         break;
     }
     return writer;
@@ -190,6 +215,22 @@ export const FeedRequest: MessageFns<FeedRequest> = {
             }
 
             message.round = longToNumber(reader.uint64());
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.timeMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.mark = longToNumber(reader.uint64());
             continue;
           }
           case 2: {
@@ -248,6 +289,14 @@ export const FeedRequest: MessageFns<FeedRequest> = {
             message.body = { $case: "groupPart", value: Buffer.from(reader.bytes()) };
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.body = { $case: "fragment", value: Fragment.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -266,6 +315,8 @@ export const FeedRequest: MessageFns<FeedRequest> = {
   fromPartial(object: DeepPartial<FeedRequest>): FeedRequest {
     const message = createBaseFeedRequest();
     message.round = object.round ?? 0;
+    message.timeMs = object.timeMs ?? 0;
+    message.mark = object.mark ?? 0;
     switch (object.body?.$case) {
       case "hello": {
         if (object.body?.value !== undefined && object.body?.value !== null) {
@@ -309,19 +360,31 @@ export const FeedRequest: MessageFns<FeedRequest> = {
         }
         break;
       }
+      case "fragment": {
+        if (object.body?.value !== undefined && object.body?.value !== null) {
+          message.body = { $case: "fragment", value: Fragment.fromPartial(object.body.value) };
+        }
+        break;
+      }
     }
     return message;
   },
 };
 
 function createBaseFeedResponse(): FeedResponse {
-  return { round: 0, body: undefined };
+  return { round: 0, clockMs: 0, mark: 0, body: undefined };
 }
 
 export const FeedResponse: MessageFns<FeedResponse> = {
   encode(message: FeedResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.round !== 0) {
       writer.uint32(8).uint64(message.round);
+    }
+    if (message.clockMs !== 0) {
+      writer.uint32(56).uint64(message.clockMs);
+    }
+    if (message.mark !== 0) {
+      writer.uint32(64).uint64(message.mark);
     }
     switch (message.body?.$case) {
       case "welcome":
@@ -362,6 +425,22 @@ export const FeedResponse: MessageFns<FeedResponse> = {
             }
 
             message.round = longToNumber(reader.uint64());
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.clockMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.mark = longToNumber(reader.uint64());
             continue;
           }
           case 2: {
@@ -422,6 +501,8 @@ export const FeedResponse: MessageFns<FeedResponse> = {
   fromPartial(object: DeepPartial<FeedResponse>): FeedResponse {
     const message = createBaseFeedResponse();
     message.round = object.round ?? 0;
+    message.clockMs = object.clockMs ?? 0;
+    message.mark = object.mark ?? 0;
     switch (object.body?.$case) {
       case "welcome": {
         if (object.body?.value !== undefined && object.body?.value !== null) {
@@ -454,6 +535,73 @@ export const FeedResponse: MessageFns<FeedResponse> = {
         break;
       }
     }
+    return message;
+  },
+};
+
+function createBaseFragment(): Fragment {
+  return { data: Buffer.alloc(0), last: false };
+}
+
+export const Fragment: MessageFns<Fragment> = {
+  encode(message: Fragment, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.data.length !== 0) {
+      writer.uint32(10).bytes(message.data);
+    }
+    if (message.last !== false) {
+      writer.uint32(16).bool(message.last);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Fragment {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFragment();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.data = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.last = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Fragment>): Fragment {
+    return Fragment.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Fragment>): Fragment {
+    const message = createBaseFragment();
+    message.data = object.data ?? Buffer.alloc(0);
+    message.last = object.last ?? false;
     return message;
   },
 };
