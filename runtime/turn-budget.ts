@@ -7,6 +7,7 @@ const SHARE_MS = 4;
 const COMMIT_SHARE_MS = 8;
 /** A share also ends after this many steps, for a clock that stands still while code runs. */
 const SHARE_STEPS = 1024;
+const STEPS_PER_LOOK = 8;
 const WAKES_PER_TURN = 128;
 
 /** Work that has just arrived has one share of each turn, and work that has waited has another, so neither starves. */
@@ -17,7 +18,7 @@ export class TurnShare {
   readonly #waiting = new Queue<() => void>();
   #steps = 0;
   #endMs = 0;
-  #isScheduled = false;
+  #hasRound = false;
 
   constructor(clock: Clock, shareMs: number) {
     this.#clock = clock;
@@ -26,17 +27,25 @@ export class TurnShare {
 
   /** Whether this turn has had enough. It reads the clock, so ask once for some microseconds of work or more. */
   isSpent(): boolean {
-    if (this.#steps++ > 0) return this.#isOver();
-    this.#endMs = this.#clock.monotonicMs() + this.#shareMs;
-    this.#schedule();
-    return false;
+    if (this.#steps++ === 0) {
+      this.#endMs = this.#clock.monotonicMs() + this.#shareMs;
+      this.#clock.soon(this.#renew);
+    } else if (this.#clock.monotonicMs() >= this.#endMs) {
+      this.#steps += SHARE_STEPS;
+    }
+    return this.#steps > SHARE_STEPS;
+  }
+
+  /** As `isSpent`, for steps that cost little more than reading the clock does. */
+  isSpentAtAGlance(): boolean {
+    return this.#steps % STEPS_PER_LOOK === 0 ? this.isSpent() : ++this.#steps > SHARE_STEPS;
   }
 
   /** Resolves in a later turn that has time left, after all who asked before. */
   nextTurn(): Promise<void> {
     return new Promise((resume) => {
       this.#waiting.push(resume);
-      this.#schedule();
+      if (!this.#hasRound) this.#startRound();
     });
   }
 
@@ -45,25 +54,30 @@ export class TurnShare {
     return this.isSpent() ? this.nextTurn() : undefined;
   }
 
-  #isOver(): boolean {
-    return this.#steps > SHARE_STEPS || this.#clock.monotonicMs() >= this.#endMs;
-  }
-
-  #schedule(): void {
-    if (this.#isScheduled) return;
-    this.#isScheduled = true;
-    this.#clock.soon(this.#endTurn);
+  /**
+   * For work that others wait behind even while it waits for the disk, and that ends instead of pausing. The function
+   * says whether it may do more: the first time, so that it makes progress, and then for the length of a share.
+   */
+  slice(): () => boolean {
+    let endMs: number | undefined;
+    return () => {
+      const nowMs = this.#clock.monotonicMs();
+      return nowMs < (endMs ??= nowMs + this.#shareMs);
+    };
   }
 
   /** Each waiter is woken by a callback of its own, so that what it then does is seen before the next is woken. */
-  readonly #endTurn = (): void => {
-    this.#steps = 0;
-    const wakes = Math.min(this.#waiting.length, WAKES_PER_TURN);
-    this.#isScheduled = wakes > 0;
-    if (wakes === 0) return;
+  #startRound(): void {
+    this.#hasRound = true;
     this.#clock.soon(this.#renew);
-    for (let i = 0; i < wakes; i++) this.#clock.soon(this.#wake);
-    this.#clock.soon(this.#endTurn);
+    for (let left = Math.min(this.#waiting.length, WAKES_PER_TURN); left > 0; left--) this.#clock.soon(this.#wake);
+    this.#clock.soon(this.#endRound);
+  }
+
+  readonly #endRound = (): void => {
+    this.#renew();
+    this.#hasRound = false;
+    if (this.#waiting.length > 0) this.#startRound();
   };
 
   readonly #renew = (): void => {

@@ -10,6 +10,7 @@ import type { Target } from '../proto/gen/kvstore/internal/v1/control.js';
 import { sleep, systemClock as clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
 import { MemoryBudget } from '../runtime/memory-budget.js';
+import { threadsForReads } from '../runtime/node-process.js';
 import { systemRandom as random } from '../runtime/random.js';
 import { turnBudgetOf } from '../runtime/turn-budget.js';
 import { createServices } from './api/services.js';
@@ -18,7 +19,7 @@ import { serveControl, serveRestore } from './control/control-service.js';
 import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
 import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
-import { systemDisk as disk } from './engine/disk/system-disk.js';
+import { systemDisk as disk, readLane } from './engine/disk/system-disk.js';
 import { workBudgetBytes } from './memory-plan.js';
 import { DEFAULT_LIMITS } from './replication/limits.js';
 import { readAdminPassword } from './security/admin-keeper.js';
@@ -59,6 +60,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const { self, directory, host, logger, security } = options;
   // The library would print its own account of a port in use beside ours.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
+  readLane.width = threadsForReads();
   if (security) await readAdminPassword(security.adminPasswordFile);
   const tls = security && (await NodeTls.load(security.tlsDirectory, security.storeName));
   const secure = security && tls && { ...security, dial: tls.dial };

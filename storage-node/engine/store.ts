@@ -1,4 +1,5 @@
 // An open store. It is the core that the public API drives, and replication drives the same one through a wrapper.
+import { turnBudgetOf } from '../../runtime/turn-budget.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
 import { Cleaner } from './cleaner/cleaner.js';
@@ -9,7 +10,7 @@ import { freesSpace } from './group/payload.js';
 import { WriteBatch } from './group/write-batch.js';
 import { ByteWriter } from './log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES } from './log/format.js';
-import { relieveBacklog, Slicer } from './pacer.js';
+import { relieveBacklog } from './pacer.js';
 import type { Recovered } from './recovery/recover.js';
 import type { ApplyTrigger, Group } from './replicated-store.js';
 import type { StoreParts } from './store-parts.js';
@@ -164,9 +165,9 @@ export class Store implements core.Core {
 
   async evict(targetBytes?: number): Promise<void> {
     const { cache, clock, health, log } = this.parts;
-    const slicer = new Slicer(clock);
+    const turns = turnBudgetOf(clock);
     do {
-      await (relieveBacklog(log) ?? slicer.step());
+      await (relieveBacklog(log) ?? turns.pause());
       health.check();
     } while (cache.shrink(targetBytes ?? cache.budgetBytes));
   }

@@ -16,7 +16,6 @@ import { type IncomingRow, mergeRow } from '../tables/regions/merge.js';
 import { sameName } from '../tables/schema/checks.js';
 import { hasReplica } from '../tables/schema/regions.js';
 import { staleCatalog } from '../tables/shard-state.js';
-import { SliceTimer } from '../tables/steps/slice-timer.js';
 import { NO_BYTES } from '../tables/stored/databases.js';
 import { noteGroup } from '../tables/stored/notes.js';
 import type { TableContext } from '../tables/table-context.js';
@@ -88,7 +87,7 @@ export class Receiver {
   /** In as many writes as it takes, each short, since the shard's own writes wait behind it. */
   async mergeHere({ tableId, merge }: MergeShardRowsRequest, deadlineMs: number, actor?: Actor): Promise<void> {
     const context = this.#context;
-    const { states, shard, clock } = context;
+    const { states, shard, turns } = context;
     const known = states.applied.catalog.byId(tableId);
     if (!known || !merge) throw staleCatalog('The table');
     checkSender(states.applied.catalog, known, merge);
@@ -110,8 +109,8 @@ export class Receiver {
             const scope = { state, writer: new RecordWriter(transaction, Number.POSITIVE_INFINITY), origin, nowMs };
             let changed = 0;
             for (
-              const timer = new SliceTimer(clock);
-              next < rows.length && scope.writer.writtenBytes < WRITE_BYTES && timer.allowsMore();
+              const allowsMore = turns.commits.slice();
+              next < rows.length && scope.writer.writtenBytes < WRITE_BYTES && allowsMore();
             ) {
               const row = rows[next++] as IncomingRow;
               try {

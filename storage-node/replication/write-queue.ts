@@ -1,9 +1,8 @@
 // Runs write bodies one at a time, in the order they came, which is all the concurrency control they need.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { type Clock, yieldTurn } from '../../runtime/clock.js';
+import type { Clock } from '../../runtime/clock.js';
 import { Queue } from '../../runtime/queue.js';
-
-const SLICE_MS = 5;
+import { type TurnShare, turnBudgetOf } from '../../runtime/turn-budget.js';
 
 export interface WriteJob {
   readonly deadlineMs: number;
@@ -14,13 +13,13 @@ export interface WriteJob {
 }
 
 export class WriteQueue {
-  readonly #clock: Clock;
+  readonly #turn: TurnShare;
   readonly #jobs = new Queue<WriteJob>();
   #running: Promise<void> | undefined;
   #held = false;
 
   constructor(clock: Clock) {
-    this.#clock = clock;
+    this.#turn = turnBudgetOf(clock).commits;
   }
 
   get length(): number {
@@ -57,14 +56,10 @@ export class WriteQueue {
   async #run(): Promise<void> {
     // Lets the caller finish queueing its batch, and keeps bodies from running inside their own `write` call.
     await Promise.resolve();
-    let sliceEndMs = this.#clock.monotonicMs() + SLICE_MS;
-    for (let count = 1; !this.#held && this.#jobs.length > 0; count++) {
+    while (!this.#held && this.#jobs.length > 0) {
       const running = this.#jobs.shift()?.run();
       if (running) await running;
-      if (count % 8 === 0 && this.#clock.monotonicMs() > sliceEndMs) {
-        await yieldTurn(this.#clock);
-        sliceEndMs = this.#clock.monotonicMs() + SLICE_MS;
-      }
+      if (this.#jobs.length > 0 && this.#turn.isSpent()) await this.#turn.nextTurn();
     }
     this.#running = undefined;
   }

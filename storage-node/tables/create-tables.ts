@@ -21,7 +21,6 @@ import { LogReaders } from './log-readers.js';
 import { LocalRows } from './operations/local-rows.js';
 import { RawKeys } from './operations/raw-keys.js';
 import { Rows } from './operations/rows.js';
-import { ScanPacer } from './operations/scan-pacer.js';
 import { readRange } from './operations/store-scan.js';
 import { TakenIdentities } from './operations/taken-identities.js';
 import { Warmer } from './operations/warmer.js';
@@ -59,7 +58,6 @@ export function createTables(
     usage,
     identities: new TakenIdentities(peers),
     warmer: new Warmer(services.shard),
-    scanPacer: new ScanPacer(services.clock),
   };
   const coordinator = new Coordinator(context);
   const puller = new PartitionPuller(context);

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { mkdir, readdir, rename, rm, statfs } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { Lane } from '../../../runtime/lane.js';
 import { hasReaders, lockDirectory, registerReader } from './directory-lock.js';
 import type { Disk, DiskFile } from './disk.js';
 
@@ -19,12 +20,19 @@ const FLAGS = { read: 'r', write: 'r+', create: 'w+' } as const;
 /** O_DSYNC saves a trip through the thread pool, but only on Linux does it also flush the drive's own cache. */
 const HAS_DURABLE_WRITES = process.platform === 'linux';
 
+/** A storage node narrows this, so that reads leave some of the process's threads to its commits. */
+export const readLane = new Lane(Number.POSITIVE_INFINITY);
+
 class SystemFile implements DiskFile {
   private durableFd: Promise<number> | undefined;
 
   constructor(private readonly fd: number) {}
 
   read(into: Buffer, offset: number): Promise<number> {
+    return readLane.run(() => this.readNow(into, offset));
+  }
+
+  private readNow(into: Buffer, offset: number): Promise<number> {
     return new Promise((done, fail) => {
       const readFrom = (filled: number) =>
         fs.read(this.fd, into, filled, into.length - filled, offset + filled, (error, bytes) => {

@@ -1,7 +1,7 @@
 // Moves groups into the trees, in order. It finishes within the call unless a leaf has to be read, or there is so much
 // to do that it must take turns with other work.
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import { yieldTurn } from '../../../runtime/clock.js';
+import { type TurnShare, turnBudgetOf } from '../../../runtime/turn-budget.js';
 import type { AppliedWrite, ApplyObserver } from '../core.js';
 import { afterAccepting } from '../errors.js';
 import type { Forest } from '../tree/forest.js';
@@ -10,7 +10,6 @@ import type { LoggedGroup } from './group-entry.js';
 import type { History } from './history.js';
 import { LookAhead } from './look-ahead.js';
 import { PayloadReader } from './payload.js';
-import { TurnBudget } from './turn-budget.js';
 
 const WRITES_PER_TRIM = 64;
 const LOOK_AHEAD_FROM_BYTES = 4096;
@@ -42,7 +41,7 @@ export class Applier {
   writes = 0;
   dirtiedLeaves = 0;
   private readonly observers = new Set<ApplyObserver>();
-  private readonly turn: TurnBudget;
+  private readonly turn: TurnShare;
   private cursor: Cursor | undefined;
   private busy = false;
   private waiters: { seq: number; resolve: () => void; reject: (error: Error) => void }[] = [];
@@ -52,7 +51,7 @@ export class Applier {
     private readonly history: History,
   ) {
     this.targetSeq = history.appliedSeq;
-    this.turn = new TurnBudget(forest.context.clock);
+    this.turn = turnBudgetOf(forest.context.clock).commits;
     forest.context.health.onFailure((error) => {
       for (const { reject } of this.waiters.splice(0)) reject(afterAccepting(error));
       forest.gate.open();
@@ -106,7 +105,7 @@ export class Applier {
       const { cursor } = this;
       while (cursor.waiting || cursor.next()) {
         if (cursor.lookAhead && cursor.at > cursor.lookedTo) cursor.lookedTo = cursor.lookAhead.advance(this.forest);
-        const pause = this.turn.take() ? this.write(cursor) : yieldTurn(context.clock);
+        const pause = this.turn.isSpentAtAGlance() ? this.turn.nextTurn() : this.write(cursor);
         cursor.waiting = pause !== undefined;
         if (pause && cursor.started) gate.close();
         else if (pause) gate.open();
@@ -168,7 +167,7 @@ export class Applier {
         const tree = reader.kind === 'drop' ? undefined : this.forest.trees.get(reader.tree);
         const leaf = tree?.leafFor(reader.bytes, reader.keyStart, reader.keyEnd);
         if (leaf && !(leaf instanceof Node)) loads.push(leaf);
-        if (!this.turn.take()) return loads;
+        if (this.turn.isSpentAtAGlance()) return loads;
       }
     }
     return loads;

@@ -1,9 +1,9 @@
 // Checks a tree as a checkpoint recorded it: every node and record, the order of the keys, and the counts.
+import type { TurnBudget } from '../../../runtime/turn-budget.js';
 import type { Comparator } from '../core.js';
 import { compareBytes } from '../log/bytes.js';
 import { fileName } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
-import type { Slicer } from '../pacer.js';
 import { sizeOfRecord } from '../tree/record-reader.js';
 import type { TreeCounts, TreeRecord } from '../tree/tree.js';
 import { Usage } from '../tree/usage.js';
@@ -14,7 +14,7 @@ export async function verifyTree(
   source: LogSource,
   tree: TreeRecord,
   comparator: Comparator | undefined,
-  slicer: Slicer,
+  turns: TurnBudget,
   report: (problem: string) => void,
 ): Promise<number> {
   const compare = tree.customOrder ? comparator : compareBytes;
@@ -22,7 +22,7 @@ export async function verifyTree(
   const usage = new Usage();
   let complete = true;
   for await (const step of walkStoredTree(source, tree.root)) {
-    await slicer.step();
+    await turns.pause();
     if (step.kind !== 'node') {
       complete &&= step.kind === 'lost-record';
       report(step.error.message);

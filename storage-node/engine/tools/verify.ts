@@ -1,5 +1,6 @@
 // Checks a store: every entry of every file, and the trees of the last checkpoint. It changes nothing, and reports all
 // that it finds instead of stopping at the first.
+import { turnBudgetOf } from '../../../runtime/turn-budget.js';
 import type { Clock } from '../../../runtime/clock.js';
 import { type CheckpointRecord, readCheckpoint } from '../checkpoint/checkpoint-record.js';
 import type { Comparator, VerifyReport } from '../core.js';
@@ -8,7 +9,6 @@ import { EngineError } from '../errors.js';
 import { ANCHOR_FILE, type AnchorState, readAnchor } from '../log/anchor.js';
 import { damageAt, fileOf, missingFile, offsetOf } from '../log/format.js';
 import { LogFiles } from '../log/log-files.js';
-import { Slicer } from '../pacer.js';
 import { findLogEnd } from '../recovery/log-end.js';
 import { lostFiles } from '../recovery/replay.js';
 import { Settings } from '../settings/settings.js';
@@ -118,10 +118,10 @@ async function checkTrees(
   problems: Problems,
   only?: string,
 ): Promise<number> {
-  const slicer = new Slicer(clock);
+  const turns = turnBudgetOf(clock);
   let records = 0;
   for (const tree of checkpoint.trees.filter(({ name }) => only === undefined || name === only)) {
-    records += await verifyTree(files, tree, comparatorOf?.(tree.name), slicer, problems.add);
+    records += await verifyTree(files, tree, comparatorOf?.(tree.name), turns, problems.add);
   }
   return records;
 }

@@ -10,7 +10,7 @@ import type { RecordPlace } from './tree.js';
 /** Reading through a gap this small is cheaper than a second read. */
 const MAX_GAP_BYTES = 8 * 1024;
 const MAX_RUN_BYTES = 256 * 1024;
-/** Few enough that a sync never queues long behind them in the thread pool. */
+/** Few enough that one scan leaves threads for other reads. */
 const READS_AT_ONCE = 8;
 
 type Source = Pick<LogSource, 'read'>;

@@ -1,7 +1,7 @@
 // Reads that cover a whole tree: counting, preloading, and scanning in the order of the log.
+import { turnBudgetOf } from '../../../runtime/turn-budget.js';
 import type { PreloadOptions, PreloadResult, StoredRecord } from '../core.js';
 import { NO_BYTES } from '../log/bytes.js';
-import { Slicer } from '../pacer.js';
 import type { Forest } from './forest.js';
 import { LeafWalk } from './leaf-walk.js';
 import type { Page } from './page.js';
@@ -14,9 +14,9 @@ const PAGE_RECORDS = 1024;
 const PAGE_BYTES = 1024 * 1024;
 
 export async function countUnexpired(forest: Forest, name: string): Promise<number> {
-  const slicer = new Slicer(forest.context.clock);
+  const turns = turnBudgetOf(forest.context.clock);
   let count = 0;
-  for (const walk = new LeafWalk(forest, name); !walk.done; await slicer.step()) {
+  for (const walk = new LeafWalk(forest, name); !walk.done; await turns.pause()) {
     await walk.step(({ page }, first) => {
       for (let index = first; index < page.count; index++) if (!forest.isExpired(page, index)) count++;
     });
@@ -26,11 +26,11 @@ export async function countUnexpired(forest: Forest, name: string): Promise<numb
 
 export async function preload(forest: Forest, name: string, options: PreloadOptions): Promise<PreloadResult> {
   const { clock, cache, files } = forest.context;
-  const slicer = new Slicer(clock);
+  const turns = turnBudgetOf(clock);
   const deadlineMs = clock.monotonicMs() + (options.maxMs ?? Infinity);
   const loaded = { leaves: 0, values: 0 };
   let bytes = 0;
-  for (const walk = new LeafWalk(forest, name); !walk.done; await slicer.step()) {
+  for (const walk = new LeafWalk(forest, name); !walk.done; await turns.pause()) {
     if (bytes >= cache.budgetBytes) return { status: 'cache-full', ...loaded };
     if (bytes >= (options.maxBytes ?? Infinity)) return { status: 'byte-limit', ...loaded };
     if (clock.monotonicMs() >= deadlineMs) return { status: 'time-limit', ...loaded };
@@ -79,9 +79,9 @@ export async function* scanInDiskOrder(
 }
 
 async function nextBatch(forest: Forest, walk: LeafWalk): Promise<RecordRef[]> {
-  const slicer = new Slicer(forest.context.clock);
+  const turns = turnBudgetOf(forest.context.clock);
   const refs: RecordRef[] = [];
-  for (let keyBytes = 0; !walk.done && refs.length < BATCH_RECORDS && keyBytes < BATCH_KEY_BYTES; await slicer.step()) {
+  for (let keyBytes = 0; !walk.done && refs.length < BATCH_RECORDS && keyBytes < BATCH_KEY_BYTES; await turns.pause()) {
     await walk.step(({ page }, first) => {
       for (let index = first; index < page.count; index++) {
         if (!forest.isExpired(page, index)) refs.push(refAt(page, index));

@@ -3,7 +3,6 @@ import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import { parseVersion } from '../../../model/version.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import { yieldTurn } from '../../../runtime/clock.js';
 import type { ScanPage } from '../../engine/replicated-store.js';
 import { reusedId } from '../exactly-once.js';
 import type { BatchResult, Condition, ReadContext, WriteContext } from '../interfaces/operations.js';
@@ -15,7 +14,6 @@ import type { TableContext } from '../table-context.js';
 import type { Usage } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
 import { type PointWrite, PointWrites, type WriteScope } from './point-writes.js';
-import type { ScanPacer } from './scan-pacer.js';
 import type { TakenIdentities } from './taken-identities.js';
 import type { Warmer } from './warmer.js';
 
@@ -23,7 +21,6 @@ export interface OperationContext extends TableContext {
   readonly usage: Usage;
   readonly identities: TakenIdentities;
   readonly warmer: Warmer;
-  readonly scanPacer: ScanPacer;
 }
 
 const COUNT_ANSWER = 2;
@@ -95,7 +92,7 @@ export async function deleteSpan(
         for (const { key, value } of page.records) if (count < limit && remove(scope, key, value)) count++;
         if (count > LIMITS.multiDeleteRecords) throw tooManyToDelete();
         // Far longer than other writes, so heartbeats get their turn.
-        if (page.next) await yieldTurn(context.clock);
+        if (page.next) await context.turns.commits.pause();
         from = page.next;
       }
       return count;

@@ -120,14 +120,15 @@ async function readShards(
 
 /** One shard's part of a scan. */
 export async function readRange(
-  { states, usage, scanPacer }: OperationContext,
+  { states, usage, turns }: OperationContext,
   request: ReadRangeRequest,
   deadlineMs: number,
   actor: Actor | undefined,
 ): Promise<ReadRangeResponse> {
   const { tableId, indexId, from, to, partitions, minComponents, maxComponents } = request;
   const store = await states.read(JSON.parse(request.consistency) as Consistency, deadlineMs);
-  await scanPacer.admit(request.maxRecords);
+  // One heartbeat round may release hundreds of scans together.
+  if (turns.isSpent()) await turns.nextTurn();
   actor?.confirm(states.applied.catalog);
   const reader = new PartitionReader(store, () => states.applied, partitions, usage);
   const scan = { ...request, span: { from, to } };

@@ -12,14 +12,13 @@ import { buildKey, NO_BYTES, PROGRESS, tableDatabase } from '../stored/databases
 import { packJson, unpackJson } from '../stored/json-record.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
-import { SliceTimer } from './slice-timer.js';
 
 const PAGE = { maxRecords: 512, maxBytes: 512 * 1024 };
 const STEP_MS = 500;
 const WRITE_BYTES = 4 * 1024 * 1024;
 
 export async function buildIndex(
-  { states, shard, clock }: TableContext,
+  { states, shard, clock, turns }: TableContext,
   { tableId, indexId }: BuildIndexRequest,
   deadlineMs: number,
 ): Promise<BuildIndexResponse> {
@@ -31,7 +30,7 @@ export async function buildIndex(
       from = await states.write((transaction, state) => {
         const index = state.catalog.byId(tableId)?.indexes.find(({ schema }) => schema.id === indexId);
         if (!index) throw staleCatalog('The index');
-        return index.schema.ready ? undefined : buildSlice(transaction, index, new SliceTimer(clock));
+        return index.schema.ready ? undefined : buildSlice(transaction, index, turns.commits.slice());
       }, durably(deadlineMs));
     } while (from && clock.monotonicMs() < endMs);
   } catch (error) {
@@ -50,7 +49,11 @@ async function cursorOf(reader: Pick<ShardTransaction, 'get'>, indexId: number):
   return saved.from === undefined ? undefined : Buffer.from(saved.from, 'base64');
 }
 
-async function buildSlice(transaction: ShardTransaction, index: Index, timer: SliceTimer): Promise<Buffer | undefined> {
+async function buildSlice(
+  transaction: ShardTransaction,
+  index: Index,
+  allowsMore: () => boolean,
+): Promise<Buffer | undefined> {
   const from = await cursorOf(transaction, index.schema.id);
   if (!from) return undefined;
   const page = await transaction.scan(index.table.database, { from, ...PAGE });
@@ -59,7 +62,7 @@ async function buildSlice(transaction: ShardTransaction, index: Index, timer: Sl
   const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
   let next = page.next;
   for (const { key, value } of page.records) {
-    if (writer.writtenBytes >= WRITE_BYTES || !timer.allowsMore()) {
+    if (writer.writtenBytes >= WRITE_BYTES || !allowsMore()) {
       next = key;
       break;
     }

@@ -6,7 +6,6 @@ import type {
   MoveCursor,
   MovedRecord,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
-import { yieldTurn } from '../../../runtime/clock.js';
 import type { StoreReader } from '../../engine/replicated-store.js';
 import { placeOf } from '../catalog/layout.js';
 import { durably } from '../coordinator/term.js';
@@ -25,7 +24,7 @@ const SLICES_PER_CALL = 16;
 const JOURNAL_BATCH_BYTES = 8 * 1024 * 1024;
 
 export async function exportPartitions(
-  { states, clock, shard }: TableContext,
+  { states, turns, shard }: TableContext,
   { moveId, cursor = START, maxBytes, release }: ExportPartitionsRequest,
   deadlineMs: number,
 ): Promise<ExportPartitionsResponse> {
@@ -43,7 +42,7 @@ export async function exportPartitions(
   const leaving = new Set(state.move(moveId, 'copying').partitions);
   const batch = new Batch(reader, cursor, cursor.database === JOURNAL ? JOURNAL_BATCH_BYTES : maxBytes);
   for (let slice = 0; slice < SLICES_PER_CALL && !batch.finished; slice++) {
-    if (slice > 0) await yieldTurn(clock);
+    if (slice > 0) await turns.nextTurn();
     await batch.fill(() => states.applied, leaving);
   }
   const releasedAt = state.handedOver === moveId ? await lastRelease(reader) : undefined;

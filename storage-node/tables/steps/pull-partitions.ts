@@ -26,7 +26,6 @@ import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 import { lastTakeover, recordTakeover } from './handover.js';
 import { START } from './move-order.js';
-import { SliceTimer } from './slice-timer.js';
 
 interface Progress {
   readonly moveId: number;
@@ -114,7 +113,7 @@ class Pull {
     caughtUp,
     appliedSeq,
   }: ExportPartitionsResponse): Promise<void> {
-    const { states, shard, clock } = this.#context;
+    const { states, shard, turns } = this.#context;
     const { moveId } = this.#request;
     const copiedBytes = records.reduce((sum, { key, value }) => sum + key.length + value.length, this.#copiedBytes);
     for (const { database, key } of records) await shard.local.get(database, key);
@@ -126,8 +125,8 @@ class Pull {
         if (state.handedOver === moveId || state.catalog.version < catalogVersion) throw staleCatalog('The catalog');
         noteGroup(transaction, { moved: true, copiedFrom: { shard: from, seq: appliedSeq } });
         const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
-        const timer = new SliceTimer(clock);
-        while (next < records.length && writer.writtenBytes < WRITE_BYTES && timer.allowsMore()) {
+        const allowsMore = turns.commits.slice();
+        while (next < records.length && writer.writtenBytes < WRITE_BYTES && allowsMore()) {
           await this.#storeRecord(transaction, state, writer, records[next++] as MovedRecord);
         }
         if (next < records.length) return;

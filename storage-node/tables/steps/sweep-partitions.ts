@@ -19,7 +19,6 @@ import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 import { lastRelease } from './handover.js';
 import { cursorAfter, partitionIn, START } from './move-order.js';
-import { SliceTimer } from './slice-timer.js';
 
 const PROGRESS_KEY = Buffer.from('sweep');
 const READER_WAIT_MS = 50;
@@ -27,7 +26,7 @@ const KEYS_PER_STEP = 1024;
 const WRITE_BYTES = 4 * 1024 * 1024;
 
 export async function sweepPartitions(
-  { states, clock, readers }: TableContext,
+  { states, clock, turns, readers }: TableContext,
   { moveId }: SweepPartitionsRequest,
   deadlineMs: number,
 ): Promise<SweepPartitionsResponse> {
@@ -61,7 +60,7 @@ export async function sweepPartitions(
       noteMoved(transaction);
       const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
       const table = state.catalog.byId(tableIdOf(database) ?? 0);
-      for (const timer = new SliceTimer(clock); writer.writtenBytes < WRITE_BYTES && timer.allowsMore(); next++) {
+      for (const allowsMore = turns.commits.slice(); writer.writtenBytes < WRITE_BYTES && allowsMore(); next++) {
         const key = strays[next]?.key;
         if (!key) break;
         const value = table?.indexes.length ? await transaction.get(database, key) : undefined;

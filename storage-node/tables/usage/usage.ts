@@ -6,7 +6,6 @@ import {
   type UsageSlice,
   UsageServiceService,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
-import { yieldTurn } from '../../../runtime/clock.js';
 import type { Table } from '../catalog/table.js';
 import type { TableUsage } from '../interfaces/schema-requests.js';
 import type { TableContext } from '../table-context.js';
@@ -118,14 +117,14 @@ export class Usage {
   }
 
   async #measure(table: Table, account: Account): Promise<void> {
-    const { shard, clock, logger } = this.#context;
+    const { shard, clock, turns, logger } = this.#context;
     let busyMs = 0;
     let bytes = 0;
     try {
       for (const { database } of [table, ...table.indexes]) {
         let from: Buffer | undefined;
         do {
-          await yieldTurn(clock);
+          await turns.nextTurn();
           if (this.#closed) return;
           const startMs = clock.monotonicMs();
           const page = await shard.local.scan(database, { from, keysOnly: database !== table.database, ...PAGE });

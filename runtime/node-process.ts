@@ -1,0 +1,27 @@
+// What a storage node's process must be given as it starts, because Node.js cannot change it afterwards.
+
+const MIB = 1024 * 1024;
+/** libuv has four unless it is told otherwise. An idle one costs a few pages. */
+const THREADS = 64;
+const DEFAULT_THREADS = 4;
+/** For commits, checkpoints, backups, metrics and the one password that is hashed at a time. */
+const KEPT_THREADS = 8;
+const MIN_HEAP_MIB = 256;
+
+/** `memoryBytes` is all that the process may use, if that is known. */
+export function nodeEnvironment(memoryBytes: number | undefined): Record<string, string> {
+  const heapMib = memoryBytes && Math.max(MIN_HEAP_MIB, Math.floor((0.75 * memoryBytes) / MIB));
+  return {
+    UV_THREADPOOL_SIZE: String(THREADS),
+    // Left to itself, glibc learns to keep freed blocks of up to 32 MiB, which the container goes on paying for.
+    MALLOC_MMAP_THRESHOLD_: String(MIB),
+    MALLOC_TRIM_THRESHOLD_: String(16 * MIB),
+    ...(heapMib && { NODE_OPTIONS: `--max-old-space-size=${heapMib}` }),
+  };
+}
+
+/** How many of this process's threads reads may have. libuv lets DNS have half of them. */
+export function threadsForReads(): number {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_THREADS;
+  return Math.max(Math.floor(threads / 2) - KEPT_THREADS, Math.min(threads, DEFAULT_THREADS) - 2, 1);
+}
