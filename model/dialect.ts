@@ -29,8 +29,6 @@ export interface Dialect {
   readonly repeatsIdentities: boolean;
   /** A put leaves the counters of an existing row as they are, whatever it gives for them. */
   readonly ignoresGivenCounters: boolean;
-  /** A timestamp inside an array, map or record that is cast to STRING has no Z. */
-  readonly omitsZone: boolean;
 }
 
 const every = (name: Dialect['name'], differs: boolean): Dialect => ({
@@ -48,7 +46,6 @@ const every = (name: Dialect['name'], differs: boolean): Dialect => ({
   countsTakenKeys: differs,
   repeatsIdentities: differs,
   ignoresGivenCounters: differs,
-  omitsZone: differs,
 });
 
 export const OWN_DIALECT = every('kvstore', false);
@@ -56,3 +53,8 @@ export const ORACLE_DIALECT = every('oracle', true);
 
 /** For a value that has no exact digits to lose, such as a reading of the clock, or that is already stored. */
 export const ROUNDING: Dialect = { ...OWN_DIALECT, roundsValues: true };
+
+const ORACLE_CHANGES: Dialect = { ...ORACLE_DIALECT, wrapsAround: false, roundsDecimals: false };
+
+/** No case of Oracle's counts on its arithmetic in UPDATE or DELETE, so they get the true result on either port. */
+export const forChanges = (dialect: Dialect): Dialect => (dialect === ORACLE_DIALECT ? ORACLE_CHANGES : dialect);

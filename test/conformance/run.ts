@@ -3,6 +3,7 @@ import { Command, Option } from 'commander';
 import { wholeNumber } from '../../cli/options.js';
 import { startStore } from '../support/store.js';
 import { readCorpus } from './corpus.js';
+import { expectedFailures } from './expected-failures.js';
 import { grpcDriver } from './grpc-driver.js';
 import { httpDriver } from './http-driver.js';
 import { runSuite, type Verdict } from './suite.js';
@@ -13,15 +14,13 @@ const command = new Command('conformance')
     new Option('--protocol <name>', 'what to reach the store through').choices(['grpc', 'http']).default('grpc'),
   )
   .option('--suite <names...>', 'run only these suites')
-  .option('--at-least <count>', 'succeed if this many cases pass, whatever the rest do', wholeNumber(0, 1e9))
   .option('--shards <count>', 'the shards of the store', wholeNumber(1, 16), 3)
   .option('--page-size <rows>', 'the most rows in one page', wholeNumber(1, 10_000))
-  .option('--verbose', 'show each failed statement, and how its result differs')
+  .option('--verbose', 'show the expected failures too, and how their results differ')
   .parse();
 const options = command.opts<{
   protocol: 'grpc' | 'http';
   suite?: string[];
-  atLeast?: number;
   shards: number;
   pageSize?: number;
   verbose?: boolean;
@@ -33,6 +32,8 @@ const corpus = await readCorpus(command.args[0] as string).catch((error: Error) 
 const unknown = options.suite?.find((name) => !corpus.some(({ suite }) => suite === name));
 if (unknown || corpus.length === 0) command.error(`error: ${command.args[0]} has no suite ${unknown ?? 'at all'}`);
 
+const expected = expectedFailures(options.protocol);
+const surprises: string[] = [];
 let [passed, failed] = [0, 0];
 const store = await startStore({ shards: options.shards, replicas: 1 });
 try {
@@ -49,7 +50,14 @@ try {
       test.expect.kind === 'unchecked' ? `(${test.name}, not counted)` : test.name;
     const names = faults.length > 0 ? `; failing: ${faults.map(nameOf).join(' ')}` : '';
     console.log(`${suite.suite}: ${verdicts.length - failures.length} of ${verdicts.length}${names}`);
-    for (const { test, failure } of options.verbose ? faults : []) {
+    const isExpected = ({ test }: Verdict) => expected.has(`${suite.suite}/${test.name}`);
+    for (const verdict of all.filter((each) => isExpected(each) !== Boolean(each.failure))) {
+      const what = verdict.failure ? 'fails, and is not listed' : 'passes, and is listed as a failure';
+      surprises.push(`${suite.suite}/${verdict.test.name} ${what}`);
+    }
+    const wasExpected = new Set(all.filter(isExpected));
+    for (const { test } of all) expected.delete(`${suite.suite}/${test.name}`);
+    for (const { test, failure } of faults.filter((fault) => options.verbose || !wasExpected.has(fault))) {
       const statements = [test.before, test.sql].filter(Boolean).join('; ').replace(/\s+/g, ' ');
       console.log(`- ${test.name}: ${statements}\n  ${failure}`);
     }
@@ -58,4 +66,6 @@ try {
   await store.remove();
 }
 console.log(`${passed} passed, ${failed} failed`);
-process.exitCode = (options.atLeast === undefined ? failed === 0 : passed >= options.atLeast) ? 0 : 1;
+for (const name of options.suite ? [] : expected) surprises.push(`${name} is listed, and is not in the corpus`);
+for (const surprise of surprises) console.error(surprise);
+process.exitCode = surprises.length === 0 ? 0 : 1;

@@ -313,6 +313,18 @@ describe("Oracle's port", () => {
     expect(await allRows(sdk, `SELECT sum(5 -- 1) AS n FROM ${t.name}`)).toEqual([{ n: 72 }]);
   });
 
+  test('neither wraps nor rounds in an UPDATE', async () => {
+    const t = await table('(id INTEGER, n INTEGER, owed NUMBER, PRIMARY KEY (id))', {
+      id: 1,
+      n: 2 ** 31 - 1,
+      owed: '987654.32',
+    });
+    expect(await codeOf(allRows(sdk, `UPDATE ${t.name} SET n = n + 1 WHERE id = 1`))).toBe('ILLEGAL_ARGUMENT');
+    expect(await allRows(sdk, `UPDATE ${t.name} SET owed = owed + 0.01 WHERE id = 1 RETURNING owed`)).toEqual([
+      { owed: 987654.33 },
+    ]);
+  });
+
   test('answers a load balancer', async () => {
     expect((await fetch(`http://${running.httpEndpoint}/V2/health`)).status).toBe(200);
   });

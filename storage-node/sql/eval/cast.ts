@@ -52,7 +52,7 @@ function tryCast(
     return narrow && isNumeric(value) ? narrow(value, type) : castNumber(value, type.kind, dialect);
   switch (type.kind) {
     case 'STRING':
-      return castToString(value, dialect.omitsZone);
+      return castToString(value);
     case 'BOOLEAN':
       return toBoolean(value, dialect);
     case 'BINARY':
@@ -142,16 +142,16 @@ export function castToTimestamp(value: Value): Timestamp | undefined {
   return typeof value === 'number' || typeof value === 'bigint' ? Timestamp.fromMs(Number(value)) : undefined;
 }
 
-export function castToString(value: Exclude<Value, null>, omitsZone = false): string {
+export function castToString(value: Exclude<Value, null>): string {
   if (typeof value === 'string') return value;
   if (isNumeric(value)) return formatNumeric(value);
   if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value))
-    return formatJson(withSortedMaps(value, omitsZone));
+    return formatJson(withSortedMaps(value));
   return textOf(value);
 }
 
-function withSortedMaps(value: Value, omitsZone: boolean): Value {
-  if (Array.isArray(value)) return value.map((element) => withSortedMaps(element, omitsZone));
-  if (!isObject(value)) return omitsZone && value instanceof Timestamp ? value.withoutZone() : value;
-  return new Map(sortedMembers(value).map(([name, member]) => [name, withSortedMaps(member, omitsZone)]));
+function withSortedMaps(value: Value): Value {
+  if (Array.isArray(value)) return value.map(withSortedMaps);
+  if (!isObject(value)) return value;
+  return new Map(sortedMembers(value).map(([name, member]) => [name, withSortedMaps(member)]));
 }

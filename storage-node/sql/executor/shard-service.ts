@@ -38,11 +38,11 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
     );
   }
 
-  function frameOf(execution: Execution) {
+  function frameOf(execution: Execution, { dialect }: Plan) {
     const { parameters, precision, rounding, quotientsOnly, nowMs } = execution;
     return frameFor(node, {
       parameters: unpack<Value[]>(parameters),
-      dialect: dialectOf(execution),
+      dialect,
       mathContext: { precision, rounding: rounding as Rounding, quotientsOnly },
       nowMs,
     });
@@ -57,7 +57,9 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
       actor?.confirm(tables.catalog);
       if (plan.kind !== 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'Only a SELECT can be read.');
       const pacer = new Pacer(context.clock, deadlineMs);
-      return { batch: pack(await readBatch(plan, slice, request.keep, { reader, frame: frameOf(execution), pacer })) };
+      return {
+        batch: pack(await readBatch(plan, slice, request.keep, { reader, frame: frameOf(execution, plan), pacer })),
+      };
     },
 
     async writeBatch(request, deadlineMs, actor) {
@@ -78,7 +80,7 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
           plan,
           slice,
           transaction,
-          frameOf(execution),
+          frameOf(execution, plan),
           new Pacer(context.clock, deadlineMs),
         );
         ran = true;

@@ -73,7 +73,7 @@ export const STRING_FUNCTIONS: Library = {
     result: STRING,
     call(args) {
       const items = args.flatMap(itemsOf);
-      const texts = items.filter((item) => item !== null).map((item) => castToString(item));
+      const texts = items.filter((item) => item !== null).map(castToString);
       return texts.length === 0 && items.length > 0 ? null : texts.join('');
     },
   },

@@ -1,4 +1,5 @@
 // From the text of a statement to its plan: parse, bind, plan.
+import { forChanges, OWN_DIALECT } from '../../../model/dialect.js';
 import type { Catalog } from '../../tables/catalog/catalog.js';
 import { bindSelect } from '../binder/bind-select.js';
 import { bindWrite } from '../binder/bind-write.js';
@@ -14,7 +15,8 @@ import { planSelect } from './plan-select.js';
 /** `indexId` repeats an earlier choice of index, with 0 for the primary key. */
 export function compile(source: StatementSource, catalog: Catalog, indexId?: number): Plan {
   const { declarations, body, at } = parseStatement(source.statement);
-  const scope = new Scope(new Registers(source.dialect));
+  const { dialect: asked = OWN_DIALECT } = source;
+  const scope = new Scope(new Registers(body.kind === 'UPDATE' || body.kind === 'DELETE' ? forChanges(asked) : asked));
   for (const { name, type } of declarations) scope.declare(name, type);
   const naming = { catalog, namespace: source.namespace };
   const bound = body.kind === 'SELECT' ? bindSelect(body, scope, naming, at) : bindWrite(body, scope, naming, at);
