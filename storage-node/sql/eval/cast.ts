@@ -145,8 +145,7 @@ export function castToTimestamp(value: Value): Timestamp | undefined {
 export function castToString(value: Exclude<Value, null>): string {
   if (typeof value === 'string') return value;
   if (isNumeric(value)) return formatNumeric(value);
-  if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value))
-    return formatJson(withSortedMaps(value));
+  if (value === JSON_NULL || typeof value === 'boolean' || isComplex(value)) return formatJson(withSortedMaps(value));
   return textOf(value);
 }
 
