@@ -36,7 +36,20 @@ function times(random) {
   ];
 }
 
-const OTHERS = [true, 'false', 'TRUE', 'perhaps', 'small', 'AQID', Buffer.of(1, 2, 3), 12.5, [], { other: 1 }];
+const OTHERS = [
+  '7',
+  '2030-01-13T00:00:00Z',
+  true,
+  'false',
+  'TRUE',
+  'perhaps',
+  'small',
+  'AQID',
+  Buffer.of(1, 2, 3),
+  12.5,
+  [],
+  { other: 1 },
+];
 const TYPES = [
   ...['INTEGER', 'LONG', 'FLOAT', 'DOUBLE', 'NUMBER'].map((type) => [type, numbers]),
   ...['TIMESTAMP(0)', 'TIMESTAMP(3)', 'TIMESTAMP(9)'].map((type) => [type, times]),
@@ -77,8 +90,9 @@ test.each(
   async function compare(value, id) {
     const given = wrap(value);
     const literal = formatJson(toValue(given));
-    // In text, bytes are a string, which a STRING takes.
-    const hasLiteral = !(type === 'STRING' && Buffer.isBuffer(value));
+    // In text, bytes are a string, which a STRING takes, and a large double is other digits than it stands for.
+    const isLarge = typeof value === 'number' && Math.abs(value) > 2 ** 53;
+    const hasLiteral = !(type === 'STRING' && Buffer.isBuffer(value)) && !(type === 'NUMBER' && isLarge);
     const stored = await outcome(() => table.put({ id, v: given }).then(() => read(id)));
     const ways = {
       'a variable of INSERT': () => run(`UPSERT INTO ${name} VALUES (${id + 1}, ?) RETURNING v`, given),
