@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { register as registerBackup } from './backup-commands.js';
+import { register as registerCompare } from './compare-command.js';
 import { failOnLostOutput, reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOffline } from './offline-commands.js';
@@ -19,6 +20,7 @@ const { description, version } = JSON.parse(readFileSync(new URL('../../package.
 const program = new Command('kvstore').description(description).version(version).showSuggestionAfterError();
 registerUp(program);
 registerStatus(program);
+registerCompare(program);
 registerSql(program);
 registerTransfer(program);
 registerWatch(program);

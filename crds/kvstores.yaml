@@ -510,6 +510,30 @@ spec:
                             minLength: 1
                             maxLength: 253
                             description: Its `volume` now, from `status.shards`. The request lapses when that changes.
+                    compare:
+                      description: Compares the contents of a shard's replicas, and rebuilds one that a majority differs from.
+                      maxItems: 2304
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - shard
+                          - epoch
+                        properties:
+                          shard:
+                            type: integer
+                            minimum: 0
+                            maximum: 255
+                            description: The shard.
+                          epoch:
+                            type: integer
+                            minimum: 0
+                            description: Its epoch now, from `status.shards`. The request lapses when the epoch changes.
+                          after:
+                            default: 0
+                            description: Its `comparison.finished` now, from `status.shards`. The request lapses when that changes.
+                            type: integer
+                            minimum: 0
                     acceptDataLoss:
                       description: Lets a shard that has lost its majority go on from its most advanced surviving member. Writes that only the lost members held are gone for good.
                       maxItems: 2304
@@ -645,6 +669,24 @@ spec:
                             upToDate:
                               type: boolean
                               description: False while it waits for a restart.
+                      comparison:
+                        description: The comparisons of its replicas that were asked for. Absent until one has finished in this epoch.
+                        type: object
+                        required:
+                          - finished
+                          - agreed
+                          - summary
+                        properties:
+                          finished:
+                            type: integer
+                            minimum: 0
+                            description: How many have finished in this epoch.
+                          agreed:
+                            type: boolean
+                            description: In the last, every voter took part and all held the same data.
+                          summary:
+                            type: string
+                            description: What the last found.
                 rebalance:
                   description: Present while partitions have to move.
                   type: object

@@ -4,7 +4,7 @@ import { Command, Option } from 'commander';
 import { failOnLostOutput, reportFailure } from '../failure.js';
 import { wholeNumber } from '../options.js';
 import { Cluster, type ClusterFlags } from './cluster.js';
-import { acceptDataLoss, replace, restart, switchover } from './requests.js';
+import { acceptDataLoss, compare, replace, restart, switchover } from './requests.js';
 import { submit, type WaitFlags } from './submit.js';
 
 type RequestFlags = ClusterFlags & WaitFlags;
@@ -61,6 +61,12 @@ requestCommand('replace', "delete a member's volume, and rebuild it from the oth
   .argument('<member>', 'its pod')
   .action((store: string, member: string, flags: RequestFlags) =>
     submit(new Cluster(flags), store, flags, (status) => replace(status, member)),
+  );
+
+requestCommand('compare', "check that each shard's replicas hold the same data")
+  .option('--shard <number>', 'only this shard', wholeNumber(0))
+  .action((store: string, flags: RequestFlags & { shard?: number }) =>
+    submit(new Cluster(flags), store, flags, (status) => compare(status, flags.shard)),
   );
 
 requestCommand('accept-data-loss', 'let a shard that has lost its majority for good go on from what survives')

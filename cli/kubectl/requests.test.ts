@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { acceptDataLoss, patchAdding, replace, restart, switchover } from './requests.js';
+import { acceptDataLoss, compare, patchAdding, replace, restart, stillOpen, switchover } from './requests.js';
 
 const member = (name, role) => ({ name, role, instance: `pod of ${name}`, volume: `claim of ${name}` });
 const status = {
@@ -35,6 +35,15 @@ test('adding a request keeps those still open, and clears those that have lapsed
     restart: [open, { member: 'db-0-0', instance: 'pod of db-0-0' }],
     switchover: null,
     replace: null,
+    compare: null,
     acceptDataLoss: null,
   });
+});
+
+test('a comparison is open until one more has finished', () => {
+  const requests = compare(status, undefined);
+  const comparison = { finished: 1, agreed: true, summary: '' };
+  const later = { shards: [{ ...status.shards[0], comparison }, status.shards[1]] };
+  expect(stillOpen(requests, later).compare).toEqual([{ shard: 1, epoch: 7, after: 0 }]);
+  expect(compare(later, 0)).toEqual({ compare: [{ shard: 0, epoch: 4, after: 1 }] });
 });

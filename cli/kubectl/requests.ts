@@ -49,6 +49,14 @@ export function replace(status: KVStoreStatus, member: string): Requests {
   return { replace: [{ member, volume }] };
 }
 
+const comparisonsOf = ({ comparison }: ShardStatus) => comparison?.finished ?? 0;
+
+/** Compares every shard if none is named. */
+export function compare(status: KVStoreStatus, id: number | undefined): Requests {
+  const shards = id === undefined ? status.shards : [shardIn(status, id)];
+  return { compare: shards.map((shard) => ({ shard: shard.id, epoch: shard.epoch, after: comparisonsOf(shard) })) };
+}
+
 export function acceptDataLoss(status: KVStoreStatus, id: number): Requests {
   const { epoch, master } = shardIn(status, id);
   if (master) throw new Error(`Shard ${id} has a working master, ${master}. There is nothing to give up.`);
@@ -64,6 +72,10 @@ export function stillOpen(requests: Requests, status: KVStoreStatus): Required<R
     switchover: requests.switchover?.filter(atEpoch) ?? [],
     restart: requests.restart?.filter(({ instance }) => members.some((now) => now.instance === instance)) ?? [],
     replace: requests.replace?.filter(({ volume }) => members.some((now) => now.volume === volume)) ?? [],
+    compare:
+      requests.compare?.filter(
+        (asked) => atEpoch(asked) && asked.after === comparisonsOf(shardIn(status, asked.shard)),
+      ) ?? [],
     acceptDataLoss: requests.acceptDataLoss?.filter(atEpoch) ?? [],
   };
 }

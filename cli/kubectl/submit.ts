@@ -43,7 +43,7 @@ async function follow(cluster: Cluster, name: string, requests: Requests, timeou
   while (performance.now() < deadlineMs) {
     await sleep(POLL_INTERVAL_MS);
     const status = statusOf(await cluster.store(name));
-    if (isCarriedOut(requests, status)) return console.log('Done.');
+    if (isCarriedOut(requests, status)) return conclude(requests, status);
     const news = ['Progressing', 'Degraded']
       .map((type) => conditionOf(status, type))
       .find((now) => now?.status === 'True');
@@ -51,6 +51,17 @@ async function follow(cluster: Cluster, name: string, requests: Requests, timeou
     said = news?.message;
   }
   throw new Error(`Not done after ${timeoutSeconds} s. The request stands; follow it with \`kubectl kvstore status\`.`);
+}
+
+function conclude({ compare = [] }: Requests, status: KVStoreStatus): void {
+  let agreed = true;
+  for (const { shard, epoch } of compare) {
+    const { comparison } = status.shards.find((now) => now.id === shard && now.epoch === epoch) ?? {};
+    console.log(`shard ${shard}: ${comparison?.summary ?? 'Its master changed. See the events, and compare again.'}`);
+    agreed &&= comparison?.agreed === true;
+  }
+  if (!agreed) throw new Error('Not all replicas were found to agree.');
+  console.log('Done.');
 }
 
 function isCarriedOut(requests: Requests, status: KVStoreStatus): boolean {

@@ -17,6 +17,14 @@ const shardStatus = z.object({
   master: z.string().optional().describe('The member that takes writes. Absent while none does.'),
   partitions: whole(0).optional().describe('How many partitions it owns.'),
   members: z.array(memberStatus).describe('Its members.'),
+  comparison: z
+    .object({
+      finished: whole(0).describe('How many have finished in this epoch.'),
+      agreed: z.boolean().describe('In the last, every voter took part and all held the same data.'),
+      summary: z.string().describe('What the last found.'),
+    })
+    .optional()
+    .describe('The comparisons of its replicas that were asked for. Absent until one has finished in this epoch.'),
 });
 
 const rebalanceStatus = z.object({

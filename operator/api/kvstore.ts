@@ -155,6 +155,12 @@ const requests = z.strictObject({
     member,
     volume: identifier.describe('Its `volume` now, from `status.shards`. The request lapses when that changes.'),
   }).describe("Deletes a member's volume, and rebuilds the member from the others."),
+  compare: listOf({
+    ...shardAtEpoch,
+    after: whole(0)
+      .default(0)
+      .describe('Its `comparison.finished` now, from `status.shards`. The request lapses when that changes.'),
+  }).describe("Compares the contents of a shard's replicas, and rebuilds one that a majority differs from."),
   acceptDataLoss: listOf(shardAtEpoch).describe(
     'Lets a shard that has lost its majority go on from its most advanced surviving member. Writes that only the lost members held are gone for good.',
   ),

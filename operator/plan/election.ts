@@ -61,8 +61,9 @@ export function planElection(shard: Shard): Outcome | undefined {
   if (!master) return canElect(shard) ? elect(shard) : undefined;
   if (fault || !master.status) return undefined;
   if ((leadership(shard)?.revision ?? -1) < record.revision) return configure(shard, master);
-  const successor = isLeaving(shard, master) ? successors(shard)[0] : undefined;
-  if (successor) return handOver(shard, successor, `${master.name} is stopping`);
+  const { diverged } = master.status;
+  const successor = diverged || isLeaving(shard, master) ? successors(shard)[0] : undefined;
+  if (successor) return handOver(shard, successor, `${master.name} ${diverged ? 'has diverged' : 'is stopping'}`);
   return isServing(shard) ? undefined : progress('Electing', `${master.name} waits for a majority to follow it.`);
 }
 
@@ -90,7 +91,8 @@ function findFault(shard: Shard): { why: string; deposed?: string } | undefined 
     node !== master && isSound(node) && node.steadyMs >= SILENCE_MS && node.ageMs < SILENCE_MS / 2;
   if (!isQuorum(record, byNode(shard, standsBy))) return undefined;
   if (isStalled(master)) return { why: `the disk of ${name} has stalled`, deposed: name };
-  if (status.problem) return { why: `${name} has trouble with its data`, deposed: name };
+  const handsOver = status.diverged && successors(shard).length > 0;
+  if (status.problem && !handsOver) return { why: `${name} has trouble with its data`, deposed: name };
   if (leader && leader.quorumSilenceMs >= SILENCE_MS) return { why: `${name} cannot reach a majority`, deposed: name };
   return undefined;
 }

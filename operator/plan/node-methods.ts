@@ -7,6 +7,7 @@ export interface NodeMethods {
   fence: [control.FenceRequest, control.FenceResponse];
   configure: [control.ConfigureRequest, control.ConfigureResponse];
   drain: [control.DrainRequest, control.DrainResponse];
+  compare: [control.CompareRequest, control.CompareResponse];
   inform: [control.InformRequest, control.InformResponse];
   initialize: [layout.InitializeRequest, layout.InitializeResponse];
   addShard: [layout.AddShardRequest, layout.AddShardResponse];

@@ -1,5 +1,6 @@
 // The whole plan for one store: from what is wanted and what is observed, the next step in each lane.
 import { planBackups } from './backups.js';
+import { planComparison } from './comparison.js';
 import { planElection } from './election.js';
 import { planFounding, planRescue } from './founding.js';
 import { isHealthy } from './health.js';
@@ -18,7 +19,7 @@ export function plan(observed: Observed): Outcome[] {
   const { store, shards, staleSpec } = observed;
   const running = shards.filter(({ record }) => !record.retired && !record.hibernating);
   return [
-    ...running.flatMap((shard) => [keepServing(observed, shard), planJoint(shard)]),
+    ...running.flatMap((shard) => [keepServing(observed, shard), planJoint(shard), planComparison(shard)]),
     ...(staleSpec ? [] : [...planMissingShards(observed), ...planBackups(observed)]),
     ...shards.flatMap(planDecided),
     ...(staleSpec || store.spec.paused ? [] : planChanges(observed, running)),

@@ -124,7 +124,16 @@ function describeShard(shard: Shard, partitions: number | undefined): ShardStatu
     const { name, instance, volume } = node;
     return { name, role: roleOf(shard, node), instance, volume, upToDate: whyRestart(shard, node) === undefined };
   });
-  return { id, epoch: record.epoch, master: isServing(shard) ? record.master : undefined, partitions, members };
+  const { finished = 0, agreed = false, summary = '' } = leadership(shard)?.comparison ?? {};
+  const master = isServing(shard) ? record.master : undefined;
+  return {
+    id,
+    epoch: record.epoch,
+    master,
+    partitions,
+    members,
+    ...(finished > 0 && { comparison: { finished, agreed, summary } }),
+  };
 }
 
 function roleOf(shard: Shard, node: Node): MemberStatus['role'] {
@@ -159,6 +168,7 @@ function noteOn(shard: Shard, node: Node): Note | undefined {
       `The volume of ${name} belongs to another ${isOtherStore ? 'store' : 'shard'}. ${cure}To start empty, delete it.`,
     );
   }
+  if (status.diverged) return trouble('MemberDiverged', status.problem || `${name} is being rebuilt.`);
   if (status.problem) {
     return trouble(
       status.state === NodeState.DAMAGED ? 'MemberDamaged' : 'MemberFailing',
@@ -166,6 +176,7 @@ function noteOn(shard: Shard, node: Node): Note | undefined {
     );
   }
   if (isStalled(node)) return trouble('DiskStalled', `The disk of ${name} has stalled.`);
+  if (status.dispute) return trouble('ReplicasDiffer', status.dispute);
   if (informed?.refusedSettings.length)
     return trouble('SettingRefused', `spec.engine: ${informed.refusedSettings.join(' ')}`);
   if (node === shard.master || !leadership(shard)) return undefined;

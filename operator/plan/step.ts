@@ -33,7 +33,8 @@ export type Action =
 
 /** One step runs at a time in each lane, so a slow call in one never holds up a failover in another. */
 export type Lane = `${Work}/${string}`;
-type Work = 'election' | 'configure' | 'handover' | 'change' | 'decided' | 'inform' | 'layout' | 'backup' | 'restore';
+type Work =
+  'election' | 'configure' | 'handover' | 'change' | 'decided' | 'inform' | 'layout' | 'backup' | 'restore' | 'compare';
 
 export interface Step {
   readonly kind: 'step';

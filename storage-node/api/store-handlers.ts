@@ -1,4 +1,5 @@
 // Where the store's nodes are, and how they are doing.
+import { KVStoreError } from '../../model/errors.js';
 import {
   ControlServiceClient,
   NodeState,
@@ -15,8 +16,12 @@ import { anywhere, type Handlers } from './handler.js';
 
 /** A node that takes longer than this to give its status is reported as down. */
 const STATUS_TIMEOUT_MS = 1500;
+const COMPARE_WAIT_MS = 2000;
 
-export function storeHandlers(context: ServiceContext, tables: Tables): Handlers<'getTopology' | 'getStatus'> {
+export function storeHandlers(
+  context: ServiceContext,
+  tables: Tables,
+): Handlers<'getTopology' | 'getStatus' | 'compareReplicas'> {
   const { self, topology } = context;
   /** Callers at the same time share one survey, which opens a connection to every node. */
   let survey: Promise<ShardStatus[]> | undefined;
@@ -38,6 +43,13 @@ export function storeHandlers(context: ServiceContext, tables: Tables): Handlers
       survey ??= Promise.all(topology.current.shards.map(surveyShard)).finally(() => (survey = undefined));
       return { shards: await survey };
     }),
+    compareReplicas({ shard, epoch, after }, deadlineMs) {
+      if (!topology.current.shards.some((route) => route.shard === shard)) {
+        throw new KVStoreError('INVALID_ARGUMENT', `There is no shard ${shard}. The store's status lists its shards.`);
+      }
+      const waitMs = Math.min(COMPARE_WAIT_MS, (deadlineMs - context.clock.monotonicMs()) / 2);
+      return { shard, run: async () => ({ comparison: await context.shard.compare(epoch, after, waitMs) }) };
+    },
   };
 }
 

@@ -129,3 +129,19 @@ test('a backup shares no file that has been damaged since the last', async () =>
   expect(await objectsIn(store, 'second')).not.toContain(piece);
   book.expectAsOf(await store.restored({}, ordersIn), Date.now());
 });
+
+test('no backup is taken of contents that are in doubt, and none goes on from the files of a disk that was replaced', async () => {
+  const store = await BackedCluster.start({ shards: 1 });
+  const { data, shard } = store.cluster.nodes[0].replica;
+  const imageOf = async () =>
+    (await readManifest(store.destination, (await listBackups(store.destination)).at(-1).file)).images[0];
+  await store.take('first');
+  data.noteDifference({ outvoted: false, reason: 'The replicas differ.' });
+  expect((await store.take('doubted')).problem).toContain('The replicas differ.');
+  data.noteDifference(undefined);
+  await store.take('second');
+  expect((await imageOf()).diskId).toBe(shard.diskId);
+  Object.defineProperty(shard, 'diskId', { value: 'rebuilt' });
+  await store.take('third');
+  expect((await imageOf()).diskId).toBe('rebuilt');
+});

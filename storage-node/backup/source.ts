@@ -75,8 +75,10 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
     return { object: await this.#upload(request, segment.bytes, await sha256Of(segment.bytes)), last };
   };
 
-  readonly measureLog = async ({ after = LOG_START, maxBytes }: wire.MeasureLogRequest, deadlineMs: number) => {
+  readonly measureLog = async ({ after = LOG_START, maxBytes, diskId }: wire.MeasureLogRequest, deadlineMs: number) => {
     await this.#catchUp(deadlineMs);
+    const { shard } = this.#context;
+    if (shard.doubt || (diskId ?? shard.diskId) !== shard.diskId) return { fits: false };
     let bytes = 0;
     try {
       for await (const groups of this.#groupsAfter(after, this.#log().appliedSeq)) {
@@ -92,12 +94,14 @@ export class BackupSource implements PeerHandlers<typeof wire.BackupSourceServic
 
   readonly openSnapshot = async ({ id }: wire.OpenSnapshotRequest, deadlineMs: number) => {
     await this.#catchUp(deadlineMs);
+    const { doubt, diskId } = this.#context.shard;
+    if (doubt) throw new KVStoreError('FAILED_PRECONDITION', `No backup is taken of data that is in doubt. ${doubt}`);
     const log = this.#log();
     const committed = await markAt(log, log.appliedSeq);
     const snapshot = await log.snapshotFiles();
     this.#release();
     this.#open = { id, snapshot, cancelLease: () => {} };
-    return { files: [...this.#renewed(id).snapshot.files], committed };
+    return { files: [...this.#renewed(id).snapshot.files], committed, diskId };
   };
 
   readonly uploadPiece = async (request: wire.UploadPieceRequest) => {

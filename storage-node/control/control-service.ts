@@ -35,6 +35,7 @@ export function serveControl(server: Server, node: ManagedNode): void {
     fence: unary((request) => node.fence(request)),
     configure: unary((request) => node.configure(request).then(() => ({}))),
     drain: unary((request) => node.drain(request).then(() => ({}))),
+    compare: unary((request) => node.compare(request).then(() => ({}))),
     inform: unary((request) => node.inform(request)),
   };
   server.addService(ControlServiceService, service);

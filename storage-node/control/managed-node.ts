@@ -1,6 +1,7 @@
 // A replica with everything the operator steers it by, and no sockets: the process and the simulator both run this.
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import {
+  type CompareRequest,
   type ConfigureRequest,
   type DrainRequest,
   type FenceRequest,
@@ -102,6 +103,11 @@ export class ManagedNode {
   async drain({ target, epoch, successor, timeoutMs }: DrainRequest): Promise<void> {
     checkTarget(this.#context.self, target);
     await this.shard.drain(epoch, successor, timeoutMs);
+  }
+
+  async compare({ target, epoch, after }: CompareRequest): Promise<void> {
+    checkTarget(this.#context.self, target);
+    await this.shard.compare(epoch, after, 0);
   }
 
   async inform(request: InformRequest): Promise<InformResponse> {

@@ -21,6 +21,9 @@ function addMetrics(registry: Registry, node: ManagedNode, space: () => Promise<
   gauge('kvstore_node_epoch', 'The latest epoch this node has promised.', () => data.epoch);
   gauge('kvstore_node_applied_seq', 'The last group of writes in the trees.', () => data.store?.appliedSeq ?? 0);
   gauge('kvstore_node_damaged', '1 while the data of this node is damaged.', () => Number(data.state === 'damaged'));
+  gauge('kvstore_node_differs', "1 while its contents are known to differ from others'.", () =>
+    Number(shard.doubt !== ''),
+  );
   gauge(
     'kvstore_clock_skew_seconds',
     "How far its clock is ahead of its shard's.",

@@ -61,6 +61,8 @@ export interface RangeOptions {
   readonly reverse?: boolean | undefined;
   /** Leave every value empty, which saves reading it from the log. */
   readonly keysOnly?: boolean | undefined;
+  /** Also give the expired records that a clock coming back from a jump would show again. */
+  readonly withHidden?: boolean | undefined;
   readonly maxRecords: number;
   /** Stop after the record that reaches this many bytes of keys and values. */
   readonly maxBytes: number;

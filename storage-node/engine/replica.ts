@@ -14,6 +14,7 @@ import type { Settings } from './settings/settings.js';
 import type { Store } from './store.js';
 import type { StoreParts } from './store-parts.js';
 import type { StoreTime } from './store-time.js';
+import { digestSlice, endOfSlice, type Place, type Slice, type SliceDigest } from './tree/digest.js';
 
 /**
  * Applied groups stay in memory up to this, for readers that are only a little behind. With more, they would outlive
@@ -152,6 +153,14 @@ export class Replica implements contract.ReplicatedStore {
 
   stats(): CoreStats {
     return this.store.stats();
+  }
+
+  endOfSlice(from: Place): Promise<Place | undefined> {
+    return endOfSlice(this.parts.forest, from);
+  }
+
+  digest(slice: Slice, onCollected: () => void): Promise<SliceDigest> {
+    return digestSlice(this.parts.forest, slice, onCollected);
   }
 
   verify(): Promise<VerifyReport> {

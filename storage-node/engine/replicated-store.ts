@@ -4,6 +4,7 @@ import type { Awaitable } from '../../runtime/awaitable.js';
 import type { ApplyObserver, CoreStats, VerifyReport } from './core.js';
 import type { Settings } from './settings/settings.js';
 import type { StoreTime } from './store-time.js';
+import type { Place, Slice, SliceDigest } from './tree/digest.js';
 
 /** Names a group. Sequence numbers start at 1 and have no gaps; an empty log is at (0, 0). */
 export interface LogPoint {
@@ -25,6 +26,8 @@ export interface ScanOptions {
   readonly reverse?: boolean | undefined;
   /** Leave every value empty, which saves reading it from the log. */
   readonly keysOnly?: boolean | undefined;
+  /** Also give the expired records that a clock coming back from a jump would show again. For copying them. */
+  readonly withHidden?: boolean | undefined;
   readonly maxRecords: number;
   /** Stop after the record that reaches this many bytes of keys and values. */
   readonly maxBytes: number;
@@ -120,6 +123,10 @@ export interface ReplicatedStore extends StoreReader {
   /** Changes made through `update` take effect at once. */
   readonly settings: Settings;
   stats(): CoreStats;
+  /** Where a slice of the contents that starts here should end. Undefined is the end of the store. */
+  endOfSlice(from: Place): Promise<Place | undefined>;
+  /** Nothing may be applied until it calls `onCollected`. */
+  digest(slice: Slice, onCollected: () => void): Promise<SliceDigest>;
   /** Takes a checkpoint, and checks every file and tree. */
   verify(): Promise<VerifyReport>;
   close(): Promise<void>;

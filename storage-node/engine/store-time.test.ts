@@ -53,3 +53,12 @@ test('writes count from the time before a jump back, until that has lasted', asy
   clock.advance(DAY_MS);
   expect(core.time.stampMs()).toBe(clock.nowMs());
 });
+
+test('a scan that copies records can have those that a jump hides', async () => {
+  const { clock, core } = await machineWithRecords();
+  const copied = async () => (await core.range('t', { withHidden: true, maxRecords: 999, maxBytes: 1e9 })).records;
+  clock.aheadMs = 3 * DAY_MS;
+  expect(await copied()).toHaveLength(100);
+  clock.advance(DAY_MS);
+  expect(await copied()).toEqual([]);
+});

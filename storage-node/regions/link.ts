@@ -9,10 +9,12 @@ import { committedGroups, isInHistory, masterLog, pointAt } from '../streams/com
 import { loggedWrites } from '../streams/logged-writes.js';
 import type { Table } from '../tables/catalog/table.js';
 import { durably, Term } from '../tables/coordinator/term.js';
+import { TOMBSTONE_MS } from '../tables/regions/tombstones.js';
 import { staleCatalog } from '../tables/shard-state.js';
+import { StoredRecord } from '../tables/stored/stored-record.js';
 import type { TableContext } from '../tables/table-context.js';
 import { type LinkName, type LinkProgress, loadProgress, MINUTE_MS, saveProgress, saveSample } from './link-records.js';
-import { type Batch, MAX_PART_ROWS, PartSender } from './part-sender.js';
+import { type Batch, MAX_PART_ROWS, PartSender, STALE_MS } from './part-sender.js';
 import { MAX_PART_BYTES } from './part-size.js';
 import type { StoredEntry } from './region-rows.js';
 import type { RemoteStores } from './remote-stores.js';
@@ -24,6 +26,8 @@ const PACE_MS = 10;
 const SAVE_MS = 1000;
 const MAX_BACKOFF_MS = 1000;
 const SAVE_TIMEOUT_MS = 5000;
+/** No tombstone that beats a younger write has been removed, even if the stores' clocks are a day apart. */
+const SAFE_AGE_MS = TOMBSTONE_MS - 24 * 60 * MINUTE_MS;
 
 /** What one read of the log and of the table gave, and how far the link has come once the replica has it all. */
 interface Step extends Batch {
@@ -31,6 +35,10 @@ interface Step extends Batch {
   readonly copy: LinkProgress['copy'];
   readonly endSeq: number;
   readonly lastMs: number | undefined;
+  /** When it was read, on the monotonic clock, and the times of its oldest group and its oldest write. */
+  readonly readMs: number;
+  readonly firstMs: number | undefined;
+  readonly oldestMs: number;
 }
 
 export class Link {
@@ -124,7 +132,7 @@ export class Link {
     const before = this.#progress as LinkProgress;
     const step = this.#interrupted ?? (await this.#read(before));
     this.#interrupted = undefined;
-    if (!step) {
+    if (!step || this.#isStale(step)) {
       this.#progress = this.#fromScratch(before.tableIdentity);
       return;
     }
@@ -145,11 +153,24 @@ export class Link {
   }
 
   async #read(progress: LinkProgress): Promise<Step | undefined> {
+    const readMs = this.#context.clock.monotonicMs();
     const changes = await this.#readLog(progress);
     if (!changes) return undefined;
     const copied = await this.#readCopy(progress);
     const entries = [...changes.entries, ...copied.entries];
-    return { ...changes, entries, copy: copied.next, sent: 0, identities: new Set([progress.tableIdentity]) };
+    const oldestMs = entries.reduce(
+      (least, { value }) => Math.min(least, new StoredRecord(value).modifiedMs),
+      Infinity,
+    );
+    const identities = new Set([progress.tableIdentity]);
+    return { ...changes, entries, copy: copied.next, sent: 0, identities, readMs, oldestMs };
+  }
+
+  /** It may hold a row that has been deleted since, and forgotten by the replica. The table as it is goes instead. */
+  #isStale({ readMs, firstMs = Infinity, oldestMs }: Step): boolean {
+    const { shard, clock } = this.#context;
+    const nowMs = shard.time.nowMs();
+    return nowMs - oldestMs > SAFE_AGE_MS && Math.max(clock.monotonicMs() - readMs, nowMs - firstMs) > STALE_MS;
   }
 
   /** Undefined if the log after `sent` has been lost. */
@@ -172,6 +193,7 @@ export class Link {
     return {
       entries,
       endSeq,
+      firstMs,
       reached: last ? { epoch: last.epoch, seq: last.seq } : sent,
       lastMs: last && timeOf(last.payload),
     };
@@ -185,6 +207,7 @@ export class Link {
     const from = Buffer.from(copy.from, 'base64');
     const { records, next } = await shard.local.scan(isTombstone ? table.tombstones : table.database, {
       from,
+      withHidden: true,
       maxRecords: MAX_PART_ROWS,
       maxBytes: this.#sender.size.bytes,
     });
@@ -203,6 +226,7 @@ export class Link {
   async #send(step: Step): Promise<void> {
     try {
       do {
+        if (this.#isStale(step)) throw new KVStoreError('TIMEOUT', 'Some rows have taken hours to send.');
         this.#onSent(await this.#sender.send(this.#table, step));
         // A refusal stands until all has gone, since the parts before the refused row succeed each time.
         if (this.#wasCutOff) this.problem = '';
@@ -219,7 +243,7 @@ export class Link {
   async #saveIfDue(): Promise<void> {
     const { shard, clock } = this.#context;
     const progress = this.#progress as LinkProgress;
-    const nowMs = shard.time.nowMs();
+    const nowMs = shard.time.stampMs();
     const minute = Math.floor(nowMs / MINUTE_MS);
     const atMs = clock.monotonicMs();
     const samples = minute !== this.#saved.minute;

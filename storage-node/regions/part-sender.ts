@@ -8,6 +8,8 @@ import { outgoingRow, type StoredEntry, schemaDigest } from './region-rows.js';
 import type { RemoteStores } from './remote-stores.js';
 
 export const MAX_PART_ROWS = 2000;
+/** A row that was read longer ago than this may have been deleted since, and its tombstones removed. */
+export const STALE_MS = 5 * 60 * 60 * 1000;
 /** What a row's times and region take on the wire, roughly. */
 const ROW_OVERHEAD_BYTES = 32;
 
@@ -17,6 +19,8 @@ export interface Batch {
   sent: number;
   /** Of the table that took each part. */
   readonly identities: Set<string | undefined>;
+  /** They are tombstones that are about to be removed. */
+  readonly parting?: boolean;
 }
 
 export class PartSender {
@@ -47,6 +51,7 @@ export class PartSender {
       toRegion: this.region,
       schemaDigest: schemaDigest(table),
       rows,
+      parting: batch.parting === true,
     };
     const options = { timeoutMs: this.size.timeoutMs(bytes), signal: this.signal };
     const startMs = clock.monotonicMs();

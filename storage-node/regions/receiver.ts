@@ -114,7 +114,7 @@ export class Receiver {
             ) {
               const row = rows[next++] as IncomingRow;
               try {
-                if (await mergeRow(transaction, scope, table, row)) changed++;
+                if (await mergeRow(transaction, scope, table, row, merge)) changed++;
               } catch (error) {
                 throw aboutRow(error, table, row);
               }

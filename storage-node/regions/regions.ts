@@ -1,11 +1,13 @@
 // Puts a node's part in table replicas together.
 import type { Server } from '@grpc/grpc-js';
 import { TableReplicaServiceService } from '../../proto/gen/kvstore/internal/v1/changes.js';
+import type { Cancel } from '../../runtime/clock.js';
 import type { Tables } from '../tables/tables.js';
 import { Links } from './links.js';
 import { Membership } from './membership.js';
 import { Receiver } from './receiver.js';
 import { RemoteStores } from './remote-stores.js';
+import { keepSweeping } from './sweeper.js';
 
 export class Regions {
   readonly membership: Membership;
@@ -13,11 +15,13 @@ export class Regions {
   readonly #tables: Tables;
   readonly #remotes: RemoteStores;
   readonly #links: Links;
+  readonly #stopSweeping: Cancel;
 
   constructor(tables: Tables) {
     this.#tables = tables;
     this.#remotes = new RemoteStores(tables.context);
     this.#links = new Links(tables.context, this.#remotes);
+    this.#stopSweeping = keepSweeping(tables.context, this.#remotes);
     this.membership = new Membership(tables, this.#remotes);
     this.receiver = new Receiver(tables.context);
   }
@@ -31,6 +35,7 @@ export class Regions {
   }
 
   close(): void {
+    this.#stopSweeping();
     this.#links.close();
     this.#remotes.close();
   }

@@ -58,6 +58,7 @@ export class RemoteSchema {
       toRegion: this.#region,
       schemaDigest: schemaDigest(table),
       rows: [],
+      parting: false,
     };
     // Once it is a replica, its indexes are its own affair.
     if (await this.#send('mergeRows', nothing, 'NOT_FOUND')) return;

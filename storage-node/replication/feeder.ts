@@ -1,13 +1,21 @@
 // The master's end of the stream to one replica. It reads from the log, so a slow replica costs no memory.
 import { type ErrorCode, messageOf } from '../../model/errors.js';
 import type { FollowerStatus, ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
-import type { FeedRequest, FeedResponse, Welcome } from '../../proto/gen/kvstore/internal/v1/replication.js';
+import type {
+  DigestAnswer,
+  DigestQuestion,
+  FeedRequest,
+  FeedResponse,
+  Welcome,
+} from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { Cancel } from '../../runtime/clock.js';
 import { Queue } from '../../runtime/queue.js';
 import type { Group } from '../engine/replicated-store.js';
+import type { Difference } from '../engine/tools/difference.js';
 import { type Holdings, NOTHING_HELD } from './commit-tracker.js';
 import type { ReplicationContext } from './context.js';
 import { CopySender } from './copy-sender.js';
+import { DIGEST_TIMEOUT_MS } from './digests.js';
 import { PROTOCOL } from './limits.js';
 import type { LocalLog } from './local-log.js';
 import { NO_HEARTBEAT, PacedLink } from './paced-link.js';
@@ -20,6 +28,8 @@ const LAST_RETRY_MS = 500;
 const RECOPY_MS = 10_000;
 /** How long the log after a copy is kept for a replica that is out of reach, as it is while it opens the copy. */
 const AFTER_COPY_MS = 10 * 60_000;
+/** A replica that lacks more groups than this would only keep a comparison waiting. */
+const MAX_LAG_TO_COMPARE = 20_000;
 /** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
 const GROUP_OVERHEAD_BYTES = 16;
 
@@ -36,6 +46,8 @@ export interface MasterEvents {
   resign(reason: string): void;
   /** A replica found damage in the files that it was sent. */
   suspectDamage(): void;
+  /** A comparison has found the master's own contents to differ from others', or not to. */
+  judged(difference: Difference | undefined): void;
   /** A write was turned down before it was appended. */
   refused(code: ErrorCode): void;
 }
@@ -50,6 +62,8 @@ export interface FeedSource {
   readonly disk: DiskIdentity;
   readonly events: MasterEvents;
   readonly established: boolean;
+  /** A majority agree against its contents. */
+  readonly outvoted: boolean;
   readonly rounds: { readonly current: number };
   readonly timekeeper: Timekeeper;
   readonly syncSeq: number;
@@ -65,6 +79,7 @@ class Stream {
   phase: 'greeting' | 'streaming' | CopySender = 'greeting';
   nextSeq = 0;
   reading = false;
+  asked: { readonly id: number; answer(answer?: DigestAnswer): void } | undefined;
   readonly unwritten = new Queue<{ readonly lastSeq: number; readonly bytes: number }>();
   unwrittenBytes = 0;
   sent = { round: 0, commitSeq: -1, syncSeq: 0, receiptSeq: 0, revision: 0 };
@@ -76,6 +91,7 @@ class Stream {
 }
 
 export class Feeder {
+  readonly name: string;
   /** These describe the disk that last answered, and stay true when its stream ends. */
   diskId = '';
   held: Holdings = NOTHING_HELD;
@@ -87,7 +103,6 @@ export class Feeder {
   copiedSeq = Number.POSITIVE_INFINITY;
 
   readonly #source: FeedSource;
-  readonly #name: string;
   #address = '';
   #stream: Stream | undefined;
   #retryMs = FIRST_RETRY_MS;
@@ -98,7 +113,7 @@ export class Feeder {
 
   constructor(source: FeedSource, name: string) {
     this.#source = source;
-    this.#name = name;
+    this.name = name;
     this.#earlierCommits = [source.log.commitSeq, source.log.commitSeq];
   }
 
@@ -115,6 +130,7 @@ export class Feeder {
     const stream = this.#stream;
     this.#stream = undefined;
     if (stream?.phase instanceof CopySender) stream.phase.stop();
+    stream?.asked?.answer();
     stream?.link.close();
   }
 
@@ -135,12 +151,35 @@ export class Feeder {
     const { context, log, established } = this.#source;
     const streaming = stream?.phase === 'streaming' && this.#silenceMs(stream) < context.limits.quorumSilenceMs;
     return {
-      name: this.#name,
+      name: this.name,
       diskId: this.diskId,
       streaming,
       lag: Math.max(0, log.commitSeq - this.held.NO_SYNC),
       caughtUp: streaming && established && this.held.WRITE_NO_SYNC >= this.#earlierCommits[1],
     };
+  }
+
+  get canCompare(): boolean {
+    const stream = this.#stream;
+    return stream?.phase === 'streaming' && stream.link.paced && this.status().lag < MAX_LAG_TO_COMPARE;
+  }
+
+  /** Resolves to nothing if the replica does not answer in time. */
+  ask(question: DigestQuestion): Promise<DigestAnswer | undefined> {
+    const stream = this.#stream as Stream;
+    return new Promise((resolve) => {
+      const answer = (given?: DigestAnswer) => {
+        cancel();
+        resolve(given);
+      };
+      const cancel = this.#source.context.clock.after(DIGEST_TIMEOUT_MS, answer);
+      stream.asked = { id: question.id, answer };
+      this.#send(stream, { $case: 'digestQuestion', value: question });
+    });
+  }
+
+  tell(difference: Difference = { outvoted: false, reason: '' }): void {
+    if (this.#stream?.phase === 'streaming') this.#send(this.#stream, { $case: 'verdict', value: difference });
   }
 
   /** Sends whatever is new. With `announce`, a new commit alone is reason enough; a new round is, if it is `prompt`. */
@@ -170,7 +209,7 @@ export class Feeder {
     const stream = new Stream(new PacedLink(link, context.clock), context.clock.monotonicMs());
     this.#stream = stream;
     const hello = {
-      target: { ...context.self, name: this.#name },
+      target: { ...context.self, name: this.name },
       epoch,
       master: context.self.name,
       masterAddress: address,
@@ -186,8 +225,7 @@ export class Feeder {
   #drop(problem: string): void {
     const { context, events } = this.#source;
     const wasStreaming = this.#stream?.phase === 'streaming';
-    if (problem !== this.#lastProblem)
-      context.logger.warn({ replica: this.#name }, `Cannot feed a replica: ${problem}`);
+    if (problem !== this.#lastProblem) context.logger.warn({ replica: this.name }, `Cannot feed a replica: ${problem}`);
     this.#lastProblem = problem;
     this.stop();
     this.#cancelRetry = context.clock.after(this.#retryMs, () => this.#connect());
@@ -205,7 +243,7 @@ export class Feeder {
         if (stream !== this.#stream) return;
       }
       if (body.value.epoch <= source.epoch) return this.#drop(body.value.reason);
-      return source.events.resign(`${this.#name} has promised epoch ${body.value.epoch}`);
+      return source.events.resign(`${this.name} has promised epoch ${body.value.epoch}`);
     }
     if (body?.$case === 'welcome') this.#welcome(stream, body.value);
     // Until the welcome, there is no telling which disk is answering.
@@ -231,6 +269,8 @@ export class Feeder {
       this.#lastProblem = '';
       source.progressed();
       if (stream === this.#stream) this.#sendGroups(stream);
+    } else if (body?.$case === 'digestAnswer') {
+      if (body.value.id === stream.asked?.id) stream.asked.answer(body.value);
     } else if (body?.$case === 'probe') {
       void this.#answerProbe(stream, body.value.id);
     } else if (body?.$case === 'copyProgress' && stream.phase instanceof CopySender) {
@@ -249,7 +289,8 @@ export class Feeder {
     stream.sent.round = 0;
     this.prompt = true;
     if (needsCopy || matchSeq + 1 < store.firstSeq) {
-      source.context.logger.info({ replica: this.#name }, 'Sending a replica a copy of the log files');
+      if (source.outvoted) return this.#drop("it needs a copy, and this node's contents are wrong");
+      source.context.logger.info({ replica: this.name }, 'Sending a replica a copy of the log files');
       const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
       stream.phase = sender;
       this.copiedSeq = source.log.commitSeq + 1;

@@ -1,11 +1,18 @@
 // A replica's end of the stream from one master. It lives until the stream ends or a later epoch is promised.
 import { messageOf } from '../../model/errors.js';
-import type { Append, FeedRequest, FeedResponse, Hello } from '../../proto/gen/kvstore/internal/v1/replication.js';
+import type {
+  Append,
+  DigestQuestion,
+  FeedRequest,
+  FeedResponse,
+  Hello,
+} from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import { Queue } from '../../runtime/queue.js';
 import { EngineError } from '../engine/errors.js';
 import type { ReplicationContext } from './context.js';
 import type { CopyReceiver } from './copy-receiver.js';
+import { answerDigest } from './digests.js';
 import { PROTOCOL } from './limits.js';
 import type { LocalLog } from './local-log.js';
 import { lastCommonSeq } from './log-match.js';
@@ -183,6 +190,11 @@ export class Follower {
     if (body.$case === 'append' && log) return this.#append(log, this.#withParts(body.value));
     if (body.$case === 'groupPart' && log) return this.#keepPart(body.value);
     if (body.$case === 'freshness' && log) return this.#learnFreshness(log, body.value.probeId, body.value.commitSeq);
+    if (body.$case === 'digestQuestion' && log) return void this.#answerDigest(log, body.value);
+    if (body.$case === 'verdict' && log) {
+      this.#data.noteDifference(body.value.reason ? body.value : undefined);
+      return this.#data.giveUpIfOutvoted();
+    }
     if (body.$case === 'copyStart' && !copy) {
       this.phase = 'copying';
       this.#log = undefined;
@@ -246,6 +258,12 @@ export class Follower {
     const deadlineMs = probe.sentMs + this.#context.limits.linkSilenceMs;
     // On a timeout the next probe takes over.
     log.applied.add({ target: commitSeq, deadlineMs, resolve: caughtUp, reject: () => {} });
+  }
+
+  async #answerDigest(log: LocalLog, question: DigestQuestion): Promise<void> {
+    const examine = () => void this.#data.examine(() => false);
+    const value = await answerDigest(log, question, this.#context.clock.monotonicMs(), examine);
+    this.#send({ $case: 'digestAnswer', value });
   }
 
   async #install(copy: CopyReceiver): Promise<void> {

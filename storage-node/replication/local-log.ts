@@ -17,6 +17,7 @@ export class LocalLog {
   /** On a master, the first group that a replica lacks which is catching up from a copy. */
   copiedSeq = Number.POSITIVE_INFINITY;
   readonly #onError: (error: unknown) => void;
+  readonly #pauses = new Set<{ readonly seq: number }>();
   #commitSeq: number;
   #flushAskedSeq = 0;
   #syncAskedSeq = 0;
@@ -54,6 +55,21 @@ export class LocalLog {
   commit(seq: number): void {
     if (seq <= this.#commitSeq) return;
     this.#commitSeq = seq;
+    this.#apply();
+  }
+
+  /** Applies nothing after `seq`, which is at least `commitSeq`, until the function that this gives is called. */
+  pauseAfter(seq: number): () => void {
+    const pause = { seq };
+    this.#pauses.add(pause);
+    return () => {
+      if (this.#pauses.delete(pause) && this.#commitSeq > seq) this.#apply();
+    };
+  }
+
+  #apply(): void {
+    let seq = this.#commitSeq;
+    for (const pause of this.#pauses) seq = Math.min(seq, pause.seq);
     try {
       const applying = this.store.applyThrough(seq);
       if (applying) applying.then(this.#announceApplied, this.#onError);

@@ -3,6 +3,7 @@ import { DEFAULT_DURABILITY, type Durability, type SyncPolicy } from '../../mode
 import type { MasterStatus, Peer, ShardConfig, Voter } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { Cancel } from '../../runtime/clock.js';
 import { CommitTracker } from './commit-tracker.js';
+import { Comparer } from './comparer.js';
 import type { ReplicationContext } from './context.js';
 import { type DiskIdentity, Feeder, type FeedSource, type MasterEvents } from './feeder.js';
 import type { LocalLog } from './local-log.js';
@@ -28,6 +29,7 @@ export class Master implements FeedSource {
   readonly tracker = new CommitTracker();
   readonly rounds: Rounds;
   readonly timekeeper: Timekeeper;
+  readonly comparer: Comparer;
   /** Follows the applied groups for this term only: in a later one, the same number may name another group. */
   readonly applied = new Watermark();
   config: ShardConfig;
@@ -35,6 +37,7 @@ export class Master implements FeedSource {
   syncSeq = 0;
   receiptSeq = 0;
   stopped = false;
+  outvoted = false;
 
   readonly #feeders = new Map<string, Feeder>();
   readonly #startedMs: number;
@@ -70,6 +73,7 @@ export class Master implements FeedSource {
     this.timekeeper.update(config);
     const { learning } = this.timekeeper;
     if (learning) this.queue.push({ deadlineMs: Number.POSITIVE_INFINITY, run: () => learning, refuse: () => {} });
+    this.comparer = new Comparer(this, () => [...this.#feeders.values()]);
     log.onPersisted = () => this.progressed();
     log.onApplied = () => this.applied.raise(log.applied.value);
   }
@@ -258,6 +262,7 @@ export class Master implements FeedSource {
       quorumSilenceMs: Math.round(this.silenceMs('MAJORITY')),
       followers: [...this.#feeders.values()].map((feeder) => feeder.status()),
       draining: this.#drain !== undefined,
+      comparison: this.comparer.status,
     };
   }
 
@@ -268,6 +273,7 @@ export class Master implements FeedSource {
     this.stopped = true;
     this.log.copiedSeq = forever;
     this.timekeeper.stopLearning();
+    this.comparer.stop();
     this.#drain?.cancel();
     this.#cancelNotice?.();
     this.#cancelWatch?.();

@@ -16,6 +16,7 @@ import { EngineError, systemCodeOf } from '../engine/errors.js';
 import { FORMAT_VERSION, openReplicatedStore } from '../engine/open.js';
 import type { ApplyTrigger } from '../engine/replicated-store.js';
 import { SETTINGS_FILE } from '../engine/settings/settings.js';
+import { type Difference, readDifference, writeDifference } from '../engine/tools/difference.js';
 import type { ReplicationContext } from './context.js';
 import { CopyReceiver } from './copy-receiver.js';
 import { IDENTITY_FILE, type Identity, IdentityFile } from './identity.js';
@@ -49,6 +50,8 @@ export class NodeData {
   /** Present while the state is `open`. */
   log: LocalLog | undefined;
   store: EngineStore | undefined;
+  /** What comparing its contents with other members' has found. */
+  difference: Difference | undefined;
   /** Told when the state changes. */
   readonly listeners = new Listeners();
   readonly shardClock: ShardClock;
@@ -85,6 +88,7 @@ export class NodeData {
 
   /** Why the data is unusable, or what ails it though it is in use. */
   get problem(): string {
+    if (this.state === 'open' && this.difference?.outvoted) return this.difference.reason;
     return this.#problem || (this.#full ? 'Its disk is full.' : '');
   }
 
@@ -222,6 +226,18 @@ export class NodeData {
     }
   }
 
+  /** Holds at once, and through a restart. */
+  noteDifference(difference: Difference | undefined): void {
+    if (difference?.reason === this.difference?.reason || this.difference?.outvoted) return;
+    this.difference = difference;
+    this.#inTurn(() => writeDifference(this.#disk, this.#path('data'), difference)).catch(this.#onError);
+  }
+
+  /** Contents that a majority agree against count as damage. A master calls this only once it has handed over. */
+  giveUpIfOutvoted(): void {
+    if (this.difference?.outvoted) this.#onError(new EngineError('DAMAGED', this.difference.reason));
+  }
+
   /** It has damage that `examine` found and left, and a copy from this epoch's master may be sound. */
   wantsRepairIn(epoch: number): boolean {
     return this.state === 'open' && this.#problem !== '' && epoch !== this.badCopyEpoch;
@@ -272,6 +288,8 @@ export class NodeData {
       if (diskId !== '' && !(await unlessMissing(disk.list(directory)))?.length) {
         throw new EngineError('DAMAGED', `${directory} is gone or empty.`);
       }
+      this.difference = await readDifference(disk, directory);
+      if (this.difference?.outvoted) throw new EngineError('DAMAGED', this.difference.reason);
       const store = await openReplicatedStore({
         directory,
         disk,

@@ -10,6 +10,7 @@ import {
   type ShardConfig,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { FeedRequest, FeedResponse, Hello } from '../../proto/gen/kvstore/internal/v1/replication.js';
+import type { Comparison } from '../../proto/gen/kvstore/v1/topology.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import { type Cancel, every } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
@@ -99,19 +100,31 @@ export class ShardNode implements Shard, ReadSource {
     return this.#data.log?.store;
   }
 
+  get diskId(): string {
+    return this.#data.diskId;
+  }
+
+  get doubt(): string {
+    return this.#data.difference?.reason ?? '';
+  }
+
   get votes(): boolean {
     const { config, diskId } = this.#data;
     return config !== undefined && isVoter(config, diskId) && this.follower?.phase !== 'copying';
   }
 
   write<T>(body: WriteBody<T>, { durability, deadlineMs }: WriteOptions): Promise<T> {
-    if (!this.master) return Promise.reject(notMaster(this.id));
+    if (!this.master || this.master.outvoted) return Promise.reject(notMaster(this.id));
     return writeOn(this.master, body, durability ?? this.defaultDurability, deadlineMs);
   }
 
   read(consistency: Consistency, deadlineMs: number): Awaitable<StoreReader> {
     const { log, state } = this.#data;
-    if (!log) throw consistency.kind === 'absolute' ? notMaster(this.id) : noUsableData(this.id, `is ${state}`);
+    if (!log || this.master?.outvoted) {
+      throw consistency.kind === 'absolute'
+        ? notMaster(this.id)
+        : noUsableData(this.id, `is ${log ? 'damaged' : state}`);
+    }
     return andThen(awaitConsistency(this, log, consistency, deadlineMs), () => log.store);
   }
 
@@ -126,6 +139,13 @@ export class ShardNode implements Shard, ReadSource {
       const cancel = this.onRoleChange(done);
       log.applied.add({ target: seq, deadlineMs, resolve: done, reject: done });
     });
+  }
+
+  async compare(epoch: number, after: number, waitMs: number): Promise<Comparison> {
+    const { master } = this;
+    if (!master || master.outvoted) throw notMaster(this.id);
+    if (epoch === master.epoch) await master.comparer.request(after, waitMs);
+    return master.comparer.status;
   }
 
   holdLog(fromSeq: () => number): Cancel {
@@ -191,6 +211,11 @@ export class ShardNode implements Shard, ReadSource {
       changed: () => this.statusListeners.notify(),
       resign: (reason) => this.#vacate(reason),
       suspectDamage: () => void data.examine(() => this.master?.isDispensable === true),
+      judged: (difference) => {
+        data.noteDifference(difference);
+        if (this.master && difference?.outvoted) this.master.outvoted = true;
+        this.statusListeners.notify();
+      },
       refused: (code) => {
         if (code in this.refusals) this.refusals[code as keyof Refusals]++;
       },
@@ -245,6 +270,8 @@ export class ShardNode implements Shard, ReadSource {
       maxProtocol: PROTOCOL.max,
       ...data.formats,
       foreignStoreUid: data.foreignStoreUid,
+      diverged: data.difference?.outvoted === true,
+      dispute: data.difference?.outvoted ? '' : this.doubt,
       clockSkewMs: data.shardClock.skewMs,
     };
   }
@@ -311,6 +338,7 @@ export class ShardNode implements Shard, ReadSource {
     if (this.master) this.context.logger.info({ epoch: this.master.epoch }, `No longer master: ${reason}`);
     this.master = this.follower = undefined;
     this.#vacated = Promise.all([this.#vacated, role.stop()]).then(() => {});
+    this.#data.giveUpIfOutvoted();
     this.#roleChanged();
   }
 

@@ -2,6 +2,7 @@
 import type { Consistency } from '../../model/consistency.js';
 import type { Durability } from '../../model/durability.js';
 import type { WriteOrigin } from '../../model/version.js';
+import type { Comparison } from '../../proto/gen/kvstore/v1/topology.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import type { ApplyTrigger, GroupBuilder, ReplicatedStore, StoreReader } from '../engine/replicated-store.js';
@@ -59,6 +60,12 @@ export interface Shard {
    * answers Infinity for none. What a master holds, its replicas hold too.
    */
   holdLog(fromSeq: () => number): Cancel;
+  /** Why this node's contents are in doubt, after a comparison of the replicas. Otherwise empty. */
+  readonly doubt: string;
+  /** A node whose contents were found to be wrong takes a new one. */
+  readonly diskId: string;
+  /** As the master: starts a comparison if `epoch` and `after` are current, and waits a while for its end. */
+  compare(epoch: number, after: number, waitMs: number): Promise<Comparison>;
   /** Fires for each applied write to the database, and keeps doing so after a reload. */
   addTrigger(database: string, trigger: ApplyTrigger): Cancel;
   /** Fires when the data has been opened or replaced by a copy: whatever was cached from it is out of date. */

@@ -26,6 +26,7 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     Fence: OPERATOR,
     Configure: OPERATOR,
     Drain: OPERATOR,
+    Compare: OPERATOR,
     Inform: OPERATOR,
   }),
   ...internal('LayoutService', {
@@ -119,6 +120,7 @@ export const CALL_RULES: { readonly [M in Method]: Rule<RequestOf<M>> | 'anyone'
   logout: anyUser,
   getTopology: anyUser,
   getStatus: needs('SYSVIEW'),
+  compareReplicas: needs('SYSOPER'),
 
   // A backup holds every row and every account. SYSOPER can grant itself all of that anyway.
   takeBackup: needs('SYSOPER'),

@@ -8,6 +8,8 @@ import type { Shard } from '../../storage-node/replication/shard.js';
 import { exactlyOnce, REQUESTS, type RequestId, requestNumberOf } from '../../storage-node/tables/exactly-once.js';
 
 export const COUNTERS = 'counters';
+/** Has a record of each write, which nothing reads but the comparisons of replicas. */
+export const SHADOW = 'shadow';
 /** A counter's time to live. No run is that long, so only a wrong clock could end one. */
 export const DAY_MS = 86_400_000;
 
@@ -34,6 +36,7 @@ export function increment(shard: Shard, request: Increment, deadlineMs: number) 
       const answer = await exactlyOnce(transaction, id, nowMs, () => {
         const made = JSON.stringify({ count: found.count + 1, writer: writerOf(id), version: formatVersion(origin) });
         transaction.put(COUNTERS, key, Buffer.from(made.padEnd(padding)), nowMs + DAY_MS);
+        transaction.put(SHADOW, Buffer.from(writerOf(id)), key);
         return Buffer.from(made);
       });
       return decode(answer);

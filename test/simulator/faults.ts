@@ -1,6 +1,6 @@
 // What can go wrong. Each fault starts at once, and returns the function that ends it, if it lasts.
 import { below, pick } from '../../runtime/random.js';
-import { DAY_MS } from './counters.js';
+import { DAY_MS, SHADOW } from './counters.js';
 import { BROKEN_IMAGE, type SimulatedNode } from './node.js';
 import { OPERATOR_HOST } from './operator.js';
 import type { World } from './world.js';
@@ -55,6 +55,16 @@ export function setClock({ scheduler }: World, { pod }: SimulatedNode, aheadMs: 
   return () => void scheduler.aheadMs.delete(pod.name);
 }
 
+/** Makes one node's trees differ from its log, as a bug would, in a database that no client reads. */
+export function diverge(world: World, { node }: SimulatedNode, tree = SHADOW) {
+  const { store } = node?.data.store ?? {};
+  const found = store?.parts.forest.trees.get(tree);
+  if (!found) return undefined;
+  world.diverged = true;
+  store.parts.forest.drop(found);
+  return store.checkpoint().catch(() => {});
+}
+
 const someOf = <T>({ random }: World, all: T[]) => all.filter(() => random.fraction() < 0.5);
 
 export const FAULTS = {
@@ -92,6 +102,10 @@ export const FAULTS = {
   'narrow links': ({ network, random }) => {
     network.bytesPerSecond = pick(random, [10_000, 50_000]);
     return () => void (network.bytesPerSecond = Number.POSITIVE_INFINITY);
+  },
+  compare: (_, { node }) => {
+    const { epoch, finished } = node?.shard.master?.comparer.status ?? {};
+    if (epoch) node.shard.compare(epoch, finished, 0).catch(() => {});
   },
   'reset connections': ({ network }, { process }) => process && network.reset(process),
 
@@ -195,6 +209,7 @@ export const LOSSES = {
   },
   'clock days ahead': (world, victim) => setClock(world, victim, (2 + below(world.random, 30)) * DAY_MS),
   'clock days behind': (world, victim) => setClock(world, victim, -(2 + below(world.random, 30)) * DAY_MS),
+  diverge: (world, victim) => void diverge(world, victim),
   'flip a bit': (_, victim) => victim.volume.flipBit(),
   'truncate a file': (_, victim) => {
     victim.kill('power');

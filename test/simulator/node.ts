@@ -1,4 +1,5 @@
 // A pod running the production node, on a simulated disk and network, and restarted whenever its process dies.
+import assert from 'node:assert/strict';
 import { KVStoreError } from '../../model/errors.js';
 import type { Member } from '../../operator/plan/view.js';
 import { ManagedNode } from '../../storage-node/control/managed-node.js';
@@ -108,6 +109,9 @@ export class SimulatedNode {
     node.shard.addTrigger(COUNTERS, (key, value) => {
       world.check(() => world.ledger.applied(pod.name, key.toString(), decode(value)));
     });
+    node.shard.statusListeners.add(() =>
+      world.check(() => assert(world.diverged || !node.shard.doubt, `A false alarm: ${node.shard.doubt}`)),
+    );
     node.shard.onRoleChange(() => world.check(() => world.noteMaster(node)));
     node
       .claim()
@@ -147,6 +151,7 @@ export class SimulatedNode {
       fence: unary((request) => node.fence(request)),
       configure: unary((request) => node.configure(request)),
       drain: unary((request) => node.drain(request)),
+      compare: unary((request) => node.compare(request)),
       inform: unary((request) => node.inform(request)),
       initialize: layoutCall('initialize'),
       addShard: layoutCall('addShard'),

@@ -12,7 +12,7 @@ import { REQUESTS } from '../../storage-node/tables/exactly-once.js';
 import { ModelCluster } from '../support/model-cluster.js';
 import type { ApiConditions } from '../support/model-platform.js';
 import { Client, type Habits } from './clients.js';
-import { COUNTERS, Ledger } from './counters.js';
+import { COUNTERS, Ledger, SHADOW } from './counters.js';
 import { ModelLayout } from './layout.js';
 import { Network } from './network.js';
 import { SimulatedNode } from './node.js';
@@ -43,6 +43,8 @@ export class World {
   /** The pods that exist now. */
   nodes: SimulatedNode[] = [];
   clients: Client[] = [];
+  /** Some node's contents have been made to differ. */
+  diverged = false;
   operator: SimulatedOperator | undefined;
   readonly events: StoreEvent[] = [];
   /** Every write that the operator has made, by method. */
@@ -171,6 +173,7 @@ export class World {
     for (const key of this.ledger.keys) await this.wait(`${key} is read`, auditor.read(key, { kind: 'absolute' }));
     await this.wait('a write succeeds', auditor.write('last'));
     assert.equal(auditor.failures, 0, 'The healed store did not answer.');
+    await this.#compareUntilAgreed();
     for (let compared = false; !compared; ) compared = await this.#compareReplicas();
   }
 
@@ -199,6 +202,26 @@ export class World {
     return pino({ base: null, timestamp: false }, { write: (line) => this.note(`${name} ${line.trim()}`) });
   }
 
+  /** Asks for a comparison as a user would. Gives nothing if the master changed meanwhile. */
+  async compare() {
+    const shard = () => this.cluster.store.status?.shards[0];
+    const { epoch, comparison } = shard();
+    const after = comparison?.finished ?? 0;
+    const { requests } = this.cluster.store.spec;
+    this.cluster.edit({ requests: { ...requests, compare: [{ shard: 0, epoch, after }] } });
+    await this.until('the comparison ends', () => shard().epoch !== epoch || shard().comparison?.finished > after);
+    return shard().epoch === epoch ? shard().comparison : undefined;
+  }
+
+  async #compareUntilAgreed() {
+    for (let attempt = 0; attempt < 5; attempt++) {
+      await this.settle();
+      if ((await this.compare())?.agreed) return;
+      await this.run(100);
+    }
+    assert.fail(`The replicas never agreed: ${this.cluster.store.status?.shards[0].comparison?.summary}`);
+  }
+
   /** False if a read came upon damage, which the store must then repair. */
   async #compareReplicas() {
     await this.settle();
@@ -209,7 +232,7 @@ export class World {
     const dump = async ({ node }: SimulatedNode) => {
       const everything = { maxRecords: Number.POSITIVE_INFINITY, maxBytes: Number.POSITIVE_INFINITY };
       const records: string[] = [];
-      for (const database of [COUNTERS, REQUESTS]) {
+      for (const database of [COUNTERS, REQUESTS, SHADOW]) {
         for (let from: Buffer | undefined = Buffer.alloc(0); from; ) {
           const page = await (node as ManagedNode).shard.local.scan(database, { ...everything, from });
           records.push(

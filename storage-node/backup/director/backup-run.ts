@@ -144,19 +144,18 @@ export class BackupRun {
       const { fits } = await this.#calls.call(
         callee,
         Source.measureLog,
-        { after: endOf(earlier), maxBytes },
+        { after: endOf(earlier), maxBytes, diskId: earlier.diskId ?? '' },
         ASK_TIMEOUT_MS,
       );
       if (fits && (await this.#isIntact(callee, earlier))) return { node, image: earlier, snapshot: [] };
     }
     this.#snapshots.push(callee);
-    const { files, committed = LOG_START } = await this.#calls.call(
-      callee,
-      Source.openSnapshot,
-      { id: this.#prefix },
-      ASK_TIMEOUT_MS,
-    );
-    return { node, image: { shard, node, files: [], committed, segments: [] }, snapshot: files };
+    const {
+      files,
+      diskId,
+      committed = LOG_START,
+    } = await this.#calls.call(callee, Source.openSnapshot, { id: this.#prefix }, ASK_TIMEOUT_MS);
+    return { node, image: { shard, node, diskId, files: [], committed, segments: [] }, snapshot: files };
   }
 
   /** Damage that went unseen would pass from each backup to the next, while retention removed the sound ones. */

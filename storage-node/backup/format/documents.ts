@@ -55,6 +55,8 @@ export interface CopiedFile {
 export interface ShardImage {
   readonly shard: number;
   readonly node: string;
+  /** The disk that the files were copied from. */
+  readonly diskId?: string;
   readonly files: readonly CopiedFile[];
   readonly committed: GroupMark;
   readonly segments: readonly Segment[];

@@ -12,6 +12,7 @@ import { LogFiles } from '../log/log-files.js';
 import { findLogEnd } from '../recovery/log-end.js';
 import { lostFiles } from '../recovery/replay.js';
 import { Settings } from '../settings/settings.js';
+import { readDifference } from './difference.js';
 import { surveyLog } from './log-survey.js';
 import { Problems } from './problems.js';
 import { verifyTree } from './verify-tree.js';
@@ -70,6 +71,8 @@ async function checkDirectory(disk: Disk, clock: Clock, directory: string, trees
     if (problems.list.length > 0 && anchor?.synced !== (await checkAnchor(disk, directory, problems))?.synced) {
       throw new EngineError('LOCKED', `${directory} changed while it was being checked. Stop its writer first.`);
     }
+    const difference = await readDifference(disk, directory);
+    if (difference) problems.add(difference.reason);
     return { records, problems: problems.list, files: files.all.size, bytes: files.totalBytes, tornBytes };
   } finally {
     await files.close();

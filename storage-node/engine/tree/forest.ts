@@ -74,9 +74,9 @@ export class Forest implements TreeReader {
     return this.gate.closed?.then(() => this.range(name, options)) ?? scanRange(this, name, options);
   }
 
-  isExpired(page: Page, index: number): boolean {
+  isExpired(page: Page, index: number, atMs?: number): boolean {
     const expiresAtMs = page.expiryAt(index);
-    return expiresAtMs !== 0 && expiresAtMs <= this.context.time.nowMs();
+    return expiresAtMs !== 0 && expiresAtMs <= (atMs ?? this.context.time.nowMs());
   }
 
   /** A slot's value, if that takes no read. With `renew` it moves to the newest end of the cache. */

@@ -6,11 +6,11 @@ const MAX_READ_AHEAD = 8;
 
 export class LeafWalk {
   done = false;
-  private from: Buffer | undefined;
 
   constructor(
     private readonly forest: Forest,
     private readonly name: string,
+    private from?: Buffer | undefined,
   ) {}
 
   /**

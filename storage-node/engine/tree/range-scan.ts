@@ -139,9 +139,10 @@ class RangeScan {
     if (scattered) this.touchValues(page, first, wanted);
     // Values are cached in the order written. Caching them again, side by side, spares the next scan the waits.
     const regroups = scattered && wanted >= REGROUP_FROM_RECORDS && this.forest.context.cache.hasRoomToSpare;
+    const atMs = this.options.withHidden ? this.forest.context.time.removableMs() : undefined;
     for (let step = 0; step < high - low; step++) {
       const index = reverse ? high - 1 - step : low + step;
-      if (this.forest.isExpired(page, index)) continue;
+      if (this.forest.isExpired(page, index, atMs)) continue;
       this.page.more = records.length > 0 && (records.length >= maxRecords || this.bytes >= maxBytes);
       if (this.page.more) return false;
       this.take(page, index, regroups && page.sizeAt(index) <= NEAR_BYTES);

@@ -24,12 +24,15 @@ export async function mergeRow(
   scope: WriteScope,
   table: Table,
   incoming: IncomingRow,
+  { parting }: { parting: boolean },
 ): Promise<boolean> {
   const { key } = incoming;
   const bytes = await transaction.get(table.database, key);
   const previous = bytes && new StoredRow(table, key, bytes);
   const tombstone = previous ? undefined : await transaction.get(table.tombstones, key);
   const record = previous ?? (tombstone && new StoredRecord(tombstone));
+  // Or the stores would hand an old tombstone back and forth for ever.
+  if (parting && !record && !incoming.row) return false;
   const ours = record && stateOf(record, scope.state.catalog.regionId);
   const shares = mergedShares(ours?.shares ?? [], incoming.state.shares);
   const holds = ours && !isLater(incoming.state, ours);

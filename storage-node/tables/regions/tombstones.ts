@@ -5,9 +5,9 @@ import type { Table } from '../catalog/table.js';
 import type { RecordWriter } from '../record-writer.js';
 import type { StoredRecord } from '../stored/stored-record.js';
 
+/** The least time that one is kept. None expires by itself: regions/tombstone-sweep.ts removes them. */
 export const TOMBSTONE_MS = 7 * 24 * 60 * 60 * 1000;
 
 export function putTombstone(writer: RecordWriter, table: Table, key: Buffer, tombstone: StoredRecord): void {
-  const { bytes, modifiedMs, expiresAtMs } = tombstone;
-  writer.put(table.tombstones, key, bytes, Math.max(modifiedMs, expiresAtMs) + TOMBSTONE_MS);
+  writer.put(table.tombstones, key, tombstone.bytes, 0);
 }

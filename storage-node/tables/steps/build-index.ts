@@ -13,7 +13,7 @@ import { packJson, unpackJson } from '../stored/json-record.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 
-const PAGE = { maxRecords: 512, maxBytes: 512 * 1024 };
+const PAGE = { maxRecords: 512, maxBytes: 512 * 1024, withHidden: true };
 const STEP_MS = 500;
 const WRITE_BYTES = 4 * 1024 * 1024;
 
@@ -71,6 +71,7 @@ async function buildSlice(
       writer.indexRow(index, row);
     } catch (error) {
       if (!(error instanceof KVStoreError)) throw error;
+      if (!(await transaction.get(index.table.database, key))) continue;
       throw new Violation(rowProblem(index.table.describeKey(key), 'cannot be indexed', error.message));
     }
   }

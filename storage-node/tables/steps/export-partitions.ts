@@ -15,6 +15,7 @@ import { JOURNAL, NO_BYTES } from '../stored/databases.js';
 import { keyAfter } from '../stored/key-span.js';
 import type { TableContext } from '../table-context.js';
 import { lastRelease, recordRelease } from './handover.js';
+import { getWithHidden } from './hidden.js';
 import { readNote } from './journal.js';
 import { cursorAfter, partitionIn, START } from './move-order.js';
 
@@ -85,6 +86,7 @@ class Batch {
     const page = await this.#reader.scan(scanned, {
       from,
       keysOnly: true,
+      withHidden: true,
       maxRecords: KEYS_PER_SLICE,
       maxBytes: 1 << 20,
     });
@@ -110,7 +112,7 @@ class Batch {
   }
 
   async #add(database: string, key: Buffer): Promise<void> {
-    const value = (await this.#reader.get(database, key)) ?? NO_BYTES;
+    const value = (await getWithHidden(this.#reader, database, key)) ?? NO_BYTES;
     this.records.push({ database, key, value });
     this.#roomBytes -= key.length + value.length;
   }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, describe, expect, it } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { partitionOfKey } from '../../../model/partitioning.js';
 import { below, pick, seededRandom } from '../../../runtime/random.js';
 import { deadline, plain, reading, TableCluster, until, value } from '../../../test/support/table-cluster.js';
@@ -29,6 +29,22 @@ async function expectTidy(name) {
 }
 
 describe('a move', () => {
+  it('and an index build keep the rows that a jump of every clock hides meanwhile', async () => {
+    store = await TableCluster.start({ spare: 1, partitions: PARTITIONS });
+    await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, PRIMARY KEY (id)) USING TTL 1 DAYS');
+    await Promise.all(ids(50).map((id) => store.put('t', { id, n: id })));
+    onTestFinished(() => vi.useRealTimers());
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 5 * 86_400_000 });
+    expect(await store.scan('t')).toEqual([]);
+    await store.ddl('CREATE INDEX by_n ON t (n)');
+    await store.layout('addShard', { shard: 1 });
+    await store.startMove(0, 1, 10);
+    await store.moveEnded();
+    vi.useRealTimers();
+    expect(await store.scan('t')).toHaveLength(50);
+    await expectTidy('t');
+  });
+
   it('takes rows, raw keys, versions, expiry and request records to a new shard, and back', async () => {
     store = await TableCluster.start({ spare: 1, partitions: PARTITIONS });
     await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, PRIMARY KEY (id)) USING TTL 9 DAYS');

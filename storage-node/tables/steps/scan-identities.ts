@@ -8,7 +8,7 @@ import type { ScanIdentitiesRequest, ScanIdentitiesResponse } from '../../../pro
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 
-const PAGE = { maxRecords: 1024, maxBytes: 512 * 1024 };
+const PAGE = { maxRecords: 1024, maxBytes: 512 * 1024, withHidden: true };
 
 /** The one that the sequence gives later. */
 export function further({ increment }: Identity, a: bigint | undefined, b: bigint | undefined): bigint | undefined {

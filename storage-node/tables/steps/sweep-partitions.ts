@@ -18,6 +18,7 @@ import { noteMoved } from '../stored/notes.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 import { lastRelease } from './handover.js';
+import { getWithHidden } from './hidden.js';
 import { cursorAfter, partitionIn, START } from './move-order.js';
 
 const PROGRESS_KEY = Buffer.from('sweep');
@@ -45,7 +46,13 @@ export async function sweepPartitions(
   const { database, from } = saved?.moveId === moveId ? { ...saved, from: Buffer.from(saved.from, 'base64') } : START;
   // Request records expire by themselves.
   const done = database === REQUESTS || applied.ownedCount === 0;
-  const page = await reader.scan(database, { from, keysOnly: true, maxRecords: KEYS_PER_STEP, maxBytes: 1 << 20 });
+  const page = await reader.scan(database, {
+    from,
+    keysOnly: true,
+    withHidden: true,
+    maxRecords: KEYS_PER_STEP,
+    maxBytes: 1 << 20,
+  });
   const strays = done ? [] : page.records.filter(({ key }) => leaving.has(partitionIn(applied, database, key) ?? -1));
   if (applied.catalog.byId(tableIdOf(database) ?? 0)?.indexes.length) {
     for (const { key } of strays) await reader.get(database, key);
@@ -63,7 +70,7 @@ export async function sweepPartitions(
       for (const allowsMore = turns.commits.slice(); writer.writtenBytes < WRITE_BYTES && allowsMore(); next++) {
         const key = strays[next]?.key;
         if (!key) break;
-        const value = table?.indexes.length ? await transaction.get(database, key) : undefined;
+        const value = table?.indexes.length ? await getWithHidden(transaction, database, key) : undefined;
         if (table && value) writer.deleteRow(new StoredRow(table, key, value));
         else if (database === RAW_KEYS || state.catalog.byId(ownerIdOf(database) ?? 0)) writer.delete(database, key);
       }

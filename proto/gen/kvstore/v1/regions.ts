@@ -147,6 +147,8 @@ export interface MergeRowsRequest {
   /** A digest of the sender's columns and keys. The call is refused unless the receiver's is the same. */
   schemaDigest: string;
   rows: RegionRow[];
+  /** The rows are tombstones that the sender is about to remove. They are stored only where the key has a record. */
+  parting: boolean;
 }
 
 export interface MergeRowsResponse {
@@ -1313,7 +1315,7 @@ export const LagSample: MessageFns<LagSample> = {
 };
 
 function createBaseMergeRowsRequest(): MergeRowsRequest {
-  return { table: "", fromRegion: "", toRegion: "", schemaDigest: "", rows: [] };
+  return { table: "", fromRegion: "", toRegion: "", schemaDigest: "", rows: [], parting: false };
 }
 
 export const MergeRowsRequest: MessageFns<MergeRowsRequest> = {
@@ -1332,6 +1334,9 @@ export const MergeRowsRequest: MessageFns<MergeRowsRequest> = {
     }
     for (const v of message.rows) {
       RegionRow.encode(v!, writer.uint32(42).fork()).join();
+    }
+    if (message.parting !== false) {
+      writer.uint32(48).bool(message.parting);
     }
     return writer;
   },
@@ -1389,6 +1394,14 @@ export const MergeRowsRequest: MessageFns<MergeRowsRequest> = {
             message.rows.push(RegionRow.decode(reader, reader.uint32()));
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.parting = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1411,6 +1424,7 @@ export const MergeRowsRequest: MessageFns<MergeRowsRequest> = {
     message.toRegion = object.toRegion ?? "";
     message.schemaDigest = object.schemaDigest ?? "";
     message.rows = object.rows?.map((e) => RegionRow.fromPartial(e)) || [];
+    message.parting = object.parting ?? false;
     return message;
   },
 };

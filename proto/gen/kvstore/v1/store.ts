@@ -105,7 +105,14 @@ import {
   SaveCheckpointRequest,
   SaveCheckpointResponse,
 } from "./streams.js";
-import { GetStatusRequest, GetStatusResponse, GetTopologyRequest, GetTopologyResponse } from "./topology.js";
+import {
+  CompareReplicasRequest,
+  CompareReplicasResponse,
+  GetStatusRequest,
+  GetStatusResponse,
+  GetTopologyRequest,
+  GetTopologyResponse,
+} from "./topology.js";
 
 export interface MultiplexRequest {
   calls: Call[];
@@ -154,6 +161,7 @@ export interface Call {
     | { $case: "getTableUsage"; value: GetTableUsageRequest }
     | { $case: "getTopology"; value: GetTopologyRequest }
     | { $case: "getStatus"; value: GetStatusRequest }
+    | { $case: "compareReplicas"; value: CompareReplicasRequest }
     | { $case: "takeBackup"; value: TakeBackupRequest }
     | { $case: "setBackupPolicy"; value: SetBackupPolicyRequest }
     | { $case: "getBackupStatus"; value: GetBackupStatusRequest }
@@ -203,6 +211,7 @@ export interface Reply {
     | { $case: "getTableUsage"; value: GetTableUsageResponse }
     | { $case: "getTopology"; value: GetTopologyResponse }
     | { $case: "getStatus"; value: GetStatusResponse }
+    | { $case: "compareReplicas"; value: CompareReplicasResponse }
     | { $case: "takeBackup"; value: TakeBackupResponse }
     | { $case: "setBackupPolicy"; value: SetBackupPolicyResponse }
     | { $case: "getBackupStatus"; value: GetBackupStatusResponse }
@@ -423,6 +432,9 @@ export const Call: MessageFns<Call> = {
         break;
       case "getStatus":
         GetStatusRequest.encode(message.request.value, writer.uint32(210).fork()).join();
+        break;
+      case "compareReplicas":
+        CompareReplicasRequest.encode(message.request.value, writer.uint32(402).fork()).join();
         break;
       case "takeBackup":
         TakeBackupRequest.encode(message.request.value, writer.uint32(322).fork()).join();
@@ -714,6 +726,17 @@ export const Call: MessageFns<Call> = {
             }
 
             message.request = { $case: "getStatus", value: GetStatusRequest.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.request = {
+              $case: "compareReplicas",
+              value: CompareReplicasRequest.decode(reader, reader.uint32()),
+            };
             continue;
           }
           case 40: {
@@ -1025,6 +1048,15 @@ export const Call: MessageFns<Call> = {
         }
         break;
       }
+      case "compareReplicas": {
+        if (object.request?.value !== undefined && object.request?.value !== null) {
+          message.request = {
+            $case: "compareReplicas",
+            value: CompareReplicasRequest.fromPartial(object.request.value),
+          };
+        }
+        break;
+      }
       case "takeBackup": {
         if (object.request?.value !== undefined && object.request?.value !== null) {
           message.request = { $case: "takeBackup", value: TakeBackupRequest.fromPartial(object.request.value) };
@@ -1228,6 +1260,9 @@ export const Reply: MessageFns<Reply> = {
         break;
       case "getStatus":
         GetStatusResponse.encode(message.result.value, writer.uint32(210).fork()).join();
+        break;
+      case "compareReplicas":
+        CompareReplicasResponse.encode(message.result.value, writer.uint32(402).fork()).join();
         break;
       case "takeBackup":
         TakeBackupResponse.encode(message.result.value, writer.uint32(322).fork()).join();
@@ -1503,6 +1538,17 @@ export const Reply: MessageFns<Reply> = {
             }
 
             message.result = { $case: "getStatus", value: GetStatusResponse.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 50: {
+            if (tag !== 402) {
+              break;
+            }
+
+            message.result = {
+              $case: "compareReplicas",
+              value: CompareReplicasResponse.decode(reader, reader.uint32()),
+            };
             continue;
           }
           case 40: {
@@ -1814,6 +1860,15 @@ export const Reply: MessageFns<Reply> = {
       case "getStatus": {
         if (object.result?.value !== undefined && object.result?.value !== null) {
           message.result = { $case: "getStatus", value: GetStatusResponse.fromPartial(object.result.value) };
+        }
+        break;
+      }
+      case "compareReplicas": {
+        if (object.result?.value !== undefined && object.result?.value !== null) {
+          message.result = {
+            $case: "compareReplicas",
+            value: CompareReplicasResponse.fromPartial(object.result.value),
+          };
         }
         break;
       }
@@ -2291,6 +2346,18 @@ export const StoreServiceService = {
     responseSerialize: (value: GetStatusResponse): Buffer => Buffer.from(GetStatusResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): GetStatusResponse => GetStatusResponse.decode(value),
   },
+  /** Has the replicas of a shard compare their contents, or says how that is going. */
+  compareReplicas: {
+    path: "/kvstore.v1.StoreService/CompareReplicas" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: CompareReplicasRequest): Buffer =>
+      Buffer.from(CompareReplicasRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): CompareReplicasRequest => CompareReplicasRequest.decode(value),
+    responseSerialize: (value: CompareReplicasResponse): Buffer =>
+      Buffer.from(CompareReplicasResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): CompareReplicasResponse => CompareReplicasResponse.decode(value),
+  },
   /** Starts a backup, or says how it is going. */
   takeBackup: {
     path: "/kvstore.v1.StoreService/TakeBackup" as const,
@@ -2439,6 +2506,8 @@ export interface StoreServiceServer extends UntypedServiceImplementation {
   getTopology: handleUnaryCall<GetTopologyRequest, GetTopologyResponse>;
   /** Asks every node how it is doing. */
   getStatus: handleUnaryCall<GetStatusRequest, GetStatusResponse>;
+  /** Has the replicas of a shard compare their contents, or says how that is going. */
+  compareReplicas: handleUnaryCall<CompareReplicasRequest, CompareReplicasResponse>;
   /** Starts a backup, or says how it is going. */
   takeBackup: handleUnaryCall<TakeBackupRequest, TakeBackupResponse>;
   /** Says where backups go as a rule, and whether the log is archived there. */
@@ -2993,6 +3062,22 @@ export interface StoreServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: GetStatusResponse) => void,
+  ): ClientUnaryCall;
+  /** Has the replicas of a shard compare their contents, or says how that is going. */
+  compareReplicas(
+    request: CompareReplicasRequest,
+    callback: (error: ServiceError | null, response: CompareReplicasResponse) => void,
+  ): ClientUnaryCall;
+  compareReplicas(
+    request: CompareReplicasRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: CompareReplicasResponse) => void,
+  ): ClientUnaryCall;
+  compareReplicas(
+    request: CompareReplicasRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: CompareReplicasResponse) => void,
   ): ClientUnaryCall;
   /** Starts a backup, or says how it is going. */
   takeBackup(

@@ -79,6 +79,31 @@ export interface ReplicaStatus {
   pid: number;
 }
 
+export interface CompareReplicasRequest {
+  shard: number;
+  /**
+   * From an earlier answer: its `epoch` and `finished`. While both still hold, a comparison is started unless one is
+   * running, and the answer waits a few seconds for its end. Otherwise nothing is started.
+   */
+  epoch: number;
+  after: number;
+}
+
+export interface CompareReplicasResponse {
+  comparison: Comparison | undefined;
+}
+
+/** The comparisons of a shard's replicas that its present master has been asked for. */
+export interface Comparison {
+  epoch: number;
+  finished: number;
+  running: boolean;
+  /** Of the last that finished: every voter took part, and all hold the same. */
+  agreed: boolean;
+  /** What it found, in a sentence or two. */
+  summary: string;
+}
+
 function createBaseGetTopologyRequest(): GetTopologyRequest {
   return {};
 }
@@ -661,6 +686,245 @@ export const ReplicaStatus: MessageFns<ReplicaStatus> = {
     message.endpoint = object.endpoint ?? "";
     message.lag = object.lag ?? 0;
     message.pid = object.pid ?? 0;
+    return message;
+  },
+};
+
+function createBaseCompareReplicasRequest(): CompareReplicasRequest {
+  return { shard: 0, epoch: 0, after: 0 };
+}
+
+export const CompareReplicasRequest: MessageFns<CompareReplicasRequest> = {
+  encode(message: CompareReplicasRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.shard !== 0) {
+      writer.uint32(8).uint32(message.shard);
+    }
+    if (message.epoch !== 0) {
+      writer.uint32(16).uint32(message.epoch);
+    }
+    if (message.after !== 0) {
+      writer.uint32(24).uint32(message.after);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CompareReplicasRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCompareReplicasRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.shard = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.after = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CompareReplicasRequest>): CompareReplicasRequest {
+    return CompareReplicasRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CompareReplicasRequest>): CompareReplicasRequest {
+    const message = createBaseCompareReplicasRequest();
+    message.shard = object.shard ?? 0;
+    message.epoch = object.epoch ?? 0;
+    message.after = object.after ?? 0;
+    return message;
+  },
+};
+
+function createBaseCompareReplicasResponse(): CompareReplicasResponse {
+  return { comparison: undefined };
+}
+
+export const CompareReplicasResponse: MessageFns<CompareReplicasResponse> = {
+  encode(message: CompareReplicasResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.comparison !== undefined) {
+      Comparison.encode(message.comparison, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CompareReplicasResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCompareReplicasResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.comparison = Comparison.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CompareReplicasResponse>): CompareReplicasResponse {
+    return CompareReplicasResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CompareReplicasResponse>): CompareReplicasResponse {
+    const message = createBaseCompareReplicasResponse();
+    message.comparison = (object.comparison !== undefined && object.comparison !== null)
+      ? Comparison.fromPartial(object.comparison)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseComparison(): Comparison {
+  return { epoch: 0, finished: 0, running: false, agreed: false, summary: "" };
+}
+
+export const Comparison: MessageFns<Comparison> = {
+  encode(message: Comparison, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.epoch !== 0) {
+      writer.uint32(8).uint32(message.epoch);
+    }
+    if (message.finished !== 0) {
+      writer.uint32(16).uint32(message.finished);
+    }
+    if (message.running !== false) {
+      writer.uint32(24).bool(message.running);
+    }
+    if (message.agreed !== false) {
+      writer.uint32(32).bool(message.agreed);
+    }
+    if (message.summary !== "") {
+      writer.uint32(42).string(message.summary);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Comparison {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseComparison();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.finished = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.running = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.agreed = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.summary = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Comparison>): Comparison {
+    return Comparison.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Comparison>): Comparison {
+    const message = createBaseComparison();
+    message.epoch = object.epoch ?? 0;
+    message.finished = object.finished ?? 0;
+    message.running = object.running ?? false;
+    message.agreed = object.agreed ?? false;
+    message.summary = object.summary ?? "";
     return message;
   },
 };

@@ -59,6 +59,8 @@ export interface UploadSegmentResponse {
 export interface MeasureLogRequest {
   after: GroupMark | undefined;
   maxBytes: number;
+  /** Whose files the log is to go on from. Only that disk says that it fits, since any other may have been found wrong. */
+  diskId?: string | undefined;
 }
 
 export interface MeasureLogResponse {
@@ -78,6 +80,7 @@ export interface OpenSnapshotResponse {
   files: SnapshotFile[];
   /** The files hold every group up to this one. Those after it may never commit. */
   committed: GroupMark | undefined;
+  diskId: string;
 }
 
 export interface UploadPieceRequest {
@@ -613,7 +616,7 @@ export const UploadSegmentResponse: MessageFns<UploadSegmentResponse> = {
 };
 
 function createBaseMeasureLogRequest(): MeasureLogRequest {
-  return { after: undefined, maxBytes: 0 };
+  return { after: undefined, maxBytes: 0, diskId: undefined };
 }
 
 export const MeasureLogRequest: MessageFns<MeasureLogRequest> = {
@@ -623,6 +626,9 @@ export const MeasureLogRequest: MessageFns<MeasureLogRequest> = {
     }
     if (message.maxBytes !== 0) {
       writer.uint32(16).uint64(message.maxBytes);
+    }
+    if (message.diskId !== undefined) {
+      writer.uint32(26).string(message.diskId);
     }
     return writer;
   },
@@ -656,6 +662,14 @@ export const MeasureLogRequest: MessageFns<MeasureLogRequest> = {
             message.maxBytes = longToNumber(reader.uint64());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.diskId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -677,6 +691,7 @@ export const MeasureLogRequest: MessageFns<MeasureLogRequest> = {
       ? GroupMark.fromPartial(object.after)
       : undefined;
     message.maxBytes = object.maxBytes ?? 0;
+    message.diskId = object.diskId ?? undefined;
     return message;
   },
 };
@@ -859,7 +874,7 @@ export const SnapshotFile: MessageFns<SnapshotFile> = {
 };
 
 function createBaseOpenSnapshotResponse(): OpenSnapshotResponse {
-  return { files: [], committed: undefined };
+  return { files: [], committed: undefined, diskId: "" };
 }
 
 export const OpenSnapshotResponse: MessageFns<OpenSnapshotResponse> = {
@@ -869,6 +884,9 @@ export const OpenSnapshotResponse: MessageFns<OpenSnapshotResponse> = {
     }
     if (message.committed !== undefined) {
       GroupMark.encode(message.committed, writer.uint32(18).fork()).join();
+    }
+    if (message.diskId !== "") {
+      writer.uint32(26).string(message.diskId);
     }
     return writer;
   },
@@ -902,6 +920,14 @@ export const OpenSnapshotResponse: MessageFns<OpenSnapshotResponse> = {
             message.committed = GroupMark.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.diskId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -923,6 +949,7 @@ export const OpenSnapshotResponse: MessageFns<OpenSnapshotResponse> = {
     message.committed = (object.committed !== undefined && object.committed !== null)
       ? GroupMark.fromPartial(object.committed)
       : undefined;
+    message.diskId = object.diskId ?? "";
     return message;
   },
 };

@@ -18,6 +18,7 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { BackupStatus } from "../../v1/backup.js";
+import { Comparison } from "../../v1/topology.js";
 
 export const NodeState = {
   UNSPECIFIED: 0,
@@ -126,6 +127,7 @@ export interface MasterStatus {
   quorumSilenceMs: number;
   followers: FollowerStatus[];
   draining: boolean;
+  comparison?: Comparison | undefined;
 }
 
 /** The partition map, as this node's shard has it. */
@@ -202,6 +204,10 @@ export interface NodeStatus {
   foreignStoreUid: string;
   /** How far its own clock is ahead of its shard's time. */
   clockSkewMs: number;
+  /** A majority agree on other contents than it has, as `problem` says. */
+  diverged: boolean;
+  /** Not empty while its contents differ from other members' and no majority says which are right. */
+  dispute: string;
   /** Present on the master of shard 0, once it has the catalog. */
   backup?:
     | BackupStatus
@@ -254,6 +260,15 @@ export interface DrainRequest {
 }
 
 export interface DrainResponse {
+}
+
+export interface CompareRequest {
+  target: Target | undefined;
+  epoch: number;
+  after: number;
+}
+
+export interface CompareResponse {
 }
 
 export interface DefaultDurability {
@@ -971,7 +986,14 @@ export const FollowerStatus: MessageFns<FollowerStatus> = {
 };
 
 function createBaseMasterStatus(): MasterStatus {
-  return { revision: 0, committedRevision: 0, quorumSilenceMs: 0, followers: [], draining: false };
+  return {
+    revision: 0,
+    committedRevision: 0,
+    quorumSilenceMs: 0,
+    followers: [],
+    draining: false,
+    comparison: undefined,
+  };
 }
 
 export const MasterStatus: MessageFns<MasterStatus> = {
@@ -990,6 +1012,9 @@ export const MasterStatus: MessageFns<MasterStatus> = {
     }
     if (message.draining !== false) {
       writer.uint32(40).bool(message.draining);
+    }
+    if (message.comparison !== undefined) {
+      Comparison.encode(message.comparison, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1047,6 +1072,14 @@ export const MasterStatus: MessageFns<MasterStatus> = {
             message.draining = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.comparison = Comparison.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1069,6 +1102,9 @@ export const MasterStatus: MessageFns<MasterStatus> = {
     message.quorumSilenceMs = object.quorumSilenceMs ?? 0;
     message.followers = object.followers?.map((e) => FollowerStatus.fromPartial(e)) || [];
     message.draining = object.draining ?? false;
+    message.comparison = (object.comparison !== undefined && object.comparison !== null)
+      ? Comparison.fromPartial(object.comparison)
+      : undefined;
     return message;
   },
 };
@@ -1449,6 +1485,8 @@ function createBaseNodeStatus(): NodeStatus {
     maxDataFormat: 0,
     foreignStoreUid: "",
     clockSkewMs: 0,
+    diverged: false,
+    dispute: "",
     backup: undefined,
     restore: undefined,
   };
@@ -1521,6 +1559,12 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     }
     if (message.clockSkewMs !== 0) {
       writer.uint32(177).double(message.clockSkewMs);
+    }
+    if (message.diverged !== false) {
+      writer.uint32(184).bool(message.diverged);
+    }
+    if (message.dispute !== "") {
+      writer.uint32(194).string(message.dispute);
     }
     if (message.backup !== undefined) {
       BackupStatus.encode(message.backup, writer.uint32(242).fork()).join();
@@ -1720,6 +1764,22 @@ export const NodeStatus: MessageFns<NodeStatus> = {
             message.clockSkewMs = reader.double();
             continue;
           }
+          case 23: {
+            if (tag !== 184) {
+              break;
+            }
+
+            message.diverged = reader.bool();
+            continue;
+          }
+          case 24: {
+            if (tag !== 194) {
+              break;
+            }
+
+            message.dispute = reader.string();
+            continue;
+          }
           case 30: {
             if (tag !== 242) {
               break;
@@ -1781,6 +1841,8 @@ export const NodeStatus: MessageFns<NodeStatus> = {
     message.maxDataFormat = object.maxDataFormat ?? 0;
     message.foreignStoreUid = object.foreignStoreUid ?? "";
     message.clockSkewMs = object.clockSkewMs ?? 0;
+    message.diverged = object.diverged ?? false;
+    message.dispute = object.dispute ?? "";
     message.backup = (object.backup !== undefined && object.backup !== null)
       ? BackupStatus.fromPartial(object.backup)
       : undefined;
@@ -2394,6 +2456,130 @@ export const DrainResponse: MessageFns<DrainResponse> = {
   },
 };
 
+function createBaseCompareRequest(): CompareRequest {
+  return { target: undefined, epoch: 0, after: 0 };
+}
+
+export const CompareRequest: MessageFns<CompareRequest> = {
+  encode(message: CompareRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.target !== undefined) {
+      Target.encode(message.target, writer.uint32(10).fork()).join();
+    }
+    if (message.epoch !== 0) {
+      writer.uint32(16).uint32(message.epoch);
+    }
+    if (message.after !== 0) {
+      writer.uint32(24).uint32(message.after);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CompareRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCompareRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.target = Target.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.epoch = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.after = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CompareRequest>): CompareRequest {
+    return CompareRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CompareRequest>): CompareRequest {
+    const message = createBaseCompareRequest();
+    message.target = (object.target !== undefined && object.target !== null)
+      ? Target.fromPartial(object.target)
+      : undefined;
+    message.epoch = object.epoch ?? 0;
+    message.after = object.after ?? 0;
+    return message;
+  },
+};
+
+function createBaseCompareResponse(): CompareResponse {
+  return {};
+}
+
+export const CompareResponse: MessageFns<CompareResponse> = {
+  encode(_: CompareResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CompareResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCompareResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CompareResponse>): CompareResponse {
+    return CompareResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<CompareResponse>): CompareResponse {
+    const message = createBaseCompareResponse();
+    return message;
+  },
+};
+
 function createBaseDefaultDurability(): DefaultDurability {
   return { masterSync: "", replicaSync: "", acks: "" };
 }
@@ -2778,6 +2964,16 @@ export const ControlServiceService = {
     responseSerialize: (value: DrainResponse): Buffer => Buffer.from(DrainResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): DrainResponse => DrainResponse.decode(value),
   },
+  /** Has the master of that epoch start comparing the replicas, if it has finished `after` comparisons. May be repeated. */
+  compare: {
+    path: "/kvstore.internal.v1.ControlService/Compare" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: CompareRequest): Buffer => Buffer.from(CompareRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): CompareRequest => CompareRequest.decode(value),
+    responseSerialize: (value: CompareResponse): Buffer => Buffer.from(CompareResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): CompareResponse => CompareResponse.decode(value),
+  },
   /** Tells any node where the others are, and the settings that can change while it runs. */
   inform: {
     path: "/kvstore.internal.v1.ControlService/Inform" as const,
@@ -2808,6 +3004,8 @@ export interface ControlServiceServer extends UntypedServiceImplementation {
    * by themselves unless the node is fenced within the timeout.
    */
   drain: handleUnaryCall<DrainRequest, DrainResponse>;
+  /** Has the master of that epoch start comparing the replicas, if it has finished `after` comparisons. May be repeated. */
+  compare: handleUnaryCall<CompareRequest, CompareResponse>;
   /** Tells any node where the others are, and the settings that can change while it runs. */
   inform: handleUnaryCall<InformRequest, InformResponse>;
 }
@@ -2876,6 +3074,22 @@ export interface ControlServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: DrainResponse) => void,
+  ): ClientUnaryCall;
+  /** Has the master of that epoch start comparing the replicas, if it has finished `after` comparisons. May be repeated. */
+  compare(
+    request: CompareRequest,
+    callback: (error: ServiceError | null, response: CompareResponse) => void,
+  ): ClientUnaryCall;
+  compare(
+    request: CompareRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: CompareResponse) => void,
+  ): ClientUnaryCall;
+  compare(
+    request: CompareRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: CompareResponse) => void,
   ): ClientUnaryCall;
   /** Tells any node where the others are, and the settings that can change while it runs. */
   inform(

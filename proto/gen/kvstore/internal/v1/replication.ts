@@ -39,6 +39,8 @@ export interface FeedRequest {
     | //
     /** From protocol 2 on. */
     { $case: "fragment"; value: Fragment }
+    | { $case: "digestQuestion"; value: DigestQuestion }
+    | { $case: "verdict"; value: Verdict }
     | undefined;
 }
 
@@ -53,6 +55,7 @@ export interface FeedResponse {
     | { $case: "progress"; value: Progress }
     | { $case: "probe"; value: Probe }
     | { $case: "copyProgress"; value: CopyProgress }
+    | { $case: "digestAnswer"; value: DigestAnswer }
     | undefined;
 }
 
@@ -152,6 +155,48 @@ export interface CopyProgress {
   held: CopiedFile[];
 }
 
+/** A place in a shard's contents, which are ordered by tree and then by key. */
+export interface ContentPlace {
+  tree: string;
+  key: Buffer;
+}
+
+/** Asks for a digest of the records from one place up to another, as they are once group `seq` is applied. */
+export interface DigestQuestion {
+  id: number;
+  seq: number;
+  from:
+    | ContentPlace
+    | undefined;
+  /** Absent for the end. */
+  to:
+    | ContentPlace
+    | undefined;
+  /** Records that expire by this time are left out. */
+  afterMs: number;
+}
+
+export interface DigestAnswer {
+  id: number;
+  /** Empty if the replica has none to give. */
+  digest: Buffer;
+  records: number;
+  /** It has too much in that range, which should end here. */
+  shorter:
+    | ContentPlace
+    | undefined;
+  /** It has removed records that expired as late as this, which is after `after_ms`. */
+  removedThroughMs: number;
+}
+
+/** What a comparison has made of the replica. */
+export interface Verdict {
+  /** Empty if every voter agrees with it. */
+  reason: string;
+  /** A majority agree against it. */
+  outvoted: boolean;
+}
+
 function createBaseFeedRequest(): FeedRequest {
   return { round: 0, timeMs: 0, mark: 0, body: undefined };
 }
@@ -191,6 +236,12 @@ export const FeedRequest: MessageFns<FeedRequest> = {
         break;
       case "fragment":
         Fragment.encode(message.body.value, writer.uint32(90).fork()).join();
+        break;
+      case "digestQuestion":
+        DigestQuestion.encode(message.body.value, writer.uint32(98).fork()).join();
+        break;
+      case "verdict":
+        Verdict.encode(message.body.value, writer.uint32(106).fork()).join();
         break;
     }
     return writer;
@@ -297,6 +348,22 @@ export const FeedRequest: MessageFns<FeedRequest> = {
             message.body = { $case: "fragment", value: Fragment.decode(reader, reader.uint32()) };
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.body = { $case: "digestQuestion", value: DigestQuestion.decode(reader, reader.uint32()) };
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.body = { $case: "verdict", value: Verdict.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -366,6 +433,18 @@ export const FeedRequest: MessageFns<FeedRequest> = {
         }
         break;
       }
+      case "digestQuestion": {
+        if (object.body?.value !== undefined && object.body?.value !== null) {
+          message.body = { $case: "digestQuestion", value: DigestQuestion.fromPartial(object.body.value) };
+        }
+        break;
+      }
+      case "verdict": {
+        if (object.body?.value !== undefined && object.body?.value !== null) {
+          message.body = { $case: "verdict", value: Verdict.fromPartial(object.body.value) };
+        }
+        break;
+      }
     }
     return message;
   },
@@ -401,6 +480,9 @@ export const FeedResponse: MessageFns<FeedResponse> = {
         break;
       case "copyProgress":
         CopyProgress.encode(message.body.value, writer.uint32(50).fork()).join();
+        break;
+      case "digestAnswer":
+        DigestAnswer.encode(message.body.value, writer.uint32(74).fork()).join();
         break;
     }
     return writer;
@@ -483,6 +565,14 @@ export const FeedResponse: MessageFns<FeedResponse> = {
             message.body = { $case: "copyProgress", value: CopyProgress.decode(reader, reader.uint32()) };
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.body = { $case: "digestAnswer", value: DigestAnswer.decode(reader, reader.uint32()) };
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -531,6 +621,12 @@ export const FeedResponse: MessageFns<FeedResponse> = {
       case "copyProgress": {
         if (object.body?.value !== undefined && object.body?.value !== null) {
           message.body = { $case: "copyProgress", value: CopyProgress.fromPartial(object.body.value) };
+        }
+        break;
+      }
+      case "digestAnswer": {
+        if (object.body?.value !== undefined && object.body?.value !== null) {
+          message.body = { $case: "digestAnswer", value: DigestAnswer.fromPartial(object.body.value) };
         }
         break;
       }
@@ -1609,6 +1705,350 @@ export const CopyProgress: MessageFns<CopyProgress> = {
   fromPartial(object: DeepPartial<CopyProgress>): CopyProgress {
     const message = createBaseCopyProgress();
     message.held = object.held?.map((e) => CopiedFile.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseContentPlace(): ContentPlace {
+  return { tree: "", key: Buffer.alloc(0) };
+}
+
+export const ContentPlace: MessageFns<ContentPlace> = {
+  encode(message: ContentPlace, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.tree !== "") {
+      writer.uint32(10).string(message.tree);
+    }
+    if (message.key.length !== 0) {
+      writer.uint32(18).bytes(message.key);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ContentPlace {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseContentPlace();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.tree = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.key = Buffer.from(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ContentPlace>): ContentPlace {
+    return ContentPlace.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ContentPlace>): ContentPlace {
+    const message = createBaseContentPlace();
+    message.tree = object.tree ?? "";
+    message.key = object.key ?? Buffer.alloc(0);
+    return message;
+  },
+};
+
+function createBaseDigestQuestion(): DigestQuestion {
+  return { id: 0, seq: 0, from: undefined, to: undefined, afterMs: 0 };
+}
+
+export const DigestQuestion: MessageFns<DigestQuestion> = {
+  encode(message: DigestQuestion, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint64(message.id);
+    }
+    if (message.seq !== 0) {
+      writer.uint32(16).uint64(message.seq);
+    }
+    if (message.from !== undefined) {
+      ContentPlace.encode(message.from, writer.uint32(26).fork()).join();
+    }
+    if (message.to !== undefined) {
+      ContentPlace.encode(message.to, writer.uint32(34).fork()).join();
+    }
+    if (message.afterMs !== 0) {
+      writer.uint32(40).uint64(message.afterMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DigestQuestion {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDigestQuestion();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.seq = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.from = ContentPlace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.to = ContentPlace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.afterMs = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DigestQuestion>): DigestQuestion {
+    return DigestQuestion.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DigestQuestion>): DigestQuestion {
+    const message = createBaseDigestQuestion();
+    message.id = object.id ?? 0;
+    message.seq = object.seq ?? 0;
+    message.from = (object.from !== undefined && object.from !== null)
+      ? ContentPlace.fromPartial(object.from)
+      : undefined;
+    message.to = (object.to !== undefined && object.to !== null) ? ContentPlace.fromPartial(object.to) : undefined;
+    message.afterMs = object.afterMs ?? 0;
+    return message;
+  },
+};
+
+function createBaseDigestAnswer(): DigestAnswer {
+  return { id: 0, digest: Buffer.alloc(0), records: 0, shorter: undefined, removedThroughMs: 0 };
+}
+
+export const DigestAnswer: MessageFns<DigestAnswer> = {
+  encode(message: DigestAnswer, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== 0) {
+      writer.uint32(8).uint64(message.id);
+    }
+    if (message.digest.length !== 0) {
+      writer.uint32(18).bytes(message.digest);
+    }
+    if (message.records !== 0) {
+      writer.uint32(24).uint32(message.records);
+    }
+    if (message.shorter !== undefined) {
+      ContentPlace.encode(message.shorter, writer.uint32(34).fork()).join();
+    }
+    if (message.removedThroughMs !== 0) {
+      writer.uint32(40).uint64(message.removedThroughMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DigestAnswer {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDigestAnswer();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.id = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.digest = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.records = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.shorter = ContentPlace.decode(reader, reader.uint32());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.removedThroughMs = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<DigestAnswer>): DigestAnswer {
+    return DigestAnswer.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<DigestAnswer>): DigestAnswer {
+    const message = createBaseDigestAnswer();
+    message.id = object.id ?? 0;
+    message.digest = object.digest ?? Buffer.alloc(0);
+    message.records = object.records ?? 0;
+    message.shorter = (object.shorter !== undefined && object.shorter !== null)
+      ? ContentPlace.fromPartial(object.shorter)
+      : undefined;
+    message.removedThroughMs = object.removedThroughMs ?? 0;
+    return message;
+  },
+};
+
+function createBaseVerdict(): Verdict {
+  return { reason: "", outvoted: false };
+}
+
+export const Verdict: MessageFns<Verdict> = {
+  encode(message: Verdict, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.reason !== "") {
+      writer.uint32(10).string(message.reason);
+    }
+    if (message.outvoted !== false) {
+      writer.uint32(16).bool(message.outvoted);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Verdict {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVerdict();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.outvoted = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Verdict>): Verdict {
+    return Verdict.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Verdict>): Verdict {
+    const message = createBaseVerdict();
+    message.reason = object.reason ?? "";
+    message.outvoted = object.outvoted ?? false;
     return message;
   },
 };
