@@ -89,6 +89,8 @@ describe('comparisons', () => {
     expect(await t.ids('at < ?', Date.UTC(2030, 5, 2))).toEqual([1]);
     expect(await t.ids('at >= "2030-06-02 00:00:00"')).toEqual([2, 3]);
     expect(await t.ids('f = ?', 2.1)).toEqual([2]);
+    expect(await t.run('SELECT max(at) > ? AND count(*) = "3" AS holds FROM %', 0)).toEqual([{ holds: true }]);
+    expect(await t.ids('CASE WHEN id > 1 THEN id ELSE 3000000000 END = "2"')).toEqual([2]);
     expect(await t.ids('t.doc.v != 2')).toEqual([1, 3]);
   });
 
@@ -107,6 +109,7 @@ describe('comparisons', () => {
     ['NOT id IN ?', [['one']], 'must be of type INTEGER'],
     ['size != "medium"', [], 'must be of type ENUM'],
     ['size = null', [], 'Use IS NULL'],
+    ['at = size', [], 'cannot be compared'],
     ['id = size', [], 'cannot be compared'],
     ['t.size.name = "x"', [], 'has no fields'],
     ['id = 99 AND at = ?', ['soon'], 'must be of type TIMESTAMP'],

@@ -19,6 +19,8 @@ import {
 } from './operands.js';
 import { columnOf, rowOf, type Scope } from './scope.js';
 import {
+  aggregateType,
+  choiceType,
   commonType,
   elementType,
   expectType,
@@ -125,7 +127,7 @@ function checkOperation(expression: Bound): Type {
       return { kind: 'MAP', element: ANY };
     case 'case':
       for (let i = 0; i + 1 < args.length; i += 2) expectType(operand(expression, i), 'a boolean', 'A WHEN condition');
-      return commonType(types.filter((_, i) => i % 2 === 1 || i === types.length - 1));
+      return choiceType(types.filter((_, i) => i % 2 === 1 || i === types.length - 1));
     case 'cast':
       return expression.target.type;
     case 'in':
@@ -247,7 +249,14 @@ function bindCall(expression: Of<'call'>, scope: Scope): Bound {
     const args = expression.args.map((arg) =>
       expectType(bindScalar(arg, scope, 'another aggregate function'), expected, `The argument of ${name}`),
     );
-    return { kind: 'aggregate', name, distinct: expression.distinct, args, at, type: ANY };
+    return {
+      kind: 'aggregate',
+      name,
+      distinct: expression.distinct,
+      args,
+      at,
+      type: aggregateType(name, args[0]?.type),
+    };
   }
   const definition = mathVariant(name, scope.dialect) ?? FUNCTIONS.get(name);
   if (!definition) throw queryError(at, `Unknown function ${name}.`);

@@ -1,9 +1,20 @@
 // What the schema tells about an expression's items before any row is read.
 import { Timestamp } from '../../../model/timestamp.js';
-import { ANY, ANYJSONATOMIC, formatType, isNumericKind, JSON_TYPE, type Type } from '../../../model/type.js';
+import {
+  ANY,
+  ANYJSONATOMIC,
+  DOUBLE,
+  formatType,
+  isNumericKind,
+  JSON_TYPE,
+  LONG,
+  type Type,
+} from '../../../model/type.js';
 import { kindOf, type Value } from '../../../model/value.js';
 import { queryError } from '../errors.js';
+import { widestKind } from '../eval/arithmetic.js';
 import { isSubtype } from '../eval/type-test.js';
+import type { AggregateName } from '../functions/aggregates.js';
 import type { Bound } from './bound.js';
 
 /** What an operand has to be able to be. */
@@ -54,9 +65,23 @@ export function commonType(types: readonly Type[]): Type {
   return types.every((type) => isSubtype(type, JSON_TYPE)) ? JSON_TYPE : ANY;
 }
 
+/** Of a value that is one of several. Numbers of different kinds are all numbers of the widest. */
+export function choiceType(types: readonly Type[]): Type {
+  const kinds = types.map(({ kind }) => kind);
+  return kinds.every(isNumericKind) ? { kind: widestKind(kinds, []) } : commonType(types);
+}
+
+export function aggregateType(name: AggregateName, argument: Type = ANY): Type {
+  if (name === 'count') return LONG;
+  if (name === 'array_collect' || isWildcard(argument)) return ANY;
+  if (name === 'min' || name === 'max' || argument.kind === 'NUMBER') return argument;
+  return name === 'sum' && (argument.kind === 'INTEGER' || argument.kind === 'LONG') ? LONG : DOUBLE;
+}
+
 /** Whether values of the two types can ever be equal. */
 export function mayEqual(a: Type, b: Type): boolean {
   const family = ({ kind }: Type) =>
     isNumericKind(kind) ? 'NUMBER' : kind === 'TIMESTAMP' || kind === 'ENUM' ? 'STRING' : kind;
-  return isWildcard(a) || isWildcard(b) || family(a) === family(b);
+  const shareNoText = [a.kind, b.kind].sort().join() === 'ENUM,TIMESTAMP';
+  return isWildcard(a) || isWildcard(b) || (family(a) === family(b) && !shareNoText);
 }
