@@ -71,7 +71,9 @@ export type LimitName =
   | 'TABLE_STORAGE'
   | 'TABLE_READS'
   | 'TABLE_WRITES'
-  | 'NODE_MEMORY';
+  | 'NODE_MEMORY'
+  | 'SPILL_SPACE'
+  | 'GROUP_SIZE';
 
 export interface ErrorDetails {
   mayHaveApplied?: boolean;

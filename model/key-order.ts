@@ -125,13 +125,13 @@ function writeWhole(value: number | bigint): void {
 }
 
 /** The two zeros are one key. NaN comes after Infinity. */
-function writeReal(value: number): void {
-  writer.byte(TAG.real);
-  const start = writer.length;
-  if (Number.isNaN(value)) return writer.raw(Buffer.alloc(8, 0xff));
-  writer.double(value === 0 ? 0 : value);
-  if (value < 0) invert(writer.bytes, start, writer.length);
-  else writer.bytes[start] = writer.bytes.readUInt8(start) | 0x80;
+export function writeReal(value: number, into = writer): void {
+  into.byte(TAG.real);
+  const start = into.length;
+  if (Number.isNaN(value)) return into.raw(Buffer.alloc(8, 0xff));
+  into.double(value === 0 ? 0 : value);
+  if (value < 0) invert(into.bytes, start, into.length);
+  else into.bytes[start] = into.bytes.readUInt8(start) | 0x80;
 }
 
 /** The exponent, then the digits two to a byte, then a zero byte; all inverted for a negative number. */
@@ -152,9 +152,9 @@ function writeDecimal(value: Decimal): void {
  * Each UTF-16 code unit as UTF-8 would write it, so that strings sort as they do in memory, then a zero byte. The units
  * 0 and 1 are written 1 1 and 1 2.
  */
-function writeText(tag: number, text: string): void {
-  const bytes = writer.reserve(3 * text.length + 2);
-  let offset = writer.length;
+export function writeText(tag: number, text: string, into = writer): void {
+  const bytes = into.reserve(3 * text.length + 2);
+  let offset = into.length;
   bytes[offset++] = tag;
   for (let i = 0; i < text.length; i++) {
     const unit = text.charCodeAt(i);
@@ -166,7 +166,7 @@ function writeText(tag: number, text: string): void {
     bytes[offset++] = unit < 2 ? unit + 1 : unit < 0x80 ? unit : 0x80 | (unit & 0x3f);
   }
   bytes[offset++] = 0;
-  writer.length = offset;
+  into.length = offset;
 }
 
 function readComponent(reader: ByteReader, type: Type): Value | undefined {
@@ -244,6 +244,6 @@ function readText(reader: ByteReader): string {
   return text;
 }
 
-function invert(bytes: Buffer, start: number, end: number): void {
+export function invert(bytes: Buffer, start: number, end: number): void {
   for (let i = start; i < end; i++) bytes[i] = ~(bytes[i] as number);
 }

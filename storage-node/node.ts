@@ -80,6 +80,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const services = createServices({
     self,
     shard: node.shard,
+    volume: node.data.volume,
     topology: node.briefing,
     clock,
     random,

@@ -10,6 +10,7 @@ import type { Logger } from '../runtime/logger.js';
 import type { MemoryBudget } from '../runtime/memory-budget.js';
 import type { Random } from '../runtime/random.js';
 import type { TurnBudget } from '../runtime/turn-budget.js';
+import type { Disk } from './engine/disk/disk.js';
 import type { Shard } from './replication/shard.js';
 import type { NodeTls } from './security/node-tls.js';
 
@@ -27,9 +28,18 @@ export interface Secured {
   readonly dial: Dial;
 }
 
+/** The node's own directory, for files that no later process needs. */
+export interface Volume {
+  readonly disk: Disk;
+  readonly directory: string;
+  /** What the log keeps free on a disk of this size. */
+  reserveBytes(totalBytes: number): number;
+}
+
 export interface ServiceContext {
   readonly self: Target;
   readonly shard: Shard;
+  readonly volume: Volume;
   readonly topology: TopologyView;
   readonly clock: Clock;
   readonly random: Random;

@@ -4,6 +4,7 @@
 //   data/        the engine's files
 //   copy/        files arriving from a master
 //   copy.done/   a checked copy. This name is the commit point: once it exists, it replaces data/
+//   spill/       what queries have no memory for. It is removed at each start
 import { join } from 'node:path';
 import { messageOf } from '../../model/errors.js';
 import type { ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
@@ -13,10 +14,12 @@ import { Listeners } from '../../runtime/listeners.js';
 import type { Random } from '../../runtime/random.js';
 import { type DirectoryLock, type Disk, readWholeFile, replaceFile, unlessMissing } from '../engine/disk/disk.js';
 import { EngineError, systemCodeOf } from '../engine/errors.js';
+import { reserveOf } from '../engine/log/free-space.js';
 import { FORMAT_VERSION, openReplicatedStore } from '../engine/open.js';
 import type { ApplyTrigger } from '../engine/replicated-store.js';
 import { SETTINGS_FILE } from '../engine/settings/settings.js';
 import { type Difference, readDifference, writeDifference } from '../engine/tools/difference.js';
+import type { Volume } from '../service-context.js';
 import type { ReplicationContext } from './context.js';
 import { CopyReceiver } from './copy-receiver.js';
 import { IDENTITY_FILE, type Identity, IdentityFile } from './identity.js';
@@ -106,6 +109,12 @@ export class NodeData {
 
   get stallMs(): number {
     return this.#disk.stallMs();
+  }
+
+  get volume(): Volume {
+    const { disk, directory } = this.#options;
+    const freeDiskBytes = () => this.store?.settings.current.freeDiskBytes ?? Infinity;
+    return { disk, directory, reserveBytes: (totalBytes) => reserveOf(freeDiskBytes(), totalBytes) };
   }
 
   get formats(): { dataFormat: number; maxDataFormat: number } {

@@ -37,6 +37,7 @@ function submit({ request }: SubmitOperationRequest): Equivalent {
 const EQUIVALENTS = new Map<string, (request: never, catalog: Catalog) => Equivalent>([
   [SqlServiceService.readBatch.path, query],
   [SqlServiceService.writeBatch.path, query],
+  [SqlServiceService.continueQuery.path, query],
   [RangeServiceService.readRange.path, scan],
   [CatalogServiceService.submitOperation.path, submit],
   [

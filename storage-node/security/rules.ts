@@ -63,10 +63,10 @@ export const PEER_RULES: ReadonlyMap<string, readonly PeerRole[]> = new Map([
     SweepPartitions: NODE,
     ScanIdentities: NODE,
   }),
-  ...internal('SqlService', { ReadBatch: NODE, WriteBatch: NODE }),
+  ...internal('SqlService', { ReadBatch: NODE, WriteBatch: NODE, ContinueQuery: NODE }),
   ...internal('LogService', { GetLogBounds: NODE }),
   ...internal('TableReplicaService', { MergeShardRows: NODE, ReportLinks: NODE }),
-  ...internal('RangeService', { ReadRange: NODE }),
+  ...internal('RangeService', { ReadRange: NODE, SealsContinuations: NODE }),
   ...internal('UsageService', { ReportUsage: NODE }),
   ...internal('AccountService', {
     ChangeAccounts: NODE,

@@ -5,6 +5,7 @@ import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import { runBlockingSelect } from './executor/blocking-select.js';
 import { HeldResults } from './executor/held-results.js';
+import { askHolder, holderHandlers } from './executor/holder-calls.js';
 import type { SqlNode } from './executor/node.js';
 import { inWrittenOrder } from './executor/parameters.js';
 import { Run, waitOut } from './executor/run.js';
@@ -19,7 +20,7 @@ import { describeResult } from './planner/result-type.js';
 import type { Query, QueryContext, QueryPage, Sql, StatementSource } from './sql.js';
 
 export function createSql(context: ServiceContext, tables: Tables): Sql {
-  const node: SqlNode = { context, tables, plans: new PlanCache(), held: new HeldResults(context.clock) };
+  const node: SqlNode = { context, tables, plans: new PlanCache(), held: new HeldResults(context) };
 
   /** A statement is refused only against a catalog that is known to be current. A stale plan is caught by the shards. */
   async function planOf(source: StatementSource, deadlineMs: number): Promise<Plan> {
@@ -33,14 +34,28 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
     }
   }
 
-  function runPage(plan: Plan, query: Query, request: QueryContext): Promise<QueryPage> {
+  async function runPage(plan: Plan, query: Query, request: QueryContext): Promise<QueryPage> {
     const start = <P extends Plan>(chosen: P) => new Run(node, chosen, query, request);
     if (plan.kind === 'SELECT') {
       const run = start(plan);
+      const elsewhere = run.progress.holder && (await askHolder(run));
+      if (elsewhere) return elsewhere;
       return run.plan.blocking ? runBlockingSelect(run) : runStreamingSelect(run);
     }
     if (plan.kind === 'DELETE') return runDelete(start(plan));
     return plan.kind === 'UPDATE' ? runUpdate(start(plan)) : runInsert(start(plan));
+  }
+
+  async function execute(query: Query, request: QueryContext): Promise<QueryPage> {
+    const source = { ...sourceOf(query.source), dialect: query.dialect };
+    for (;;) {
+      try {
+        return await runPage(await planOf(source, request.deadlineMs), query, request);
+      } catch (error) {
+        await waitOut(error, 'STALE_CATALOG', node, request.deadlineMs);
+        await tables.syncCatalog(request.deadlineMs);
+      }
+    }
   }
 
   return {
@@ -56,18 +71,9 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
         writes: plan.kind !== 'SELECT',
       };
     },
-    async execute(query, request) {
-      const source = { ...sourceOf(query.source), dialect: query.dialect };
-      for (;;) {
-        try {
-          return await runPage(await planOf(source, request.deadlineMs), query, request);
-        } catch (error) {
-          await waitOut(error, 'STALE_CATALOG', node, request.deadlineMs);
-          await tables.syncCatalog(request.deadlineMs);
-        }
-      }
-    },
-    register: (server) => tables.peers.serve(server, SqlServiceService, shardHandlers(node)),
+    execute,
+    register: (server) =>
+      tables.peers.serve(server, SqlServiceService, { ...shardHandlers(node), ...holderHandlers(node, execute) }),
     close: () => node.held.close(),
   };
 }

@@ -1,12 +1,16 @@
 // Seeded queries must give the rows of a plain scan of one shard, however they are planned, paged and disturbed.
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { ORACLE_DIALECT, OWN_DIALECT } from '../../model/dialect.js';
 import { below, pick, seededRandom } from '../../runtime/random.js';
 import { deadline, TableCluster } from '../../test/support/table-cluster.js';
+import { systemDisk } from '../engine/disk/system-disk.js';
 import { INDEXES, randomCondition, randomQuery, randomRows, TABLES } from './testing/random-queries.js';
 
 const SEED = Number(process.env.KVSTORE_SEED ?? 1);
 const SCALE = Number(process.env.KVSTORE_SCALE ?? 1);
+
+/** So little that nearly every sort and grouping spills, many times over. */
+const TINY_MEMORY_BYTES = 1024;
 
 let plain: TableCluster;
 let indexed: TableCluster;
@@ -55,15 +59,34 @@ test('with indexes and on three shards', async () => {
   }
   expect(withRows.kvstore).toBeGreaterThan(80);
   expect(withRows.oracle).toBeGreaterThan(2);
-  const features = ['without reading the rows', 'backwards', 'On the shard of', 'as it passes', 'Sort in memory'];
+  const features = ['without reading the rows', 'backwards', 'On the shard of', 'as it passes', 'Sort:'];
   for (const feature of [...features, ...Object.keys(INDEXES)]) expect(plans.join(), feature).toContain(feature);
+});
+
+test('with hardly any memory', async () => {
+  const random = seededRandom(SEED + 6);
+  const opened = vi.spyOn(systemDisk, 'open');
+  let spilled = 0;
+  for (let i = 0; i < 100 * SCALE; i++) {
+    const query = await nextQuery(random);
+    opened.mockClear();
+    const options = { dialect: query.dialect, maxMemoryBytes: TINY_MEMORY_BYTES, limit: pick(random, [7, 1000]) };
+    await expectSame(query, await indexed.query(query.text, options));
+    if (opened.mock.calls.some(([path]) => path.includes('/spill/'))) spilled++;
+  }
+  opened.mockRestore();
+  expect(spilled).toBeGreaterThan(15);
 });
 
 test('at any page size, with each page on any node and some sent twice', async () => {
   const random = seededRandom(SEED + 2);
   for (let i = 0; i < 20 * SCALE; i++) {
     const query = await nextQuery(random);
-    const limits = { limit: pick(random, [1, 4, 10, 50]), maxReadBytes: pick(random, [0, 0, 0, 1, 1500]) };
+    const limits = {
+      limit: pick(random, [1, 4, 10, 50]),
+      maxReadBytes: pick(random, [0, 0, 0, 1, 1500]),
+      maxMemoryBytes: pick(random, [0, TINY_MEMORY_BYTES]),
+    };
     const rows = await indexed.pages(async (continuation) => {
       const send = () =>
         indexed.page(query.text, { ...limits, dialect: query.dialect, continuation, node: below(random, 3) });
@@ -78,11 +101,12 @@ test('at any page size, with each page on any node and some sent twice', async (
 
 test('while masters fail and partitions move', async () => {
   const random = seededRandom(SEED + 3);
-  for (let round = 0; round < 3 * SCALE; round++) {
+  for (let round = 0; round < 4 * SCALE; round++) {
     const queries = await Promise.all(Array.from({ length: 6 }, () => nextQuery(random)));
-    const options = { limit: 10, maxReadBytes: 3000 };
+    const options = { limit: 10, maxReadBytes: 3000, maxMemoryBytes: round % 2 === 0 ? TINY_MEMORY_BYTES : 0 };
     const firstPages = await Promise.all(
-      queries.map(({ text, dialect }) => indexed.page(text, { ...options, dialect })),
+      // The node that serves the first page holds the sort, and may be the one that fails.
+      queries.map(({ text, dialect }, i) => indexed.page(text, { ...options, dialect, node: i % 3 })),
     );
     const before = indexed.tables.partitionMap.owners;
     const [[from]] = [...indexed.tables.partitionMap.byShard].sort((a, b) => b[1].length - a[1].length);

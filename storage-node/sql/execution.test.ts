@@ -102,7 +102,7 @@ describe('bytes read', () => {
       '  Filter: e.level < 9 AND e.doc.code != "a"',
       '  Send partial groups by e.device: max(e.seq)',
       'On the node that took the request:',
-      '  Combine the groups in memory',
+      '  Combine the groups',
       '  Return: e.device, max(e.seq)',
     ]);
   });
@@ -113,40 +113,30 @@ describe('pages', () => {
   const levelsOf = (rows: string[]) => rows.map((row) => JSON.parse(row).level);
   const DESCENDING = Array.from({ length: ROWS }, (_, i) => ROWS - 1 - i);
 
-  test('a large sort is read once on one node, and again on another', async () => {
-    const first = await read(LARGE_SORT, { rows: 700 });
-    expect(first.continuation.length).toBeLessThan(500);
-    const second = await read(LARGE_SORT, { rows: 700, continuation: first.continuation });
-    const third = await read(LARGE_SORT, { rows: 700, continuation: second.continuation, node: 1 });
-    expect([second.readBytes, third.continuation]).toEqual([0, undefined]);
+  test('a sort is read once, whichever nodes are asked, and again only if its node has lost it', async () => {
+    const first = await read(LARGE_SORT, { rows: 700, node: 1 });
+    const second = await read(LARGE_SORT, { rows: 700, continuation: first.continuation, node: 2 });
+    const again = await read(LARGE_SORT, { rows: 700, continuation: first.continuation });
+    expect([second.readBytes, again.readBytes, again.items]).toEqual([0, 0, second.items]);
+    await store.nodes[1].failOver();
+    const third = await read(LARGE_SORT, { rows: 700, continuation: second.continuation });
+    expect(third.continuation).toBeUndefined();
     expect(third.readBytes).toBeGreaterThan((ROWS * rowBytes) / 2);
     expect(levelsOf([...first.items, ...second.items, ...third.items])).toEqual(DESCENDING);
-    expect((await read(LARGE_SORT, { rows: 700, continuation: first.continuation })).items).toEqual(second.items);
   });
 
-  test('a large sort that is read in small pieces ends on one node, and says so if it keeps changing nodes', async () => {
-    const maxReadBytes = 100_000;
-    expect(levelsOf(await store.query(LARGE_SORT, { maxReadBytes }))).toEqual(DESCENDING);
+  test('a sort that is read in small pieces ends though each goes to another node, and says so if it keeps being lost', async () => {
+    const maxReadBytes = 50_000;
     let node = 0;
     const roaming = store.pages((continuation) =>
       store.page(LARGE_SORT, { maxReadBytes, continuation, node: node++ % 3 }),
     );
-    expect((await failure(roaming)).code).toBe('CONTINUATION_EXPIRED');
-  });
-
-  test('sorts and groups keep to their memory, which a LIMIT or an index spares', async () => {
-    const maxMemoryBytes = 20_000;
-    for (const statement of [
-      LARGE_SORT,
-      'SELECT DISTINCT level + 1 FROM event',
-      'SELECT array_collect(doc) FROM event',
-    ]) {
-      expect((await failure(store.query(statement, { maxMemoryBytes }))).code).toBe('LIMIT_EXCEEDED');
-    }
-    expect(await store.query(`${LARGE_SORT} LIMIT 5`, { maxMemoryBytes })).toHaveLength(5);
-    expect(await store.query('SELECT level, count(*) FROM event GROUP BY level', { maxMemoryBytes })).toHaveLength(
-      ROWS,
-    );
+    expect(levelsOf(await roaming)).toEqual(DESCENDING);
+    const unlucky = store.pages(async (continuation) => {
+      await store.nodes[1].failOver();
+      return store.page(LARGE_SORT, { maxReadBytes, continuation, node: 1 });
+    });
+    expect((await failure(unlucky)).code).toBe('CONTINUATION_EXPIRED');
   });
 
   test('a continuation is refused if it is damaged, or from another query, or its index is gone', async () => {

@@ -93,6 +93,7 @@ export function createTables(
       peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
       peers.serve(server, RangeServiceService, {
         readRange: (request, deadlineMs, actor) => readRange(context, request, deadlineMs, actor),
+        sealsContinuations: () => ({}),
       });
       peers.serve(server, UsageServiceService, { reportUsage: (request) => usage.report(request) });
       peers.serve(server, StepServiceService, {

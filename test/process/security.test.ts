@@ -8,7 +8,8 @@ import { StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { systemClock as clock } from '../../runtime/clock.js';
 import { tlsDial } from '../../runtime/dial.js';
 import { pack } from '../../storage-node/sql/executor/packing.js';
-import { openContinuation, packContinuation, packPrepared } from '../../storage-node/sql/executor/tokens.js';
+import { packReleaseForm } from '../../storage-node/sql/executor/release-continuations.js';
+import { packPrepared } from '../../storage-node/sql/executor/tokens.js';
 import { callRaw, openRaw, RPCS } from '../support/raw-call.js';
 import { eventually, PATIENT_MS, spawnKvstore, startStore } from '../support/store.js';
 
@@ -161,11 +162,10 @@ test('a prepared statement or a continuation gains nothing, whether borrowed, fo
   const { continuation } = await firstPage(admin.query(forbidden, { pageSize: 2 }));
   const scanned = await firstPage(admin.table('wages').scan({ pageSize: 2 }));
 
-  // These are sealed just as the store seals them.
+  // Anyone can make these two.
   const forged = { ...own, token: packPrepared({ statement: forbidden }).toString('base64url') };
-  const identityOf = (statement) => pack([statement, '', pack([]), undefined, undefined]);
-  const progress = openContinuation(identityOf(forbidden), Buffer.from(continuation, 'base64url'), 256);
-  const resealed = packContinuation(identityOf(allowed), progress).toString('base64url');
+  const progress = { tableIds: '1', indexId: 0, nowMs: 0, count: 0, restarts: 0, pending: [] };
+  const resealed = packReleaseForm(pack([allowed, '', pack([]), undefined, undefined]), progress).toString('base64url');
   expect(await admin.query(forged)).toHaveLength(6);
   expect({
     borrowed: await codeOf(pat.query(await admin.prepare(forbidden))),
@@ -179,7 +179,7 @@ test('a prepared statement or a continuation gains nothing, whether borrowed, fo
     forged: 'PERMISSION_DENIED',
     continued: 'PERMISSION_DENIED',
     moved: 'INVALID_ARGUMENT',
-    resealed: 'CONTINUATION_EXPIRED',
+    resealed: 'INVALID_ARGUMENT',
     scan: 'CONTINUATION_EXPIRED',
   });
 

@@ -149,7 +149,14 @@ export class ServedStore {
     const metrics = new Registry();
     const budgets = budgetsOn(systemClock, this.#memoryBytes);
     const runtime = { clock: systemClock, random: systemRandom, logger: silentLogger, metrics, ...budgets };
-    const services = createServices({ self, shard: replica.shard, topology, secure: this.#secure, ...runtime });
+    const services = createServices({
+      self,
+      shard: replica.shard,
+      volume: replica.data.volume,
+      topology,
+      secure: this.#secure,
+      ...runtime,
+    });
     const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
     services.register(servers);
     const addresses = { clientAddress: await listen(servers.clients), peerAddress: await listen(servers.peers) };

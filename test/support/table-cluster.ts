@@ -70,7 +70,14 @@ class TableNode {
     const { self, shard, clock } = this.replica;
     const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
     const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
-    const context = { self, shard, topology: this.topology, ...runtime, ...budgetsOn(clock, this.memoryBytes) };
+    const context = {
+      self,
+      shard,
+      volume: this.replica.data.volume,
+      topology: this.topology,
+      ...runtime,
+      ...budgetsOn(clock, this.memoryBytes),
+    };
     this.tables = createTables(context, dependencies);
     this.sql = createSql(context, this.tables);
     const server = (this.#server = new Server(GRPC_OPTIONS));

@@ -93,6 +93,8 @@ const BY_LIMIT: Record<LimitName, number | undefined> = {
   TABLE_READS: ERROR.readThrottled,
   TABLE_WRITES: ERROR.writeThrottled,
   NODE_MEMORY: undefined,
+  SPILL_SPACE: undefined,
+  GROUP_SIZE: undefined,
 };
 
 /** Some SDK sends the request again after each of these. */

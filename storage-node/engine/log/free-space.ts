@@ -12,6 +12,9 @@ const COMFORTABLE_RESERVES = 2;
 const RESERVE_KEPT = { adds: 1, frees: 0.5, marker: 0 } as const;
 export type WriteKind = keyof typeof RESERVE_KEPT;
 
+export const reserveOf = (freeDiskBytes: number, totalBytes: number): number =>
+  Math.min(freeDiskBytes, totalBytes / 10);
+
 export class FreeSpace {
   /** A cleaning pass has borrowed up to half of what was free. That must not shut out the deletes that it serves. */
   cleaning = false;
@@ -77,7 +80,7 @@ export class FreeSpace {
   }
 
   private get reserveBytes(): number {
-    return Math.min(this.context.settings.current.freeDiskBytes, this.totalBytes / 10);
+    return reserveOf(this.context.settings.current.freeDiskBytes, this.totalBytes);
   }
 
   private watch(): void {

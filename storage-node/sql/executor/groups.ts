@@ -13,12 +13,15 @@ import { type Keyed, sortValue, type Values } from './ordering.js';
 import { columnValue, columnValues } from './projection.js';
 
 export interface Group {
+  readonly identity: string;
   readonly keys: Value[];
   readonly accumulators: readonly Accumulator[];
 }
 
-const GROUP_BYTES = 100;
-const ACCUMULATOR_BYTES = 80;
+/** Its object, its list of accumulators and its entry in the table. */
+const GROUP_BYTES = 160;
+/** Of the largest, a sum of doubles, before it holds any values. */
+const ACCUMULATOR_BYTES = 300;
 
 /** A missing key and both nulls are one group, as they look alike in a result. Undefined if the row belongs to none. */
 export function groupKeysOf({ keys, columnCount }: Grouping, frame: Frame): Value[] | undefined {
@@ -93,9 +96,9 @@ export class GroupTable {
     let group = this.groups.get(identity);
     if (!group) {
       const accumulators = this.grouping.aggregates.map(({ name, distinct }) => createAccumulator(name, distinct));
-      group = { keys, accumulators };
+      group = { identity, keys, accumulators };
       this.groups.set(identity, group);
-      this.bytes += GROUP_BYTES + identity.length + heapBytesOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
+      this.bytes += GROUP_BYTES + heapBytesOf(identity) + heapBytesOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
     }
     for (const [place, accumulator] of group.accumulators.entries()) {
       const before = accumulator.bytes;
@@ -105,10 +108,16 @@ export class GroupTable {
   }
 }
 
-/** The result row of a group that is complete. */
-export function finishGroup(plan: SelectPlan, { keys, accumulators }: Group, frame: Frame): Keyed {
+/** The result row of a group that is complete. `counts` stand in for the results of the aggregates in those places. */
+export function finishGroup(
+  plan: SelectPlan,
+  { keys, accumulators }: Group,
+  frame: Frame,
+  counts?: ReadonlyMap<number, number>,
+): Keyed {
   const { slot, aggregates } = plan.grouping as Grouping;
   const results = aggregates.map(({ at }, i) => located(at, () => accumulators[i]?.result(frame.environment)));
+  for (const [i, count] of counts ?? []) results[i] = BigInt(count);
   for (const [i, value] of [...keys, ...results].entries()) frame.slots[slot + i] = value;
   frame.startRow();
   const key = [...plan.orderBy.map(({ expression }) => sortValue(expression, frame)), ...keys];

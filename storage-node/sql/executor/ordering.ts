@@ -3,16 +3,20 @@ import { excerpt } from '../../../model/json.js';
 import { isComplex, type Value } from '../../../model/value.js';
 import type { Bound } from '../binder/bound.js';
 import { queryError } from '../errors.js';
-import { compareForSort, compareTotal } from '../eval/compare.js';
 import { singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
 import type { SelectPlan } from '../planner/plan.js';
+import { SortKeyWriter } from '../sorting/sort-key.js';
 import type { Cursor } from './walk.js';
 
 export type Values = readonly (Value | undefined)[];
 
 /** The key is the values of ORDER BY, and then what identifies the row or group. */
 export type Keyed = readonly [key: Values, columns: Values];
+
+/** Puts a cursor after those that it is the start of. */
+const END_OF_CURSOR = 0xff;
+const writer = new SortKeyWriter();
 
 export function sortValue(expression: Bound, frame: Frame): Value | undefined {
   const value = singleOf(expression, frame, 'A key of ORDER BY');
@@ -23,17 +27,21 @@ export function sortValue(expression: Bound, frame: Frame): Value | undefined {
 
 export function keyedRow({ projection }: SelectPlan, values: Values, cursor: Cursor): Keyed {
   const { length } = projection.columns;
-  return [
-    [...values.slice(length), ...cursor.flatMap(([branch, position]) => [branch, position])],
-    values.slice(0, length),
-  ];
+  const key = values.slice(length);
+  for (const [branch, position] of cursor) key.push(branch, position);
+  return [key, values.slice(0, length)];
 }
 
-export function compareKeys({ orderBy }: SelectPlan, a: Values, b: Values): number {
-  for (let i = 0; i < a.length || i < b.length; i++) {
+/** Bytes that compare as the rows are ordered. They are good until the next call. */
+export function sortKeyOf({ orderBy, grouping }: SelectPlan, key: Values): Buffer {
+  writer.reset();
+  for (let i = 0; i < key.length; i++) {
+    const value = key[i];
     const direction = orderBy[i];
-    const result = direction ? compareForSort(a[i], b[i], direction) : compareTotal(a[i], b[i]);
-    if (result !== 0) return result;
+    if (direction) writer.directed(value, direction);
+    else if (!grouping && typeof value === 'number') writer.byte(value);
+    else writer.value(value);
   }
-  return 0;
+  if (!grouping) writer.byte(END_OF_CURSOR);
+  return writer.view;
 }

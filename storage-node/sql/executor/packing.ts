@@ -41,21 +41,59 @@ const TAG = {
 const MAX_DEPTH = MAX_VALUE_DEPTH + MAX_NESTING + 16;
 
 type SharedType = EnumType | RecordType;
+type TypeWriter = (type: SharedType) => void;
+
+const namesOf = (type: SharedType) => (type.kind === 'ENUM' ? type.symbols : type.fields.map(({ name }) => name));
 
 const writer = new ByteWriter();
+/** How many more values the call under way may unpack. */
+let valuesLeft = 0;
 
 /** A plain number may be any double here, so that counts and times need no box. */
 export function pack(value: Packable): Buffer {
   writer.reset().byte(FORMAT);
-  write(value, new Map(), 0);
+  const types = new Map<SharedType, number>();
+  write(value, (type) => writeType(type, types), 0);
   return writer.take();
 }
 
 /** Throws a RangeError, or a like one, on bytes that `pack` did not make. */
-export function unpack<T extends Packable>(bytes: Buffer): T {
+export function unpack<T extends Packable>(bytes: Buffer, maxValues = Infinity): T {
+  valuesLeft = maxValues;
   const reader = new ByteReader(bytes);
   if (reader.byte() !== FORMAT) throw new RangeError('The values are packed in an unknown format.');
   return read(reader, [], 0) as T;
+}
+
+/** Packs many values apart from each other, and keeps their types, so that only it can unpack them. */
+export class Packer {
+  readonly #types: SharedType[] = [];
+  readonly #numbers = new WeakMap<SharedType, number>();
+  /** Each batch from a shard brings its own copy of a type. */
+  readonly #numbersByNames = new Map<string, number>();
+
+  /** The bytes are good until anything else is packed. */
+  pack(value: Packable): Buffer {
+    writer.reset();
+    write(value, this.#writeType, 0);
+    return writer.bytes.subarray(0, writer.length);
+  }
+
+  unpack<T extends Packable>(bytes: Buffer, offset: number): T {
+    valuesLeft = Infinity;
+    return read(new ByteReader(bytes, offset), this.#types, 0) as T;
+  }
+
+  readonly #writeType: TypeWriter = (type) => {
+    let number = this.#numbers.get(type);
+    if (number === undefined) {
+      const names = JSON.stringify([type.kind, namesOf(type)]);
+      number = this.#numbersByNames.get(names) ?? this.#types.push(type) - 1;
+      this.#numbersByNames.set(names, number);
+      this.#numbers.set(type, number);
+    }
+    writer.varint(number);
+  };
 }
 
 /** A type is spelled out the first time, and then goes by its number. */
@@ -63,14 +101,20 @@ function writeType(type: SharedType, types: Map<SharedType, number>): void {
   writer.varint(types.get(type) ?? types.size);
   if (types.has(type)) return;
   types.set(type, types.size);
-  const names = type.kind === 'ENUM' ? type.symbols : type.fields.map(({ name }) => name);
+  const names = namesOf(type);
   writer.varint(names.length);
   for (const name of names) writeText(writer, name);
 }
 
+function counted(count: number): number {
+  valuesLeft -= count;
+  if (valuesLeft >= 0) return count;
+  throw new RangeError('There are too many packed values.');
+}
+
 function readList<T>(reader: ByteReader, item: () => T): T[] {
   const items: T[] = [];
-  for (let left = reader.varint(); left > 0; left--) items.push(item());
+  for (let left = counted(reader.varint()); left > 0; left--) items.push(item());
   return items;
 }
 
@@ -85,7 +129,7 @@ function readType<T extends SharedType>(reader: ByteReader, types: SharedType[],
   return types[number] as T;
 }
 
-function write(value: Packable, types: Map<SharedType, number>, depth: number): void {
+function write(value: Packable, types: TypeWriter, depth: number): void {
   if (depth > MAX_DEPTH) throw nestsTooDeep();
   if (typeof value === 'string') {
     writer.byte(TAG.string);
@@ -107,7 +151,7 @@ function write(value: Packable, types: Map<SharedType, number>, depth: number): 
     writer.sized(value);
   } else if (value instanceof RecordValue) {
     writer.byte(TAG.record);
-    writeType(value.type, types);
+    types(value.type);
     for (const member of value.values) write(member, types, depth + 1);
   } else if (value instanceof Map) {
     writer.byte(TAG.map);
@@ -123,7 +167,7 @@ function write(value: Packable, types: Map<SharedType, number>, depth: number): 
     writer.byte(value.precision);
   } else if (value instanceof EnumValue) {
     writer.byte(TAG.enum);
-    writeType(value.type, types);
+    types(value.type);
     writer.varint(value.ordinal);
   } else if (value instanceof Decimal) {
     writer.byte(TAG.number);
@@ -167,6 +211,7 @@ function read(reader: ByteReader, types: SharedType[], depth: number): Packable 
       return new Map(readList(reader, (): [string, Value] => [readText(reader), next()]));
     case TAG.record: {
       const type = readType<RecordType>(reader, types, 'RECORD');
+      counted(type.fields.length);
       return new RecordValue(type, type.fields.map(next));
     }
     default:

@@ -8,17 +8,29 @@ import { heapBytesOf } from '../../../model/heap-size.js';
 import type { SelectPlan } from '../planner/plan.js';
 import type { Values } from './ordering.js';
 import { resultRow } from './projection.js';
+import { BatchMemory } from './query-memory.js';
 import type { Run } from './run.js';
 
 export class ResultWindow {
   private readonly offset: number;
   private readonly end: number;
   private pageBytes = 0;
+  private memory: BatchMemory | undefined;
+  private isFull = false;
 
   constructor(private readonly run: Run<SelectPlan>) {
     const limit = this.countOf(run.plan.limit, 'LIMIT') ?? Infinity;
     this.offset = this.countOf(run.plan.offset, 'OFFSET') ?? 0;
     this.end = limit === 0 ? 0 : this.offset + limit;
+  }
+
+  /** Gets the memory for the page, which is shorter when the node has little. */
+  async open(): Promise<void> {
+    this.memory = await BatchMemory.open(this.run.node.context.memory, this.run.context.deadlineMs);
+  }
+
+  close(): void {
+    this.memory?.release();
   }
 
   /** How many more rows the whole query can use, those to skip included. */
@@ -29,7 +41,7 @@ export class ResultWindow {
   /** How many more this page can use. */
   get wanted(): number {
     const { rows, maxRows, progress } = this.run;
-    if (this.pageBytes >= LIMITS.pageBytes) return 0;
+    if (this.isFull) return 0;
     return Math.min(this.remaining, Math.max(this.offset - progress.count, 0) + maxRows - rows.length);
   }
 
@@ -38,6 +50,7 @@ export class ResultWindow {
     const row = resultRow(this.run.plan.projection, columns);
     this.run.rows.push(row);
     this.pageBytes += heapBytesOf(row);
+    this.isFull = !this.memory?.holds(this.pageBytes) || this.pageBytes >= LIMITS.pageBytes;
   }
 
   private countOf(expression: Bound | undefined, clause: string): number | undefined {

@@ -1,6 +1,6 @@
 // Serves the parts of statements that run on this node's shard.
 import type { Consistency } from '../../../model/consistency.js';
-import { ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
+import { type Dialect, ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
 import type { Durability } from '../../../model/durability.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
@@ -9,16 +9,23 @@ import type { Table } from '../../tables/catalog/table.js';
 import type { RowTransaction } from '../../tables/interfaces/local.js';
 import type { PeerHandlers } from '../../tables/peers/peers.js';
 import type { Plan } from '../planner/plan.js';
-import type { Rounding } from '../sql.js';
+import type { MathContext, Rounding } from '../sql.js';
 import { frameFor, type SqlNode } from './node.js';
 import { Pacer } from './pacer.js';
 import { pack, unpack } from './packing.js';
+import { BatchMemory } from './query-memory.js';
 import { readBatch } from './read-batch.js';
 import { type Given, IdentitiesNeeded, type Outcome, WriteBatch } from './write-batch.js';
 
-const dialectOf = ({ ownDialect }: Execution) => (ownDialect ? OWN_DIALECT : ORACLE_DIALECT);
+export const dialectOf = ({ ownDialect }: Execution): Dialect => (ownDialect ? OWN_DIALECT : ORACLE_DIALECT);
 
-export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceService> {
+export const mathContextOf = ({ precision, rounding, quotientsOnly }: Execution): MathContext => ({
+  precision,
+  rounding: rounding as Rounding,
+  quotientsOnly,
+});
+
+export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServiceService>, 'continueQuery'> {
   const { tables, plans, context } = node;
 
   /** The same plan as the caller's, or STALE_CATALOG if one of the two nodes has yet to hear of a change. */
@@ -39,11 +46,11 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
   }
 
   function frameOf(execution: Execution, { dialect }: Plan) {
-    const { parameters, precision, rounding, quotientsOnly, nowMs } = execution;
+    const { parameters, nowMs } = execution;
     return frameFor(node, {
       parameters: unpack<Value[]>(parameters),
       dialect,
-      mathContext: { precision, rounding: rounding as Rounding, quotientsOnly },
+      mathContext: mathContextOf(execution),
       nowMs,
     });
   }
@@ -57,9 +64,13 @@ export function shardHandlers(node: SqlNode): PeerHandlers<typeof SqlServiceServ
       actor?.confirm(tables.catalog);
       if (plan.kind !== 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'Only a SELECT can be read.');
       const pacer = new Pacer(context.clock, deadlineMs);
-      return {
-        batch: pack(await readBatch(plan, slice, request.keep, { reader, frame: frameOf(execution, plan), pacer })),
-      };
+      const frame = frameOf(execution, plan);
+      const memory = await BatchMemory.open(context.memory, deadlineMs);
+      try {
+        return { batch: pack(await readBatch(plan, slice, request.keep, { reader, frame, pacer, memory })) };
+      } finally {
+        memory.release();
+      }
     },
 
     async writeBatch(request, deadlineMs, actor) {

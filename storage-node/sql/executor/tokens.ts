@@ -1,17 +1,24 @@
 // Prepared statements and continuations as bytes. Neither carries any authority: the first is only a statement's text,
 // and the second only a place among the rows that the statement sent with it would read anyway.
 import { createHash } from 'node:crypto';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { ByteReader, ByteWriter } from '../../../model/bytes.js';
 import { KVStoreError } from '../../../model/errors.js';
+import type { SortMark } from '../sorting/sort-mark.js';
 import type { StatementSource } from '../sql.js';
 import type { Values } from './ordering.js';
 import { type Packable, pack, unpack } from './packing.js';
 import type { Cursor } from './walk.js';
 
-const MAX_CONTINUATION_BYTES = 16 * 1024 * 1024;
+export const MAX_TOKEN_BYTES = 16 * 1024 * 1024;
 const DIGEST_BYTES = 16;
+const MAX_PLAIN_LIST_BYTES = 96;
 
 /** Partitions that have all been read up to the same cursor. */
 export type Pending = readonly [partitions: readonly number[], cursor: Cursor];
+
+/** The node that keeps something for the query, and the name that it has there. */
+export type Holder = readonly [shard: number, node: string, name: Buffer];
 
 /** How far a statement has got. */
 export interface Progress {
@@ -22,45 +29,67 @@ export interface Progress {
   pending: readonly Pending[];
   /** Result rows that have been skipped or returned, or rows deleted. */
   count: number;
-  /** Saved groups or unsorted rows, or undefined if they were too many to carry. */
-  carried: readonly Packable[] | undefined;
-  /** The key of the last result row of a sort. */
-  lastKey: Values | undefined;
-  /** Names this run of a sort, and the page of it, among what a node holds. */
-  runId: string;
-  page: number;
-  /** How often a sort has begun again since it last returned a row. */
+  /** How often it has begun again since it last returned a row. */
   restarts: number;
+  /** A saved group that is unfinished. */
+  carried?: readonly Values[] | undefined;
+  holder?: Holder | undefined;
+  /** Where a sort goes on: in the holder's runs, and in the order of the rows. */
+  offsets?: readonly number[] | undefined;
+  mark?: SortMark | undefined;
+  /** The mark, as a continuation in the form of the release has it. */
+  lastKey?: Values | undefined;
 }
 
-const FIELDS = [
-  'tableIds',
-  'indexId',
-  'nowMs',
-  'pending',
-  'count',
-  'carried',
-  'lastKey',
-  'runId',
-  'page',
-  'restarts',
-] as const;
+const FIELDS = ['tableIds', 'indexId', 'nowMs', 'count', 'restarts', 'carried', 'holder', 'offsets', 'mark'] as const;
+const writer = new ByteWriter();
+
+/** The partitions of a shard mostly follow a pattern, so the gaps between them deflate to almost nothing. */
+export function packProgress(progress: Progress): Buffer {
+  writer.reset();
+  for (const [unordered] of progress.pending) {
+    const partitions = unordered.toSorted((a, b) => a - b);
+    writer.varint(partitions.length);
+    for (const [i, partition] of partitions.entries()) writer.varint(partition - (partitions[i - 1] ?? 0));
+  }
+  const isDeflated = writer.length > MAX_PLAIN_LIST_BYTES;
+  const lists = isDeflated ? deflateRawSync(writer.take()) : writer.take();
+  const cursors = progress.pending.map(([, cursor]) => cursor);
+  return pack([isDeflated, lists, cursors, ...FIELDS.map((field): Packable => progress[field])]);
+}
+
+/** Only for bytes that were sealed, and so are known to be what `packProgress` gave. */
+export function unpackProgress(bytes: Buffer): Progress {
+  const [isDeflated, lists, cursors, ...values] = unpack<[boolean, Buffer, Cursor[], ...Packable[]]>(bytes);
+  const reader = new ByteReader(isDeflated ? inflateRawSync(lists) : lists);
+  const pending = cursors.map((cursor): Pending => {
+    let partition = 0;
+    return [Array.from({ length: reader.varint() }, () => (partition += reader.varint())), cursor];
+  });
+  return { ...Object.fromEntries(FIELDS.map((field, i) => [field, values[i]])), pending } as unknown as Progress;
+}
+
+export const badContinuation = (): KVStoreError =>
+  new KVStoreError(
+    'INVALID_ARGUMENT',
+    'That continuation is damaged, or is from another query or user. Pass it back as the store gave it, with the same statement and variables.',
+  );
 
 /** The digest catches damage and mix-ups. It is no secret, and proves nothing about who made the token. */
 const digestOf = (purpose: Buffer, body: Buffer) =>
   createHash('sha256').update(purpose).update(body).digest().subarray(0, DIGEST_BYTES);
 
-function seal(purpose: Buffer, values: readonly Packable[]): Buffer {
+export function packWithDigest(purpose: Buffer, values: readonly Packable[]): Buffer {
   const body = pack(values);
   return Buffer.concat([body, digestOf(purpose, body)]);
 }
 
-function open(purpose: Buffer, token: Buffer): readonly Packable[] {
+/** Gives no values unless the token is sound. Anyone can make one, and a byte can unpack to much more, hence the bound. */
+export function unpackWithDigest(purpose: Buffer, token: Buffer, maxValues: number): readonly Packable[] {
   const body = token.subarray(0, -DIGEST_BYTES);
-  if (token.length > MAX_CONTINUATION_BYTES || !digestOf(purpose, body).equals(token.subarray(-DIGEST_BYTES)))
-    return [];
+  if (token.length > MAX_TOKEN_BYTES || !digestOf(purpose, body).equals(token.subarray(-DIGEST_BYTES))) return [];
   try {
-    const values = unpack(body);
+    const values = unpack(body, maxValues);
     return Array.isArray(values) ? values : [];
   } catch {
     return [];
@@ -70,55 +99,15 @@ function open(purpose: Buffer, token: Buffer): readonly Packable[] {
 const PREPARED = Buffer.from('prepared');
 
 export const packPrepared = ({ statement, namespace }: StatementSource): Buffer =>
-  seal(PREPARED, [statement, namespace]);
+  packWithDigest(PREPARED, [statement, namespace]);
 
 export function sourceOf(source: StatementSource | Buffer): StatementSource {
   if (!Buffer.isBuffer(source)) return source;
-  const [statement, namespace] = open(PREPARED, source);
+  const [statement, namespace] = unpackWithDigest(PREPARED, source, 2);
   if (typeof statement === 'string' && (namespace === undefined || typeof namespace === 'string'))
     return { statement, namespace };
   throw new KVStoreError(
     'INVALID_ARGUMENT',
     'That is not a prepared statement. Pass one back exactly as the store gave it.',
   );
-}
-
-/** `request` is all that must be the same on every page. */
-export function packContinuation(request: Buffer, progress: Progress): Buffer {
-  const token = seal(
-    request,
-    FIELDS.map((field): Packable => progress[field]),
-  );
-  if (token.length <= MAX_CONTINUATION_BYTES) return token;
-  throw new KVStoreError('LIMIT_EXCEEDED', `One group or sort key takes more than ${MAX_CONTINUATION_BYTES} bytes.`);
-}
-
-export const badContinuation = (): KVStoreError =>
-  new KVStoreError(
-    'INVALID_ARGUMENT',
-    'That continuation is damaged, or is from another query. Pass it back as the store gave it, with the same statement and variables.',
-  );
-
-const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
-const isListOf = (value: unknown, test: (item: never) => boolean) =>
-  Array.isArray(value) && value.every((item) => test(item as never));
-const isPlace = (place: unknown[]) => Array.isArray(place) && isCount(place[0]) && Buffer.isBuffer(place[1]);
-
-export function openContinuation(request: Buffer, token: Buffer, partitions: number): Progress {
-  const values = open(request, token);
-  const progress = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]])) as unknown as Progress;
-  const { tableIds, indexId, nowMs, pending, count, carried = [], lastKey = [], runId, page, restarts } = progress;
-  const seen = new Set<number>();
-  const isNew = (partition: number) =>
-    isCount(partition) && partition < partitions && seen.size < seen.add(partition).size;
-  const isPending = (entry: Pending) =>
-    Array.isArray(entry) && isListOf(entry[0], isNew) && isListOf(entry[1], isPlace);
-  const sound =
-    [tableIds, runId].every((text) => typeof text === 'string') &&
-    [indexId, nowMs, count, page, restarts].every(isCount) &&
-    isListOf(pending, isPending) &&
-    isListOf(carried, Array.isArray) &&
-    Array.isArray(lastKey);
-  if (!sound) throw badContinuation();
-  return progress;
 }

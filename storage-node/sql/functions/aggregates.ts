@@ -100,6 +100,9 @@ class Extreme implements Accumulator {
   }
 }
 
+/** With the room that a set keeps spare. */
+const SET_ENTRY_BYTES = 40;
+
 class Collector implements Accumulator {
   bytes = 0;
   private readonly items: Value[] = [];
@@ -123,9 +126,10 @@ class Collector implements Accumulator {
   merge(items: readonly Value[]): void {
     for (const item of items) {
       if (item === null || (this.counts && isNull(item))) continue;
-      if (this.seen && this.seen.size === this.seen.add(identityOf(item)).size) continue;
+      const identity = this.seen ? identityOf(item) : '';
+      if (this.seen && this.seen.size === this.seen.add(identity).size) continue;
       this.items.push(item);
-      this.bytes += heapBytesOf(item) * (this.seen ? 2 : 1);
+      this.bytes += heapBytesOf(item) + (this.seen ? SET_ENTRY_BYTES + heapBytesOf(identity) : 0);
     }
   }
 

@@ -86,9 +86,9 @@ function mergeLines({
   });
   return [
     merged && 'Merge in the order of the scan',
-    grouping && (blocking ? 'Combine the groups in memory' : 'Combine each group as it passes'),
-    distinctGroups && 'Drop duplicates in memory',
-    blocking && order.length > 0 && `Sort in memory: ${order.join(', ')}`,
+    grouping && (blocking ? 'Combine the groups' : 'Combine each group as it passes'),
+    distinctGroups && 'Drop duplicates',
+    blocking && order.length > 0 && `Sort: ${order.join(', ')}`,
     offset && `Skip: ${describe(offset)}`,
     limit && `Limit: ${describe(limit)}`,
     `Return: ${columnsOf(projection)}`,

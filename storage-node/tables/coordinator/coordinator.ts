@@ -2,6 +2,7 @@
 import type { Cancel } from '../../../runtime/clock.js';
 import { notMaster } from '../../replication/refusals.js';
 import type { TableContext } from '../table-context.js';
+import { giveKey } from './give-key.js';
 import { Mover } from './mover.js';
 import { OperationRunner } from './operation-runner.js';
 import { Publisher } from './publisher.js';
@@ -72,6 +73,7 @@ export class Coordinator {
     await term.until(() => recovery.has('catalog'));
     publisher.start();
     term.spawn(operations.run());
+    term.spawn(giveKey(this.#context, term, recovery));
     await term.until(() => recovery.has('sequences'));
     term.spawn(mover.run());
   }

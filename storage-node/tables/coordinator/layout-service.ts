@@ -11,13 +11,14 @@ import {
   withoutShard,
   withShard,
 } from '../catalog/layout.js';
+import { putNewKey } from '../continuations/key.js';
 import type { PeerHandlers } from '../peers/peers.js';
 import type { TableContext } from '../table-context.js';
 import type { Coordinator } from './coordinator.js';
 import { durably } from './term.js';
 
 export function layoutHandlers(
-  { self, states }: TableContext,
+  { self, states, random }: TableContext,
   coordinator: Coordinator,
 ): PeerHandlers<typeof LayoutServiceService> {
   /** `edit` gives undefined when there is nothing to do. */
@@ -35,6 +36,7 @@ export function layoutHandlers(
       if (!layout) return {};
       const draft = new Draft(state.catalog);
       draft.putLayout(layout);
+      if (state.catalog.layout.version === 0) putNewKey(draft, random, 0);
       states.change(transaction, state, draft.finish());
       return {};
     }, durably(deadlineMs));

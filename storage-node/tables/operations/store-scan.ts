@@ -11,6 +11,7 @@ import {
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { sleep } from '../../../runtime/clock.js';
 import type { Actor } from '../actor.js';
+import { ScanContinuations } from '../continuations/scan-continuations.js';
 import type { Page, Paging, ReadContext } from '../interfaces/operations.js';
 import { staleCatalog } from '../shard-state.js';
 import { NO_BYTES } from '../stored/databases.js';
@@ -33,7 +34,6 @@ const DEFAULT_LIMIT = 1000;
 /** A page is given as it is after this many rounds of calls. */
 const MAX_ROUNDS = 8;
 const MOVE_WAIT_MS = 10;
-const CONTINUATION_FORMAT = 1;
 
 const positionOf = ({ position, key }: RangeRecord) => (position.length > 0 ? position : key);
 
@@ -44,11 +44,11 @@ export async function scanStore(
   { reverse = false, limit, continuation }: Paging,
   options: ReadContext,
 ): Promise<Page<RangeRecord> & { schemaVersion: number }> {
-  const header = continuationHeader(source, reverse);
+  const continuations = new ScanContinuations(context, source, reverse, options);
   const maxRecords = Math.min(limit || DEFAULT_LIMIT, LIMITS.pageRecords);
   const order = (a: Buffer, b: Buffer) => (reverse ? b.compare(a) : a.compare(b));
   const items: RangeRecord[] = [];
-  let after = continuation?.length ? positionIn(continuation, header) : undefined;
+  let after = continuation?.length ? continuations.positionIn(continuation) : undefined;
   let schemaVersion = 0;
   let roomBytes = LIMITS.pageBytes;
   // The page of a single partition is one read, so that it is atomic.
@@ -76,7 +76,7 @@ export async function scanStore(
     }
     if (!after || items.length >= maxRecords || roomBytes <= 0) break;
   }
-  return { items, continuation: after && Buffer.concat([header, after]), schemaVersion };
+  return { items, continuation: after && continuations.at(after), schemaVersion };
 }
 
 async function readShards(
@@ -152,18 +152,4 @@ export async function readRange(
   const { items, resume } = await reader.scanIndex(index, scan, true);
   const records = items.flatMap(({ position, row }) => (row ? { key: row.key, value: row.bytes, position } : []));
   return { records, resume, schemaVersion };
-}
-
-function continuationHeader({ tableId, indexId }: ScanSource, reverse: boolean): Buffer {
-  const header = Buffer.from([CONTINUATION_FORMAT, Number(reverse), 0, 0, 0, 0]);
-  header.writeUInt32BE(indexId || tableId, 2);
-  return header;
-}
-
-function positionIn(continuation: Buffer, header: Buffer): Buffer {
-  if (continuation.subarray(0, header.length).equals(header) && continuation.length <= 3 * LIMITS.keyBytes) {
-    return continuation.subarray(header.length);
-  }
-  const causes = 'It belongs to another scan, or its table or index has been dropped';
-  throw new KVStoreError('CONTINUATION_EXPIRED', `That continuation cannot be used here. ${causes}; start again.`);
 }

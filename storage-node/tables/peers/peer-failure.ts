@@ -17,7 +17,7 @@ export function asStoreError(thrown: unknown): KVStoreError {
   return error instanceof KVStoreError ? error : new KVStoreError('INTERNAL', messageOf(error), { cause: error });
 }
 
-function plainFailureOf({ code, message, mayHaveApplied, limit, position }: KVStoreError): PlainFailure {
+export function plainFailureOf({ code, message, mayHaveApplied, limit, position }: KVStoreError): PlainFailure {
   return { code, message: message.slice(0, MAX_MESSAGE_LENGTH), mayHaveApplied, limit, ...(position && { position }) };
 }
 

@@ -145,14 +145,16 @@ export class Peers {
     method: PeerMethod<Request, Response>,
     request: Request,
     deadlineMs: number,
+    actor?: Actor,
   ): Promise<Response> {
     const { self } = this.#context;
     const addressNow = () => this.#routeOf(shard)?.peers.find((peer) => peer.name === name)?.peerAddress;
     const address = addressNow();
     try {
-      if (shard === self.shard && name === self.name) return await this.#callHere(method, request, deadlineMs);
+      if (shard === self.shard && name === self.name) return await this.#callHere(method, request, deadlineMs, actor);
       if (!address) throw new KVStoreError('UNAVAILABLE', `Node ${name} has no address. Retry soon.`);
-      return await this.#send(shard, address, method, request, deadlineMs, () => addressNow() === address);
+      const pass = actor && formatPass(actor, false);
+      return await this.#send(shard, address, method, request, deadlineMs, () => addressNow() === address, pass);
     } catch (error) {
       throw asStoreError(error);
     }

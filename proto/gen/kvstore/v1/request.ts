@@ -169,8 +169,8 @@ export interface Failure {
   column: number;
   /**
    * With LIMIT_EXCEEDED and THROTTLED, which limit: ROW_SIZE, KEY_SIZE, BATCH_LENGTH, BATCH_SIZE, INDEX_COUNT,
-   * SCHEMA_VERSIONS, TABLE_STORAGE, TABLE_READS, TABLE_WRITES or NODE_MEMORY. Other limits have no name.
-   * New names may be added.
+   * SCHEMA_VERSIONS, TABLE_STORAGE, TABLE_READS, TABLE_WRITES, NODE_MEMORY, SPILL_SPACE or GROUP_SIZE.
+   * Other limits have no name. New names may be added.
    */
   limit?: string | undefined;
 }

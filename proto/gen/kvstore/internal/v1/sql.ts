@@ -82,6 +82,26 @@ export interface WriteBatchResponse {
   outcome: Buffer;
 }
 
+export interface ContinueQueryRequest {
+  /** Its parameters are as the user gave them: those by name, and those by position. */
+  execution: Execution | undefined;
+  heldId: string;
+  continuation: Buffer;
+  /** A Consistency, as JSON. */
+  consistency: string;
+  limit: number;
+  maxReadBytes: number;
+  maxMemoryBytes: number;
+}
+
+/** Both are empty if the node does not hold the state. */
+export interface ContinueQueryResponse {
+  /** Packed. */
+  page: Buffer;
+  /** As JSON. Unlike a failure of the call, it is no reason to start again elsewhere. */
+  failure: string;
+}
+
 function createBaseExecution(): Execution {
   return {
     statement: "",
@@ -713,6 +733,210 @@ export const WriteBatchResponse: MessageFns<WriteBatchResponse> = {
   },
 };
 
+function createBaseContinueQueryRequest(): ContinueQueryRequest {
+  return {
+    execution: undefined,
+    heldId: "",
+    continuation: Buffer.alloc(0),
+    consistency: "",
+    limit: 0,
+    maxReadBytes: 0,
+    maxMemoryBytes: 0,
+  };
+}
+
+export const ContinueQueryRequest: MessageFns<ContinueQueryRequest> = {
+  encode(message: ContinueQueryRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.execution !== undefined) {
+      Execution.encode(message.execution, writer.uint32(10).fork()).join();
+    }
+    if (message.heldId !== "") {
+      writer.uint32(18).string(message.heldId);
+    }
+    if (message.continuation.length !== 0) {
+      writer.uint32(26).bytes(message.continuation);
+    }
+    if (message.consistency !== "") {
+      writer.uint32(34).string(message.consistency);
+    }
+    if (message.limit !== 0) {
+      writer.uint32(40).uint32(message.limit);
+    }
+    if (message.maxReadBytes !== 0) {
+      writer.uint32(49).double(message.maxReadBytes);
+    }
+    if (message.maxMemoryBytes !== 0) {
+      writer.uint32(57).double(message.maxMemoryBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ContinueQueryRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseContinueQueryRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.execution = Execution.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.heldId = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.continuation = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.consistency = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.limit = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.maxReadBytes = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.maxMemoryBytes = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ContinueQueryRequest>): ContinueQueryRequest {
+    return ContinueQueryRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ContinueQueryRequest>): ContinueQueryRequest {
+    const message = createBaseContinueQueryRequest();
+    message.execution = (object.execution !== undefined && object.execution !== null)
+      ? Execution.fromPartial(object.execution)
+      : undefined;
+    message.heldId = object.heldId ?? "";
+    message.continuation = object.continuation ?? Buffer.alloc(0);
+    message.consistency = object.consistency ?? "";
+    message.limit = object.limit ?? 0;
+    message.maxReadBytes = object.maxReadBytes ?? 0;
+    message.maxMemoryBytes = object.maxMemoryBytes ?? 0;
+    return message;
+  },
+};
+
+function createBaseContinueQueryResponse(): ContinueQueryResponse {
+  return { page: Buffer.alloc(0), failure: "" };
+}
+
+export const ContinueQueryResponse: MessageFns<ContinueQueryResponse> = {
+  encode(message: ContinueQueryResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.page.length !== 0) {
+      writer.uint32(10).bytes(message.page);
+    }
+    if (message.failure !== "") {
+      writer.uint32(18).string(message.failure);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ContinueQueryResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseContinueQueryResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.page = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.failure = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ContinueQueryResponse>): ContinueQueryResponse {
+    return ContinueQueryResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ContinueQueryResponse>): ContinueQueryResponse {
+    const message = createBaseContinueQueryResponse();
+    message.page = object.page ?? Buffer.alloc(0);
+    message.failure = object.failure ?? "";
+    return message;
+  },
+};
+
 export type SqlServiceService = typeof SqlServiceService;
 export const SqlServiceService = {
   /** Reads on from a cursor. Served by any node that meets the consistency. */
@@ -735,6 +959,17 @@ export const SqlServiceService = {
     responseSerialize: (value: WriteBatchResponse): Buffer => Buffer.from(WriteBatchResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): WriteBatchResponse => WriteBatchResponse.decode(value),
   },
+  /** The next page of a query. Served by the node that holds its state. */
+  continueQuery: {
+    path: "/kvstore.internal.v1.SqlService/ContinueQuery" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ContinueQueryRequest): Buffer => Buffer.from(ContinueQueryRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ContinueQueryRequest => ContinueQueryRequest.decode(value),
+    responseSerialize: (value: ContinueQueryResponse): Buffer =>
+      Buffer.from(ContinueQueryResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ContinueQueryResponse => ContinueQueryResponse.decode(value),
+  },
 } as const;
 
 export interface SqlServiceServer extends UntypedServiceImplementation {
@@ -742,6 +977,8 @@ export interface SqlServiceServer extends UntypedServiceImplementation {
   readBatch: handleUnaryCall<ReadBatchRequest, ReadBatchResponse>;
   /** One atomic write. Served by the master. */
   writeBatch: handleUnaryCall<WriteBatchRequest, WriteBatchResponse>;
+  /** The next page of a query. Served by the node that holds its state. */
+  continueQuery: handleUnaryCall<ContinueQueryRequest, ContinueQueryResponse>;
 }
 
 export interface SqlServiceClient extends Client {
@@ -776,6 +1013,22 @@ export interface SqlServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: WriteBatchResponse) => void,
+  ): ClientUnaryCall;
+  /** The next page of a query. Served by the node that holds its state. */
+  continueQuery(
+    request: ContinueQueryRequest,
+    callback: (error: ServiceError | null, response: ContinueQueryResponse) => void,
+  ): ClientUnaryCall;
+  continueQuery(
+    request: ContinueQueryRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ContinueQueryResponse) => void,
+  ): ClientUnaryCall;
+  continueQuery(
+    request: ContinueQueryRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ContinueQueryResponse) => void,
   ): ClientUnaryCall;
 }
 

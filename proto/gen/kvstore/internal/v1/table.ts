@@ -17,6 +17,12 @@ import {
 } from "@grpc/grpc-js";
 import { LogPlace } from "../../v1/streams.js";
 
+export interface SealsContinuationsRequest {
+}
+
+export interface SealsContinuationsResponse {
+}
+
 export interface SubmitOperationRequest {
   /** A SchemaRequest, as JSON. */
   request: string;
@@ -225,6 +231,92 @@ export interface ReportUsageResponse {
   /** The table's size on the shard, from a master only. */
   storageBytes?: number | undefined;
 }
+
+function createBaseSealsContinuationsRequest(): SealsContinuationsRequest {
+  return {};
+}
+
+export const SealsContinuationsRequest: MessageFns<SealsContinuationsRequest> = {
+  encode(_: SealsContinuationsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SealsContinuationsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSealsContinuationsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SealsContinuationsRequest>): SealsContinuationsRequest {
+    return SealsContinuationsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SealsContinuationsRequest>): SealsContinuationsRequest {
+    const message = createBaseSealsContinuationsRequest();
+    return message;
+  },
+};
+
+function createBaseSealsContinuationsResponse(): SealsContinuationsResponse {
+  return {};
+}
+
+export const SealsContinuationsResponse: MessageFns<SealsContinuationsResponse> = {
+  encode(_: SealsContinuationsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SealsContinuationsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSealsContinuationsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SealsContinuationsResponse>): SealsContinuationsResponse {
+    return SealsContinuationsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<SealsContinuationsResponse>): SealsContinuationsResponse {
+    const message = createBaseSealsContinuationsResponse();
+    return message;
+  },
+};
 
 function createBaseSubmitOperationRequest(): SubmitOperationRequest {
   return { request: "" };
@@ -2841,10 +2933,24 @@ export const RangeServiceService = {
     responseSerialize: (value: ReadRangeResponse): Buffer => Buffer.from(ReadRangeResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): ReadRangeResponse => ReadRangeResponse.decode(value),
   },
+  /** A node answers if it can seal and open continuations. Those of 0.1.0 do not know the call. */
+  sealsContinuations: {
+    path: "/kvstore.internal.v1.RangeService/SealsContinuations" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SealsContinuationsRequest): Buffer =>
+      Buffer.from(SealsContinuationsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SealsContinuationsRequest => SealsContinuationsRequest.decode(value),
+    responseSerialize: (value: SealsContinuationsResponse): Buffer =>
+      Buffer.from(SealsContinuationsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SealsContinuationsResponse => SealsContinuationsResponse.decode(value),
+  },
 } as const;
 
 export interface RangeServiceServer extends UntypedServiceImplementation {
   readRange: handleUnaryCall<ReadRangeRequest, ReadRangeResponse>;
+  /** A node answers if it can seal and open continuations. Those of 0.1.0 do not know the call. */
+  sealsContinuations: handleUnaryCall<SealsContinuationsRequest, SealsContinuationsResponse>;
 }
 
 export interface RangeServiceClient extends Client {
@@ -2862,6 +2968,22 @@ export interface RangeServiceClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ReadRangeResponse) => void,
+  ): ClientUnaryCall;
+  /** A node answers if it can seal and open continuations. Those of 0.1.0 do not know the call. */
+  sealsContinuations(
+    request: SealsContinuationsRequest,
+    callback: (error: ServiceError | null, response: SealsContinuationsResponse) => void,
+  ): ClientUnaryCall;
+  sealsContinuations(
+    request: SealsContinuationsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SealsContinuationsResponse) => void,
+  ): ClientUnaryCall;
+  sealsContinuations(
+    request: SealsContinuationsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SealsContinuationsResponse) => void,
   ): ClientUnaryCall;
 }
 

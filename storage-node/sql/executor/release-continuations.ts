@@ -1,0 +1,112 @@
+// Only for the rolling upgrade from 0.1.0, whose nodes read and write continuations in the clear and may be sent any
+// page of a query. tables/continuations/key.ts says for how long this form is given out and taken.
+import { KVStoreError } from '../../../model/errors.js';
+import type { SelectPlan } from '../planner/plan.js';
+import { payloadStartAt, recordBytesAt } from '../sorting/records.js';
+import type { Gathering, SortedRow } from './gathering.js';
+import { savedGroup } from './groups.js';
+import { type Keyed, sortKeyOf, type Values } from './ordering.js';
+import type { Run } from './run.js';
+import {
+  badContinuation,
+  MAX_TOKEN_BYTES,
+  type Pending,
+  type Progress,
+  packWithDigest,
+  unpackWithDigest,
+} from './tokens.js';
+
+const MAX_CARRIED_BYTES = 256 * 1024;
+const MAX_VALUES = 250_000;
+
+/**
+ * In the places of `runId` and `page` the release names what it holds. An empty name finds nothing there, and on any page
+ * but 0 it takes carried rows for sorted ones once nothing is pending. It ignores the fields after `restarts`.
+ */
+const FIELDS = [
+  'tableIds',
+  'indexId',
+  'nowMs',
+  'pending',
+  'count',
+  'carried',
+  'lastKey',
+  'runId',
+  'page',
+  'restarts',
+  'holder',
+  'offsets',
+] as const;
+
+/** `request` is all that must be the same on every page. */
+export function packReleaseForm(request: Buffer, progress: Progress): Buffer {
+  const fields = { ...progress, runId: '', page: 0 };
+  const token = packWithDigest(
+    request,
+    FIELDS.map((field) => fields[field]),
+  );
+  if (token.length <= MAX_TOKEN_BYTES) return token;
+  throw new KVStoreError('LIMIT_EXCEEDED', `One group or sort key takes more than ${MAX_TOKEN_BYTES} bytes.`);
+}
+
+const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isListOf = (value: unknown, test: (item: never) => boolean) =>
+  Array.isArray(value) && value.every((item) => test(item as never));
+const isPlace = (place: unknown[]) => Array.isArray(place) && isCount(place[0]) && Buffer.isBuffer(place[1]);
+const isHolder = (holder: unknown) =>
+  Array.isArray(holder) && isCount(holder[0]) && typeof holder[1] === 'string' && Buffer.isBuffer(holder[2]);
+
+export function openReleaseForm(request: Buffer, token: Buffer, partitions: number): Progress {
+  const values = unpackWithDigest(request, token, MAX_VALUES);
+  const progress = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]])) as unknown as Progress;
+  const { tableIds, indexId, nowMs, pending, count, carried = [], lastKey = [], restarts, holder } = progress;
+  const seen = new Set<number>();
+  const isNew = (partition: number) =>
+    isCount(partition) && partition < partitions && seen.size < seen.add(partition).size;
+  const isPending = (entry: Pending) =>
+    Array.isArray(entry) && isListOf(entry[0], isNew) && isListOf(entry[1], isPlace);
+  const sound =
+    typeof tableIds === 'string' &&
+    [indexId, nowMs, count, restarts].every(isCount) &&
+    isListOf(pending, isPending) &&
+    isListOf(carried, Array.isArray) &&
+    isListOf(progress.offsets ?? [], isCount) &&
+    Array.isArray(lastKey) &&
+    (holder === undefined || isHolder(holder));
+  if (!sound) throw badContinuation();
+  return progress;
+}
+
+/** Gives the progress of a sort the mark that its last key stands for. */
+export function markLastKey(plan: SelectPlan, progress: Progress): void {
+  if (progress.lastKey) progress.mark = [Buffer.concat([sortKeyOf(plan, progress.lastKey), Buffer.of(0)])];
+}
+
+/** Gives a new gathering the rows or groups that the continuation carries, and tells whether there were any. */
+export function takeCarried({ progress: { carried, pending } }: Run<SelectPlan>, gathering: Gathering): boolean {
+  // With nothing pending, the release has finished its groups, and it is simpler to read them again.
+  if (!carried || pending.length === 0) return false;
+  gathering.pending = pending;
+  gathering.work(async () => {
+    try {
+      for (const entry of carried)
+        await (gathering.groups ? gathering.groups.merge(entry) : gathering.addRow(entry as unknown as Keyed));
+    } catch (error) {
+      throw error instanceof KVStoreError ? error : badContinuation();
+    }
+  });
+  return true;
+}
+
+/** Puts a small unfinished gathering in the progress, so that a node of the release need not start again. */
+export function carry({ progress }: Run<SelectPlan>, gathering: Gathering): void {
+  const { groups, rows, packer, pending } = gathering;
+  if (gathering.isBusy || gathering.hasSpilled || gathering.memoryBytes > MAX_CARRIED_BYTES || pending.length === 0)
+    return;
+  const carried: Values[] = [...(groups?.table.values() ?? [])].map(savedGroup);
+  for (let { buffered } = rows, at = 0; at < buffered.length; at += recordBytesAt(buffered, at)) {
+    const [columns, key] = packer.unpack<SortedRow>(buffered, payloadStartAt(buffered, at));
+    carried.push([key, columns] as unknown as Values);
+  }
+  Object.assign(progress, { carried, pending });
+}
