@@ -9,6 +9,7 @@ import { temporaryDirectory } from '../engine/testing/test-environment.js';
 import { AccountDraft } from '../security/account-draft.js';
 import { Accounts } from '../security/accounts.js';
 import { findRegion } from '../tables/catalog/regions.js';
+import { keyEntryIn } from '../tables/continuations/key.js';
 import { putRegion } from '../tables/schema/regions.js';
 import { DamagedFile } from './destination/destination.js';
 import { openDestination, openPlace } from './destination/open.js';
@@ -20,6 +21,8 @@ import { BackedCluster, filesWith, ordersIn } from './testing/backed-cluster.js'
 import { verifyBackup } from './verify.js';
 
 const tokenKeyIn = ({ tables }) => new Accounts(tables.catalog.entries).findUser('admin')?.tokenKey;
+
+const sealingKeyIn = ({ tables }) => keyEntryIn(tables.catalog).secret;
 
 /** Gives the administrator a new token key and a region a new password, and returns the two. */
 async function changeSecrets({ cluster }, password) {
@@ -42,6 +45,7 @@ function keyFileOf(contents) {
 test('no secret of any age is in a backup or its archive, and the restored store makes token keys of its own', async () => {
   const store = await BackedCluster.start();
   const secrets = await changeSecrets(store, 'first "quoted" \\ pässword');
+  secrets.push(sealingKeyIn(store.cluster));
   // Enough for the cleaner to copy the catalog's records forward.
   const book = store.startWriters();
   await book.advance(400);
@@ -64,6 +68,8 @@ test('no secret of any age is in a backup or its archive, and the restored store
     await until(() => tokenKeyIn(cluster.nodes[1]));
     expect(tokenKeyIn(cluster.nodes[1])).toBe(tokenKeyIn(cluster));
     expect(secrets).not.toContain(tokenKeyIn(cluster));
+    await until(() => sealingKeyIn(cluster.nodes[1]));
+    expect(secrets).not.toContain(sealingKeyIn(cluster.nodes[1]));
     expect(findRegion(cluster.tables.catalog, 'far').connection).not.toHaveProperty('password');
     for (const { replica } of cluster.nodes) expect((await replica.data.store.verify()).problems).toEqual([]);
   });

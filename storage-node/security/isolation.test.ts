@@ -41,9 +41,9 @@ async function through(shard, user) {
   const connection = new Connection(address, { clock, headers: {}, patience: 100, onClose() {} });
   onTestFinished(() => connection.close('the test is over'));
   let token = '';
-  const send = async ($case, value) => {
+  const send = async ($case, value, timeoutMs = PATIENT_MS) => {
     const { request } = Call.fromPartial({ request: { $case, value } });
-    return (await connection.call(request, { deadlineMs: clock.monotonicMs() + PATIENT_MS, token })).result.value;
+    return (await connection.call(request, { deadlineMs: clock.monotonicMs() + timeoutMs, token })).result.value;
   };
   ({ token } = await send('login', { user, password: PASSWORD }));
   const query = async (value, requestId?) => {
@@ -236,6 +236,51 @@ test.each([
   store.cutApart();
   await submitted;
   expect(JSON.stringify((await admin.query(read))[0])).toBe(before);
+});
+
+describe('a sort that a node holds', () => {
+  const source = { $case: 'statement', value: 'SELECT id FROM tallies ORDER BY id + 1' };
+  const pageOf = ({ send }, continuation?) => send('query', { source, limit: 2, continuation });
+
+  test("and a scan's continuation are of no use to another user who may read the table", async () => {
+    const ada = await through(1, 'ada');
+    const { continuation } = await pageOf(ada);
+    const scanned = await ada.send('scan', { table: 'tallies', limit: 2 });
+    const codesFor = async (user, shard) => {
+      const caller = await through(shard, user);
+      const scan = await caller.send('scan', { table: 'tallies', continuation: scanned.continuation });
+      return [(await pageOf(caller, continuation)).code, scan.code];
+    };
+    for (const shard of [1, 2]) {
+      expect(await codesFor('bo', shard)).toEqual(['INVALID_ARGUMENT', 'CONTINUATION_EXPIRED']);
+      expect(await codesFor('ada', shard)).toEqual([undefined, undefined]);
+    }
+  });
+
+  test('is not served to a dropped user through a node that has not heard of the drop', async () => {
+    await addUser('gone', 'readonly');
+    const [unaware, holder] = [await through(2, 'gone'), await through(1, 'gone')];
+    const { continuation } = await pageOf(holder);
+    expect(await pageOf(unaware, continuation)).toMatchObject({ readBytes: 0, rows: { length: 2 } });
+    store.cutApart(0, 2);
+    onTestFinished(() => store.cutApart());
+    const submitted = (await through(0, 'admin')).send('submit', { statement: 'DROP USER gone' });
+    await until(async () => (await pageOf(holder, continuation)).code === 'UNAUTHENTICATED');
+    expect(await unaware.send('getTopology', {})).not.toHaveProperty('code');
+    expect((await pageOf(unaware, continuation)).code).toBe('UNAUTHENTICATED');
+    store.cutApart();
+    await submitted;
+  });
+
+  test('is not served while the node cannot make sure of the accounts', async () => {
+    const holder = await through(1, 'ada');
+    const { continuation } = await pageOf(holder);
+    const reinstate = await store.depose(1);
+    const cutOff = await holder.send('query', { source, limit: 2, continuation }, 300).catch((error) => error);
+    await reinstate();
+    expect(['CONSISTENCY_NOT_MET', 'TIMEOUT']).toContain(cutOff.code);
+    expect(await pageOf(holder, continuation)).toMatchObject({ readBytes: 0, rows: { length: 2 } });
+  });
 });
 
 test('a REVOKE that finds the right gone is still an operation, which waits for every shard', async () => {

@@ -49,13 +49,16 @@ async function nextPage(
 ): Promise<QueryPage> {
   await gathering.advance(run);
   if (!gathering.start) {
-    if (run.inReleaseForm) carry(run, gathering);
+    if (run.inReleaseForm) carry(run, gathering, isResumed);
     return run.page(false);
   }
   if (isResumed) await run.confirmUser();
   await window.open();
   const { progress, pacer } = run;
-  const merge = await gathering.rows.read(progress.offsets ?? gathering.start, run.context.deadlineMs);
+  // A node of the release may have returned rows since the gathering began.
+  const offsets =
+    progress.offsets ?? (progress.mark?.length === 1 ? await gathering.seek(progress.mark[0]) : gathering.start);
+  const merge = await gathering.rows.read(offsets, run.context.deadlineMs);
   try {
     for (let record = merge.current; record; record = merge.current) {
       const [columns, key] = gathering.packer.unpack<SortedRow>(record.block, record.payloadStart);

@@ -127,6 +127,11 @@ export class Gathering implements Holdable {
     return this.#wants(bytes) ? this.rows.add(bytes, this.#payloadOf(key, columns)) : undefined;
   }
 
+  /** The offsets of the first sorted row whose key is no less. */
+  seek(firstKey: Buffer): Promise<number[]> {
+    return this.rows.each(({ key }) => key.compare(firstKey) < 0);
+  }
+
   shed(): void {
     this.work(async () => {
       if (!this.start) await this.groups?.shed();
@@ -180,7 +185,7 @@ export class Gathering implements Holdable {
     if (distinct) await this.#keepFirstOfEach(distinct);
     await this.rows.finish();
     const firstKey = this.#filter?.firstKey;
-    this.start = firstKey ? await this.rows.each(({ key }) => key.compare(firstKey) < 0) : [];
+    this.start = firstKey ? await this.seek(firstKey) : [];
   }
 
   async #keepFirstOfEach(distinct: Sorter): Promise<void> {

@@ -20,8 +20,8 @@ const MAX_CARRIED_BYTES = 256 * 1024;
 const MAX_VALUES = 250_000;
 
 /**
- * In the places of `runId` and `page` the release names what it holds. An empty name finds nothing there, and on any page
- * but 0 it takes carried rows for sorted ones once nothing is pending. It ignores the fields after `restarts`.
+ * The release passes `runId` on unchanged, so the holder goes there. On any `page` but 0 it may take carried rows for
+ * sorted ones. It drops the offsets, which its own pages would have outdated.
  */
 const FIELDS = [
   'tableIds',
@@ -34,13 +34,13 @@ const FIELDS = [
   'runId',
   'page',
   'restarts',
-  'holder',
   'offsets',
 ] as const;
 
 /** `request` is all that must be the same on every page. */
 export function packReleaseForm(request: Buffer, progress: Progress): Buffer {
-  const fields = { ...progress, runId: '', page: 0 };
+  const [shard, node, name] = progress.holder ?? [];
+  const fields = { ...progress, runId: name ? `${shard}/${name.toString('hex')}/${node}` : '', page: 0 };
   const token = packWithDigest(
     request,
     FIELDS.map((field) => fields[field]),
@@ -53,13 +53,11 @@ const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as num
 const isListOf = (value: unknown, test: (item: never) => boolean) =>
   Array.isArray(value) && value.every((item) => test(item as never));
 const isPlace = (place: unknown[]) => Array.isArray(place) && isCount(place[0]) && Buffer.isBuffer(place[1]);
-const isHolder = (holder: unknown) =>
-  Array.isArray(holder) && isCount(holder[0]) && typeof holder[1] === 'string' && Buffer.isBuffer(holder[2]);
 
 export function openReleaseForm(request: Buffer, token: Buffer, partitions: number): Progress {
   const values = unpackWithDigest(request, token, MAX_VALUES);
   const progress = Object.fromEntries(FIELDS.map((field, i) => [field, values[i]])) as unknown as Progress;
-  const { tableIds, indexId, nowMs, pending, count, carried = [], lastKey = [], restarts, holder } = progress;
+  const { tableIds, indexId, nowMs, pending, count, carried = [], lastKey = [], restarts } = progress;
   const seen = new Set<number>();
   const isNew = (partition: number) =>
     isCount(partition) && partition < partitions && seen.size < seen.add(partition).size;
@@ -71,10 +69,20 @@ export function openReleaseForm(request: Buffer, token: Buffer, partitions: numb
     isListOf(pending, isPending) &&
     isListOf(carried, Array.isArray) &&
     isListOf(progress.offsets ?? [], isCount) &&
-    Array.isArray(lastKey) &&
-    (holder === undefined || isHolder(holder));
+    Array.isArray(lastKey);
   if (!sound) throw badContinuation();
-  return progress;
+  const runId = values[FIELDS.indexOf('runId')];
+  const [, shard, name, node] = (typeof runId === 'string' && /^(\d+)\/([\da-f]+)\/(.+)$/.exec(runId)) || [];
+  return { ...progress, holder: name && node ? [Number(shard), node, Buffer.from(name, 'hex')] : undefined };
+}
+
+/** For taking in what a continuation carries, which in this form anyone can have made up. */
+export function orBadContinuation<T>(take: () => T): T {
+  try {
+    return take();
+  } catch (error) {
+    throw error instanceof KVStoreError ? error : badContinuation();
+  }
 }
 
 /** Gives the progress of a sort the mark that its last key stands for. */
@@ -88,18 +96,20 @@ export function takeCarried({ progress: { carried, pending } }: Run<SelectPlan>,
   if (!carried || pending.length === 0) return false;
   gathering.pending = pending;
   gathering.work(async () => {
-    try {
-      for (const entry of carried)
-        await (gathering.groups ? gathering.groups.merge(entry) : gathering.addRow(entry as unknown as Keyed));
-    } catch (error) {
-      throw error instanceof KVStoreError ? error : badContinuation();
-    }
+    for (const entry of carried)
+      await orBadContinuation(() =>
+        gathering.groups ? gathering.groups.merge(entry) : gathering.addRow(entry as unknown as Keyed),
+      );
   });
   return true;
 }
 
-/** Puts a small unfinished gathering in the progress, so that a node of the release need not start again. */
-export function carry({ progress }: Run<SelectPlan>, gathering: Gathering): void {
+/**
+ * Puts a small unfinished gathering in the progress, so that a node of the release need not start again. With a large one
+ * it must, which does not count as long as this one goes on.
+ */
+export function carry({ progress }: Run<SelectPlan>, gathering: Gathering, isResumed: boolean): void {
+  if (isResumed) progress.restarts = 0;
   const { groups, rows, packer, pending } = gathering;
   if (gathering.isBusy || gathering.hasSpilled || gathering.memoryBytes > MAX_CARRIED_BYTES || pending.length === 0)
     return;

@@ -7,6 +7,7 @@ import type { Holdable } from './held-results.js';
 import type { Values } from './ordering.js';
 import { pack } from './packing.js';
 import { GroupMemory } from './query-memory.js';
+import { orBadContinuation } from './release-continuations.js';
 import { ResultWindow } from './result-window.js';
 import type { Run } from './run.js';
 import { ShardStreams } from './shard-streams.js';
@@ -45,7 +46,7 @@ export async function runStreamingSelect(run: Run<SelectPlan>): Promise<QueryPag
   if (resumed) node.held.drop(run.heldId);
   else {
     if (progress.holder) run.countRestart();
-    for (const saved of progress.carried ?? []) open?.merge(saved);
+    for (const saved of progress.carried ?? []) orBadContinuation(() => open?.merge(saved));
   }
   progress.holder = undefined;
   const streams = new ShardStreams(run, resumed?.pending ?? progress.pending);
