@@ -42,7 +42,7 @@ export interface QueryOptions extends ReadOptions, WriteOptions, PageOptions {
   /** The most that one page may read and write. */
   readonly maxReadKB?: number | undefined;
   readonly maxWriteKB?: number | undefined;
-  /** For sorting, grouping and dropping duplicates. */
+  /** What sorting, grouping and dropping duplicates keep in memory before they spill to disk. */
   readonly maxMemoryBytes?: number | undefined;
   /** For arithmetic on NUMBER values. The client's by default. */
   readonly mathContext?: MathContext | undefined;

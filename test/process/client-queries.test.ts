@@ -103,8 +103,15 @@ describe('queries', () => {
   });
 
   test('memory, math context and options out of range', async () => {
-    const sorted = client.query('SELECT * FROM foo ORDER BY name', { maxMemoryBytes: 1000 });
-    expect(await failure(sorted)).toMatchObject({ code: 'LIMIT_EXCEEDED' });
+    const sort = (options) => client.query('SELECT * FROM foo ORDER BY name', options);
+    expect(await sort({ maxMemoryBytes: 1000 })).toEqual(await sort({}));
+    const collect = (options) =>
+      client.query('SELECT array_collect(?) FROM foo', { variables: ['x'.repeat(70_000)], ...options });
+    expect(await collect({})).toHaveLength(1);
+    expect(await failure(collect({ maxMemoryBytes: 1000 }))).toMatchObject({
+      code: 'LIMIT_EXCEEDED',
+      limit: 'GROUP_SIZE',
+    });
     const third = (mathContext) => client.query('SELECT n / 3 AS q FROM foo WHERE id = 2', { mathContext, json: true });
     expect(await third({ precision: 3 })).toEqual(['{"q":0.667}']);
     expect(await third({ precision: 3, rounding: 'DOWN' })).toEqual(['{"q":0.666}']);

@@ -74,7 +74,7 @@ export interface QueryRequest {
   /** The most that one page may read and write. */
   maxReadKb: number;
   maxWriteKb: number;
-  /** The most memory for sorting, grouping and dropping duplicates. */
+  /** The most memory for sorting, grouping and dropping duplicates. Past it they spill to disk. */
   maxMemoryBytes: number;
   mathContext:
     | MathContext
