@@ -1,7 +1,7 @@
 // Turns a number into one of another kind, if that loses nothing.
 import { Decimal, parseDecimal } from './decimal.js';
 import type { Dialect } from './dialect.js';
-import { exactLong, fitsInteger, MAX_LONG, parseNumeric, toDecimal, toDouble } from './numeric.js';
+import { exactLong, fitsInteger, MAX_LONG, parseNumeric, toDouble, writtenDecimal } from './numeric.js';
 import type { NumericKind } from './type.js';
 import { Double, Float, type Numeric } from './value.js';
 
@@ -19,7 +19,8 @@ export function convertNumber(value: Numeric, kind: NumericKind, { roundsValues 
   if (kind === 'INTEGER' && typeof value === 'number') return value;
   if (kind === 'FLOAT' || kind === 'DOUBLE') return toReal(value, kind, roundsValues);
   if (kind === 'NUMBER') {
-    const decimal = toDecimal(value);
+    // Stored primary keys have the digits that their doubles were written with.
+    const decimal = writtenDecimal(value);
     if (!decimal.isFinite() || (!roundsValues && isBlurred(value))) return undefined;
     return decimal.isZero() ? decimal.abs() : decimal;
   }
@@ -43,9 +44,9 @@ function toReal(value: Numeric, kind: 'FLOAT' | 'DOUBLE', rounds: boolean): Nume
   const result = kind === 'FLOAT' ? new Float(real) : new Double(real);
   const isExact = typeof value === 'bigint' ? BigInt(result.value) === value : Object.is(result.value, real);
   if (isExact && !(value instanceof Decimal)) return result;
-  if (!Number.isFinite(result.value) || (result.value === 0 && !toDecimal(value).isZero())) return undefined;
+  if (!Number.isFinite(result.value) || (result.value === 0 && !writtenDecimal(value).isZero())) return undefined;
   if (rounds) return kind === 'DOUBLE' && typeof value === 'bigint' ? undefined : result;
   // It must read back the same, to as many digits as were given: 19.99 is a FLOAT, and 16777217 is not.
-  const given = toDecimal(value);
+  const given = writtenDecimal(value);
   return given.eq(result.value.toPrecision(Math.min(given.sd(), MAX_COMPARED_DIGITS))) ? result : undefined;
 }

@@ -21,7 +21,8 @@ function compare(a, b) {
   if (a instanceof Timestamp) return sign(a.seconds, b.seconds) || sign(a.nanos, b.nanos);
   if (a instanceof EnumValue) return sign(a.ordinal, b.ordinal);
   if (!isNumeric(a)) return sign(a, b);
-  const [x, y] = [a, b].map((number) => new Decimal(String(number.value ?? number)));
+  const digitsOf = (real) => (Number.isInteger(real) && real >= -(2 ** 63) && real < 2 ** 63 ? BigInt(real) : real);
+  const [x, y] = [a, b].map((number) => new Decimal(String(digitsOf(number.value ?? number))));
   return x.isNaN() || y.isNaN() ? sign(x.isNaN(), y.isNaN()) : x.cmp(y);
 }
 

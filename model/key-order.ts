@@ -5,7 +5,7 @@ import { Decimal } from './decimal.js';
 import { KVStoreError } from './errors.js';
 import { excerpt } from './json.js';
 import type { KeyPath } from './key-path.js';
-import { parseNumeric, toDecimal, toDouble } from './numeric.js';
+import { orderedDecimal, parseNumeric, toDouble } from './numeric.js';
 import { Timestamp } from './timestamp.js';
 import { formatType, type Type } from './type.js';
 import { Double, EnumValue, Float, isNumeric, JSON_NULL, type Value } from './value.js';
@@ -97,7 +97,7 @@ function writeComponent(type: Type, value: Value | undefined): void {
   if (kind === 'INTEGER' || kind === 'LONG') {
     if (typeof value === 'number' || typeof value === 'bigint') return writeWhole(value);
   } else if (isNumeric(value)) {
-    return kind === 'FLOAT' || kind === 'DOUBLE' ? writeReal(toDouble(value)) : writeDecimal(toDecimal(value));
+    return kind === 'FLOAT' || kind === 'DOUBLE' ? writeReal(toDouble(value)) : writeDecimal(orderedDecimal(value));
   } else if (value instanceof Timestamp) {
     writer.byte(TAG.timestamp);
     writer.unsigned(value.seconds + SECONDS_BIAS, 5);
@@ -229,7 +229,9 @@ function readDecimal(reader: ByteReader, tag: number, type: Type): Value {
       digits += String(pair - 1).padStart(2, '0');
     value = new Decimal(`${mask ? '-' : ''}0.${digits}e${exponent + 1}`);
   }
-  return type.kind === 'NUMBER' ? value : (parseNumeric(value.toString()) ?? value);
+  const narrower = type.kind === 'NUMBER' ? undefined : parseNumeric(value.toString());
+  // The least double is written 4.9E-324, and lies at 5E-324.
+  return narrower === undefined || Math.abs(toDouble(narrower)) === Number.MIN_VALUE ? value : narrower;
 }
 
 function readText(reader: ByteReader): string {

@@ -21,11 +21,24 @@ export function toDouble(value: Numeric): number {
   return value instanceof Decimal ? value.toNumber() : value.value;
 }
 
-/** A FLOAT or DOUBLE becomes the shortest decimal that identifies it. The result may be NaN or infinite. */
-export function toDecimal(value: Numeric): Decimal {
+/** The digits that the number is written with: for a FLOAT or DOUBLE, the fewest that identify it. */
+export const writtenDecimal = (value: Numeric): Decimal =>
+  value instanceof Decimal ? value : new Decimal(formatNumeric(value));
+
+/**
+ * Where a number lies in the one order that comparisons, groups and keys share. A whole FLOAT or DOUBLE in the range
+ * of LONG lies at its exact value, and any other at the shortest decimal that identifies it as a double. Both round to
+ * that double, so doubles keep their order. The result may be NaN or infinite.
+ */
+export function orderedDecimal(value: Numeric): Decimal {
   if (value instanceof Decimal) return value;
-  if (typeof value === 'bigint') return new Decimal(value.toString());
-  return new Decimal(formatNumeric(value));
+  return new Decimal(String(exactLong(value) ?? toDouble(value)));
+}
+
+/** For arithmetic and CAST: as it is written, unless it is a DOUBLE that equals a LONG. It may be NaN or infinite. */
+export function toDecimal(value: Numeric): Decimal {
+  const isLarge = value instanceof Double && Math.abs(value.value) > Number.MAX_SAFE_INTEGER;
+  return isLarge ? orderedDecimal(value) : writtenDecimal(value);
 }
 
 /** The value as a LONG, or undefined if it has a fraction or is out of range. */

@@ -14,7 +14,7 @@ import { runStreamingSelect } from './executor/streaming-select.js';
 import { packPrepared, sourceOf } from './executor/tokens.js';
 import { runDelete, runInsert, runUpdate } from './executor/writes.js';
 import { explain } from './planner/explain.js';
-import { canSplit, type Plan } from './planner/plan.js';
+import { canSplit, detourOf, type Plan } from './planner/plan.js';
 import { PlanCache } from './planner/plan-cache.js';
 import { describeResult } from './planner/result-type.js';
 import type { Query, QueryContext, QueryPage, Sql, StatementSource } from './sql.js';
@@ -46,11 +46,23 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
     return plan.kind === 'UPDATE' ? runUpdate(start(plan)) : runInsert(start(plan));
   }
 
+  /** A statement that has only begun goes round an index that some shard cannot serve. */
+  async function runOrDetour(plan: Plan, query: Query, request: QueryContext): Promise<QueryPage> {
+    try {
+      return await runPage(plan, query, request);
+    } catch (error) {
+      const isRefused = error instanceof KVStoreError && error.code === 'CONTINUATION_EXPIRED';
+      const detour = isRefused && !query.continuation ? detourOf(plan) : undefined;
+      if (detour === undefined) throw error;
+      return runPage(node.plans.get(plan.source, tables.catalog, detour), query, request);
+    }
+  }
+
   async function execute(query: Query, request: QueryContext): Promise<QueryPage> {
     const source = { ...sourceOf(query.source), dialect: query.dialect };
     for (;;) {
       try {
-        return await runPage(await planOf(source, request.deadlineMs), query, request);
+        return await runOrDetour(await planOf(source, request.deadlineMs), query, request);
       } catch (error) {
         await waitOut(error, 'STALE_CATALOG', node, request.deadlineMs);
         await tables.syncCatalog(request.deadlineMs);

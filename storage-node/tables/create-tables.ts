@@ -15,6 +15,7 @@ import { type Amend, catalogHandlers, editCatalog } from './coordinator/catalog-
 import { Coordinator } from './coordinator/coordinator.js';
 import { layoutHandlers } from './coordinator/layout-service.js';
 import { operationOf } from './coordinator/operation-record.js';
+import { Rebuilder } from './indexes/rebuilder.js';
 import type { DdlParser } from './interfaces/ddl.js';
 import type { IndexCompiler } from './interfaces/index-compiler.js';
 import { LogReaders } from './log-readers.js';
@@ -60,6 +61,7 @@ export function createTables(
     warmer: new Warmer(services.shard),
   };
   const coordinator = new Coordinator(context);
+  const rebuilder = new Rebuilder(context);
   const puller = new PartitionPuller(context);
   const syncCatalog = (deadlineMs: number) =>
     andThen(states.sync(deadlineMs), (state) => {
@@ -110,6 +112,7 @@ export function createTables(
 
     async close() {
       coordinator.close();
+      rebuilder.close();
       usage.close();
       peers.close();
       states.close();

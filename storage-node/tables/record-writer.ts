@@ -3,6 +3,7 @@ import { KVStoreError } from '../../model/errors.js';
 import { checkLimit, LIMITS } from '../../model/limits.js';
 import type { ShardTransaction } from '../replication/shard.js';
 import type { Index } from './catalog/table.js';
+import { removeStamp } from './indexes/stamp.js';
 import { NO_BYTES, RAW_KEYS } from './stored/databases.js';
 import type { StoredRecord } from './stored/stored-record.js';
 import type { StoredRow } from './stored/stored-row.js';
@@ -10,6 +11,7 @@ import type { StoredRow } from './stored/stored-row.js';
 /** What the log adds to each record, roughly. */
 const OVERHEAD_BYTES = 16;
 const NO_KEYS: readonly Buffer[] = [];
+const UNSUITED: readonly Buffer[] = [];
 
 export class RecordWriter {
   writtenBytes = 0;
@@ -32,9 +34,16 @@ export class RecordWriter {
     this.put(row.table.database, row.key, row.bytes, row.expiresAtMs);
   }
 
-  /** A moved row cannot be refused. If it does not suit an index, that index's build fails on the shard it came from. */
+  /**
+   * A moved row cannot be refused. If it does not suit a new index, the build fails on the shard it came from. If it
+   * suits an index only under other rules, that index goes out of use here.
+   */
   putMovedRow(row: StoredRow, previous: StoredRow | undefined): void {
-    for (const index of row.table.indexes) this.#reindex(index, previous, row, keysOrNone(index, row));
+    for (const index of row.table.indexes) {
+      const keys = keysOrNone(index, row);
+      if (keys === UNSUITED && index.compiled.rules) removeStamp(this.#transaction, index);
+      this.#reindex(index, previous, row, keys);
+    }
     this.put(row.table.database, row.key, row.bytes, row.expiresAtMs);
   }
 
@@ -85,12 +94,12 @@ const sizeOf = (keys: readonly Buffer[]) => keys.reduce((sum, key) => sum + key.
 const checkIndexBytes = (bytes: number) =>
   checkLimit(bytes, LIMITS.indexBytesPerRow, 'The row', 'bytes of index entries');
 
-/** A row from before the index was created may not suit it, and then has no entries. */
+/** A row from before the index was created, or its rules changed, may not suit it, and then has no entries. */
 export function keysOrNone(index: Index, row: StoredRow): readonly Buffer[] {
   try {
     return index.keysOf(row);
   } catch (error) {
-    if (error instanceof KVStoreError) return NO_KEYS;
+    if (error instanceof KVStoreError) return UNSUITED;
     throw error;
   }
 }

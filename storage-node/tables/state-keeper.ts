@@ -8,6 +8,7 @@ import type { StoreReader } from '../engine/replicated-store.js';
 import type { Shard, ShardTransaction, WriteOptions } from '../replication/shard.js';
 import type { ServiceContext } from '../service-context.js';
 import { Catalog, changesBetween } from './catalog/catalog.js';
+import { putStamp, removeStamp } from './indexes/stamp.js';
 import type { IndexCompiler } from './interfaces/index-compiler.js';
 import { ShardState } from './shard-state.js';
 import { buildKey, CATALOG, indexDatabase, PROGRESS, sequenceKey } from './stored/databases.js';
@@ -83,6 +84,7 @@ export class StateKeeper {
   /** Within `write`: puts the shard in a new state, and removes the data of whatever the catalog has dropped. */
   change(transaction: ShardTransaction, from: ShardState, catalog: Catalog, handedOver = from.handedOver): void {
     removeDropped(transaction, from.catalog, catalog);
+    stampCreated(transaction, from.catalog, catalog, this.#shard.masterEpoch ?? 0);
     for (const [key, text] of changesBetween(from.catalog.entries, catalog.entries)) {
       if (text === undefined) transaction.delete(CATALOG, Buffer.from(key));
       else transaction.put(CATALOG, Buffer.from(key), packText(text));
@@ -162,6 +164,17 @@ function readAll(reader: StoreReader): Awaitable<Map<string, Buffer | undefined>
   );
 }
 
+/** An index that arrives ready, on a shard that may have rows for it, has missed its build here and gets no stamp. */
+function stampCreated(transaction: ShardTransaction, before: Catalog, after: Catalog, epoch: number): void {
+  for (const table of after.tables) {
+    const earlier = before.byId(table.id);
+    for (const index of earlier === table ? [] : table.indexes) {
+      const isCreated = !earlier || (!earlier.indexWithId(index.schema.id) && !index.schema.ready);
+      if (isCreated && index.compiled.rules) putStamp(transaction, index, epoch);
+    }
+  }
+}
+
 function removeDropped(transaction: ShardTransaction, before: Catalog, after: Catalog): void {
   const dropped = before.tables.filter(({ id }) => !after.byId(id)).map(({ id, fullName }) => [id, fullName]);
   if (dropped.length > 0) noteGroup(transaction, { droppedNames: Object.fromEntries(dropped) });
@@ -175,6 +188,7 @@ function removeDropped(transaction: ShardTransaction, before: Catalog, after: Ca
       if (!keptIndex) transaction.removeDatabase(indexDatabase(id));
       if (!ready && keptIndex?.ready !== false) transaction.delete(PROGRESS, buildKey(id));
     }
+    for (const index of table.indexes) if (!kept?.indexWithId(index.schema.id)) removeStamp(transaction, index);
     const sequenceId = table.schema.identity?.sequenceId;
     if (sequenceId !== undefined && sequenceId !== kept?.schema.identity?.sequenceId) {
       transaction.delete(PROGRESS, sequenceKey(sequenceId));

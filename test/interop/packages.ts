@@ -26,6 +26,14 @@ export async function installPython(name: string, packages: readonly string[]): 
   return pythonIn(environment);
 }
 
+/** Gives the executable. */
+export async function installNode(version: string): Promise<string> {
+  const name = `node-${process.platform}-${process.arch}`;
+  const install = (directory: string) =>
+    run(['npm', 'install', '--prefix', directory, '--ignore-scripts', '--no-audit', '--no-fund', `${name}@${version}`]);
+  return join(await installed(`node-${version}`, install), 'node_modules', name, 'bin', 'node');
+}
+
 /** Gives the class path. */
 export async function installJars(name: string, pom: string): Promise<string> {
   const copy = (directory: string) =>

@@ -19,6 +19,8 @@ export interface StoreShape {
   readonly replicas?: number;
   /** More arguments for `kvstore up`. */
   readonly args?: readonly string[];
+  /** The Node.js that runs it and its members, if not this one. */
+  readonly node?: string;
 }
 
 export interface Finished {
@@ -28,8 +30,11 @@ export interface Finished {
 }
 
 /** Runs the command line. `finished` never rejects. */
-export function spawnKvstore(args: readonly string[], options: { input?: string | Buffer; env?: object } = {}) {
-  const child = spawn(process.execPath, [MAIN, ...args], { env: { ...process.env, ...options.env } });
+export function spawnKvstore(
+  args: readonly string[],
+  options: { input?: string | Buffer; env?: object; node?: string } = {},
+) {
+  const child = spawn(options.node ?? process.execPath, [MAIN, ...args], { env: { ...process.env, ...options.env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
@@ -68,9 +73,11 @@ export class TestStore {
   }
 
   /** Resolves at the `ready` line. On a directory that has been used, counts that are left out stay as they were. */
-  async start({ shards, replicas, args = [] }: StoreShape = {}): Promise<void> {
+  async start({ shards, replicas, args = [], node }: StoreShape = {}): Promise<void> {
     const counts = [...(shards ? ['--shards', `${shards}`] : []), ...(replicas ? ['--replicas', `${replicas}`] : [])];
-    const up = spawnKvstore(['up', '--port', '0', '--data', join(this.directory, 'data'), ...counts, ...args]);
+    const up = spawnKvstore(['up', '--port', '0', '--data', join(this.directory, 'data'), ...counts, ...args], {
+      node,
+    });
     this.#up = up;
     const kill = () => up.child.kill();
     process.once('exit', kill);

@@ -20,6 +20,8 @@ import { createTables } from '../../storage-node/tables/create-tables.js';
 import type { Tables } from '../../storage-node/tables/tables.js';
 import { budgetsOn } from './budgets.js';
 
+export { compileIndex };
+
 /** Only ends a request that hangs. */
 export const deadline = () => systemClock.monotonicMs() + 60_000;
 export const reading = () => ({ consistency: ABSOLUTE, deadlineMs: deadline() });
@@ -56,6 +58,9 @@ class TableNode {
   address = '';
   /** What the operator would say of an accepted loss. */
   lossEpoch = 0;
+  /** Takes effect at the next start, as another Node.js would. */
+  compileIndex = compileIndex;
+  metrics!: Registry;
   #server: Server | undefined;
   #detach: (() => void) | undefined;
 
@@ -68,8 +73,9 @@ class TableNode {
 
   async start(): Promise<void> {
     const { self, shard, clock } = this.replica;
-    const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: new Registry() };
-    const dependencies = { compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
+    this.metrics = new Registry();
+    const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: this.metrics };
+    const dependencies = { compileIndex: this.compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
     const context = {
       self,
       shard,

@@ -2,6 +2,7 @@
 // that could never work. It runs before any row is read, so an empty table gives the same errors as a full one.
 import { coerce, toJsonValue, toTimestamp } from '../../../model/coerce.js';
 import { convertNumber, parseNumberFor } from '../../../model/convert-number.js';
+import { Decimal } from '../../../model/decimal.js';
 import { OWN_DIALECT, ROUNDING } from '../../../model/dialect.js';
 import { excerpt } from '../../../model/json.js';
 import { parseNumeric, toDouble } from '../../../model/numeric.js';
@@ -78,7 +79,14 @@ export function withComparedOperands(expression: BoundOf<'compare'>, scope: Scop
   return { ...expression, args };
 }
 
-/** As Oracle does, rounds a double to the FLOAT that it is compared with, and text to the digits of a TIMESTAMP. */
+/** Makes a number the FLOAT or NUMBER that a put would store for it, so that it finds its row. */
+function asStored(value: Value, kind: 'FLOAT' | 'NUMBER'): Value {
+  if (kind === 'NUMBER') return isNumeric(value) ? (convertNumber(value, kind, ROUNDING) ?? value) : value;
+  if (value instanceof Decimal) return convertNumber(value, kind, OWN_DIALECT) ?? value;
+  return value instanceof Double && Number.isFinite(Math.fround(value.value)) ? new Float(value.value) : value;
+}
+
+/** As Oracle does, rounds a number to the FLOAT or NUMBER that it is compared with, and text to a TIMESTAMP's digits. */
 export function withRoundedOperands(expression: Bound, scope: Scope): Bound {
   const { args } = expression;
   const isComparison = expression.kind === 'compare' || expression.kind === 'in';
@@ -92,9 +100,10 @@ export function withRoundedOperands(expression: Bound, scope: Scope): Bound {
         (typeof value === 'string' && readTime(value)?.withPrecision(type.precision)) || value;
       return converted(arg, arg.type, scope, round);
     }
-    const round = (value: Value) =>
-      value instanceof Double && Number.isFinite(Math.fround(value.value)) ? new Float(value.value) : value;
-    return type.kind === 'FLOAT' ? converted(arg, arg.type, scope, round) : arg;
+    const { kind } = type;
+    return kind === 'FLOAT' || kind === 'NUMBER'
+      ? converted(arg, arg.type, scope, (value) => asStored(value, kind))
+      : arg;
   });
   return { ...expression, args: rounded };
 }

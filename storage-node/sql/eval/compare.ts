@@ -1,6 +1,6 @@
 // The comparison operators, and the total order that sorting, grouping and indexes share.
 import { Decimal } from '../../../model/decimal.js';
-import { exactLong, toDecimal } from '../../../model/numeric.js';
+import { exactLong, orderedDecimal } from '../../../model/numeric.js';
 import { parseInstant, parseTimestamp, Timestamp } from '../../../model/timestamp.js';
 import {
   EnumValue,
@@ -21,10 +21,10 @@ const order = <T>(a: T, b: T) => (a < b ? -1 : a > b ? 1 : 0);
 /** The instant that stored text stands for, in a form that either dialect writes. */
 export const readTime = (text: string): Timestamp | undefined => parseTimestamp(text) ?? parseInstant(text);
 
-/** By exact value. NaN equals itself, and is above everything else. */
+/** In the order of `orderedDecimal`. NaN equals itself, and is above everything else. */
 export function compareNumbers(a: Numeric, b: Numeric): number {
   if (a instanceof Decimal || b instanceof Decimal) {
-    const [x, y] = [toDecimal(a), toDecimal(b)];
+    const [x, y] = [orderedDecimal(a), orderedDecimal(b)];
     return x.isNaN() || y.isNaN() ? order(x.isNaN(), y.isNaN()) : x.cmp(y);
   }
   const x = typeof a === 'object' ? a.value : a;

@@ -23,7 +23,7 @@ export function assigned(value: Value, type: Type, dialect: Dialect, name = 'The
 function narrowed(value: Numeric, type: Type, name: string, dialect: Dialect): Value {
   const isLost =
     type.kind === 'FLOAT' || (type.kind === 'DOUBLE' && value instanceof Decimal) || Number.isNaN(toDouble(value));
-  if (isLost) return coerce(value, type, name, dialect);
+  if (isLost || type.kind === 'NUMBER') return coerce(value, type, name, dialect);
   const result = cast(value, type, dialect) as Numeric;
   const mayWrap =
     (typeof value === 'bigint' || value instanceof Decimal) && (type.kind === 'INTEGER' || type.kind === 'LONG');

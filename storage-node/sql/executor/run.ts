@@ -98,6 +98,7 @@ export class Run<P extends Plan = Plan> {
       ownDialect: dialect.name === 'kvstore',
       nowMs,
       indexId,
+      mayReplan: !earlier,
     };
     this.maxRows = Math.min(query.limit || DEFAULT_PAGE_ROWS, LIMITS.pageRecords);
     this.progress = earlier ?? { tableIds, indexId, nowMs, count: 0, restarts: 0, pending: this.everything() };

@@ -6,6 +6,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
 import type { Execution, Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Table } from '../../tables/catalog/table.js';
+import { IndexOutOfUse } from '../../tables/indexes/stamp.js';
 import type { RowTransaction } from '../../tables/interfaces/local.js';
 import type { PeerHandlers } from '../../tables/peers/peers.js';
 import type { Plan } from '../planner/plan.js';
@@ -18,6 +19,12 @@ import { readBatch } from './read-batch.js';
 import { type Given, IdentitiesNeeded, type Outcome, WriteBatch } from './write-batch.js';
 
 export const dialectOf = ({ ownDialect }: Execution): Dialect => (ownDialect ? OWN_DIALECT : ORACLE_DIALECT);
+
+/** Has the statement begin again, without the index, if that loses nothing or waiting would not help. */
+function forCaller(error: unknown, { mayReplan }: Execution): unknown {
+  if (!(error instanceof IndexOutOfUse) || (error.retryable && !mayReplan)) return error;
+  return new KVStoreError('CONTINUATION_EXPIRED', 'The index that the query was reading is out of use. Run it again.');
+}
 
 export const mathContextOf = ({ precision, rounding, quotientsOnly }: Execution): MathContext => ({
   precision,
@@ -68,6 +75,8 @@ export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServic
       const memory = await BatchMemory.open(context.memory, deadlineMs);
       try {
         return { batch: pack(await readBatch(plan, slice, request.keep, { reader, frame, pacer, memory })) };
+      } catch (error) {
+        throw forCaller(error, execution);
       } finally {
         memory.release();
       }
@@ -103,7 +112,7 @@ export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServic
           const repeated = plan.kind === 'DELETE' && !ran;
           return { outcome: repeated ? pack([...unpack<Outcome>(outcome), true]) : outcome };
         } catch (error) {
-          if (!(error instanceof IdentitiesNeeded)) throw error;
+          if (!(error instanceof IdentitiesNeeded)) throw forCaller(error, execution);
           for (const row of error.rows) {
             identities.push(
               (await tables.local.completeRow(plan.tables[0] as Table, row, deadlineMs)).generated as Value,

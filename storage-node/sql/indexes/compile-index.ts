@@ -1,17 +1,29 @@
 // Makes the entries of a row for an index. A field has the value that its path or call would have in a query.
 import { coerce } from '../../../model/coerce.js';
+import { convertNumber } from '../../../model/convert-number.js';
 import { ROUNDING } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
-import { formatType, type Type } from '../../../model/type.js';
-import { isComplex, isNull, isNumeric, isObject, JSON_NULL, membersOf, type Value } from '../../../model/value.js';
+import { orderedDecimal } from '../../../model/numeric.js';
+import { formatType, isNumericKind, type Type } from '../../../model/type.js';
+import {
+  isComplex,
+  isNull,
+  isNumeric,
+  isObject,
+  JSON_NULL,
+  membersOf,
+  type Numeric,
+  type Value,
+} from '../../../model/value.js';
 import type { CompiledIndex, IndexCompiler } from '../../tables/interfaces/index-compiler.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import { compareNumbers } from '../eval/compare.js';
 import { Frame, NO_ENVIRONMENT } from '../eval/frame.js';
 import { single } from '../eval/sequence.js';
 import { type IndexedField, indexedFields } from './index-fields.js';
+import { keyFormOf, rulesOf } from './index-rules.js';
 
 type Item = Value | undefined;
 
@@ -55,7 +67,10 @@ export const compileIndex: IndexCompiler = (table, index): SqlIndex => {
         'ofRow' in definition ? definition.ofRow(row, frame, undefined) : definition.call([value, ...constants], frame);
       value = single(result, field.text);
     }
-    return value === undefined || isNull(value) ? value : coerce(value, field.type, field.text, ROUNDING);
+    if (value === undefined || isNull(value)) return value;
+    const key = isNumeric(value) ? equalOfType(value, field.type) : coerce(value, field.type, field.text, ROUNDING);
+    if (key === undefined) throw unsuited(field, `${excerpt(value)} is not of type ${formatType(field.type)}`);
+    return key;
   }
 
   function entriesOf(row: StoredRow): Item[][] {
@@ -86,6 +101,8 @@ export const compileIndex: IndexCompiler = (table, index): SqlIndex => {
     fields,
     types: fields.map(({ type }) => type),
     canonicalFields: fields.map(({ text, declared }) => (declared ? `${text} AS ${declared.kind}` : text)),
+    rules: rulesOf(fields),
+    keyForm: keyFormOf(fields),
     entriesOf,
   };
 };
@@ -99,16 +116,18 @@ function partsOf(value: Item, asArray: boolean): (readonly [Item, Item])[] {
   return parts.length > 0 ? parts : [[undefined, undefined]];
 }
 
-/** A number fits a numeric type that holds it exactly. A function is given any atomic value. */
+/** Undefined if the type has no number that compares as equal. */
+function equalOfType(value: Numeric, { kind }: Type): Numeric | undefined {
+  if (!isNumericKind(kind)) return kind === 'ANYATOMIC' ? value : undefined;
+  const converted = convertNumber(kind === 'NUMBER' ? orderedDecimal(value) : value, kind, ROUNDING);
+  return converted !== undefined && (converted === value || compareNumbers(converted, value) === 0)
+    ? converted
+    : undefined;
+}
+
+/** Whether a number fits is told as it is converted. A function is given any atomic value. */
 function fits(value: Value, declared: Type, isArgument: boolean): boolean {
   if (isComplex(value)) return false;
   if (isArgument || declared.kind === 'ANYATOMIC') return true;
-  if (!isNumeric(value)) return typeof value === declared.kind.toLowerCase();
-  try {
-    const converted = coerce(value, declared, undefined, ROUNDING);
-    return isNumeric(converted) && compareNumbers(converted, value) === 0;
-  } catch (error) {
-    if (error instanceof KVStoreError) return false;
-    throw error;
-  }
+  return isNumeric(value) || typeof value === declared.kind.toLowerCase();
 }

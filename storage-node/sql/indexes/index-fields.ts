@@ -21,6 +21,8 @@ export interface IndexedField {
   readonly call:
     | { readonly name: string; readonly definition: SqlFunction; readonly constants: readonly Value[] }
     | undefined;
+  /** Of what the path leads to. */
+  readonly input: Type;
   /** Of its values in the index. */
   readonly type: Type;
   /** One spelling, however it was written, and without AS. */
@@ -79,7 +81,7 @@ function resolveField(table: TableSchema, syntax: FieldSyntax, written: string):
   const unfit = [type, ...(path ? [declared ?? found] : [])].find((of) => !indexable(of));
   if (unfit) throw bad(`a value of type ${formatType(unfit)} cannot be a key`);
   const text = call ? `${call.name}(${[path, ...call.constants.map(formatJson)].join(', ')})` : path;
-  return { inMetadata, steps, declared, call, type, text };
+  return { inMetadata, steps, declared, call, input: found, type, text };
 }
 
 function resolveSteps(table: TableSchema, syntax: FieldSyntax, bad: (problem: string) => Error) {

@@ -33,6 +33,7 @@ export const keyFieldsOf = ({ schema, keyTypes }: Table): IndexedField[] =>
     steps: [{ field }],
     declared: undefined,
     call: undefined,
+    input: keyTypes[i] as Type,
     type: keyTypes[i] as Type,
     text: field,
   }));

@@ -30,9 +30,14 @@ export function bindHints(hints: readonly Hint[], { members }: From, naming: Nam
   return bound;
 }
 
+/** In place of the id of an index: the best way that needs no index with rules, for when one is being rebuilt. */
+export const WITHOUT_RULES = 2 ** 32 - 2;
+/** In place of the id of an index: every table is read by its primary key, joined ones too. */
+export const WITHOUT_INDEXES = 2 ** 32 - 1;
+
 export interface Preferences {
   readonly hints: readonly BoundHint[];
-  /** The index of a query that is under way, or 0 for the primary key. */
+  /** The `readId` of the index of a query that is under way, 0 for the primary key, or one of the two above. */
   readonly indexId?: number | undefined;
   /** Use an index only if a hint names it. */
   readonly onlyHinted?: boolean;
@@ -43,19 +48,20 @@ export interface Preferences {
 }
 
 export function chooseAccess({ table }: Member, constraints: readonly Constraint[], preferences: Preferences): Access {
-  const ready = table.indexes.filter(({ schema }) => schema.ready);
-  const through = (index: Index | undefined) => accessThrough(table, index, constraints);
   const { indexId } = preferences;
-  if (indexId !== undefined) {
-    const index = ready.find(({ schema }) => schema.id === indexId);
-    if (index || indexId === 0) return through(index);
+  const isAllowed = (index: Index | undefined) => indexId !== WITHOUT_RULES || !index?.compiled.rules;
+  const ready = table.indexes.filter((index) => index.schema.ready && isAllowed(index));
+  const through = (index: Index | undefined) => accessThrough(table, index, constraints);
+  if (indexId !== undefined && indexId !== WITHOUT_RULES) {
+    const index = ready.find(({ readId }) => readId === indexId);
+    if (index || indexId === 0 || indexId === WITHOUT_INDEXES) return through(index);
     throw new KVStoreError(
       'CONTINUATION_EXPIRED',
-      'The index that the query was reading has been dropped. Run it again.',
+      'The index that the query was reading has been dropped or rebuilt. Run it again.',
     );
   }
   const hints = preferences.hints.filter(({ tableId }) => tableId === table.id);
-  const forced = hints.find(({ hint, indexes }) => hint.force && indexes.length > 0);
+  const forced = hints.find(({ hint, indexes }) => hint.force && indexes.length > 0 && isAllowed(indexes[0]));
   if (forced) {
     const access = through(forced.indexes[0]);
     if (access.complete) return access;

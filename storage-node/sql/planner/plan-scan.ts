@@ -5,7 +5,7 @@ import { columnOf } from '../binder/scope.js';
 import { evaluatorOf } from '../eval/evaluator.js';
 import { itemsOf } from '../eval/sequence.js';
 import { accessThrough } from './access.js';
-import { chooseAccess, type Preferences } from './choose-access.js';
+import { chooseAccess, type Preferences, WITHOUT_INDEXES } from './choose-access.js';
 import { type Constraint, constraintsOf } from './constraints.js';
 import type { Scan, SourceScan } from './plan.js';
 
@@ -28,6 +28,7 @@ export function planScan(from: From, preferences: Preferences): Scan {
   );
   const filtersAt = (stage: number) => from.where.filter((_, i) => stages[i] === stage);
 
+  const withoutIndexes = preferences.indexId === WITHOUT_INDEXES;
   const anchor = members[0] as Member;
   const shardColumns = anchor.schema.primaryKey.slice(0, anchor.schema.shardKeyLength);
   const onShardKey = ({ trace: { steps, call, inMetadata }, admitsAbsent }: Constraint) =>
@@ -52,7 +53,7 @@ export function planScan(from: From, preferences: Preferences): Scan {
               ...shardColumns.map((column) => sameColumnAs(anchor, column)),
               ...constraintsOf(from, source.member.number, isKnown),
             ],
-            { hints: preferences.hints, onlyHinted: true },
+            { hints: withoutIndexes ? [] : preferences.hints, onlyHinted: true },
           );
     return { source, access, filters: filtersAt(2 * place), joinedFilters: filtersAt(2 * place + 1) };
   });
@@ -62,6 +63,7 @@ export function planScan(from: From, preferences: Preferences): Scan {
     variables: variables.map((variable, place) => ({ ...variable, filters: filtersAt(2 * sources.length + place) })),
     shardKey:
       points.length >= shardColumns.length ? { fields, points: points.slice(0, shardColumns.length) } : undefined,
+    indexId: withoutIndexes ? WITHOUT_INDEXES : (scans[0]?.access.index?.readId ?? 0),
     reverse: false,
     coveredSlot: undefined,
   };

@@ -9,6 +9,7 @@ import type { Parameter } from '../binder/scope.js';
 import type { Position } from '../errors.js';
 import type { StatementSource } from '../sql.js';
 import type { Access } from './access.js';
+import { WITHOUT_INDEXES, WITHOUT_RULES } from './choose-access.js';
 
 export interface SourceScan {
   readonly source: BoundSource;
@@ -29,6 +30,8 @@ export interface Scan {
   readonly variables: readonly VariableScan[];
   /** Absent unless WHERE settles the whole shard key. */
   readonly shardKey: Pick<Access, 'fields' | 'points'> | undefined;
+  /** What `compile` needs to make the same choices again. */
+  readonly indexId: number;
   readonly reverse: boolean;
   /** If the index has all that is needed: the first of the slots that its fields are put in, in place of the row. */
   readonly coveredSlot: number | undefined;
@@ -62,7 +65,14 @@ export type UpdatePlan = Compiled & BoundUpdate;
 export type DeletePlan = Compiled & BoundDelete;
 export type Plan = SelectPlan | InsertPlan | UpdatePlan | DeletePlan;
 
-export const indexIdOf = ({ scan }: Plan): number => scan.sources[0].access.index?.schema.id ?? 0;
+export const indexIdOf = ({ scan }: Plan): number => scan.indexId;
+
+/** What to compile with if an index of the plan is being rebuilt. Undefined if it has none that ever is. */
+export function detourOf({ scan }: Plan): number | undefined {
+  const last = scan.sources.findLastIndex(({ access }) => access.index?.compiled.rules);
+  if (last < 0) return undefined;
+  return last === 0 ? WITHOUT_RULES : WITHOUT_INDEXES;
+}
 
 /** Parts are sets of partitions, so only a result that is the plain union of theirs can be split. */
 export const canSplit = (plan: Plan): boolean =>

@@ -1,6 +1,6 @@
 // Turns the constraints of an access into ranges of keys, once the values of the variables are known.
 import { Decimal } from '../../../model/decimal.js';
-import { MAX_LONG, MIN_LONG, toDecimal, toDouble } from '../../../model/numeric.js';
+import { MAX_LONG, MIN_LONG, orderedDecimal, toDouble } from '../../../model/numeric.js';
 import { Timestamp } from '../../../model/timestamp.js';
 import { isNumericKind, type Type } from '../../../model/type.js';
 import { Double, EnumValue, Float, isNull, isNumeric, type Numeric, type Value } from '../../../model/value.js';
@@ -49,7 +49,7 @@ function nearestKey(value: Item, type: Type): Item | typeof NONE | typeof SCATTE
 
 function nearestNumber(value: Numeric, { kind }: Type): Numeric | typeof SCATTERED {
   if (kind === 'FLOAT' || kind === 'DOUBLE') return new (kind === 'FLOAT' ? Float : Double)(toDouble(value));
-  if (kind === 'NUMBER') return toDecimal(value).isFinite() ? toDecimal(value) : SCATTERED;
+  if (kind === 'NUMBER') return orderedDecimal(value).isFinite() ? orderedDecimal(value) : SCATTERED;
   if (typeof value === 'number') return kind === 'INTEGER' ? value : BigInt(value);
   const [min, max] = kind === 'INTEGER' ? [-(2n ** 31n), 2n ** 31n - 1n] : [MIN_LONG, MAX_LONG];
   const clamped = compare(value, '<', min) ? min : compare(value, '>', max) ? max : value;

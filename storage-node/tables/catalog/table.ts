@@ -45,6 +45,10 @@ export class Table {
     return this.indexes.find(({ schema }) => schema.name.toLowerCase() === name.toLowerCase());
   }
 
+  indexWithId(id: number): Index | undefined {
+    return this.indexes.find(({ schema }) => schema.id === id);
+  }
+
   /** Encodes the primary key of a row, or of an object that has its columns. It may have other columns of the table. */
   keyOf(object: Value, dialect = OWN_DIALECT): Buffer {
     if (!isObject(object)) throw invalid(`A key of ${this.fullName} is an object, not ${excerpt(object)}.`);
@@ -102,6 +106,11 @@ export class Index {
 
   get compiled(): CompiledIndex {
     return (this.#compiled ??= this.#compile(this.table.schema, this.schema));
+  }
+
+  /** Names it between nodes and in continuations, so that no position is taken for one of another form. */
+  get readId(): number {
+    return this.schema.id + this.compiled.keyForm * 2 ** 28;
   }
 
   /** A row's entries: each is an index key followed by the primary key, with no value. */

@@ -1,4 +1,4 @@
-// The time for which this node is the first shard's master, and so drives schema changes and moves. All that it
+// The time for which this node is a shard's master, and so drives schema changes, moves or rebuilds. All that it
 // does is recorded in the shards and may be repeated, so the next master simply takes up what is unfinished.
 import { DEFAULT_DURABILITY } from '../../../model/durability.js';
 import { KVStoreError } from '../../../model/errors.js';

@@ -11,11 +11,10 @@ import type { CompletedRow, LocalTables, PutSettings, RowReader, RowTransaction 
 import type { ReadContext, WriteContext } from '../interfaces/operations.js';
 import { RecordWriter } from '../record-writer.js';
 import type { StoredRow } from '../stored/stored-row.js';
-import type { Usage } from '../usage/usage.js';
 import { generateValues } from './generated-values.js';
 import { GivenRow, wholeOf } from './given-row.js';
 import type { OperationContext } from './operation-context.js';
-import { PartitionReader } from './partition-reader.js';
+import { PartitionReader, type ReaderContext } from './partition-reader.js';
 import { type PartitionWrite, writePartitions } from './partition-write.js';
 import type { WriteScope } from './point-writes.js';
 import { deleteRow, EncodedRow, packMetadata } from './row-write.js';
@@ -30,10 +29,10 @@ export class LocalRows implements LocalTables {
   }
 
   read(partitions: readonly number[], { consistency, deadlineMs }: ReadContext): Awaitable<RowReader> {
-    const { states, usage } = this.#context;
+    const { states } = this.#context;
     return andThen(
       states.read(consistency, deadlineMs),
-      (store) => new PartitionReader(store, () => states.applied, partitions, usage),
+      (store) => new PartitionReader(store, () => states.applied, partitions, this.#context),
     );
   }
 
@@ -42,11 +41,12 @@ export class LocalRows implements LocalTables {
     options: WriteContext,
     body: (transaction: RowTransaction) => Awaitable<Buffer>,
   ): Promise<Buffer> {
-    const { usage, identities } = this.#context;
+    const context = this.#context;
+    const { identities } = context;
     const write: PartitionWrite<Buffer> = {
       run(transaction, state, origin, nowMs) {
         const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
-        const rows = new PartitionTransaction(transaction, scope, partitions, usage);
+        const rows = new PartitionTransaction(transaction, scope, partitions, context);
         return andThen(body(rows), (answer) => {
           identities.checkPassed(rows.withNewIdentity);
           return answer;
@@ -88,8 +88,8 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
   /** Of the key that was last read and had no row. A put cannot wait for a read, and follows one of its key. */
   #tombstone: Buffer | undefined;
 
-  constructor(transaction: ShardTransaction, scope: WriteScope, partitions: readonly number[], usage: Usage) {
-    super(transaction, () => scope.state, partitions, usage);
+  constructor(transaction: ShardTransaction, scope: WriteScope, partitions: readonly number[], context: ReaderContext) {
+    super(transaction, () => scope.state, partitions, context);
     this.#scope = scope;
     this.#transaction = transaction;
   }

@@ -3,7 +3,9 @@
 import { partitionOfKey, partitionOfRawKey } from '../../../model/partitioning.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ScanPage, StoreReader } from '../../engine/replicated-store.js';
+import type { Shard } from '../../replication/shard.js';
 import type { Index, Table } from '../catalog/table.js';
+import { hasLapsed, IndexOutOfUse, type Stamp, stampOf } from '../indexes/stamp.js';
 import type { IndexEntry, RowReader, Scanned, SpanScan } from '../interfaces/local.js';
 import { keysOrNone } from '../record-writer.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
@@ -13,11 +15,17 @@ import { StoredRow } from '../stored/stored-row.js';
 import { unitsOf } from '../usage/meter.js';
 import type { Usage } from '../usage/usage.js';
 
+export interface ReaderContext {
+  readonly shard: Shard;
+  readonly usage: Usage;
+}
+
 type KeyValue = ScanPage['records'][number];
 
 export class PartitionReader implements RowReader {
   readBytes = 0;
   protected readonly usage: Usage;
+  readonly #shard: Shard;
   readonly #store: StoreReader;
   readonly #currentState: () => ShardState;
   readonly #partitions: readonly number[];
@@ -25,8 +33,16 @@ export class PartitionReader implements RowReader {
   #checked: ShardState | undefined;
   /** A reader is one request: it is admitted to each table once, and pays by the bytes it has read of it. */
   readonly #bytesByTable = new Map<number, number>();
+  /** Of the indexes with rules that it has found sound, by id. */
+  #stamps: Map<number, Stamp> | undefined;
 
-  constructor(store: StoreReader, currentState: () => ShardState, partitions: readonly number[], usage: Usage) {
+  constructor(
+    store: StoreReader,
+    currentState: () => ShardState,
+    partitions: readonly number[],
+    { shard, usage }: ReaderContext,
+  ) {
+    this.#shard = shard;
     this.#store = store;
     this.#currentState = currentState;
     this.#partitions = partitions;
@@ -58,9 +74,18 @@ export class PartitionReader implements RowReader {
   }
 
   scanIndex(index: Index, scan: SpanScan, withRows: boolean): Awaitable<Scanned<IndexEntry>> {
-    const { table } = index;
-    this.#admit(table);
+    this.#admit(index.table);
     this.#checkReady(index);
+    if (!index.compiled.rules || this.#stamps?.has(index.schema.id)) return this.#scanEntries(index, scan, withRows);
+    return andThen(stampOf(this.#store, this.#shard, index), (stamp) => {
+      if (!stamp || stamp.rebuild) throw new IndexOutOfUse(index, stamp);
+      (this.#stamps ??= new Map()).set(index.schema.id, stamp);
+      return this.#scanEntries(index, scan, withRows);
+    });
+  }
+
+  #scanEntries(index: Index, scan: SpanScan, withRows: boolean): Awaitable<Scanned<IndexEntry>> {
+    const { table } = index;
     const partitionOf = (key: Buffer, count: number) =>
       partitionOfKey(index.primaryKeyOf(key), table.schema.shardKeyLength, count);
     const scanned = this.#scan(index.database, scan, true, partitionOf);
@@ -141,9 +166,12 @@ export class PartitionReader implements RowReader {
     return { items, resume };
   }
 
-  #checkReady({ table, schema }: Index): void {
+  #checkReady(index: Index): void {
+    const { table, schema } = index;
     const current = this.state.current(table).schema.indexes.find(({ id }) => id === schema.id);
     if (!current?.ready) throw staleCatalog(`Index ${schema.name} of ${table.fullName}`);
+    const stamp = this.#stamps?.get(schema.id);
+    if (stamp && hasLapsed(stamp, this.#shard)) throw new IndexOutOfUse(index, undefined);
   }
 
   #admit(table: Table): void {

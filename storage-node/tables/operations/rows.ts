@@ -119,7 +119,7 @@ export class Rows implements RowOperations {
     let { table } = scan;
     const { span, shardKey } = selectRows(scan, index);
     const partition = shardKey && partitionOfKey(shardKey, table.schema.shardKeyLength, states.applied.partitions);
-    const source = { tableId: table.id, indexId: index?.schema.id ?? 0, span, partition };
+    const source = { tableId: table.id, indexId: index?.readId ?? 0, span, partition };
     const { items, continuation, schemaVersion } = await scanStore(this.#context, source, scan, options);
     if (schemaVersion > table.schema.schemaVersion) table = (await states.sync(options.deadlineMs)).current(table);
     return { items: items.map(({ key, value }) => new StoredRow(table, key, value)), continuation };

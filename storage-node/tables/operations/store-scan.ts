@@ -120,7 +120,7 @@ async function readShards(
 
 /** One shard's part of a scan. */
 export async function readRange(
-  { states, usage, turns }: OperationContext,
+  { states, shard, usage, turns }: OperationContext,
   request: ReadRangeRequest,
   deadlineMs: number,
   actor: Actor | undefined,
@@ -130,7 +130,7 @@ export async function readRange(
   // One heartbeat round may release hundreds of scans together.
   if (turns.isSpent()) await turns.nextTurn();
   actor?.confirm(states.applied.catalog);
-  const reader = new PartitionReader(store, () => states.applied, partitions, usage);
+  const reader = new PartitionReader(store, () => states.applied, partitions, { shard, usage });
   const scan = { ...request, span: { from, to } };
   if (tableId === 0) {
     const { items, resume } = await reader.scanKeys(scan);
@@ -138,7 +138,7 @@ export async function readRange(
     return { records: chosen.map(({ key, value }) => ({ key, value, position: NO_BYTES })), resume, schemaVersion: 0 };
   }
   const table = states.applied.catalog.byId(tableId);
-  const index = table?.indexes.find(({ schema }) => schema.id === indexId);
+  const index = table?.indexes.find(({ readId }) => readId === indexId);
   if (!table || (indexId !== 0 && !index)) throw staleCatalog('The table');
   const { schemaVersion } = table.schema;
   if (!index) {

@@ -13,7 +13,7 @@ import { packJson, unpackJson } from '../stored/json-record.js';
 import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 
-const PAGE = { maxRecords: 512, maxBytes: 512 * 1024, withHidden: true };
+export const PAGE = { maxRecords: 512, maxBytes: 512 * 1024, withHidden: true };
 const STEP_MS = 500;
 const WRITE_BYTES = 4 * 1024 * 1024;
 
@@ -28,7 +28,7 @@ export async function buildIndex(
     do {
       await shard.local.scan(tableDatabase(tableId), { from, ...PAGE });
       from = await states.write((transaction, state) => {
-        const index = state.catalog.byId(tableId)?.indexes.find(({ schema }) => schema.id === indexId);
+        const index = state.catalog.byId(tableId)?.indexWithId(indexId);
         if (!index) throw staleCatalog('The index');
         return index.schema.ready ? undefined : buildSlice(transaction, index, turns.commits.slice());
       }, durably(deadlineMs));
@@ -56,25 +56,33 @@ async function buildSlice(
 ): Promise<Buffer | undefined> {
   const from = await cursorOf(transaction, index.schema.id);
   if (!from) return undefined;
-  const page = await transaction.scan(index.table.database, { from, ...PAGE });
+  const { next, problem, rows } = await indexSlice(transaction, index, from, allowsMore);
+  if (problem) throw new Violation(problem);
   // An empty table needs no write at all.
-  if (from.length === 0 && page.records.length === 0 && !page.next) return undefined;
+  if (from.length === 0 && rows === 0 && !next) return undefined;
+  transaction.put(PROGRESS, buildKey(index.schema.id), packJson({ from: next?.toString('base64') }));
+  return next;
+}
+
+/** Writes the entries of some rows. `next` is absent at the table's end. `problem` says why that row cannot have any. */
+export async function indexSlice(
+  transaction: ShardTransaction,
+  index: Index,
+  from: Buffer,
+  allowsMore: () => boolean,
+): Promise<{ rows: number; next: Buffer | undefined; problem?: string }> {
+  const page = await transaction.scan(index.table.database, { from, ...PAGE });
   const writer = new RecordWriter(transaction, Number.POSITIVE_INFINITY);
-  let next = page.next;
-  for (const { key, value } of page.records) {
-    if (writer.writtenBytes >= WRITE_BYTES || !allowsMore()) {
-      next = key;
-      break;
-    }
+  for (const [rows, { key, value }] of page.records.entries()) {
+    if (writer.writtenBytes >= WRITE_BYTES || !allowsMore()) return { rows, next: key };
     const row = new StoredRow(index.table, key, value);
     try {
       writer.indexRow(index, row);
     } catch (error) {
       if (!(error instanceof KVStoreError)) throw error;
       if (!(await transaction.get(index.table.database, key))) continue;
-      throw new Violation(rowProblem(index.table.describeKey(key), 'cannot be indexed', error.message));
+      return { rows, next: key, problem: rowProblem(index.table.describeKey(key), 'cannot be indexed', error.message) };
     }
   }
-  transaction.put(PROGRESS, buildKey(index.schema.id), packJson({ from: next?.toString('base64') }));
-  return next;
+  return { rows: page.records.length, next: page.next };
 }

@@ -30,6 +30,7 @@ export const tombstoneIdOf = idAfter('d');
 export const ownerIdOf = (database: string): number | undefined => tableIdOf(database) ?? tombstoneIdOf(database);
 
 export const buildKey = (indexId: number): Buffer => Buffer.from(`build/${indexId}`);
+export const rulesKey = (indexId: number): Buffer => Buffer.from(`rules/${indexId}`);
 export const SEQUENCE_PREFIX = 'sequence/';
 export const sequenceKey = (sequenceId: number): Buffer => Buffer.from(SEQUENCE_PREFIX + sequenceId);
 

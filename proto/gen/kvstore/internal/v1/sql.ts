@@ -27,12 +27,14 @@ export interface Execution {
   precision: number;
   rounding: string;
   nowMs: number;
-  /** The index that its first table is read through, or 0 for the primary key. */
+  /** The index that its first table is read through, or 0 for the primary key. See `Scan.indexId`. */
   indexId: number;
   /** Otherwise it is Oracle's. */
   ownDialect: boolean;
   /** The precision is for quotients alone. */
   quotientsOnly: boolean;
+  /** The caller has returned nothing yet, and would rather plan again than wait for an index that is being rebuilt. */
+  mayReplan: boolean;
 }
 
 /** Which rows one call may look at, and how much it may do. */
@@ -114,6 +116,7 @@ function createBaseExecution(): Execution {
     indexId: 0,
     ownDialect: false,
     quotientsOnly: false,
+    mayReplan: false,
   };
 }
 
@@ -148,6 +151,9 @@ export const Execution: MessageFns<Execution> = {
     }
     if (message.quotientsOnly !== false) {
       writer.uint32(80).bool(message.quotientsOnly);
+    }
+    if (message.mayReplan !== false) {
+      writer.uint32(160).bool(message.mayReplan);
     }
     return writer;
   },
@@ -245,6 +251,14 @@ export const Execution: MessageFns<Execution> = {
             message.quotientsOnly = reader.bool();
             continue;
           }
+          case 20: {
+            if (tag !== 160) {
+              break;
+            }
+
+            message.mayReplan = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -272,6 +286,7 @@ export const Execution: MessageFns<Execution> = {
     message.indexId = object.indexId ?? 0;
     message.ownDialect = object.ownDialect ?? false;
     message.quotientsOnly = object.quotientsOnly ?? false;
+    message.mayReplan = object.mayReplan ?? false;
     return message;
   },
 };

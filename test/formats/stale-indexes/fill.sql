@@ -1,0 +1,12 @@
+CREATE TABLE readings (id INTEGER, n INTEGER, doc JSON, noted STRING, PRIMARY KEY (id));
+CREATE INDEX by_number ON readings (doc.v AS NUMBER);
+CREATE INDEX by_atom ON readings (doc.v AS ANYATOMIC);
+CREATE INDEX by_size ON readings (abs(n));
+CREATE INDEX by_cents ON readings (round(doc.price AS NUMBER, 2));
+CREATE INDEX by_year ON readings (year(noted));
+CREATE INDEX by_n ON readings (n);
+INSERT INTO readings VALUES (1, -7, {"v": CAST(2305843009213693952 AS DOUBLE), "price": 1.005}, "2031-05-06 07:08:09");
+INSERT INTO readings VALUES (2, 7, {"v": 2305843009213693952, "price": 1.01}, "2031-05-06T07:08:09");
+INSERT INTO readings VALUES (3, 8, {"v": 2305843009213694000, "price": 1}, "2032-01-01");
+CREATE TABLE keyed (k NUMBER, PRIMARY KEY (k));
+INSERT INTO keyed VALUES (CAST(2305843009213693952 AS DOUBLE));
