@@ -66,8 +66,10 @@ test('a write that waited in a log while its row was deleted and forgotten is no
   await tables[1].put({ id: 1, v: 'older than the delete' });
   passDays(stores, 0.001);
   await tables[0].delete({ id: 1 });
+  await until(async () => !(await tables[1].get({ id: 1 })));
   passDays(stores, 30);
-  await sweep(stores.a);
+  // The long wait outlasts the request that was under way.
+  await sweep(stores.a, () => until(async () => (await tables[1].replicaStatistics()).replicas[0].state === 'COPYING'));
   expect(await stores.a.records('d1')).toEqual([]);
   mend();
   expect(await ids()).toEqual([2, 3]);

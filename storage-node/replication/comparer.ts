@@ -1,13 +1,13 @@
 // The master's part in comparing replicas. It goes through the contents a slice at a time, and has every member digest
 // each slice as it is after one and the same group. Nothing is held from one slice to the next.
 import { messageOf } from '../../model/errors.js';
-import type { ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { Comparison } from '../../proto/gen/kvstore/v1/topology.js';
 import { sleep } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
 import { FIRST_PLACE, isBefore, type Place } from '../engine/tree/digest.js';
 import { answerDigest } from './digests.js';
-import type { Feeder, FeedSource } from './feeder.js';
+import type { FeedSource } from './feed-source.js';
+import type { Feeder } from './feeder.js';
 import { allAgree, Findings, type Reading } from './findings.js';
 
 /** Before a master's first pass, and after one that did not end in agreement. */
@@ -18,7 +18,7 @@ const SLICE_REST_MS = 2000;
 const EXPIRY_MARGIN_MS = 5 * 60_000;
 const MAX_ATTEMPTS = 8;
 
-type Source = Pick<FeedSource, 'context' | 'log' | 'epoch' | 'disk' | 'events'> & { readonly config: ShardConfig };
+type Source = Pick<FeedSource, 'context' | 'log' | 'epoch' | 'config' | 'disk' | 'events'>;
 
 export class Comparer {
   /** Of the comparisons that were asked for. */

@@ -1,6 +1,6 @@
 // The master's end of the stream to one replica. It reads from the log, so a slow replica costs no memory.
-import { type ErrorCode, messageOf } from '../../model/errors.js';
-import type { FollowerStatus, ShardConfig } from '../../proto/gen/kvstore/internal/v1/control.js';
+import { messageOf } from '../../model/errors.js';
+import type { FollowerStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type {
   DigestAnswer,
   DigestQuestion,
@@ -13,66 +13,23 @@ import { Queue } from '../../runtime/queue.js';
 import type { Group } from '../engine/replicated-store.js';
 import type { Difference } from '../engine/tools/difference.js';
 import { type Holdings, NOTHING_HELD } from './commit-tracker.js';
-import type { ReplicationContext } from './context.js';
 import { CopySender } from './copy-sender.js';
 import { DIGEST_TIMEOUT_MS } from './digests.js';
+import type { FeedSource } from './feed-source.js';
 import { PROTOCOL } from './limits.js';
-import type { LocalLog } from './local-log.js';
 import { NO_HEARTBEAT, PacedLink } from './paced-link.js';
 import { wireTime } from './shard-clock.js';
-import type { Timekeeper } from './timekeeper.js';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 500;
 /** The pause after a copy that failed its checks, since the next may well fail too. */
 const RECOPY_MS = 10_000;
-/** How long the log after a copy is kept for a replica that is out of reach, as it is while it opens the copy. */
-const AFTER_COPY_MS = 10 * 60_000;
+/** How long the log after a copy is kept for a replica that stores nothing, as while it checks and opens the copy. */
+const AFTER_COPY_MS = 60 * 60_000;
 /** A replica that lacks more groups than this would only keep a comparison waiting. */
 const MAX_LAG_TO_COMPARE = 20_000;
 /** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
 const GROUP_OVERHEAD_BYTES = 16;
-
-export interface DiskIdentity {
-  readonly diskId: string;
-  /** Changes whenever the log files are replaced. */
-  readonly filesId: string;
-}
-
-export interface MasterEvents {
-  /** The status has changed in a way that the operator waits for. */
-  changed(): void;
-  /** This term cannot go on. */
-  resign(reason: string): void;
-  /** A replica found damage in the files that it was sent. */
-  suspectDamage(): void;
-  /** A comparison has found the master's own contents to differ from others', or not to. */
-  judged(difference: Difference | undefined): void;
-  /** A write was turned down before it was appended. */
-  refused(code: ErrorCode): void;
-}
-
-/** The master, as its feeders see it. */
-export interface FeedSource {
-  readonly context: ReplicationContext;
-  readonly log: LocalLog;
-  readonly epoch: number;
-  readonly config: ShardConfig;
-  readonly address: string;
-  readonly disk: DiskIdentity;
-  readonly events: MasterEvents;
-  readonly established: boolean;
-  /** A majority agree against its contents. */
-  readonly outvoted: boolean;
-  readonly rounds: { readonly current: number };
-  readonly timekeeper: Timekeeper;
-  readonly syncSeq: number;
-  readonly receiptSeq: number;
-  readonly retainSeq: number;
-  confirm(deadlineMs: number): Promise<void>;
-  heard(): void;
-  progressed(): void;
-}
 
 /** Whatever starts afresh with each connection. */
 class Stream {
@@ -108,6 +65,8 @@ export class Feeder {
   #retryMs = FIRST_RETRY_MS;
   #cancelRetry: Cancel | undefined;
   #lastProblem = '';
+  /** When the replica last stored more of a copy or of the log. */
+  #storedMs = 0;
   /** What had committed one and two heartbeats ago. */
   #earlierCommits: readonly [number, number];
 
@@ -140,7 +99,7 @@ export class Feeder {
     this.#stream?.link.tick();
     if (this.#stream?.phase instanceof CopySender) this.#stream.phase.tick(this.#stream.link.busy);
     if (this.copiedSeq < Number.POSITIVE_INFINITY) {
-      const isOver = this.status().caughtUp || context.clock.monotonicMs() - this.heardMs > AFTER_COPY_MS;
+      const isOver = this.status().caughtUp || context.clock.monotonicMs() - this.#storedMs > AFTER_COPY_MS;
       this.copiedSeq = isOver ? Number.POSITIVE_INFINITY : Math.max(this.copiedSeq, this.held.SYNC + 1);
     }
     if (this.#stream && this.#silenceMs(this.#stream) > context.limits.linkSilenceMs) this.#drop('it went silent');
@@ -260,6 +219,7 @@ export class Feeder {
     }
     if (body?.$case === 'progress') {
       const { receivedSeq, writtenSeq, syncedSeq } = body.value;
+      if (writtenSeq > this.held.WRITE_NO_SYNC) this.#storedMs = this.heardMs;
       this.held = { NO_SYNC: receivedSeq, WRITE_NO_SYNC: writtenSeq, SYNC: syncedSeq };
       for (let sent = stream.unwritten.first; sent && sent.lastSeq <= writtenSeq; sent = stream.unwritten.first) {
         stream.unwrittenBytes -= sent.bytes;
@@ -274,6 +234,7 @@ export class Feeder {
     } else if (body?.$case === 'probe') {
       void this.#answerProbe(stream, body.value.id);
     } else if (body?.$case === 'copyProgress' && stream.phase instanceof CopySender) {
+      this.#storedMs = this.heardMs;
       stream.phase.progressed(body.value);
     }
   }
@@ -294,6 +255,7 @@ export class Feeder {
       const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
       stream.phase = sender;
       this.copiedSeq = source.log.commitSeq + 1;
+      this.#storedMs = stream.lastMessageMs;
       sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => {
         if (stream === this.#stream) this.copiedSeq = Number.POSITIVE_INFINITY;
         this.#fail(stream, error);

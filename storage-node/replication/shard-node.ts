@@ -17,7 +17,7 @@ import { Listeners } from '../../runtime/listeners.js';
 import type { ApplyTrigger, StoreReader } from '../engine/replicated-store.js';
 import { StoreTime } from '../engine/store-time.js';
 import { isSameNode, type ReplicationContext } from './context.js';
-import type { MasterEvents } from './feeder.js';
+import type { MasterEvents } from './feed-source.js';
 import { Follower } from './follower.js';
 import { PROTOCOL } from './limits.js';
 import { Master } from './master.js';

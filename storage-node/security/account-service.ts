@@ -70,7 +70,11 @@ export function accountHandlers(context: AccountServiceContext): PeerHandlers<ty
         repeated = false;
         // Not before now, because a repeat of this request finds its own password among the earlier ones.
         if (password?.reused) throw refusedPassword(`must not be one of the user's last ${REMEMBERED_PASSWORDS}`);
-        const given = { nowMs: clock.nowMs(), defaultNamespace: namespace, passwordHash: password?.hash };
+        const given = {
+          nowMs: tables.context.shard.time.stampMs(),
+          defaultNamespace: namespace,
+          passwordHash: password?.hash,
+        };
         new AccountDraft(draft).apply(parsed, given);
         // A new user starts with nothing, even if an earlier one of that name left something behind.
         if (parsed.kind === 'drop-user' || parsed.kind === 'create-user')
@@ -99,7 +103,7 @@ export function accountHandlers(context: AccountServiceContext): PeerHandlers<ty
 
     async endSession({ user, session }, deadlineMs) {
       const { id } = await tables.editCatalog({ statement: 'LOG OUT' }, deadlineMs, (draft) =>
-        new AccountDraft(draft).endSession(user, session, clock.nowMs()),
+        new AccountDraft(draft).endSession(user, session, tables.context.shard.time.nowMs()),
       );
       return { operationId: id };
     },

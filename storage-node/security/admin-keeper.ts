@@ -42,7 +42,7 @@ export function keepAdmin({ shard, logger }: ServiceContext, context: SecureAcco
     if (hash === undefined || !(await hasher.matchesAny(password, [hash]))) {
       const made = await hasher.hash(password);
       await tables.editCatalog({ statement: 'ALTER USER' }, clock.monotonicMs() + WRITE_TIMEOUT_MS, (draft) =>
-        new AccountDraft(draft).setAdmin(made, clock.nowMs()),
+        new AccountDraft(draft).setAdmin(made, shard.time.stampMs()),
       );
       audit('admin-password', { user: ADMIN });
       hash = made;

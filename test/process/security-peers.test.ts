@@ -16,7 +16,7 @@ import { eventually, spawnKvstore } from '../support/store.js';
 
 const NAME = 'db.shop.svc';
 const WANTED = { names: [NAME], rotation: 0, overlapMs: 0 };
-const OPERATOR_ONLY = /\/(Fence|Configure|Drain|Inform)$|(Layout|Backup|Restore)Service/;
+const OPERATOR_ONLY = /\/(Fence|Configure|Drain|Compare|Inform)$|(Layout|Backup|Restore)Service/;
 const WATCH = RPCS.find(({ path }) => path.endsWith('ControlService/Watch'));
 const TARGET = { target: { storeUid: 'uid', shard: 0, name: 'a' } };
 
