@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { assembleNode, assembleShell } from './base-image.js';
 import { endsWithCaller, run } from '../../support/command.js';
+import { unpackRelease } from '../../support/release.js';
 import { imagesIn, type Layout, localRepository, repositoryRoot, sandboxImage } from './layout.js';
 import { overlayCommand } from './overlay.js';
 
@@ -53,7 +54,11 @@ export async function buildImages(layout: Layout, signal: AbortSignal): Promise<
     for (const [image, dockerfile] of Object.entries(fixedDockerfiles)) await buildFromText(image, dockerfile);
   }
   const npm = await npmMounts(join(layout.images, 'npmrc'));
-  await build(images.current, ['--layers', `--build-arg=BASE_IMAGE=${baseImage}`, ...npm, repositoryRoot]);
+  const buildFrom = (image: string, source: string) =>
+    build(image, ['--layers', `--build-arg=BASE_IMAGE=${baseImage}`, ...npm, source]);
+  const release = join(layout.images, 'release');
+  if (!existsSync(release)) await buildFrom(images.released, await unpackRelease(release));
+  await buildFrom(images.current, repositoryRoot);
   await buildFromText(images.next, `FROM ${images.current}\nLABEL dev.kvstore.test=next`);
 }
 

@@ -27,6 +27,8 @@ export const imagesIn = (repository: string) => ({
   current: `${repository}:current`,
   /** The same program under another tag and image id, to upgrade to. */
   next: `${repository}:next`,
+  /** The previous release, built from its own source. */
+  released: `${repository}:released`,
   /** Exits with status 1 as soon as it starts. */
   broken: `${repository}:broken`,
 });

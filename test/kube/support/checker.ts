@@ -14,16 +14,17 @@ export class Checker {
 
   private constructor(private readonly store: TestStore) {}
 
-  /** Resolves once its first writes are acknowledged. */
-  static async start(store: TestStore): Promise<Checker> {
+  /** Resolves once its first writes are acknowledged. With `tours` it also uses indexes, identities, pages and a stream. */
+  static async start(store: TestStore, { image = images.current, tours = false } = {}): Promise<Checker> {
     const checker = new Checker(store);
     const container = {
       name: 'client',
-      image: images.current,
+      image,
       command: ['node', '--input-type=module', '--eval', SCRIPT],
       env: [
         { name: 'ENDPOINT', value: `${store.name}.${store.namespace}.svc:5088` },
         { name: 'KVSTORE_CREDENTIALS', value: '/credentials' },
+        { name: 'TOURS', value: tours ? 'yes' : '' },
         { name: 'TABLE', value: `checked${started}` },
       ],
       volumeMounts: [{ name: 'credentials', mountPath: '/credentials', readOnly: true }],

@@ -6,7 +6,7 @@ import { connect } from '/app/dist/client/index.js';
 const WRITERS = 4;
 const PAUSE_MS = 200;
 
-const { ENDPOINT: endpoint, TABLE: name } = process.env;
+const { ENDPOINT: endpoint, TABLE: name, TOURS: tours } = process.env;
 // A request may wait out a stopped store or a starved machine, but it may not fail.
 const store = connect({ endpoint, timeoutMs: 240_000 });
 const table = store.table(name);
@@ -48,9 +48,47 @@ async function write(writer) {
   return ids;
 }
 
+/** Goes through the features whose state passes between nodes, again and again, on a table of its own. */
+async function tour() {
+  const own = `${name}_tour`;
+  await store.execute(
+    `CREATE TABLE ${own} (id LONG GENERATED ALWAYS AS IDENTITY, n INTEGER, label STRING, PRIMARY KEY (id)) USING TTL 9 DAYS`,
+  );
+  await store.execute(`CREATE INDEX by_label ON ${own} (upper(label))`);
+  const changes = await store.subscribe({ tables: [own], name: own });
+  const all = (count) => (rows) => rows.length === count;
+  for (let round = 0; !stopping; round++) {
+    const rows = Array.from({ length: 6 }, (_, n) => ({ n, label: `round ${round}` }));
+    for (const row of rows)
+      await check('a put with an identity', store.table(own).put(row), ({ generated }) => generated > 0);
+    const sorted = store.query(`SELECT n FROM ${own} ORDER BY n DESC`, { pageSize: 2 });
+    await check('a sort in pages', sorted, (found) => found.map(({ n }) => n).join() === '5,4,3,2,1,0');
+    await check(
+      'a grouping',
+      store.query(`SELECT label, sum(n) AS n FROM ${own} GROUP BY label`),
+      ([first, more]) => first.n === 15 && !more,
+    );
+    await check(
+      'a query by index',
+      store.query(`SELECT id FROM ${own} WHERE upper(label) = ?`, { variables: [`ROUND ${round}`], pageSize: 2 }),
+      all(6),
+    );
+    await check('an index scan', store.table(own).scan({ index: 'by_label', pageSize: 2 }), all(6));
+    await check('a DELETE', store.query(`DELETE FROM ${own} RETURNING id`, { pageSize: 2 }), all(6));
+    for (let n = 0; n < 12; n++) await check('a change', changes.next(), ({ value }) => value !== undefined);
+    await check('a checkpoint', changes.checkpoint(), () => true);
+    if (round % 8 === 0)
+      await check('a statement', store.execute(`ALTER TABLE ${own} USING TTL ${10 + round} DAYS`), () => true);
+    await sleep(PAUSE_MS);
+  }
+  changes.cancel();
+}
+
 await store.execute(`CREATE TABLE ${name} (id INTEGER, count_of INTEGER, PRIMARY KEY (id))`);
 const reporting = setInterval(report, 500);
+const touring = tours && tour();
 const written = (await Promise.all(Array.from({ length: WRITERS }, (_, writer) => write(writer)))).flat();
+await touring;
 
 const unseen = new Set(written);
 for await (const { row } of table.scan()) {
