@@ -7,7 +7,6 @@ import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Disk } from './disk/disk.js';
 import type { EngineError } from './errors.js';
-import type { ApplyTrigger } from './replicated-store.js';
 import type { Settings } from './settings/settings.js';
 import type { SyncPolicy } from './settings/table.js';
 import type { StoreTime, TimeSource } from './store-time.js';
@@ -154,16 +153,11 @@ export interface AppliedWrite {
   readonly key: Buffer;
   /** Undefined unless it is a put. */
   readonly value: Buffer | undefined;
-  /** The value that was replaced, if there was one and an observer wanted it. */
-  readonly previous: Buffer | undefined;
 }
 
 /** Hears of each group once it is in the trees, but not in recovery. If it throws, the store stops. */
 export interface ApplyObserver {
-  /** Which trees it hears of. By default, all. */
-  watches?(tree: string): boolean;
-  /** A previous value may cost a read from the disk. */
-  wantsPrevious?(tree: string): boolean;
+  watches(tree: string): boolean;
   applied(writes: readonly AppliedWrite[]): void;
 }
 
@@ -191,10 +185,6 @@ export interface Core extends TreeReader {
   scanInDiskOrder(tree: string, options?: { keysOnly?: boolean | undefined }): AsyncIterable<StoredRecord[]>;
   /** Takes a checkpoint, and checks what is then on the disk: one tree, or all of them and every log file. */
   verify(tree?: string): Promise<VerifyReport>;
-  /** Called for each write to the tree once its group is applied, but not in recovery. It must not throw. */
-  addTrigger(tree: string, trigger: ApplyTrigger): () => void;
-  /** Returns the function that removes the observer. */
-  observe(observer: ApplyObserver): () => void;
   checkpoint(): Promise<void>;
   /** Cleans, checkpoints and deletes. Resolves to the number of files deleted. */
   clean(options?: CleanOptions): Promise<number>;

@@ -21,7 +21,6 @@ class Cursor extends PayloadReader {
   waiting = false;
   /** Some of its writes are in the trees. */
   started = false;
-  previous: { readonly value: Buffer | undefined } | undefined = undefined;
   heard: Map<ApplyObserver, AppliedWrite[]> | undefined = undefined;
   readonly lookAhead: LookAhead | undefined;
   readonly view: DataView | undefined;
@@ -125,8 +124,6 @@ export class Applier {
 
   private write(cursor: Cursor): Promise<unknown> | undefined {
     const { forest } = this;
-    const pause = this.observers.size > 0 ? this.readPrevious(cursor) : undefined;
-    if (pause) return pause;
     let tree = forest.trees.get(cursor.tree);
     if (cursor.kind === 'drop') {
       if (tree) forest.drop(tree);
@@ -173,24 +170,14 @@ export class Applier {
     return loads;
   }
 
-  private readPrevious(cursor: Cursor): Promise<unknown> | undefined {
-    if (cursor.previous || cursor.kind === 'drop') return undefined;
-    if (![...this.observers].some((observer) => observer.wantsPrevious?.(cursor.tree))) return undefined;
-    const found = this.forest.peek(cursor.tree, cursor.key);
-    if (found instanceof Promise) return found.then((value) => (cursor.previous = { value }));
-    cursor.previous = { value: found };
-    return undefined;
-  }
-
   private tell(cursor: Cursor): void {
-    const { tree, kind, previous } = cursor;
-    cursor.previous = undefined;
+    const { tree, kind } = cursor;
     for (const observer of this.observers) {
-      if (observer.watches?.(tree) === false) continue;
+      if (!observer.watches(tree)) continue;
       cursor.heard ??= new Map();
       const heard = cursor.heard.get(observer) ?? [];
       const value = kind === 'put' ? cursor.value : undefined;
-      heard.push({ tree, kind: kind === 'drop' ? 'remove' : kind, key: cursor.key, value, previous: previous?.value });
+      heard.push({ tree, kind: kind === 'drop' ? 'remove' : kind, key: cursor.key, value });
       cursor.heard.set(observer, heard);
     }
   }

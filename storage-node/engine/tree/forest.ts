@@ -63,12 +63,6 @@ export class Forest implements TreeReader {
     return found instanceof Node ? this.valueIn(found, key) : found && this.getAfter(found, name, Buffer.from(key));
   }
 
-  /** As `get`, for the applier, which sees its own group half applied. */
-  peek(name: string, key: Buffer): Awaitable<Buffer | undefined> {
-    const found = this.trees.get(name)?.leafFor(key, 0, key.length);
-    return found instanceof Node ? this.valueIn(found, key) : found?.then(() => this.peek(name, key));
-  }
-
   range(name: string, options: RangeOptions): Awaitable<RangePage> {
     this.context.health.check();
     return this.gate.closed?.then(() => this.range(name, options)) ?? scanRange(this, name, options);

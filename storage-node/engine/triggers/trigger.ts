@@ -14,37 +14,37 @@ import { EngineError } from '../errors.js';
 import { type Steps, waitForUser } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 
-export interface TriggerEvent<Within = Transaction> {
+export interface TriggerEvent {
   readonly database: string;
-  readonly transaction: Within;
+  readonly transaction: Transaction;
 }
 
 /** A method that returns a promise is waited for. If it throws, later triggers are skipped. */
-export interface Trigger<Within = Transaction> {
+export interface Trigger {
   /** Unique among the triggers of a database. */
   readonly name: string;
   /** `oldValue` is undefined for a new record. */
-  put?(event: TriggerEvent<Within> & { key: Buffer; oldValue: Buffer | undefined; value: Buffer }): Awaitable<unknown>;
+  put?(event: TriggerEvent & { key: Buffer; oldValue: Buffer | undefined; value: Buffer }): Awaitable<unknown>;
   /** Not called for truncation or expiry. */
-  delete?(event: TriggerEvent<Within> & { key: Buffer; oldValue: Buffer }): Awaitable<unknown>;
+  delete?(event: TriggerEvent & { key: Buffer; oldValue: Buffer }): Awaitable<unknown>;
   /** Once for each transaction that changed the database. The transaction has ended. */
-  commit?(event: TriggerEvent<Within>): Awaitable<unknown>;
-  abort?(event: TriggerEvent<Within>): Awaitable<unknown>;
+  commit?(event: TriggerEvent): Awaitable<unknown>;
+  abort?(event: TriggerEvent): Awaitable<unknown>;
   /** The first writable handle was opened, or this trigger was added while one was open. */
-  open?(event: TriggerEvent<Within> & { created: boolean }): Awaitable<unknown>;
+  open?(event: TriggerEvent & { created: boolean }): Awaitable<unknown>;
   /** The last writable handle was closed. */
   close?(event: { readonly database: string }): Awaitable<unknown>;
-  rename?(event: TriggerEvent<Within> & { newName: string }): Awaitable<unknown>;
-  truncate?(event: TriggerEvent<Within>): Awaitable<unknown>;
-  remove?(event: TriggerEvent<Within>): Awaitable<unknown>;
+  rename?(event: TriggerEvent & { newName: string }): Awaitable<unknown>;
+  truncate?(event: TriggerEvent): Awaitable<unknown>;
+  remove?(event: TriggerEvent): Awaitable<unknown>;
   /** This trigger was added to the database. It is the first call. */
-  added?(event: TriggerEvent<Within>): Awaitable<unknown>;
+  added?(event: TriggerEvent): Awaitable<unknown>;
   /** This trigger was taken off the database, or the database was removed. */
-  dropped?(event: TriggerEvent<Within>): Awaitable<unknown>;
+  dropped?(event: TriggerEvent): Awaitable<unknown>;
 }
 
 export type TriggerKind = Exclude<keyof Trigger, 'name'>;
-export type EventOf<Kind extends TriggerKind, Within = Transaction> = Parameters<NonNullable<Trigger<Within>[Kind]>>[0];
+export type EventOf<Kind extends TriggerKind> = Parameters<NonNullable<Trigger[Kind]>>[0];
 
 const METHODS: Rules<Omit<Trigger, 'name'>> = {
   put: callback,
@@ -74,10 +74,10 @@ export const trigger: Rule<Trigger> = (value) => {
   return value as Trigger;
 };
 
-export function* fire<Kind extends TriggerKind, Within>(
-  triggers: readonly Trigger<Within>[],
+export function* fire<Kind extends TriggerKind>(
+  triggers: readonly Trigger[],
   kind: Kind,
-  event: EventOf<Kind, Within>,
+  event: EventOf<Kind>,
 ): Steps<void> {
   for (const trigger of triggers) {
     const method = trigger[kind] as ((event: unknown) => unknown) | undefined;
