@@ -1,5 +1,5 @@
 // Our engine under the benchmark, through what `kvstore/engine` exports and nothing else.
-import { Environment } from '../../storage-node/engine/index.js';
+import { Environment } from '../../embedded/index.js';
 import type { OpenSubject } from './subject.js';
 
 export const open: OpenSubject = async ({ directory, cacheBytes, synced }) => {

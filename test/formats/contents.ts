@@ -1,6 +1,6 @@
 // What the fixtures in test/fixtures hold. Released fixtures never change, so neither does what is expected of them.
 import { expect } from 'vitest';
-import { Environment } from '../../storage-node/engine/index.js';
+import { Environment } from '../../embedded/index.js';
 import { take } from '../support/change-ledger.js';
 
 export const CLERK = { user: 'clerk', password: 'Fixture-Only-42' };

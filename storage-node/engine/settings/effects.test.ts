@@ -1,7 +1,7 @@
 // Each setting of the core changes something that can be seen. Those of transactions and locks are tested with them.
 import { expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../../runtime/random.js';
-import { openEnvironment } from '../environment.js';
+import { openEnvironment } from '../../../embedded/environment.js';
 import { openReplicatedStore } from '../open.js';
 import { ManualClock } from '../testing/manual-clock.js';
 import { SimulatedDisk } from '../testing/simulated-disk.js';

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { systemDisk } from '../disk/system-disk.js';
-import { type EnvironmentOptions, openEnvironment } from '../environment.js';
+import { type EnvironmentOptions, openEnvironment } from '../../../embedded/environment.js';
 import { ManualClock } from './manual-clock.js';
 
 /** The engine's own pauses are no longer than this, and end by themselves. */
