@@ -2,7 +2,7 @@
 // cleaner runs. ENGINE_MODEL_SEEDS=200 runs more of them.
 import { expect, test } from 'vitest';
 import { below, pick, seededRandom } from '../runtime/random.js';
-import { testEnvironment } from '../storage-node/engine/testing/test-environment.js';
+import { testEnvironment } from './testing/test-environment.js';
 
 const STEPS = 2500;
 const seeds = Array.from({ length: Number(process.env.ENGINE_MODEL_SEEDS ?? 2) }, (_, index) => index + 1);

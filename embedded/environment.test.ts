@@ -1,16 +1,10 @@
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { codeOf } from '../storage-node/engine/testing/error-code.js';
+import { temporaryDirectory } from '../storage-node/engine/testing/temporary-directory.js';
 import * as engine from './index.js';
-import {
-  codeOf,
-  listed,
-  temporaryDirectory,
-  testDatabase,
-  testEnvironment,
-  textOf,
-  untilWaiting,
-} from '../storage-node/engine/testing/test-environment.js';
+import { listed, testDatabase, testEnvironment, textOf, untilWaiting } from './testing/test-environment.js';
 
 const { Environment } = engine;
 

@@ -3,14 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from 'vitest';
+import { codeOf } from '../storage-node/engine/testing/error-code.js';
 import { Environment } from './index.js';
-import {
-  codeOf,
-  listed,
-  testDatabase,
-  testEnvironment,
-  textOf,
-} from '../storage-node/engine/testing/test-environment.js';
+import { listed, testDatabase, testEnvironment, textOf } from './testing/test-environment.js';
 
 const refusal = (name) => ({ code: 'INVALID_ARGUMENT', message: expect.stringContaining(name) });
 const attempt = async (call) => call();

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { codeOf, listed, shown, testDatabase } from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { listed, shown, testDatabase } from '../testing/test-environment.js';
 
 test.each([
   [{}, 'a=1 b=1 ba=1 c=1'],

@@ -1,11 +1,6 @@
 import { expect, test } from 'vitest';
-import {
-  codeOf,
-  listed,
-  testDatabase,
-  testEnvironment,
-  textOf,
-} from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { listed, testDatabase, testEnvironment, textOf } from '../testing/test-environment.js';
 
 const comparators = {
   numeric: (a, b) => Number(a.toString()) - Number(b.toString()),

@@ -1,12 +1,6 @@
 import { expect, test } from 'vitest';
-import {
-  codeOf,
-  listed,
-  shown,
-  testDatabase,
-  textOf,
-  untilWaiting,
-} from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { listed, shown, testDatabase, textOf, untilWaiting } from '../testing/test-environment.js';
 
 /** A record is listed under each letter of its value. */
 const letters = { create: true, keys: ({ value }) => value.toString().split('') };

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { codeOf, testDatabase } from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { testDatabase } from '../testing/test-environment.js';
 
 async function take(sequence, counts) {
   const numbers = [];

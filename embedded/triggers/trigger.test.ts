@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
 import { recorder } from '../testing/recording-trigger.js';
-import { codeOf, listed, testDatabase, testEnvironment } from '../../storage-node/engine/testing/test-environment.js';
+import { listed, testDatabase, testEnvironment } from '../testing/test-environment.js';
 
 test('a trigger follows the life of a database', async () => {
   const { environment } = await testEnvironment();

@@ -1,12 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { below, pick, seededRandom } from '../../runtime/random.js';
-import {
-  codeOf,
-  listed,
-  testDatabase,
-  textOf,
-  untilWaiting,
-} from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { listed, testDatabase, textOf, untilWaiting } from '../testing/test-environment.js';
 
 describe('what a reader keeps others from doing', () => {
   const reads = {

@@ -1,12 +1,6 @@
 import { expect, test } from 'vitest';
-import {
-  codeOf,
-  listed,
-  testDatabase,
-  testEnvironment,
-  textOf,
-  untilWaiting,
-} from '../../storage-node/engine/testing/test-environment.js';
+import { codeOf } from '../../storage-node/engine/testing/error-code.js';
+import { listed, testDatabase, testEnvironment, textOf, untilWaiting } from '../testing/test-environment.js';
 
 test.each([
   ['commit', 'committed', 'b=2 | c=3'],

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BackupState } from '../../proto/gen/kvstore/v1/backup.js';
 import { deadline, until } from '../../test/support/table-cluster.js';
-import { temporaryDirectory } from '../engine/testing/test-environment.js';
+import { temporaryDirectory } from '../engine/testing/temporary-directory.js';
 import { AccountDraft } from '../security/account-draft.js';
 import { Accounts } from '../security/accounts.js';
 import { findRegion } from '../tables/catalog/regions.js';

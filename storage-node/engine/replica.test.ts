@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { MAX_GROUP_BYTES, MAX_KEY_BYTES } from './core.js';
 import { withFile } from './disk/disk.js';
 import { timeOf } from './group/payload.js';
-import { codeOf } from './testing/test-environment.js';
+import { codeOf } from './testing/error-code.js';
 import { keyOf, sized, TestMachine } from './testing/test-store.js';
 import { verifyLogFiles } from './tools/verify.js';
 

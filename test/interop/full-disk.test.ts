@@ -1,6 +1,6 @@
 // The embedded engine on a real file system that fills up: a small tmpfs, in a mount namespace of the test's own.
 import { expect, test } from 'vitest';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { run } from '../support/command.js';
 
 const PROGRAM = `

@@ -6,7 +6,7 @@ import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { run } from '../support/command.js';
 
 const PROGRAM = `

@@ -2,7 +2,7 @@
 import { copyFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { eventually, TestStore } from '../support/store.js';
 import { installNode } from './packages.js';
 

@@ -1,7 +1,7 @@
 // A rolling upgrade from the previous release, its operator included, under a client of that release.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { unpackRelease } from '../support/release.js';
 import { images } from './cluster/index.js';
 import { Checker } from './support/checker.js';

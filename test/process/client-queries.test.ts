@@ -4,7 +4,7 @@ import { readdir, readFile, readlink, symlink, writeFile } from 'node:fs/promise
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { run } from '../support/command.js';
 import { runAsUser } from '../support/docs.js';
 import { failure, shareStore } from '../support/shared-store.js';

@@ -8,7 +8,7 @@ import { kvBackupSpecSchema } from '../../operator/api/kvbackup.js';
 import { kvStoreSpecSchema } from '../../operator/api/kvstore.js';
 import { kvSystemRequestSpecSchema } from '../../operator/api/kvsystemrequest.js';
 import { kvTableSpecSchema } from '../../operator/api/kvtable.js';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { run } from '../support/command.js';
 import { blocksOf, PAGES, runAsUser } from '../support/docs.js';
 import { startStore } from '../support/store.js';

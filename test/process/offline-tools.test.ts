@@ -6,7 +6,7 @@ import { systemClock } from '../../runtime/clock.js';
 import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
 import { openCore } from '../../storage-node/engine/open.js';
 import { Settings } from '../../storage-node/engine/settings/settings.js';
-import { temporaryDirectory } from '../../storage-node/engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 import { commit, fill, sized } from '../../storage-node/engine/testing/test-store.js';
 
 const kvstore = (...args) =>

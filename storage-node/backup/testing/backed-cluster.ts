@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 import { BackupState, TakeBackupRequest } from '../../../proto/gen/kvstore/v1/backup.js';
 import { ORDERS_BY_INDEX, ORDERS_BY_KEY, ORDERS_SCHEMA, OrderBook } from '../../../test/support/order-book.js';
 import { deadline, TableCluster, until } from '../../../test/support/table-cluster.js';
-import { temporaryDirectory } from '../../engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../engine/testing/temporary-directory.js';
 import { Backups } from '../backups.js';
 import { type Destination, destinationFailure } from '../destination/destination.js';
 import { openPlace } from '../destination/open.js';

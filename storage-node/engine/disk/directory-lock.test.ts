@@ -1,7 +1,8 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { codeOf, temporaryDirectory } from '../testing/test-environment.js';
+import { codeOf } from '../testing/error-code.js';
+import { temporaryDirectory } from '../testing/temporary-directory.js';
 import { hasReaders, lockDirectory, registerReader } from './directory-lock.js';
 
 test.each([

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../../runtime/random.js';
 import { systemError } from '../disk/memory-disk.js';
-import { codeOf } from '../testing/test-environment.js';
+import { codeOf } from '../testing/error-code.js';
 import { commit, expectedValues, fill, keyOf, sized, TestMachine, valuesOf } from '../testing/test-store.js';
 import { checksum } from './checksum.js';
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { below, seededRandom } from '../../../runtime/random.js';
 import { checksum } from '../log/checksum.js';
 import { ENTRY } from '../log/format.js';
-import { codeOf } from '../testing/test-environment.js';
+import { codeOf } from '../testing/error-code.js';
 import { commit, DIRECTORY, expectedValues, fill, keyOf, sized, TestMachine, valuesOf } from '../testing/test-store.js';
 import { dumpLog } from '../tools/dump.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { codeOf } from '../testing/test-environment.js';
+import { codeOf } from '../testing/error-code.js';
 import { commit, DIRECTORY, expectedValues, fill, keyOf, sized, TestMachine, valuesOf } from '../testing/test-store.js';
 import { dumpLog } from './dump.js';
 import { salvage } from './salvage.js';

@@ -8,7 +8,7 @@ import { silentLogger } from '../../../runtime/logger.js';
 import { MemoryBudget } from '../../../runtime/memory-budget.js';
 import { below, pick, seededRandom } from '../../../runtime/random.js';
 import { systemDisk } from '../../engine/disk/system-disk.js';
-import { temporaryDirectory } from '../../engine/testing/test-environment.js';
+import { temporaryDirectory } from '../../engine/testing/temporary-directory.js';
 import { compareForSort, identityOf } from '../eval/compare.js';
 import { SortKeyWriter } from './sort-key.js';
 import { MarkFilter, markBetween } from './sort-mark.js';

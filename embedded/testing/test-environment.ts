@@ -1,20 +1,12 @@
 // Environments in temporary directories, closed and removed when the test ends.
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { systemDisk } from '../disk/system-disk.js';
-import { type EnvironmentOptions, openEnvironment } from '../../../embedded/environment.js';
-import { ManualClock } from './manual-clock.js';
+import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
+import { type EnvironmentOptions, openEnvironment } from '../environment.js';
+import { ManualClock } from '../../storage-node/engine/testing/manual-clock.js';
+import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
 
 /** The engine's own pauses are no longer than this, and end by themselves. */
 export const BRIEF_PAUSE_MS = 20;
-
-export function temporaryDirectory(): string {
-  const directory = mkdtempSync(join(tmpdir(), 'kvstore-engine-'));
-  onTestFinished(() => rmSync(directory, { recursive: true, force: true }));
-  return directory;
-}
 
 /** Its clock stands still, so no lock times out unless the test says so. `reopen` closes it and opens it again. */
 export async function testEnvironment(
@@ -55,16 +47,6 @@ export async function listed(records): Promise<string> {
 }
 
 export const textOf = async (value) => (await value)?.toString();
-
-/** The code of the error, whether it is thrown at once or later. */
-export async function codeOf(action): Promise<string> {
-  try {
-    await action();
-    return 'no error';
-  } catch (error) {
-    return error.code ?? error.message;
-  }
-}
 
 /** Resolves once this many operations are waiting for locks. */
 export async function untilWaiting(environment, count = 1): Promise<void> {
