@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { NodeOptions } from '../storage-node/node.js';
 import { insecureOption, refuseOpenExposure } from './listening.js';
-import { portNumber, wholeNumber } from './options.js';
+import { MAX_MEMORY_MIB, portNumber, wholeNumber } from './options.js';
 
 interface Flags {
   data: string;
@@ -16,6 +16,7 @@ interface Flags {
   httpPort?: number;
   metricsPort?: number;
   adoptFrom?: string;
+  memoryMib?: number;
   setting?: Record<string, string>;
   tlsDir?: string;
   tlsName?: string;
@@ -44,6 +45,11 @@ export function register(program: Command): void {
     .option('--http-port <port>', "serve Oracle's NoSQL SDKs; 0 picks a free one", portNumber)
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz', portNumber)
     .option('--adopt-from <uid>', 'take over the data if it belongs to this other store')
+    .option(
+      '--memory-mib <count>',
+      'use no more memory than this (default: all that its container has)',
+      wholeNumber(1, MAX_MEMORY_MIB),
+    )
     .option('--setting <name=value>', 'an engine setting; may be repeated', addSetting)
     .option('--tls-dir <dir>', 'be secure, with the tls.crt, tls.key and ca.crt in this folder')
     .option('--tls-name <name>', "the DNS name in the certificates of this store's nodes")
@@ -94,6 +100,7 @@ async function run(flags: Flags): Promise<void> {
     httpPort: flags.httpPort,
     metricsPort: flags.metricsPort,
     adoptFrom: flags.adoptFrom,
+    memoryBytes: flags.memoryMib && flags.memoryMib * 2 ** 20,
     settings: flags.setting ?? {},
     security,
     logger,

@@ -24,3 +24,5 @@ export function once(value: string, earlier: string | undefined): string {
 
 export const encodingOption = (): Option =>
   new Option('--encoding <name>', 'that of a file which is not UTF-8, such as utf-16le or windows-1252');
+
+export const MAX_MEMORY_MIB = 2 ** 30;

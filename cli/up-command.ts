@@ -10,13 +10,14 @@ import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operat
 import type { LocalFiles, LocalStore } from '../operator/local/local-store.js';
 import { keyFileOption } from './backup/key-option.js';
 import { insecureOption, isLoopback, refuseOpenExposure } from './listening.js';
-import { encodingOption, once, portNumber, wholeNumber } from './options.js';
+import { encodingOption, MAX_MEMORY_MIB, once, portNumber, wholeNumber } from './options.js';
 import type { SpecFlags } from './up/wanted.js';
 
 interface Flags extends SpecFlags {
   host: string;
   port: number;
   httpPort?: number;
+  memoryMib?: number;
   secure?: true;
   insecure?: true;
 }
@@ -39,6 +40,11 @@ export function register(program: Command): void {
       portNumber,
     )
     .option('--data <dir>', 'where the data is kept', '.kvstore')
+    .option(
+      '--memory-mib <count>',
+      "the memory that the nodes divide among them (default: three quarters of the machine's)",
+      wholeNumber(1, MAX_MEMORY_MIB),
+    )
     .option('-f, --file <store.yaml>', 'take the spec from a KVStore manifest', once)
     .addOption(encodingOption())
     .option('--restore <dest>', 'start a new store from the backups in this directory or s3:// URL')
@@ -72,6 +78,7 @@ async function run(flags: Flags): Promise<void> {
     anyHttpPort: flags.httpPort === undefined && flags.port !== CLIENT_PORT,
     secure,
     files,
+    memoryBytes: flags.memoryMib && flags.memoryMib * 2 ** 20,
     program: [process.execPath, fileURLToPath(new URL('main.js', import.meta.url))],
     nodeEnvironment: {
       // Clients may name any directory for a backup, unless they could be anyone on the network.

@@ -1,8 +1,9 @@
 // Sequential writing and reading of bytes, for the encodings of keys and rows.
 
 const KEPT_BYTES = 64 * 1024;
+const MAX_COPIED_BYTES = 1024 * 1024;
 
-/** Meant to be reused: `reset` it, write, and `take` a copy. */
+/** Meant to be reused: `reset` it, write, and `take` the result. */
 export class ByteWriter {
   bytes = Buffer.allocUnsafe(KEPT_BYTES);
   length = 0;
@@ -16,7 +17,7 @@ export class ByteWriter {
   /** Makes room for `count` more bytes. `bytes` may be another buffer afterwards. */
   reserve(count: number): Buffer {
     if (this.length + count <= this.bytes.length) return this.bytes;
-    const larger = Buffer.allocUnsafe(2 * (this.length + count));
+    const larger = Buffer.allocUnsafe(Math.max(2 * this.length, this.length + count + KEPT_BYTES));
     this.bytes.copy(larger, 0, 0, this.length);
     return (this.bytes = larger);
   }
@@ -58,7 +59,13 @@ export class ByteWriter {
     this.raw(source);
   }
 
+  /** A large result is the writer's own buffer, and the writer is then empty. */
   take(): Buffer {
+    if (this.length > MAX_COPIED_BYTES) {
+      const own = this.bytes.subarray(0, this.length);
+      this.reset();
+      return own;
+    }
     const copy = Buffer.allocUnsafe(this.length);
     this.bytes.copy(copy, 0, 0, this.length);
     return copy;

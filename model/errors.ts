@@ -71,6 +71,7 @@ export type LimitName =
   | 'TABLE_STORAGE'
   | 'TABLE_READS'
   | 'TABLE_WRITES'
+  | 'VALUE_COUNT'
   | 'NODE_MEMORY'
   | 'SPILL_SPACE'
   | 'GROUP_SIZE';

@@ -9,15 +9,26 @@ import { Double, EnumValue, RecordValue } from './value.js';
 
 setFlagsFromString('--expose-gc');
 const collect = runInNewContext('gc');
-const COUNT = 20_000;
+const SAMPLE_BYTES = 4_000_000;
 const TYPE = {};
 /** Or one test's values might be collected while the next measures. */
 const kept = [];
 
 function usedBytes() {
+  // The second waits until the buffers that the first found have been freed.
+  collect();
   collect();
   const { heapUsed, arrayBuffers } = process.memoryUsage();
   return heapUsed + arrayBuffers;
+}
+
+function ratioOf(make) {
+  const values = new Array(Math.ceil(SAMPLE_BYTES / heapBytesOf(make(1)))).fill(null);
+  kept.push(values);
+  const before = usedBytes();
+  for (let i = 0; i < values.length; i++) values[i] = make(i);
+  const measured = usedBytes() - before + 8 * values.length;
+  return values.reduce((sum, value) => sum + heapBytesOf(value), 0) / measured;
 }
 
 const flat = (text) => Buffer.from(text).toString();
@@ -38,12 +49,8 @@ test.each([
   ['a long array', (i) => parseJson(`[${Array(100).fill(i).join()}]`)],
   ['a row', (i) => new RecordValue(TYPE, parseJson(`[${i},"customer ${i}",1.5,{"tags":["new","red"]}]`))],
 ])('the size of %s is close to what V8 takes, and not much below', (_, make) => {
-  const values = new Array(COUNT).fill(null);
-  kept.push(values);
-  const before = usedBytes();
-  for (let i = 0; i < COUNT; i++) values[i] = make(i);
-  const measured = usedBytes() - before + 8 * COUNT;
-  const ratio = values.reduce((sum, value) => sum + heapBytesOf(value), 0) / measured;
+  // The test runner's own memory comes and goes too.
+  const [, ratio] = [0, 1, 2].map(() => ratioOf(make)).sort((a, b) => a - b);
   expect(ratio).toBeGreaterThan(0.85);
   expect(ratio).toBeLessThan(1.5);
 });

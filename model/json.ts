@@ -14,10 +14,11 @@ import {
   membersOf,
   type Value,
 } from './value.js';
+import type { ValueTally } from './value-tally.js';
 
 /** An object becomes a Map, and `null` becomes JSON null. */
-export function parseJson(text: string, dialect = OWN_DIALECT): Value {
-  const reader = new JsonReader(text, dialect);
+export function parseJson(text: string, dialect = OWN_DIALECT, tally?: ValueTally): Value {
+  const reader = new JsonReader(text, dialect, tally);
   const value = reader.value(0);
   reader.end();
   return value;
@@ -32,7 +33,7 @@ export type WrittenJson = typeof JSON_NULL | Numeral | string | boolean | Writte
 
 /** Like `parseJson`, but with numerals, and with room for what a file wraps around its values. */
 export function parseWrittenJson(text: string): WrittenJson {
-  const reader = new JsonReader(text, OWN_DIALECT, true);
+  const reader = new JsonReader(text, OWN_DIALECT, undefined, true);
   const value = reader.value(-2 * MAX_VALUE_DEPTH);
   reader.end();
   return value as WrittenJson;
@@ -79,10 +80,17 @@ class JsonReader {
   constructor(
     private readonly text: string,
     private readonly dialect: Dialect,
+    private readonly tally: ValueTally | undefined,
     private readonly asWritten = false,
   ) {}
 
   value(depth: number): Value {
+    const value = this.uncounted(depth);
+    this.tally?.addOne(value);
+    return value;
+  }
+
+  private uncounted(depth: number): Value {
     switch (this.peek()) {
       case '"':
         return this.string();
@@ -177,6 +185,7 @@ class JsonReader {
       const name = this.string();
       if (members.has(name) && !this.dialect.dropsFields) this.fail(`no second member named ${excerpt(name)}`);
       if (!this.take(':')) this.fail('":"');
+      this.tally?.add(1);
       members.set(name, this.value(depth));
     } while (this.take(','));
     if (!this.take('}')) this.fail('"," or "}"');

@@ -9,6 +9,16 @@ export const LIMITS = {
   keyBytes: 8 * KIB,
   /** An encoded row with its metadata, or a raw value. */
   rowBytes: 16 * MIB,
+  /** A row or another value as a request has it, which as JSON may be far longer than it is stored. */
+  sentValueBytes: 40 * MIB,
+  /** `ValueTally` says how they are counted. */
+  rowValues: 1_000_000,
+  /** In all the rows, keys and variables of one request. */
+  requestValues: 2_000_000,
+  /** The fields of one protobuf message, apart from those inside its values. */
+  messageFields: 200_000,
+  /** In one message of a multiplexed stream. */
+  callsPerMessage: 16_384,
   batchOperations: 1000,
   /** The rows or values of one batch; and, apart from them, the earlier ones that it returns. */
   batchBytes: 32 * MIB,

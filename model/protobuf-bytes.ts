@@ -21,8 +21,9 @@ export class ByteWriter {
   }
 
   finish(): Buffer {
-    const bytes = Buffer.allocUnsafe(this.#at);
-    this.#buffer.copy(bytes, 0, 0, this.#at);
+    const isLarge = this.#at > MAX_KEPT_BYTES;
+    const bytes = isLarge ? this.#buffer.subarray(0, this.#at) : Buffer.allocUnsafe(this.#at);
+    if (!isLarge) this.#buffer.copy(bytes, 0, 0, this.#at);
     if (this.#buffer.length > MAX_KEPT_BYTES) this.#buffer = Buffer.allocUnsafeSlow(INITIAL_BYTES);
     return bytes;
   }
@@ -58,7 +59,7 @@ export class ByteWriter {
   string(tag: number, value: string): void {
     const start = this.open(tag);
     const { length } = value;
-    this.#reserve(length * 3);
+    this.#reserve(length > INITIAL_BYTES ? Buffer.byteLength(value) : length * 3);
     let ascii = 0;
     for (; length <= SHORT_STRING && ascii < length && value.charCodeAt(ascii) < 0x80; ascii++) {
       this.#buffer[start + ascii] = value.charCodeAt(ascii);
@@ -99,7 +100,7 @@ export class ByteWriter {
 
   #reserve(bytes: number): void {
     if (this.#at + bytes <= this.#buffer.length) return;
-    const larger = Buffer.allocUnsafeSlow(Math.max(this.#at + bytes, this.#buffer.length * 2));
+    const larger = Buffer.allocUnsafeSlow(Math.max(this.#at + bytes + INITIAL_BYTES, this.#buffer.length * 2));
     this.#buffer.copy(larger, 0, 0, this.#at);
     this.#buffer = larger;
   }

@@ -1,6 +1,7 @@
 // Values to the wire form of kvstore.v1.Value and back. Written out, instead of generated, so that a row is built
 // in one pass with no message object for each field: this is most of the work of a point operation.
 import { formatDecimal, parseDecimal } from './decimal.js';
+import { OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { formatJson, parseJson } from './json.js';
 import { parseInstant, Timestamp } from './timestamp.js';
@@ -15,6 +16,7 @@ import {
   type Value,
 } from './value.js';
 import { ByteReader, ByteWriter, malformed } from './protobuf-bytes.js';
+import type { ValueTally } from './value-tally.js';
 
 // Each tag is a field's number and wire type, as value.proto gives them.
 const JSON_TEXT = (1 << 3) | 2;
@@ -52,7 +54,17 @@ export function encodeAsJson(value: Value): Buffer {
 }
 
 /** A record arrives as a map, and an enum as its symbol. Binary values share `bytes`. */
-export const decodeValue = (bytes: Buffer): Value => read(new ByteReader(bytes), bytes.length, 0);
+export const decodeValue = (bytes: Buffer, tally?: ValueTally): Value =>
+  read(new ValueReader(bytes, tally), bytes.length, 0);
+
+class ValueReader extends ByteReader {
+  constructor(
+    bytes: Buffer,
+    readonly tally: ValueTally | undefined,
+  ) {
+    super(bytes);
+  }
+}
 
 /** The text of a value that was sent as JSON. */
 export function jsonTextOf(bytes: Buffer): string {
@@ -102,20 +114,21 @@ function writeNested(tag: number, value: Value): void {
   writer.close(start);
 }
 
-function read(reader: ByteReader, end: number, depth: number): Value {
+function read(reader: ValueReader, end: number, depth: number): Value {
   let value: Value | undefined;
   while (reader.before(end)) {
     const tag = reader.varint();
     const kind = readKind(reader, tag, depth);
     if (kind === undefined) reader.skip(tag);
     else value = kind;
+    if (tag !== JSON_TEXT) reader.tally?.addOne(kind);
   }
   if (value === undefined)
     throw new KVStoreError('INVALID_ARGUMENT', 'A value has no kind set. Set its "json", for one.');
   return value;
 }
 
-function readKind(reader: ByteReader, tag: number, depth: number): Value | undefined {
+function readKind(reader: ValueReader, tag: number, depth: number): Value | undefined {
   switch (tag) {
     case STRING:
       return reader.string();
@@ -148,7 +161,7 @@ function readKind(reader: ByteReader, tag: number, depth: number): Value | undef
     case TIMESTAMP:
       return readTimestamp(reader.string());
     case JSON_TEXT:
-      return parseJson(reader.string());
+      return parseJson(reader.string(), OWN_DIALECT, reader.tally);
     default:
       return undefined;
   }
@@ -159,7 +172,7 @@ export function readTimestamp(text: string): Timestamp {
   return timestamp.withPrecision(/\.(\d+)/.exec(text)?.[1]?.length ?? 0);
 }
 
-function readElements(reader: ByteReader, end: number, depth: number): Value[] {
+function readElements(reader: ValueReader, end: number, depth: number): Value[] {
   const elements: Value[] = [];
   while (reader.before(end)) {
     const tag = reader.varint();
@@ -169,7 +182,7 @@ function readElements(reader: ByteReader, end: number, depth: number): Value[] {
   return elements;
 }
 
-function readFields(reader: ByteReader, end: number, depth: number): MapValue {
+function readFields(reader: ValueReader, end: number, depth: number): MapValue {
   const fields: MapValue = new Map();
   while (reader.before(end)) {
     const tag = reader.varint();
@@ -179,11 +192,12 @@ function readFields(reader: ByteReader, end: number, depth: number): MapValue {
   return fields;
 }
 
-function readField(reader: ByteReader, end: number, depth: number, fields: MapValue): void {
+function readField(reader: ValueReader, end: number, depth: number, fields: MapValue): void {
   let name = '';
   let value: Value | undefined;
   while (reader.before(end)) {
     const tag = reader.varint();
+    if (tag !== FIELD_VALUE) reader.tally?.add(1);
     if (tag === FIRST) name = reader.string();
     else if (tag === FIELD_VALUE) value = read(reader, reader.end(), depth);
     else reader.skip(tag);

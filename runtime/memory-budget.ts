@@ -7,7 +7,12 @@ import { Queue } from './queue.js';
 const MIB = 1024 * 1024;
 /** A reservation up to this size may use the part that is kept back, and does not wait behind large ones. */
 export const SMALL_BYTES = 64 * 1024;
+const MAX_WAIT_MS = 60_000;
 const KEPT_SHARE = 1 / 8;
+/** Of the part for large reservations. */
+const MAX_CLAIM_SHARE = 7 / 8;
+/** How often holders are asked again while someone waits, since one may have become able to give way. */
+const ASK_AGAIN_MS = 250;
 
 /** Holds memory that it can do without. */
 export interface Reclaimable {
@@ -17,8 +22,8 @@ export interface Reclaimable {
 
 export interface Reservation {
   readonly bytes: number;
-  /** Changes the size if the budget allows, which it always does for a smaller one. */
-  tryResize(bytes: number): boolean;
+  /** Changes the size if the budget allows, which it always does for a smaller one. `first` passes those who wait. */
+  tryResize(bytes: number, options?: { first: boolean }): boolean;
   /** Changes the size whatever the budget says: for memory that is in use already. */
   resize(bytes: number): void;
   /** The same as a size of 0, so it may be called twice. */
@@ -37,6 +42,7 @@ export class MemoryBudget {
   readonly #waiting = new Queue<Waiter>();
   #usedBytes = 0;
   #isReclaiming = false;
+  #willAskAgain = false;
 
   constructor(
     clock: Clock,
@@ -58,6 +64,16 @@ export class MemoryBudget {
     return Math.floor(this.limitBytes * (1 - KEPT_SHARE));
   }
 
+  /** Whether what could not be refused has taken it past the limit, even after holders have given way. */
+  get isOverdrawn(): boolean {
+    return !this.#makeRoom(0, 0);
+  }
+
+  /** What to reserve for an estimate: work within the stated limits must be able to run, if only alone. */
+  claimFor(bytes: number): number {
+    return Math.min(bytes, Math.floor(this.largeBytes * MAX_CLAIM_SHARE));
+  }
+
   /** Never refuses: for memory that is in use already, or with 0 for a reservation that will grow. */
   charge(bytes = 0): Reservation {
     const reservation = new Held(this.#ledger);
@@ -77,15 +93,16 @@ export class MemoryBudget {
   }
 
   /**
-   * Waits for room, in order, and rejects with the refusal at the deadline, which is in monotonic time. Hold little
-   * while you wait: two that each wait for the other's memory wait until one's deadline.
+   * Waits for room, in order, and rejects with the refusal at the deadline, which is in monotonic time, or after a
+   * minute. Hold little while you wait: two that each wait for the other's memory wait until one is refused.
    */
   wait(bytes: number, what: string, deadlineMs: number): Promise<Reservation> {
     const reservation = this.tryReserve(bytes);
     if (reservation) return Promise.resolve(reservation);
     if (bytes > this.largeBytes) return Promise.reject(this.refusal(bytes, what));
+    const waitMs = Math.min(Math.max(0, deadlineMs - this.#clock.monotonicMs()), MAX_WAIT_MS);
     return new Promise((resolve, reject) => {
-      const cancel = this.#clock.after(Math.max(0, deadlineMs - this.#clock.monotonicMs()), () => {
+      const cancel = this.#clock.after(waitMs, () => {
         this.#waiting.remove((other) => other === waiter);
         reject(this.refusal(bytes, what));
         this.#serve();
@@ -123,7 +140,8 @@ export class MemoryBudget {
   }
 
   readonly #ledger: Ledger = {
-    allows: (moreBytes, totalBytes) => this.#allows(moreBytes, totalBytes),
+    allows: (moreBytes, totalBytes, first) =>
+      first ? this.#makeRoom(moreBytes, totalBytes) : this.#allows(moreBytes, totalBytes),
     add: (bytes) => {
       this.#usedBytes += bytes;
       if (bytes < 0 && this.#waiting.length > 0) this.#serve();
@@ -153,11 +171,18 @@ export class MemoryBudget {
       this.#waiting.shift();
       next.grant();
     }
+    if (this.#waiting.length === 0 || this.#willAskAgain) return;
+    this.#willAskAgain = true;
+    const askAgain = () => {
+      this.#willAskAgain = false;
+      this.#serve();
+    };
+    this.#clock.after(ASK_AGAIN_MS, askAgain, { background: true });
   }
 }
 
 interface Ledger {
-  allows(moreBytes: number, totalBytes: number): boolean;
+  allows(moreBytes: number, totalBytes: number, first: boolean): boolean;
   add(bytes: number): void;
 }
 
@@ -169,8 +194,8 @@ class Held implements Reservation {
     this.#ledger = ledger;
   }
 
-  tryResize(bytes: number): boolean {
-    if (bytes > this.bytes && !this.#ledger.allows(bytes - this.bytes, bytes)) return false;
+  tryResize(bytes: number, options?: { first: boolean }): boolean {
+    if (bytes > this.bytes && !this.#ledger.allows(bytes - this.bytes, bytes, options?.first ?? false)) return false;
     this.resize(bytes);
     return true;
   }

@@ -1,4 +1,5 @@
 // What a storage node's process must be given as it starts, because Node.js cannot change it afterwards.
+import { totalmem } from 'node:os';
 
 const MIB = 1024 * 1024;
 /** libuv has four unless it is told otherwise. An idle one costs a few pages. */
@@ -7,6 +8,9 @@ const DEFAULT_THREADS = 4;
 /** For commits, checkpoints, backups, metrics and the one password that is hashed at a time. */
 const KEPT_THREADS = 8;
 const MIN_HEAP_MIB = 256;
+
+/** The limit of this process's container, or else the machine's memory. */
+export const machineBytes = (): number => Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
 
 /** `memoryBytes` is all that the process may use, if that is known. */
 export function nodeEnvironment(memoryBytes: number | undefined): Record<string, string> {

@@ -3,6 +3,7 @@
 import { BinaryWriter } from '@bufbuild/protobuf/wire';
 
 const KEPT_BYTES = 2 * 1024 * 1024;
+const SPARE_BYTES = 4096;
 const SHORT_TEXT = 40;
 const LONGEST_VARINT = 10;
 
@@ -21,13 +22,14 @@ export class ProtoWriter {
     return this;
   }
 
-  /** A copy of all that was written. The writer is empty again. */
+  /** All that was written: a copy, unless it is large. The writer is empty again. */
   finish(): Buffer {
-    const copy = Buffer.allocUnsafe(this.length);
-    this.#bytes.copy(copy, 0, 0, this.length);
+    const isLarge = this.length > KEPT_BYTES;
+    const written = isLarge ? this.#bytes.subarray(0, this.length) : Buffer.allocUnsafe(this.length);
+    if (!isLarge) this.#bytes.copy(written, 0, 0, this.length);
     if (this.#bytes.length > KEPT_BYTES) this.#bytes = Buffer.alloc(0);
     this.rewind(0);
-    return copy;
+    return written;
   }
 
   /** Takes back everything after `length`, such as a message that could not be finished. */
@@ -133,7 +135,7 @@ export class ProtoWriter {
 
   #reserve(count: number): Buffer {
     if (this.length + count <= this.#bytes.length) return this.#bytes;
-    const larger = Buffer.allocUnsafeSlow(2 * (this.length + count));
+    const larger = Buffer.allocUnsafeSlow(Math.max(2 * this.length, this.length + count + SPARE_BYTES));
     this.#bytes.copy(larger, 0, 0, this.length);
     return (this.#bytes = larger);
   }

@@ -1,9 +1,68 @@
-// How a node divides the memory that it may use.
-import { totalmem } from 'node:os';
-import { getHeapStatistics } from 'node:v8';
+// How a node divides the memory that it may use, and keeps within it.
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { type Cancel, type Clock, every } from '../runtime/clock.js';
+import type { MemoryBudget } from '../runtime/memory-budget.js';
+import { machineBytes } from '../runtime/node-process.js';
 
-/** What requests, replies, sorts and held results may hold at once. */
-export function workBudgetBytes(): number {
-  const processBytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  return Math.floor(Math.min(processBytes / 4, getHeapStatistics().heap_size_limit / 2));
+const MIB = 1024 * 1024;
+/** Node.js, the program and V8's young generation. */
+const RUNTIME_BYTES = 128 * MIB;
+/** What has been let go of, and is not collected yet. */
+const garbageOf = (processBytes: number) => Math.min(0.3 * processBytes, 1024 * MIB);
+/** Of what is left. The cache is sure of the rest. */
+const WORK_SHARE = 0.8;
+const CHECK_MS = 20;
+
+export interface MemoryPlan {
+  /** All that the process may use. */
+  readonly processBytes: number;
+  /** For the cache and work together. */
+  readonly sharedBytes: number;
+  /** The most of that which requests, replies, sorts and held results may take. */
+  readonly workBytes: number;
+}
+
+export function planMemory(processBytes: number, heapBytes: number): MemoryPlan {
+  const garbageBytes = garbageOf(processBytes);
+  const sharedBytes = Math.floor(Math.max(processBytes - RUNTIME_BYTES - garbageBytes, processBytes / 4));
+  return { processBytes, sharedBytes, workBytes: Math.floor(Math.min(WORK_SHARE * sharedBytes, heapBytes / 2)) };
+}
+
+/** By its container's limit, the machine's memory or `givenBytes`, whichever is least. */
+export function planOwnMemory(givenBytes = Number.POSITIVE_INFINITY): MemoryPlan {
+  return planMemory(Math.min(givenBytes, machineBytes()), getHeapStatistics().heap_size_limit);
+}
+
+/**
+ * Has the cache give way to work, and collects garbage before the container runs out. V8 alone would not: it goes by
+ * its heap, and most of a node's garbage is buffers.
+ */
+export function keepToPlan(
+  { processBytes, sharedBytes, workBytes }: MemoryPlan,
+  { memory, clock }: { memory: MemoryBudget; clock: Clock },
+  limitCache: (bytes: number) => void,
+): Cancel {
+  setFlagsFromString('--expose-gc');
+  // So that what is measured after a collection is what is left.
+  setFlagsFromString('--no-concurrent-array-buffer-sweeping');
+  const collect = runInNewContext('gc') as () => void;
+  const garbageBytes = garbageOf(processBytes);
+  let leastBytes = 0;
+  return every(clock, CHECK_MS, () => {
+    limitCache(sharedBytes - Math.min(memory.usedBytes, workBytes));
+    // What is reserved may be about to be allocated, all within one turn.
+    if (process.memoryUsage.rss() + memory.usedBytes < processBytes - garbageBytes) return;
+    // What the last collection could not free is in use, and collecting again would only take time.
+    const bytes = allocatedBytes();
+    leastBytes = Math.min(leastBytes, bytes);
+    if (bytes < leastBytes + garbageBytes / 4) return;
+    collect();
+    leastBytes = allocatedBytes();
+  });
+}
+
+function allocatedBytes(): number {
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
 }

@@ -20,7 +20,7 @@ import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
 import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
 import { systemDisk as disk, readLane } from './engine/disk/system-disk.js';
-import { workBudgetBytes } from './memory-plan.js';
+import { keepToPlan, planOwnMemory } from './memory-plan.js';
 import { DEFAULT_LIMITS } from './replication/limits.js';
 import { readAdminPassword } from './security/admin-keeper.js';
 import { createAudit } from './security/audit.js';
@@ -41,6 +41,8 @@ export interface NodeOptions {
   readonly metricsPort: number | undefined;
   readonly adoptFrom: string | undefined;
   readonly settings: Readonly<Record<string, string>>;
+  /** The most that the process may use, if that is less than its container or machine has. */
+  readonly memoryBytes?: number | undefined;
   /** Absent for an open store. */
   readonly security: (Omit<Secured, 'dial'> & { readonly tlsDirectory: string }) | undefined;
   readonly logger: Logger;
@@ -75,6 +77,9 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const node = new ManagedNode(context, { ...options, disk, random });
   await node.claim();
 
+  const plan = planOwnMemory(options.memoryBytes);
+  const memory = new MemoryBudget(clock, plan.workBytes);
+  const stopKeeping = keepToPlan(plan, { memory, clock }, (bytes) => node.data.store?.limitCache(bytes));
   const metrics = new Registry();
   metrics.setDefaultLabels({ shard: String(self.shard) });
   const services = createServices({
@@ -86,7 +91,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     random,
     logger,
     metrics,
-    memory: new MemoryBudget(clock, workBudgetBytes()),
+    memory,
     turns: turnBudgetOf(clock),
     secure,
   });
@@ -94,8 +99,9 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   const restorer = new Restorer(context, node.data, () => node.briefing.settings);
   node.backupStatus = () => ({ backup: services.backupStatus(), restore: restorer.status });
 
-  const interceptors = secure ? [peerGate(secure.storeName, createAudit(logger))] : [];
-  const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server({ ...GRPC_OPTIONS, interceptors }) };
+  const { clients, peers } = services.serverOptions;
+  const interceptors = [...peers.interceptors, ...(secure ? [peerGate(secure.storeName, createAudit(logger))] : [])];
+  const servers = { clients: new Server(clients), peers: new Server({ ...peers, interceptors }) };
   services.register(servers);
   serveControl(servers.peers, node);
   serveRestore(servers.peers, restorer);
@@ -127,6 +133,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
       http?.closeAllConnections();
       monitoring?.close();
       stopRenewing?.();
+      stopKeeping();
       return warning;
     },
   };

@@ -1,6 +1,6 @@
 // What a node process hands to the layers that serve requests, and what it needs back from them.
 import type { Server as HttpServer } from 'node:http';
-import type { Server } from '@grpc/grpc-js';
+import type { Server, ServerInterceptor, ServerOptions } from '@grpc/grpc-js';
 import type { Registry } from 'prom-client';
 import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
 import type { BackupStatus } from '../proto/gen/kvstore/v1/backup.js';
@@ -52,6 +52,8 @@ export interface ServiceContext {
 }
 
 export interface Services {
+  /** What to make the two servers with. More interceptors may follow these. */
+  readonly serverOptions: Record<'clients' | 'peers', ServerOptions & { interceptors: ServerInterceptor[] }>;
   /** Adds the public services to `clients`, and those for other nodes and the operator to `peers`. */
   register(servers: { clients: Server; peers: Server }): void;
   /** For Oracle's SDKs. It does not listen yet. */

@@ -1,7 +1,9 @@
 // The messages of the multiplexed stream. Calls and replies are encoded one by one, so that each has a known size
 // and one that cannot be encoded fails alone. Those of one turn of the event loop then share a message.
 import type { BinaryReader } from '@bufbuild/protobuf/wire';
-import { checkLimit } from '../../model/limits.js';
+import { KVStoreError } from '../../model/errors.js';
+import { checkLimit, LIMITS } from '../../model/limits.js';
+import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import type { Clock } from '../../runtime/clock.js';
 import { ProtoReader } from '../../runtime/proto-reader.js';
 import { type Encoder, ProtoWriter } from '../../runtime/proto-writer.js';
@@ -14,7 +16,7 @@ interface Decoder<T> {
 /** Field 1, length-delimited: `calls` in a MultiplexRequest and `replies` in a MultiplexResponse. */
 const ITEM_TAG = 10;
 /** A message goes out at this size, so that the other end can start on it. */
-const FRAME_BYTES = 128 * 1024;
+export const FRAME_BYTES = 128 * 1024;
 
 /** gRPC's serializer and deserializer for the stream, which leave the work to this module. */
 export const asIs = (frame: Buffer): Buffer => frame;
@@ -50,7 +52,10 @@ export function encodeFrame<T>(encoder: Encoder<T>, item: T): Buffer {
 }
 
 export function decodeFrame<T>(decoder: Decoder<T>, frame: Buffer, each: (item: T, sizeBytes: number) => void): void {
-  const reader = new ProtoReader(frame);
+  decodeItems(new ProtoReader(frame), decoder, each);
+}
+
+function decodeItems<T>(reader: ProtoReader, decoder: Decoder<T>, each: (item: T, sizeBytes: number) => void): void {
   while (reader.pos < reader.len) {
     const tag = reader.uint32();
     if (tag === ITEM_TAG) {
@@ -59,6 +64,46 @@ export function decodeFrame<T>(decoder: Decoder<T>, frame: Buffer, each: (item: 
     } else {
       reader.skip(tag & 7);
     }
+  }
+}
+
+/** The first field of a call. */
+const ID_TAG = 8;
+
+/** For a node, which trusts no frame. A call that is past a limit goes to `refuse`, and a frame that is throws. */
+export function decodeCalls(
+  frame: Buffer,
+  each: (call: Call, sizeBytes: number) => void,
+  refuse: (id: number, error: KVStoreError) => void,
+): void {
+  let calls = 0;
+  const decode = (reader: BinaryReader, sizeBytes: number): Call | undefined => {
+    checkLimit(++calls, LIMITS.callsPerMessage, 'The message', 'calls or more');
+    const start = reader.pos;
+    try {
+      return Call.decode(reader, sizeBytes);
+    } catch (error) {
+      const head = new ProtoReader(frame.subarray(start, (reader.pos = start + sizeBytes)));
+      if (!(error instanceof KVStoreError) || reader.pos > reader.len || head.uint32() !== ID_TAG) throw error;
+      refuse(head.uint32(), error);
+      return undefined;
+    }
+  };
+  decodeItems(new RequestReader(frame), { decode }, (call, sizeBytes) => call && each(call, sizeBytes));
+}
+
+/** Bounds the objects that a generated decoder makes. It reads a tag for each field, and a length for most. */
+export class RequestReader extends ProtoReader {
+  constructor(bytes: Buffer) {
+    super(bytes);
+    const read = this.uint32;
+    let readsLeft = 2 * LIMITS.messageFields;
+    // Each read takes a byte or more.
+    if (bytes.length <= readsLeft) return;
+    this.uint32 = () => {
+      if (readsLeft-- > 0) return read.call(this);
+      throw new KVStoreError('LIMIT_EXCEEDED', `A message may have at most ${LIMITS.messageFields} fields.`);
+    };
   }
 }
 

@@ -12,5 +12,8 @@ export const GRPC_OPTIONS = {
   'grpc.enable_channelz': 0,
 } as const;
 
+/** What a client may send on one stream beyond what a node has read, and so what a message that waits there holds. */
+export const WINDOW_BYTES = MIB;
+
 /** Names the store that the caller means, because addresses are reused. Any other store refuses the call. */
 export const STORE_UID_HEADER = 'kvstore-store-uid';

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { type Cancel, every, systemClock } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
+import { machineBytes, nodeEnvironment } from '../../runtime/node-process.js';
 import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { memberName } from '../api/names.js';
@@ -19,6 +20,10 @@ const STORE_NAME = 'store';
 export const MEMBER_NAME = /^store-(\d+)-\d$/;
 /** The share of the machine's memory that the members' caches divide among them, unless the spec sets their size. */
 const CACHE_PERCENT = 25;
+/** The share of the machine's memory that the members divide among them. */
+const MEMORY_SHARE = 0.75;
+/** A member is told at least this, because with less it could not take a request at the limits. */
+const MIN_MEMBER_BYTES = 512 * 2 ** 20;
 const TRIM_INTERVAL_MS = 10_000;
 
 export interface LocalPlatformOptions {
@@ -28,6 +33,8 @@ export interface LocalPlatformOptions {
   readonly save: (state: LocalState) => Promise<void>;
   /** What runs `kvstore`. */
   readonly program: readonly [string, ...string[]];
+  /** What the members divide among them, if not their share of the machine. */
+  readonly memoryBytes?: number | undefined;
   /** More flags for each `kvstore node`. */
   readonly nodeFlags?: Readonly<Record<string, string>> | undefined;
   /** More of its environment. */
@@ -186,6 +193,12 @@ export class LocalPlatform implements Platform {
   #start(shard: number, name: string): void {
     if (this.#closed || this.#processes.has(name)) return;
     const { uid, spec } = this.#state;
+    const members = spec.shards * spec.replicationFactor;
+    const allBytes = this.#options.memoryBytes ?? MEMORY_SHARE * machineBytes();
+    const memoryBytes = Math.max(allBytes / members, MIN_MEMBER_BYTES);
+    const own = nodeEnvironment(memoryBytes);
+    // Of two equal options the last holds, so the user's do.
+    const nodeOptions = `${own.NODE_OPTIONS} ${process.env.NODE_OPTIONS ?? ''}`;
     const flags = {
       data: this.#volumes.provide(name),
       'store-uid': uid,
@@ -194,8 +207,9 @@ export class LocalPlatform implements Platform {
       port: 0,
       'http-port': 0,
       'peer-port': 0,
+      'memory-mib': Math.floor(memoryBytes / 2 ** 20),
       ...this.#options.nodeFlags,
-      setting: `cachePercent=${Math.ceil(CACHE_PERCENT / (spec.shards * spec.replicationFactor))}`,
+      setting: `cachePercent=${Math.ceil(CACHE_PERCENT / members)}`,
       ...(spec.storage.adoptFrom && { 'adopt-from': spec.storage.adoptFrom }),
     };
     const args = Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`);
@@ -204,7 +218,7 @@ export class LocalPlatform implements Platform {
       name,
       new NodeProcess({
         command,
-        environment: this.#options.nodeEnvironment,
+        environment: { ...own, NODE_OPTIONS: nodeOptions, ...this.#options.nodeEnvironment },
         log: this.logOf(name),
         changed: () => this.#listeners.notify(),
       }),

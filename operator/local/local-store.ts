@@ -24,7 +24,7 @@ export interface LocalFiles {
 
 export interface LocalStoreOptions
   extends Wanted,
-    Pick<LocalPlatformOptions, 'program' | 'nodeEnvironment' | 'onEvent'> {
+    Pick<LocalPlatformOptions, 'program' | 'memoryBytes' | 'nodeEnvironment' | 'onEvent'> {
   readonly host?: string;
   readonly port: number;
   readonly httpPort: number;

@@ -13,15 +13,18 @@ import type { Tables } from '../tables/tables.js';
 import type { Admission } from './admission.js';
 import { Forwarder } from './forwarder.js';
 import type { Handlers, Plan, Sender } from './handler.js';
+import type { RequestMemory } from './request-memory.js';
 
 /** A request from a `peer` has been forwarded to its place, and goes no further. */
 export type Entry = 'client' | 'relay' | 'peer';
 
-export interface Inbound extends Sender {
+export interface Inbound extends Omit<Sender, 'memory'> {
   readonly entry: Entry;
   /** The caller chose this node, and can try the others itself. */
   readonly routed: boolean;
   readonly sizeBytes: number;
+  /** What its transport holds for the message that it came in, if anything. */
+  readonly paid?: RequestMemory | undefined;
   readonly caller: { readonly cancelled: boolean };
 }
 
@@ -42,7 +45,7 @@ const NONE_LEFT = new KVStoreError('CONSISTENCY_NOT_MET', 'No node of the shard 
 /** What one request has been through. */
 interface Journey {
   readonly request: Request;
-  readonly inbound: Inbound;
+  readonly inbound: Inbound & Sender;
   readonly deadlineMs: number;
   /** For a read that any replica may serve, the nodes asked in this round. */
   tried: Set<string> | undefined;
@@ -82,7 +85,7 @@ export class Courier {
   }
 
   /** Stays within the current tick when nothing has to be waited for, as with a weak read of a cached row. */
-  deliver(request: Request, inbound: Inbound, deadlineMs: number): Awaitable<Answer> {
+  deliver(request: Request, inbound: Inbound & Sender, deadlineMs: number): Awaitable<Answer> {
     const journey: Journey = { request, inbound, deadlineMs, tried: undefined, admission: undefined };
     try {
       const plan = this.#planIfAble(journey);
@@ -107,12 +110,12 @@ export class Courier {
   }
 
   /** Takes the outcome of the first attempt, and makes more while they are worth it. */
-  async #persist(journey: Journey, first: () => Promise<Answer>): Promise<Answer> {
+  async #persist(journey: Journey, attempt: () => Promise<Answer>): Promise<Answer> {
     const { request, inbound } = journey;
     let mayHaveApplied = false;
     let lastError: KVStoreError | undefined;
     try {
-      for (let attempt = first, triedBefore = 0; ; triedBefore = journey.tried?.size ?? 0) {
+      for (let triedBefore = 0; ; triedBefore = journey.tried?.size ?? 0) {
         try {
           return await attempt();
         } catch (thrown) {
@@ -124,8 +127,10 @@ export class Courier {
           const retry = this.#worthRetrying(error, journey);
           // A read with other nodes still to try goes on at once.
           if (retry && (journey.tried?.size ?? 0) <= triedBefore) await this.#pause.wait();
+          if (retry && inbound.memory.isLarge) await this.#context.turns.nextTurn();
           if (!retry || this.#abandoned(journey)) throw withMayHaveApplied(lastError ?? error, mayHaveApplied);
         }
+        // This lets go of the last plan, and the values that were decoded for it.
         attempt = () => this.#follow(this.#planIfAble(journey), journey);
       }
     } finally {
@@ -208,7 +213,7 @@ export class Courier {
     kind: 'direct' | 'relay',
   ): Promise<Answer> {
     const call = { deadlineMs, token: inbound.token, oracleDialect: inbound.dialect.name === 'oracle' };
-    const { result } = await this.#forwarder.send(address, request, call, kind);
+    const { result } = await this.#forwarder.send(address, request, call, kind, inbound.sizeBytes);
     if (!result) throw new KVStoreError('INTERNAL', `${address} sent an empty reply.`, { mayHaveApplied: true });
     if (result.$case === 'failure') throw errorOf(result.value);
     return { result, forwarded: true };

@@ -1,5 +1,6 @@
 // Passes requests on to other nodes, over their peer ports.
 import { type CallOptions, Connection } from '../../client/transport/connection.js';
+import { FRAME_BYTES } from '../../client/transport/frames.js';
 import { STORE_UID_HEADER } from '../../client/transport/grpc-options.js';
 import type { Request } from '../../client/transport/methods.js';
 import type { Consistency } from '../../model/consistency.js';
@@ -15,7 +16,7 @@ const CAPACITY = { requests: 2048, bytes: 64 * 1024 * 1024 };
 
 export class Forwarder {
   readonly #context: ServiceContext;
-  readonly #connections = { direct: new Map<string, Connection>(), relay: new Map<string, Connection>() };
+  readonly #connections = new Map<string, Connection>();
   readonly #admissions = new Map<number, Admission>();
   #masters = new Set<string | undefined>();
   #turn = 0;
@@ -55,9 +56,17 @@ export class Forwarder {
     return kind === 'none-required-no-master' ? undefined : untried[0];
   }
 
-  send(address: string, request: Request, call: CallOptions, kind: 'direct' | 'relay'): Promise<Reply> {
-    const connections = this.#connections[kind];
-    let connection = connections.get(address);
+  send(
+    address: string,
+    request: Request,
+    call: CallOptions,
+    kind: 'direct' | 'relay',
+    sizeBytes: number,
+  ): Promise<Reply> {
+    const connections = this.#connections;
+    // A large request may wait for memory at the other end, and small ones must not wait behind it.
+    const name = `${kind} ${sizeBytes > FRAME_BYTES ? 'large' : 'small'} ${address}`;
+    let connection = connections.get(name);
     if (!connection) {
       const { clock, self, secure } = this.#context;
       const headers = { [STORE_UID_HEADER]: self.storeUid, ...(kind === 'relay' && { [RELAY_HEADER]: 'true' }) };
@@ -65,9 +74,9 @@ export class Forwarder {
         clock,
         headers,
         dial: secure?.dial,
-        onClose: () => connections.delete(address),
+        onClose: () => connections.delete(name),
       });
-      connections.set(address, connection);
+      connections.set(name, connection);
     }
     return connection.call(request, call);
   }
@@ -86,7 +95,7 @@ export class Forwarder {
   }
 
   #all(): Connection[] {
-    return Object.values(this.#connections).flatMap((connections) => [...connections.values()]);
+    return [...this.#connections.values()];
   }
 
   #othersOf(shard: number) {

@@ -5,6 +5,7 @@ import type { Dialect } from '../../model/dialect.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import type { Caller } from '../security/guard.js';
 import type { Routed } from '../tables/interfaces/operations.js';
+import type { RequestMemory } from './request-memory.js';
 
 /** A checked request, and where it can run. */
 export interface Plan<T> {
@@ -20,6 +21,7 @@ export interface Sender extends Caller {
   readonly dialect: Dialect;
   /** 0 if the caller set none. */
   readonly timeoutMs: number;
+  readonly memory: RequestMemory;
 }
 
 /** `deadlineMs` is on the monotonic clock. A handler may be called again for the same request. */

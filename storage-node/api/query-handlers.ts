@@ -2,7 +2,6 @@
 import { consistencyFromWire, ROUNDING } from '../../client/wire/policies.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
-import { decodeValue } from '../../model/wire-value.js';
 import type * as wire from '../../proto/gen/kvstore/v1/query.js';
 import { isDdl } from '../sql/ddl/parse-ddl.js';
 import type { Query, Sql, StatementSource } from '../sql/sql.js';
@@ -42,12 +41,13 @@ function sourceOf(statement: string, namespace: string): StatementSource {
   throw new KVStoreError('INVALID_ARGUMENT', message);
 }
 
-function queryOf(request: wire.QueryRequest, { dialect, timeoutMs }: Sender): Query {
+function queryOf(request: wire.QueryRequest, { dialect, timeoutMs, memory }: Sender): Query {
+  const decode = memory.decoder();
   const { variables, positional, continuation, mathContext, part, parts, metadata } = request;
   const named = new Map<string, Value>();
   for (const { name, value } of variables) {
     if (named.has(name)) throw new KVStoreError('INVALID_ARGUMENT', `The variable ${name} is given twice.`);
-    named.set(name, decodeValue(required(value, 'value')));
+    named.set(name, decode(required(value, 'value')));
   }
   return {
     source: querySourceOf(request),
@@ -55,7 +55,7 @@ function queryOf(request: wire.QueryRequest, { dialect, timeoutMs }: Sender): Qu
     stepwise: request.stepwise,
     untimed: timeoutMs === 0,
     variables: named,
-    positional: positional.map(decodeValue),
+    positional: positional.map(decode),
     continuation: continuation.length > 0 ? continuation : undefined,
     limit: request.limit,
     maxReadBytes: request.maxReadKb * KIB,
@@ -66,6 +66,6 @@ function queryOf(request: wire.QueryRequest, { dialect, timeoutMs }: Sender): Qu
       rounding: mathContext.rounding ? ROUNDING.name(mathContext.rounding) : 'HALF_EVEN',
     },
     part: part > 0 || parts > 0 ? { number: part, of: parts } : undefined,
-    metadata: metadata && decodeValue(metadata),
+    metadata: metadata && decode(metadata),
   };
 }

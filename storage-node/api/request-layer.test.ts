@@ -3,6 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { KVStoreError } from '../../model/errors.js';
 import { systemClock } from '../../runtime/clock.js';
 import { silentLogger } from '../../runtime/logger.js';
+import { budgetsOn } from '../../test/support/budgets.js';
 import { RequestLayer } from './request-layer.js';
 
 const never = () => () => {};
@@ -17,6 +18,7 @@ function layerOf(run) {
     clock: systemClock,
     logger: silentLogger,
     metrics,
+    ...budgetsOn(systemClock),
   };
   const tables = { partitionMap: { owners: [0, 1] }, onChange: never };
   const layer = new RequestLayer(context, tables, {
@@ -45,10 +47,19 @@ test('past its capacity a node refuses at once, and has room again when the othe
   expect(await metrics.metrics()).toMatch(
     /total{method="put",code="OVERLOADED"} 1\n.*total{method="put",code="OK"} 8193/,
   );
+});
 
-  const large = put({ sizeBytes: 200e6 });
-  expect(await put({ sizeBytes: 1 })).toMatchObject({ code: 'OVERLOADED' });
-  expect(await large).toBe('done');
+test('large requests wait for memory and then are refused, and small ones pass them', async () => {
+  let release;
+  const held = new Promise((resolve) => (release = resolve));
+  const { put } = layerOf(() => held);
+  const large = (timeoutMs) => put({ sizeBytes: 60e6, timeoutMs });
+  const admitted = [large(60_000), put()];
+  expect(await large(5)).toMatchObject({ code: 'OVERLOADED', limit: 'NODE_MEMORY', mayHaveApplied: false });
+  expect(await put({ sizeBytes: 200e6 })).toMatchObject({ code: 'LIMIT_EXCEEDED', limit: 'NODE_MEMORY' });
+  admitted.push(large(60_000));
+  release('done');
+  expect(await Promise.all(admitted)).toEqual(['done', 'done', 'done']);
 });
 
 test('requests that wait for a shard with no master leave room for the others, and go when their caller does', async () => {

@@ -3,8 +3,9 @@
 import { failureOf } from '../../client/transport/failures.js';
 import type { Method, Request } from '../../client/transport/methods.js';
 import { RequestIds } from '../../client/transport/request-ids.js';
-import { KVStoreError, messageOf } from '../../model/errors.js';
+import { KVStoreError, messageOf, withMayHaveApplied } from '../../model/errors.js';
 import { sleep } from '../../runtime/clock.js';
+import { SMALL_BYTES } from '../../runtime/memory-budget.js';
 import { AdmittedCall } from '../security/admitted-call.js';
 import type { Guard } from '../security/guard.js';
 import type { ServiceContext } from '../service-context.js';
@@ -14,24 +15,29 @@ import type { Tables } from '../tables/tables.js';
 import { Admission } from './admission.js';
 import { type Answer, Courier, type Inbound } from './courier.js';
 import type { Handlers } from './handler.js';
+import { RequestBudget, type RequestMemory } from './request-memory.js';
 import { RequestMetrics } from './request-metrics.js';
+import { bytesIn, UnreadReplies } from './unread-replies.js';
 
 const DEFAULT_TIMEOUT_MS = 5000;
 const MAX_TIMEOUT_MS = 10 * 60 * 1000;
 const MAX_CLIENT_ID_LENGTH = 64;
 const MAX_DRAIN_MS = 2000;
 
-const MIB = 1024 * 1024;
-const CAPACITY = { requests: 8192, bytes: 128 * MIB };
+const CAPACITY = { requests: 8192 };
 /** Each of these may hold a page of results, so fewer are let in. */
-const PAGED_CAPACITY = { requests: 512, bytes: 128 * MIB };
+const PAGED_CAPACITY = { requests: 512 };
 /** These mostly wait, and must not keep queries out. */
-const STREAM_CAPACITY = { requests: 1024, bytes: 128 * MIB };
+const STREAM_CAPACITY = { requests: 1024 };
 const PAGED = new Set<Method>(['scan', 'keyScan', 'keyMultiGet', 'query']);
+const POINT_READS = new Set<Method>(['get', 'keyGet']);
 /** These may wait for this node to catch up, and it may then know that their user has lost the right. */
 const LOCAL_READS = new Set<Method>(['get', 'keyGet', 'readChanges']);
 
 export class RequestLayer {
+  /** For the transports, which hold requests before they come here, and replies afterwards. */
+  readonly budget: RequestBudget;
+  readonly unread: UnreadReplies;
   readonly #context: ServiceContext;
   readonly #tables: Tables;
   readonly #courier: Courier;
@@ -43,11 +49,13 @@ export class RequestLayer {
   readonly #ids = new RequestIds();
 
   constructor(context: ServiceContext, tables: Tables, handlers: Handlers, guard: Guard | undefined) {
+    this.budget = new RequestBudget(context.memory);
+    this.unread = new UnreadReplies(context.memory, context.clock);
     this.#guard = guard;
     this.#context = context;
     this.#tables = tables;
     this.#courier = new Courier(context, tables, handlers);
-    this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight);
+    this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight, context.memory);
   }
 
   /** Never rejects: a failure is an answer. */
@@ -63,15 +71,22 @@ export class RequestLayer {
       const verdict = this.#guard?.admit(request, inbound, deadlineMs) ?? new AdmittedCall(request);
       const actor = verdict instanceof Promise ? await verdict : verdict;
       let lentId: RequestId | undefined;
-      admission.enter(inbound.sizeBytes);
+      let memory: RequestMemory | undefined;
+      const { sizeBytes, paid } = inbound;
+      admission.enter(sizeBytes);
       try {
+        const room = paid ? this.budget.within(paid, sizeBytes) : this.budget.admit(sizeBytes, deadlineMs);
+        memory = room instanceof Promise ? await room : room;
+        if (memory.isLarge) await this.#context.turns.nextTurn();
         lentId = this.#identify(request.value, actor);
-        answer = await this.#courier.deliver(request, { ...inbound, actor }, deadlineMs);
+        answer = await this.#courier.deliver(request, { ...inbound, actor, memory }, deadlineMs);
         if (LOCAL_READS.has(request.$case)) actor.confirm(this.#tables.catalog);
       } finally {
-        admission.leave(inbound.sizeBytes);
+        admission.leave(sizeBytes);
+        memory?.release();
         if (lentId) this.#ids.giveBack(lentId);
       }
+      if (answer.forwarded || !POINT_READS.has(request.$case)) this.#checkRoomFor(answer, request);
     } catch (error) {
       answer = { result: { $case: 'failure', value: failureOf(this.#explain(error, request)) }, forwarded: false };
     }
@@ -90,6 +105,14 @@ export class RequestLayer {
 
   get #inFlight(): number {
     return this.#points.requests + this.#pages.requests;
+  }
+
+  /** What comes from another node or from the log has not waited for memory, and comes however slowly its caller reads. */
+  #checkRoomFor({ result }: Answer, request: Request): void {
+    const { memory } = this.#context;
+    const bytes = memory.isOverdrawn ? bytesIn(result) : 0;
+    if (bytes <= SMALL_BYTES) return;
+    throw withMayHaveApplied(memory.refusal(memory.claimFor(bytes), 'The reply'), 'requestId' in request.value);
   }
 
   /** Ties a write's id to its user, and lends one to a write that has none, so that it can be sent again after a failover. */

@@ -1,6 +1,7 @@
 // Prometheus metrics of requests. Counts are kept in plain numbers and handed over when scraped, because
 // prom-client hashes the labels on each call, which would be a good part of the cost of a read.
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import type { MemoryBudget } from '../../runtime/memory-budget.js';
 
 const BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5];
 /** A prime, so that the sample does not fall in step with a repeating mix of requests. */
@@ -13,7 +14,7 @@ export class RequestMetrics {
   readonly #forwarded: Counter;
   #finished = 0;
 
-  constructor(registry: Registry, inFlight: () => number) {
+  constructor(registry: Registry, inFlight: () => number, memory: MemoryBudget) {
     const registers = [registry];
     const counts = this.#counts;
     new Counter({
@@ -26,14 +27,22 @@ export class RequestMetrics {
         counts.clear();
       },
     });
-    new Gauge({
-      name: 'kvstore_requests_in_flight',
-      help: 'Requests that the node holds now.',
-      registers,
-      collect() {
-        this.set(inFlight());
-      },
-    });
+    const gauges = [
+      ['kvstore_requests_in_flight', 'Requests that the node holds now.', inFlight],
+      ['kvstore_memory_budget_bytes', 'The most that requests, replies and sorts may hold.', () => memory.limitBytes],
+      ['kvstore_memory_reserved_bytes', 'What they hold now.', () => memory.usedBytes],
+      ['kvstore_memory_waiting', 'Requests and reads that wait for memory.', () => memory.waiting],
+    ] as const;
+    for (const [name, help, read] of gauges) {
+      new Gauge({
+        name,
+        help,
+        registers,
+        collect() {
+          this.set(read());
+        },
+      });
+    }
     this.#duration = new Histogram({
       name: 'kvstore_request_duration_seconds',
       help: `Time to answer, for one request in ${SAMPLE_EVERY}.`,

@@ -1,7 +1,6 @@
 // Operations on the rows of tables.
 import type { Dialect } from '../../model/dialect.js';
 import { consistencyFromWire, ttlFromWire } from '../../client/wire/policies.js';
-import { decodeValue } from '../../model/wire-value.js';
 import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import * as wire from '../../proto/gen/kvstore/v1/rows.js';
 import { andThen } from '../../runtime/awaitable.js';
@@ -15,9 +14,12 @@ import type {
   TtlChange,
   WriteResult,
 } from '../tables/interfaces/operations.js';
+import { checkBatchLength } from '../tables/operations/point-writes.js';
 import type { StoredRow } from '../tables/stored/stored-row.js';
+import type { TableContext } from '../tables/table-context.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers, planOf, type Sender } from './handler.js';
+import type { Decode } from './request-memory.js';
 import {
   abortsBatch,
   batchResponseOf,
@@ -32,62 +34,82 @@ import {
   writeContextOf,
 } from './translation.js';
 
+/** How much of a page is decoded between two looks at the turn's budget. */
+const PACE_BYTES = 64 * 1024;
+
 type WriteRequest = wire.PutRequest | wire.DeleteRequest;
 
 export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' | 'batch' | 'multiDelete' | 'scan'> {
   const { rows } = tables;
+  const { turns } = tables.context;
   const tableOf = ({ table }: { table: string }, deadlineMs: number) => tables.table(table, undefined, deadlineMs);
 
-  const write = (request: WriteRequest, deadlineMs: number, { dialect }: Sender) =>
+  const write = (request: WriteRequest, deadlineMs: number, { dialect, memory }: Sender) =>
     andThen(tableOf(request, deadlineMs), (table) =>
-      andThen(rows.write(writeOf(table, request, dialect, false), writeContextOf(request, deadlineMs)), (routed) =>
-        planOf(routed, (result) => resultOf(result, request, request.format)),
+      andThen(
+        rows.write(writeOf(table, request, dialect, memory.decoder(), false), writeContextOf(request, deadlineMs)),
+        (routed) => planOf(routed, (result) => resultOf(result, request, request.format)),
       ),
     );
 
   return {
-    get: (request, deadlineMs, { dialect }) =>
+    get: (request, deadlineMs, { dialect, memory }) =>
       andThen(tableOf(request, deadlineMs), (table) => {
         const consistency = consistencyFromWire(request.consistency);
-        const routed = rows.get(table, decodeValue(required(request.key, 'key')), { consistency, deadlineMs }, dialect);
+        const key = memory.decoder()(required(request.key, 'key'));
+        const routed = rows.get(table, key, { consistency, deadlineMs }, dialect);
         return planOf(routed, (found) => ({ row: found && rowOf(found, request.format) }), consistency);
       }),
     put: write,
     delete: write,
-    async batch(request, deadlineMs, { dialect }) {
+    async batch(request, deadlineMs, { dialect, memory }) {
+      checkBatchLength(request.writes.length);
+      const decode = memory.decoder();
       const requests = request.writes.map(({ operation }) => required(operation, 'put" or "delete').value);
       const writes: (RowPut | RowDelete)[] = [];
       for (const [i, each] of requests.entries()) {
         writes.push(
-          writeOf(await tableOf(each, deadlineMs), each, dialect, abortsBatch(request.writes[i] as wire.Write, each)),
+          writeOf(
+            await tableOf(each, deadlineMs),
+            each,
+            dialect,
+            decode,
+            abortsBatch(request.writes[i] as wire.Write, each),
+          ),
         );
+        if (memory.isLarge) await turns.pause();
       }
       return planOf(await rows.batch(writes, writeContextOf(request, deadlineMs)), (outcome) =>
         batchResponseOf(outcome, (result, i) => resultOf(result, requests[i] as WriteRequest, request.format)),
       );
     },
-    async multiDelete(request, deadlineMs, { dialect }) {
+    async multiDelete(request, deadlineMs, { dialect, memory }) {
       const table = await tableOf(request, deadlineMs);
+      const decode = memory.decoder();
       const selection: RowsDelete = {
         table,
-        metadata: request.metadata && decodeValue(request.metadata),
+        metadata: request.metadata && decode(request.metadata),
         limit: request.limit || undefined,
         dialect,
-        key: decodeValue(required(request.key, 'key')),
-        range: rangeOf(request.range),
+        key: decode(required(request.key, 'key')),
+        range: rangeOf(request.range, decode),
       };
       return planOf(rows.multiDelete(selection, writeContextOf(request, deadlineMs)), (deleted) => ({ deleted }));
     },
-    scan: anywhere(async (request: wire.ScanRequest, deadlineMs, { actor }) => {
+    scan: anywhere(async (request: wire.ScanRequest, deadlineMs, { actor, memory }) => {
+      const decode = memory.decoder();
       const scan: RowSelection & { index: string | undefined } = {
         table: await tableOf(request, deadlineMs),
         index: request.index || undefined,
-        key: request.key && decodeValue(request.key),
-        range: rangeOf(request.range),
+        key: request.key && decode(request.key),
+        range: rangeOf(request.range, decode),
         ...pagingOf(request),
       };
       const page = await rows.scan(scan, { consistency: consistencyFromWire(request.consistency), deadlineMs, actor });
-      return { rows: page.items.map((row) => rowOf(row, request.format)), continuation: page.continuation ?? NO_BYTES };
+      return {
+        rows: await pageOf(page.items, request.format, tables.context),
+        continuation: page.continuation ?? NO_BYTES,
+      };
     }),
   };
 }
@@ -96,17 +118,18 @@ function writeOf(
   table: Table,
   request: WriteRequest,
   dialect: Dialect,
+  decode: Decode,
   abortIfUnsuccessful: boolean,
 ): RowPut | RowDelete {
   const condition = conditionOf(request);
   const returnPrevious = returnPreviousOf(request);
-  const metadata = request.metadata && decodeValue(request.metadata);
+  const metadata = request.metadata && decode(request.metadata);
   if ('key' in request) {
-    const key = decodeValue(required(request.key, 'key'));
+    const key = decode(required(request.key, 'key'));
     return { kind: 'delete', table, key, dialect, metadata, condition, returnPrevious, abortIfUnsuccessful };
   }
   const { exactMatch, overrideIdentity } = request;
-  const row = decodeValue(required(request.row, 'row'));
+  const row = decode(required(request.row, 'row'));
   const ttl = ttlOf(request);
   return {
     kind: 'put',
@@ -151,8 +174,33 @@ export function rowOf(
   };
 }
 
-function rangeOf(range: wire.FieldRange | undefined): FieldRange | undefined {
+/** Values take far more memory than stored bytes, so those of one row are let go of before the next is decoded. */
+async function pageOf(
+  items: readonly StoredRow[],
+  format: ValueFormat,
+  { memory, turns }: TableContext,
+): Promise<wire.Row[]> {
+  const held = memory.charge(2 * items.reduce((sum, { storageBytes }) => sum + storageBytes, 0));
+  const rows: wire.Row[] = [];
+  let unpacedBytes = 0;
+  try {
+    for (const item of items) {
+      if (unpacedBytes > PACE_BYTES) {
+        unpacedBytes = 0;
+        await turns.pause();
+      }
+      unpacedBytes += item.storageBytes;
+      rows.push(rowOf(item, format));
+      item.forgetValues();
+    }
+    return rows;
+  } finally {
+    held.release();
+  }
+}
+
+function rangeOf(range: wire.FieldRange | undefined, decode: Decode): FieldRange | undefined {
   const boundOf = (bound: wire.FieldBound | undefined): FieldRange['start'] =>
-    bound && { value: decodeValue(required(bound.value, 'value')), inclusive: bound.inclusive };
+    bound && { value: decode(required(bound.value, 'value')), inclusive: bound.inclusive };
   return range && { field: range.field, start: boundOf(range.start), end: boundOf(range.end) };
 }

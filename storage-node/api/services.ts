@@ -1,5 +1,6 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
-import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { GRPC_OPTIONS, WINDOW_BYTES } from '../../client/transport/grpc-options.js';
+import { StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { Regions } from '../regions/regions.js';
 import { Backups } from '../backup/backups.js';
 import { AccountDraft } from '../security/account-draft.js';
@@ -13,6 +14,7 @@ import { Summarizer } from '../sql/summarize.js';
 import { serveLogBounds } from '../streams/positions.js';
 import { createTables } from '../tables/create-tables.js';
 import { backupHandlers } from './backup-handlers.js';
+import { gateMessages } from './grpc/message-gate.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
 import { StreamService } from './grpc/stream-service.js';
@@ -26,6 +28,8 @@ import { rowHandlers } from './row-handlers.js';
 import { schemaHandlers } from './schema-handlers.js';
 import { storeHandlers } from './store-handlers.js';
 import { streamHandlers } from './stream-handlers.js';
+
+const isForwarded = (path: string) => path === StoreServiceService.multiplex.path;
 
 export function createServices(context: ServiceContext): Services {
   const tables = createTables(context, {
@@ -56,10 +60,19 @@ export function createServices(context: ServiceContext): Services {
   const requests = new RequestLayer(context, tables, handlers, security.guard);
   const service = new StoreService(context, requests);
   const subscribers = new StreamService(requests, context.clock);
-  const http = new HttpService({ requests, summarizer, clock: context.clock }, context.logger);
+  const http = new HttpService({ requests, summarizer, clock: context.clock, turns: context.turns }, context.logger);
   let stopTakingCalls = () => {};
 
   return {
+    serverOptions: {
+      clients: {
+        ...GRPC_OPTIONS,
+        'grpc-node.flow_control_window': WINDOW_BYTES,
+        interceptors: [gateMessages(requests.budget, context.clock, () => true)],
+      },
+      // Replication must never wait for the memory of the writes that wait for it.
+      peers: { ...GRPC_OPTIONS, interceptors: [gateMessages(requests.budget, context.clock, isForwarded)] },
+    },
     register({ clients, peers }) {
       service.serveUnary(clients);
       service.serveStream(clients, 'client');

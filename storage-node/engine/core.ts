@@ -49,7 +49,13 @@ export interface CoreOptions {
   readonly onFailure?: ((error: EngineError) => void) | undefined;
 }
 
+/** Is told how much a read is about to take. If it gives a promise, the read starts again after that. */
+export interface ReadGate {
+  admit(sizeBytes: number): Promise<void> | undefined;
+}
+
 export interface RangeOptions {
+  readonly gate?: ReadGate | undefined;
   /** The low end, included unless `fromExclusive`. */
   readonly from?: Buffer | undefined;
   readonly fromExclusive?: boolean | undefined;

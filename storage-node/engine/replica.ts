@@ -1,6 +1,6 @@
 // The store as replication drives it. See replicated-store.ts for the contract.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES, type VerifyReport } from './core.js';
+import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES, type ReadGate, type VerifyReport } from './core.js';
 import { EngineError } from './errors.js';
 import { checkPayload } from './group/payload.js';
 import { PendingView } from './group/pending-view.js';
@@ -71,8 +71,13 @@ export class Replica implements contract.ReplicatedStore {
     return this.parts.settings;
   }
 
-  get(database: string, key: Buffer): Awaitable<Buffer | undefined> {
-    return this.parts.forest.get(database, key);
+  limitCache(bytes: number): void {
+    this.parts.cache.ceilingBytes = bytes;
+    this.parts.cache.trim();
+  }
+
+  get(database: string, key: Buffer, gate?: ReadGate): Awaitable<Buffer | undefined> {
+    return this.parts.forest.get(database, key, gate);
   }
 
   scan(database: string, options: contract.ScanOptions): Awaitable<contract.ScanPage> {

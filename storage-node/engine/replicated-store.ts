@@ -1,7 +1,7 @@
 // The engine as replication drives it. Groups of writes are appended to the log first and enter the trees only
 // when replication says they are committed; until then they form the pending tail, which can be voided.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import type { ApplyObserver, CoreStats, VerifyReport } from './core.js';
+import type { ApplyObserver, CoreStats, ReadGate, VerifyReport } from './core.js';
 import type { Settings } from './settings/settings.js';
 import type { StoreTime } from './store-time.js';
 import type { Place, Slice, SliceDigest } from './tree/digest.js';
@@ -18,6 +18,7 @@ export interface Group extends LogPoint {
 }
 
 export interface ScanOptions {
+  readonly gate?: ReadGate | undefined;
   /** The lowest key, included. */
   readonly from?: Buffer | undefined;
   /** The end of the range, not included. */
@@ -44,7 +45,8 @@ export interface ScanPage {
  * call sees part of a group. The buffers returned stay valid, and must not be changed.
  */
 export interface StoreReader {
-  get(database: string, key: Buffer): Awaitable<Buffer | undefined>;
+  /** A group builder does not ask the gate. */
+  get(database: string, key: Buffer, gate?: ReadGate): Awaitable<Buffer | undefined>;
   scan(database: string, options: ScanOptions): Awaitable<ScanPage>;
 }
 
@@ -92,6 +94,8 @@ export interface ReplicatedStore extends StoreReader {
   /** The size of the groups after `appliedSeq`, which are held in memory. */
   readonly pendingBytes: number;
 
+  /** Keeps the cache below this, whatever its settings allow. */
+  limitCache(bytes: number): void;
   /** Only one builder may be in use at a time, and nothing may be appended or voided meanwhile. */
   begin(): GroupBuilder;
   /** Takes group `last.seq + 1`. Throws, having appended nothing, if it is damaged or the disk is full. */

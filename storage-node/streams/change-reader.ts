@@ -4,7 +4,9 @@ import { Counter, Gauge } from 'prom-client';
 import { ABSOLUTE, type Consistency } from '../../model/consistency.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { LogPlace, ReadChangesRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { yieldTurn } from '../../runtime/clock.js';
+import { Lane } from '../../runtime/lane.js';
+import type { Group } from '../engine/replicated-store.js';
+import type { ShardLog } from '../replication/shard.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
 import type { TableContext } from '../tables/table-context.js';
 import { ChangePage, type Choice } from './change-page.js';
@@ -26,6 +28,8 @@ export const positionGone = (why: string): KVStoreError =>
 export class ChangeReader {
   readonly #context: TableContext;
   readonly #sent: Counter;
+  /** A group is read whole, and its size is not known before. So one at a time is read, and used before the next. */
+  readonly #lane = new Lane(1);
   #reading = 0;
 
   constructor(context: TableContext) {
@@ -70,12 +74,20 @@ export class ChangeReader {
     return { page, backlog: masterLog(shard).appliedSeq - page.reached.seq };
   }
 
+  async #groupsFrom(log: ShardLog, seq: number): Promise<Group[] | undefined> {
+    const { turns } = this.#context;
+    const groups = await committedGroups(log, seq, READ_BYTES);
+    if (turns.isSpent() || groups?.some(({ payload }) => payload.length > READ_BYTES)) await turns.nextTurn();
+    return groups;
+  }
+
   async #fill(page: ChangePage, request: ReadChangesRequest, endMs: number): Promise<void> {
-    const { states, shard, clock } = this.#context;
+    const { states, shard, clock, turns } = this.#context;
     const log = masterLog(shard);
     let chosen = choiceOf(states.applied.catalog, request);
     for (;;) {
-      const groups = await committedGroups(log, page.nextSeq, READ_BYTES);
+      const groups =
+        page.nextSeq > log.appliedSeq ? [] : await this.#lane.run(() => this.#groupsFrom(log, page.nextSeq));
       if (!groups) throw positionGone(`Shard ${shard.id} no longer retains the changes after this position.`);
       if (masterLog(shard) !== log) throw new KVStoreError('UNAVAILABLE', "This node's data has been replaced. Retry.");
       // Taken after the groups, so that it has every table and column that they write.
@@ -88,7 +100,7 @@ export class ChangeReader {
       const more = page.nextSeq <= log.appliedSeq;
       if (!more && (page.changes.length > 0 || catalog.layout.version > request.layoutVersion)) return;
       if (clock.monotonicMs() >= endMs) return;
-      await (more ? yieldTurn(clock) : shard.awaitApplied(page.nextSeq, endMs));
+      await (more ? turns.nextTurn() : shard.awaitApplied(page.nextSeq, endMs));
     }
   }
 }

@@ -7,6 +7,7 @@ import { Listeners } from '../../runtime/listeners.js';
 import type { StoreReader } from '../engine/replicated-store.js';
 import type { Shard, ShardTransaction, WriteOptions } from '../replication/shard.js';
 import type { ServiceContext } from '../service-context.js';
+import { BudgetedReader } from './budgeted-reader.js';
 import { Catalog, changesBetween } from './catalog/catalog.js';
 import { putStamp, removeStamp } from './indexes/stamp.js';
 import type { IndexCompiler } from './interfaces/index-compiler.js';
@@ -60,7 +61,10 @@ export class StateKeeper {
 
   /** Waits until the shard may be read and `applied` goes with it. */
   read(consistency: Consistency, deadlineMs: number): Awaitable<StoreReader> {
-    const reader = this.#shard.read(consistency, deadlineMs);
+    const reader = andThen(
+      this.#shard.read(consistency, deadlineMs),
+      (store): StoreReader => new BudgetedReader(store, this.#context, deadlineMs),
+    );
     return this.#loading ? Promise.all([reader, this.#loading]).then(([store]) => store) : reader;
   }
 

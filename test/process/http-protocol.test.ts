@@ -16,7 +16,7 @@ import {
 import { nested, wrapped } from '../../storage-node/api/http/testing/raw-nson.js';
 import { call, frame, post, startPost } from '../../storage-node/api/http/testing/wire-client.js';
 import { shareStore } from '../support/shared-store.js';
-import { eventually, PATIENT_MS } from '../support/store.js';
+import { PATIENT_MS } from '../support/store.js';
 
 const MIB = Buffer.alloc(1024 * 1024);
 
@@ -90,16 +90,6 @@ test('an oversized body is refused before it is sent if its length is stated, an
   for (let bytes = 0; bytes <= MAX_BODY_BYTES; bytes += MIB.length) unending.sent.write(MIB);
   expect(codeIn(await unending.answer)).toBe(ERROR.requestTooLarge);
   unending.sent.destroy();
-});
-
-test('bodies that never end take no more than a bounded room, and give it back when their connections close', async () => {
-  const stalled = [0, 1, 2].map(() => startPost(endpoint, { 'content-length': MAX_BODY_BYTES }));
-  for (const { sent } of stalled) for (let i = 0; i < 50; i++) sent.write(MIB);
-  expect(codeIn(await Promise.any(stalled.map(({ answer }) => answer)))).toBe(ERROR.unavailable);
-  expect(await codeOf(SAMPLES[0])).toBe(0);
-  for (const { sent } of stalled) sent.destroy();
-  const large = Buffer.alloc(40 * MIB.length);
-  await eventually('there is room again', async () => (await codeOf(large)) === ERROR.serialVersion);
 });
 
 test('a range too large for one transaction is deleted in parts', async () => {

@@ -5,7 +5,6 @@ import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { Registry } from 'prom-client';
 import { connect, type Store } from '../../client/index.js';
 import { Session } from '../../client/session.js';
-import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
 import { LayoutServiceClient } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import { systemClock } from '../../runtime/clock.js';
 import { plainDial } from '../../runtime/dial.js';
@@ -157,7 +156,10 @@ export class ServedStore {
       secure: this.#secure,
       ...runtime,
     });
-    const servers = { clients: new Server(GRPC_OPTIONS), peers: new Server(GRPC_OPTIONS) };
+    const servers = {
+      clients: new Server(services.serverOptions.clients),
+      peers: new Server(services.serverOptions.peers),
+    };
     services.register(servers);
     const addresses = { clientAddress: await listen(servers.clients), peerAddress: await listen(servers.peers) };
     nodes.set(id, { self, replica, services, servers, metrics, ...budgets, ...addresses });

@@ -1,7 +1,9 @@
 // The pod of a member. Any change to it restarts the members, so it holds nothing that can change while they run.
 import type { V1PodSpec, V1PodTemplateSpec, V1ResourceRequirements } from '@kubernetes/client-node';
 import { CLIENT_FILES } from '../../../model/credentials.js';
+import { nodeEnvironment } from '../../../runtime/node-process.js';
 import { CLIENT_PORT, HTTP_PORT, METRICS_PORT, PEER_PORT } from '../../api/names.js';
+import { parseQuantity } from '../../api/quantity.js';
 import type { KVStore } from '../kinds.js';
 import { dnsNameOf, secretNamesOf } from '../security/secrets.js';
 import { backupVolumesFor } from './backup-volumes.js';
@@ -28,6 +30,8 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
   const security = securityFor(store);
   const backup = backupVolumesFor(spec);
   const volumes = [...security.volumes, ...backup.volumes];
+  const resources = spec.resources ?? DEFAULT_RESOURCES;
+  const environment = nodeEnvironment(parseQuantity(resources.limits?.memory));
   const container = {
     name: CONTAINER_NAME,
     image: spec.image ?? defaults.image,
@@ -49,6 +53,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
     ],
     env: [
       { name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } },
+      ...Object.entries(environment).map(([name, value]) => ({ name, value })),
       ...backup.env,
     ],
     ports: [
@@ -57,7 +62,7 @@ export function podTemplateFor(store: KVStore, shard: number, defaults: PodDefau
       { name: 'peer', containerPort: PEER_PORT, protocol: 'TCP' },
       { name: 'metrics', containerPort: METRICS_PORT, protocol: 'TCP' },
     ],
-    resources: (spec.resources ?? DEFAULT_RESOURCES) as V1ResourceRequirements,
+    resources: resources as V1ResourceRequirements,
     volumeMounts: [{ name: VOLUME_NAME, mountPath: MOUNT_PATH }, ...security.mounts, ...backup.mounts],
     readinessProbe: { ...probe('/readyz'), periodSeconds: 2, failureThreshold: 2 },
     // Failover does not wait for this. It only clears a process that has hung for good.

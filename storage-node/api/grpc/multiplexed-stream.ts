@@ -1,21 +1,22 @@
 // Serves one multiplexed stream: each call goes to the request layer, and replies leave as they become ready.
-import { Metadata, type ServerDuplexStream, status } from '@grpc/grpc-js';
+import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
 import { failureOf } from '../../../client/transport/failures.js';
-import { decodeFrame, FrameWriter } from '../../../client/transport/frames.js';
+import { decodeCalls, FrameWriter } from '../../../client/transport/frames.js';
 import { ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError, messageOf } from '../../../model/errors.js';
-import { Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';
+import { type Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';
 import type { Clock } from '../../../runtime/clock.js';
 import type { Entry, Inbound } from '../courier.js';
 import type { RequestLayer } from '../request-layer.js';
+import type { RequestMemory } from '../request-memory.js';
+import type { Outbox } from '../unread-replies.js';
+import { statusOf, unreadable } from './call-status.js';
+import { gateOf, type MessageGate } from './message-gate.js';
 
 /** The stream is not read while this much waits for a caller that is not reading. */
 const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
 
-const STOPPING = {
-  $case: 'failure',
-  value: failureOf(new KVStoreError('UNAVAILABLE', 'This node is stopping. Try another.')),
-} as const;
+const STOPPING = new KVStoreError('UNAVAILABLE', 'This node is stopping. Try another.');
 
 export class MultiplexedStream {
   readonly #stream: ServerDuplexStream<Buffer, Buffer>;
@@ -23,11 +24,12 @@ export class MultiplexedStream {
   readonly #entry: Entry;
   readonly #from: string;
   #token: string;
+  readonly #gate: MessageGate;
+  readonly #outbox: Outbox;
   readonly #frames: FrameWriter<Reply>;
   /** Lets the request layer drop what it has not started once nobody is left to hear the answer. */
   readonly #caller = { cancelled: false };
   #unanswered = 0;
-  #unreadBytes = 0;
   #ending = false;
 
   constructor(
@@ -41,12 +43,15 @@ export class MultiplexedStream {
     this.#entry = entry;
     this.#token = token;
     this.#from = from;
+    this.#gate = gateOf(stream);
+    this.#outbox = requests.unread.open(this.#gate.cut);
     this.#frames = new FrameWriter(clock, Reply, (frame) => this.#write(frame));
     stream.on('data', (frame: Buffer) => this.#received(frame));
     stream.on('end', () => this.end());
     stream.on('cancelled', () => {
       this.#caller.cancelled = true;
     });
+    stream.on('close', () => this.#outbox.close());
     stream.sendMetadata(new Metadata());
   }
 
@@ -59,17 +64,27 @@ export class MultiplexedStream {
   }
 
   #received(frame: Buffer): void {
-    if (frame.length === 0) return this.#write(frame);
+    const paid = this.#gate.take();
+    if (frame.length === 0) this.#write(frame);
+    const answers: Promise<void>[] = [];
     try {
-      decodeFrame(Call, frame, this.#start);
+      decodeCalls(frame, (call, sizeBytes) => answers.push(this.#start(call, sizeBytes, paid)), this.#refuse);
     } catch (error) {
-      const details = `The message is not a MultiplexRequest: ${messageOf(error)}`;
-      this.#stream.emit('error', { code: status.INVALID_ARGUMENT, details });
+      this.#frames.flush();
+      this.#stream.emit('error', statusOf(failureOf(unreadable(error, 'MultiplexRequest'))));
     }
+    if (paid) void Promise.all(answers).then(() => paid.release());
   }
 
-  readonly #start = ({ id, timeoutMs, routed, token, oracleDialect, request }: Call, sizeBytes: number): void => {
-    if (this.#ending) return this.#reply({ id, result: STOPPING, forwarded: false });
+  readonly #refuse = (id: number, error: KVStoreError): void =>
+    this.#reply({ id, result: { $case: 'failure', value: failureOf(error) }, forwarded: false });
+
+  #start(
+    { id, timeoutMs, routed, token, oracleDialect, request }: Call,
+    sizeBytes: number,
+    paid: RequestMemory | undefined,
+  ): Promise<void> {
+    if (this.#ending) return Promise.resolve(this.#refuse(id, STOPPING));
     this.#unanswered++;
     if (token !== '') this.#token = token;
     const call = {
@@ -80,15 +95,17 @@ export class MultiplexedStream {
       routed,
       dialect: oracleDialect && this.#entry !== 'client' ? ORACLE_DIALECT : OWN_DIALECT,
       sizeBytes,
+      paid,
       caller: this.#caller,
     };
-    void this.#requests.handle(request, call).then(({ result, forwarded }) => {
+    return this.#requests.handle(request, call).then(({ result, forwarded }) => {
       this.#reply({ id, result, forwarded });
       if (--this.#unanswered === 0 && this.#ending) this.end();
     });
-  };
+  }
 
   #reply(reply: Reply): void {
+    if (this.#caller.cancelled) return;
     try {
       this.#frames.add(reply);
     } catch (cause) {
@@ -101,11 +118,12 @@ export class MultiplexedStream {
   #write(frame: Buffer): void {
     const stream = this.#stream;
     if (stream.writableEnded || stream.cancelled) return;
-    this.#unreadBytes += frame.length;
-    if (this.#unreadBytes > MAX_UNREAD_BYTES) stream.pause();
+    const { length } = frame;
+    this.#outbox.add(length);
+    if (this.#outbox.bytes > MAX_UNREAD_BYTES) stream.pause();
     stream.write(frame, () => {
-      this.#unreadBytes -= frame.length;
-      if (this.#unreadBytes <= MAX_UNREAD_BYTES && stream.isPaused()) stream.resume();
+      this.#outbox.remove(length);
+      if (this.#outbox.bytes <= MAX_UNREAD_BYTES && stream.isPaused()) stream.resume();
     });
   }
 }

@@ -1,14 +1,13 @@
 // kvstore.v1.StoreService, as a thin translation onto the request layer.
 import {
   type handleUnaryCall,
-  Metadata,
+  type Metadata,
   type MethodDefinition,
   type Server,
   type ServerDuplexStream,
-  type StatusObject,
 } from '@grpc/grpc-js';
 import { failureOf } from '../../../client/transport/failures.js';
-import { asIs } from '../../../client/transport/frames.js';
+import { asIs, RequestReader } from '../../../client/transport/frames.js';
 import { STORE_UID_HEADER } from '../../../client/transport/grpc-options.js';
 import type { Method, Request } from '../../../client/transport/methods.js';
 import { OWN_DIALECT } from '../../../model/dialect.js';
@@ -19,6 +18,9 @@ import type { Caller } from '../../security/guard.js';
 import type { ServiceContext } from '../../service-context.js';
 import { RELAY_HEADER } from '../forwarder.js';
 import type { RequestLayer } from '../request-layer.js';
+import { bytesIn } from '../unread-replies.js';
+import { statusOf, unreadable } from './call-status.js';
+import { gateOf } from './message-gate.js';
 import { MultiplexedStream } from './multiplexed-stream.js';
 
 /** A call is given up this long before its deadline, so that the reason reaches the caller in time. */
@@ -40,8 +42,7 @@ export class StoreService {
   serveUnary(server: Server): void {
     for (const method of Object.keys(UNARY) as Method[]) {
       const { path, requestDeserialize, responseSerialize } = UNARY[method] as MethodDefinition<unknown, unknown>;
-      const decode = (bytes: Buffer) => ({ value: requestDeserialize(bytes), sizeBytes: bytes.length });
-      server.register(path, this.#unary(method), responseSerialize, decode, 'unary');
+      server.register(path, this.#unary(method, requestDeserialize), responseSerialize, asIs, 'unary');
     }
   }
 
@@ -64,11 +65,20 @@ export class StoreService {
     for (const stream of this.#streams) stream.end();
   }
 
-  #unary(method: Method): handleUnaryCall<{ value: unknown; sizeBytes: number }, unknown> {
+  #unary(method: Method, decode: (bytes: Buffer) => unknown): handleUnaryCall<Buffer, unknown> {
     return (call, respond) => {
       const refusal = this.#refusal(call.metadata);
       if (refusal) return respond(statusOf(refusal));
-      const { value, sizeBytes } = call.request;
+      const sizeBytes = call.request.length;
+      let value: unknown;
+      try {
+        // A generated decoder takes a reader in the place of bytes.
+        value = decode(new RequestReader(call.request) as unknown as Buffer);
+      } catch (error) {
+        return respond(statusOf(failureOf(unreadable(error, 'request of this call'))));
+      }
+      const gate = gateOf(call);
+      const paid = gate.take();
       const leftMs = Number(call.getDeadline()) - this.#context.clock.nowMs();
       const timeoutMs = Number.isFinite(leftMs) ? Math.max(1, leftMs - Math.min(MAX_REPLY_MARGIN_MS, leftMs / 10)) : 0;
       void this.#requests
@@ -79,11 +89,19 @@ export class StoreService {
           routed: false,
           dialect: OWN_DIALECT,
           sizeBytes,
+          paid,
           caller: call,
         })
-        .then(({ result }) =>
-          result.$case === 'failure' ? respond(statusOf(result.value)) : respond(null, result.value),
-        );
+        .then(({ result }) => {
+          paid?.release();
+          if (result.$case === 'failure') return respond(statusOf(result.value));
+          if (call.cancelled) return;
+          const outbox = this.#requests.unread.open(gate.cut);
+          outbox.add(bytesIn(result));
+          // The library says this however a call ends.
+          call.once('cancelled', () => outbox.close());
+          respond(null, result.value);
+        });
     };
   }
 
@@ -97,27 +115,4 @@ export class StoreService {
 export function callerOf(call: { metadata: Metadata; getPeer(): string }): Caller {
   const [header = ''] = call.metadata.get('authorization');
   return { token: header.toString().replace(/^bearer +/i, ''), from: call.getPeer() };
-}
-
-/** Trailers are limited to a few kilobytes, and escaping can triple a message. */
-const MAX_DETAILS_LENGTH = 800;
-
-export function statusOf({
-  status,
-  code,
-  message,
-  retryable,
-  mayHaveApplied,
-  limit,
-  line,
-  column,
-}: Failure): StatusObject {
-  const metadata = new Metadata();
-  metadata.set('kvstore-code', code);
-  metadata.set('kvstore-retryable', String(retryable));
-  metadata.set('kvstore-may-have-applied', String(mayHaveApplied));
-  if (limit) metadata.set('kvstore-limit', limit);
-  if (line > 0) metadata.set('kvstore-position', `${line}:${column}`);
-  // Through bytes, because gRPC cannot escape half of a surrogate pair.
-  return { code: status, details: Buffer.from(message.slice(0, MAX_DETAILS_LENGTH)).toString(), metadata };
 }

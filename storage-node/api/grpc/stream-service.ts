@@ -19,10 +19,13 @@ import { asStoreError } from '../../tables/peers/peer-failure.js';
 import { Admission } from '../admission.js';
 import type { RequestLayer } from '../request-layer.js';
 import { required } from '../translation.js';
-import { callerOf, statusOf } from './store-service.js';
+import { bytesIn, type Outbox } from '../unread-replies.js';
+import { statusOf } from './call-status.js';
+import { gateOf } from './message-gate.js';
+import { callerOf } from './store-service.js';
 
 /** Each holds up to two pages for each shard. */
-const CAPACITY = { requests: 64, bytes: 0 };
+const CAPACITY = { requests: 64 };
 const MESSAGE_CHANGES = 256;
 /** Well within the 4 MiB that gRPC libraries take by default. */
 const MESSAGE_BYTES = 512 * 1024;
@@ -56,16 +59,20 @@ export class StreamService {
     this.#calls.add(call);
     const ended = new AbortController();
     for (const event of ['cancelled', 'error', 'close']) call.once(event, () => ended.abort());
+    const gate = gateOf(call);
+    gate.take()?.release();
+    const outbox = this.#requests.unread.open(gate.cut);
     try {
-      await this.#stream(call, ended.signal);
+      await this.#stream(call, outbox, ended.signal);
     } finally {
+      outbox.close();
       ended.abort();
       this.#calls.delete(call);
       this.#admission.leave(0);
     }
   }
 
-  async #stream(call: Call, signal: AbortSignal): Promise<void> {
+  async #stream(call: Call, outbox: Outbox, signal: AbortSignal): Promise<void> {
     const { stream, beforeImages, transactions, format, passDroppedTables } = call.request;
     const warnings: StreamWarning[] = [];
     const onWarning = (warning: StreamWarning) => {
@@ -81,7 +88,7 @@ export class StreamService {
       clock: this.#clock,
       signal,
     };
-    const feed = await ChangeFeed.open(this.#senderFor(call), required(stream, 'stream'), settings, {});
+    const feed = await ChangeFeed.open(this.#senderFor(call, outbox), required(stream, 'stream'), settings, {});
     for (let sentMs = Number.NEGATIVE_INFINITY; !signal.aborted; ) {
       feed.check();
       const units = takeSome(feed);
@@ -96,11 +103,13 @@ export class StreamService {
       sentMs = this.#clock.monotonicMs();
       const message = { ...content, position: feed.position, warnings: warnings.splice(0) };
       await written(call, message, signal);
+      // With nothing left to take, the feed holds nothing, even of changes that it has dropped.
+      outbox.remove(units.length === 0 ? outbox.bytes : Math.min(outbox.bytes, bytesIn(units)));
       if (!signal.aborted) feed.markHandled();
     }
   }
 
-  #senderFor(call: Call): Sender {
+  #senderFor(call: Call, outbox: Outbox): Sender {
     const caller = callerOf(call);
     return {
       send: async (method, value, _route, { timeoutMs = 0 }) => {
@@ -115,6 +124,8 @@ export class StreamService {
         } as const;
         const { result } = await this.#requests.handle({ $case: method, value } as Request, inbound);
         if (result.$case === 'failure') throw errorOf(result.value);
+        // A page is unread from when it is fetched.
+        if (result.$case === 'readChanges') outbox.add(bytesIn(result.value.changes));
         return result.value as never;
       },
     };

@@ -48,7 +48,8 @@ export async function answerData(backend: Backend, origin: Origin, body: Buffer)
     if (body.length < 2) throw malformed('It ends too soon.');
     if (body.readInt16BE() !== SERIAL_VERSION) return versionRefusal(body.readInt16BE());
     if (body.length > TRUSTED_BYTES) await new Exchange(backend, origin, 0).call('getTopology', {});
-    const request = new Fields(decodeNson(body.subarray(2)));
+    if (origin.paid?.isLarge) await backend.turns.nextTurn();
+    const request = new Fields(decodeNson(body.subarray(2), origin.paid?.tally()));
     const header = request.map('h');
     if (!header) throw malformed('It has no header.');
     const operation = OPERATIONS.get(header.integer('o'));

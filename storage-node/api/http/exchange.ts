@@ -4,9 +4,11 @@ import type { Method, Request, RequestOf, ResponseOf } from '../../../client/tra
 import { ORACLE_DIALECT } from '../../../model/dialect.js';
 import { DEFAULT_NAMESPACE } from '../../../model/table.js';
 import type { Clock } from '../../../runtime/clock.js';
+import type { TurnBudget } from '../../../runtime/turn-budget.js';
 import type { Caller } from '../../security/guard.js';
 import type { Summarizer } from '../../sql/summarize.js';
 import type { RequestLayer } from '../request-layer.js';
+import type { RequestMemory } from '../request-memory.js';
 import { type Fields, needed } from './fields.js';
 import type { Message } from './nson-writer.js';
 
@@ -15,9 +17,10 @@ const DEFAULT_TIMEOUT_MS = 5000;
 const LONGEST_STATED_MS = 30_000;
 
 export interface Backend {
-  readonly requests: Pick<RequestLayer, 'handle'>;
+  readonly requests: Pick<RequestLayer, 'handle' | 'budget' | 'unread'>;
   readonly summarizer: Summarizer;
   readonly clock: Clock;
+  readonly turns: TurnBudget;
 }
 
 /** What the HTTP layer knows of a request. */
@@ -27,6 +30,8 @@ export interface Origin extends Caller {
   /** Its user agent. */
   readonly sdk: string;
   readonly sizeBytes: number;
+  /** Absent if it has no body. */
+  readonly paid?: RequestMemory | undefined;
   readonly caller: { readonly cancelled: boolean };
 }
 
@@ -57,12 +62,13 @@ export class Exchange {
   }
 
   async call<M extends Method>(method: M, value: RequestOf<M>): Promise<ResponseOf<M>> {
-    const { token, from, sizeBytes, caller } = this.origin;
+    const { token, from, sizeBytes, paid, caller } = this.origin;
     const timeoutMs = Math.max(1, this.leftMs);
     const inbound = {
       token,
       from,
       sizeBytes,
+      paid,
       caller,
       timeoutMs,
       entry: 'client',

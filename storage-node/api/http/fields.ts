@@ -14,6 +14,13 @@ export class Fields {
     return this.#members.get(name);
   }
 
+  /** For a large one, which is not to be kept for as long as the request is. */
+  takeValue(name: string): Value | undefined {
+    const value = this.#members.get(name);
+    this.#members.delete(name);
+    return value;
+  }
+
   /** Empty if it is absent. */
   string(name: string): string {
     return this.#typed(name, 'a string', (value) => typeof value === 'string') ?? '';

@@ -10,11 +10,12 @@ import { createServer as createSecureServer } from 'node:https';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Logger } from '../../../runtime/logger.js';
 import type { NodeTls } from '../../security/node-tls.js';
+import type { RequestMemory } from '../request-memory.js';
 import { answerData, encodeRefusal } from './data-endpoint.js';
 import { type Backend, Exchange, type Origin } from './exchange.js';
 import { LOGIN_TIMEOUT_MS, type LoginStep, logIn, logOut, renew } from './login-endpoint.js';
-import { ERROR, Refusal } from './refusal.js';
-import { BodyReader } from './request-body.js';
+import { ERROR, Refusal, refusalOf } from './refusal.js';
+import { readBody } from './request-body.js';
 
 export const DATA_PATH = '/V2/nosql/data';
 /** What a load balancer asks. */
@@ -37,6 +38,8 @@ const PROTOCOL_HEADERS = {
 const BINARY = 'application/octet-stream';
 const TEXT = 'text/plain; charset=utf-8';
 
+/** The system's own buffer takes this much at once. */
+const SMALL_REPLY_BYTES = 32 * 1024;
 const MAX_CONNECTIONS = 10_000;
 /** An idle connection outlasts those of the SDKs' pools, so that it is seldom closed just as it is being used. */
 const TIMEOUTS = { headersTimeout: 30_000, requestTimeout: 120_000, keepAliveTimeout: 10 * 60_000 };
@@ -50,7 +53,6 @@ interface Reply {
 export class HttpService {
   readonly #backend: Backend;
   readonly #logger: Logger;
-  readonly #bodies = new BodyReader();
   #server: Server | undefined;
   #closed = false;
 
@@ -87,6 +89,11 @@ export class HttpService {
     if (request.headers[REQUEST_ID]) headers[REQUEST_ID] = request.headers[REQUEST_ID];
     if (type !== BINARY) headers['cache-control'] = 'no-store';
     if (this.#closed) headers.connection = 'close';
+    if (body.length > SMALL_REPLY_BYTES && !request.socket.destroyed) {
+      const outbox = this.#backend.requests.unread.open(() => request.socket.destroy());
+      outbox.add(body.length);
+      response.once('close', () => outbox.close());
+    }
     response.writeHead(status, headers).end(body);
   }
 
@@ -104,8 +111,9 @@ export class HttpService {
     }
     // A web page cannot send this header to another site, so it cannot write to an open store on loopback.
     if (!headers[REQUEST_ID]) return { status: 400, type: TEXT, body: `The header ${REQUEST_ID} is missing.` };
-    const answer = (body: Buffer) => answerData(this.#backend, originOf(request, body.length), body);
-    return { status: 200, type: BINARY, body: await this.#bodies.read(request, answer) };
+    const answer = (body: Buffer, paid: RequestMemory) =>
+      answerData(this.#backend, { ...originOf(request, body.length), paid }, body);
+    return { status: 200, type: BINARY, body: await readBody(request, this.#backend, answer) };
   }
 
   async #logIn(step: LoginStep, request: IncomingMessage): Promise<Reply> {
@@ -119,6 +127,7 @@ export class HttpService {
   }
 
   #replyTo(error: unknown): Reply {
+    if (error instanceof KVStoreError) return this.#replyTo(refusalOf(error, false));
     if (error instanceof Refusal) return { status: 200, type: BINARY, body: encodeRefusal(error) };
     this.#logger.error({ err: error }, 'An HTTP request failed unexpectedly');
     // SDKs would send the request again after a status of 500.

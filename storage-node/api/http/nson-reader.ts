@@ -6,27 +6,29 @@ import { KVStoreError } from '../../../model/errors.js';
 import { excerpt } from '../../../model/json.js';
 import { fitsLong } from '../../../model/numeric.js';
 import { Double, JSON_NULL, MAX_VALUE_DEPTH, type MapValue, type Value } from '../../../model/value.js';
+import type { ValueTally } from '../../../model/value-tally.js';
 import { readTimestamp, tooDeep } from '../../../model/wire-value.js';
 import { NSON, NULL_LENGTH, PACKED } from './nson-types.js';
-import { ERROR, malformed, Refusal } from './refusal.js';
+import { malformed } from './refusal.js';
 
-/** A value may take one byte of a message and far more of memory, so the size of a message does not bound enough. */
-export const MAX_VALUES = 4_000_000;
-/** What a value that is an object of its own counts as. */
-export const OBJECT_WEIGHT = 8;
 /** A row lies a few levels down in its request. */
 const MAX_DEPTH = MAX_VALUE_DEPTH + 8;
 
 /** Reads the one map that fills `bytes`. Binary values share them. A member that is EMPTY or absent is left out. */
-export function decodeNson(bytes: Buffer): MapValue {
-  const reader = new NsonReader(bytes);
+export function decodeNson(bytes: Buffer, tally?: ValueTally): MapValue {
+  const reader = new NsonReader(bytes, tally);
   const value = reader.value(0);
   if (!(value instanceof Map) || !reader.done) throw malformed('It is not one map.');
   return value;
 }
 
 class NsonReader extends ByteReader {
-  #weight = 0;
+  readonly #tally: ValueTally | undefined;
+
+  constructor(bytes: Buffer, tally: ValueTally | undefined) {
+    super(bytes);
+    this.#tally = tally;
+  }
 
   override skip(count: number): number {
     if (count < 0 || count > this.bytes.length - this.offset) throw malformed('It ends too soon.');
@@ -34,10 +36,13 @@ class NsonReader extends ByteReader {
   }
 
   value(depth: number): Value | undefined {
+    const value = this.#uncounted(depth);
+    this.#tally?.addOne(value);
+    return value;
+  }
+
+  #uncounted(depth: number): Value | undefined {
     const type = this.byte();
-    const heavy = type <= NSON.binary || type === NSON.map || type === NSON.timestamp || type === NSON.number;
-    this.#weight += heavy ? OBJECT_WEIGHT : 1;
-    if (this.#weight > MAX_VALUES) throw tooMany();
     switch (type) {
       case NSON.string:
         return this.#string();
@@ -78,6 +83,7 @@ class NsonReader extends ByteReader {
     this.#each(depth, () => {
       const name = this.#string();
       if (name === undefined) throw malformed('A member of a map has no name.');
+      this.#tally?.add(1);
       const value = this.value(depth + 1);
       if (value !== undefined) members.set(name, value);
     });
@@ -95,7 +101,6 @@ class NsonReader extends ByteReader {
     const end = this.unsigned(4) + this.offset;
     const count = this.unsigned(4);
     if (end > this.bytes.length || count > end - this.offset) throw malformed('It ends too soon.');
-    if (this.#weight + count > MAX_VALUES) throw tooMany();
     for (let i = 0; i < count; i++) read();
     if (this.offset !== end) throw malformed('A map or an array is not of the size that it states.');
   }
@@ -133,9 +138,6 @@ class NsonReader extends ByteReader {
     return value;
   }
 }
-
-const tooMany = () =>
-  new Refusal(ERROR.requestTooLarge, `A request may hold at most ${MAX_VALUES} values. Send fewer at once.`);
 
 const followingBytes = (first: number) => Math.max(first - PACKED.lastByte, PACKED.firstByte - first, 0);
 

@@ -6,7 +6,9 @@ import { KEY_TYPES, randomValue } from '../../../model/testing/random-values.js'
 import { JSON_TYPE } from '../../../model/type.js';
 import { Double, Float, MAX_VALUE_DEPTH } from '../../../model/value.js';
 import { seededRandom } from '../../../runtime/random.js';
-import { decodeNson, MAX_VALUES, OBJECT_WEIGHT } from './nson-reader.js';
+import { LIMITS } from '../../../model/limits.js';
+import { HEAVY, ValueTally } from '../../../model/value-tally.js';
+import { decodeNson } from './nson-reader.js';
 import { NSON } from './nson-types.js';
 import { encodeNson } from './nson-writer.js';
 import { ERROR, Refusal } from './refusal.js';
@@ -119,9 +121,10 @@ describe('refusals', () => {
 
   test('more values than a request may hold, which is fewer if each is an object', () => {
     const many = (count, body) => wrapped(container(NSON.array, count, Buffer.alloc(count * body.length, body)));
-    expect(() => decodeNson(many(MAX_VALUES, hex('0b')))).toThrow(refusedWith(ERROR.requestTooLarge));
-    expect(() => decodeNson(many(MAX_VALUES / OBJECT_WEIGHT, hex('01 7f')))).toThrow(
-      refusedWith(ERROR.requestTooLarge),
+    const tooMany = expect.objectContaining({ limit: 'VALUE_COUNT' });
+    expect(() => decodeNson(many(LIMITS.requestValues, hex('0b')), new ValueTally('request'))).toThrow(tooMany);
+    expect(() => decodeNson(many(LIMITS.requestValues / HEAVY, hex('01 7f')), new ValueTally('request'))).toThrow(
+      tooMany,
     );
   });
 });

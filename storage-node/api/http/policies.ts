@@ -1,4 +1,6 @@
 // Consistency, durability and row metadata, from the protocol's forms to the request layer's.
+import { OWN_DIALECT } from '../../../model/dialect.js';
+import { ValueTally } from '../../../model/value-tally.js';
 import { parseJson } from '../../../model/json.js';
 import { encodeValue } from '../../../model/wire-value.js';
 import {
@@ -39,5 +41,5 @@ export function durabilityOf(payload: Fields, { sdk }: Pick<Origin, 'sdk'>): Dur
 
 export function metadataOf(payload: Fields): Buffer | undefined {
   const text = payload.string('mt');
-  return text === '' ? undefined : encodeValue(parseJson(text));
+  return text === '' ? undefined : encodeValue(parseJson(text, OWN_DIALECT, new ValueTally('row')));
 }

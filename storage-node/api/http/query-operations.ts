@@ -58,7 +58,7 @@ export const query: Operation = async (exchange, payload) => {
   const unfinished = continuation.length > 0;
   return {
     ...(!prepared && preparedFields(exchange, packPrepared({ statement, namespace: namespace || undefined }))),
-    qr: rows.map(decodeValue),
+    qr: rows.map((row) => decodeValue(row)),
     ck: unfinished ? continuation : undefined,
     re: unfinished,
   };

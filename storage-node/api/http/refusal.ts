@@ -92,6 +92,7 @@ const BY_LIMIT: Record<LimitName, number | undefined> = {
   TABLE_STORAGE: ERROR.tableFull,
   TABLE_READS: ERROR.readThrottled,
   TABLE_WRITES: ERROR.writeThrottled,
+  VALUE_COUNT: ERROR.requestTooLarge,
   NODE_MEMORY: undefined,
   SPILL_SPACE: undefined,
   GROUP_SIZE: undefined,

@@ -129,7 +129,7 @@ function deleteOf(table: string, opcode: number | undefined, fields: Fields): wi
 function putOf(table: string, opcode: number | undefined, fields: Fields): wire.PutRequest {
   const request: wire.PutRequest = {
     ...writeSettingsOf(table, opcode === OPCODE.putIfVersion, fields),
-    row: encodeValue(needed(fields.value('l'), 'a row')),
+    row: encodeValue(needed(fields.takeValue('l'), 'a row')),
     expiry: expiryOf(fields),
     exactMatch: fields.flag('ec'),
     overrideIdentity: false,

@@ -22,17 +22,23 @@ export class Cache {
   readonly values: ValueRing;
   nodeBytes = 0;
   evictions = 0;
+  /** What other work leaves of the process's memory. */
+  ceilingBytes = Number.POSITIVE_INFINITY;
   private nodes = 0;
   private oldest: Cached | undefined;
   private newest: Cached | undefined;
   private valuesDropped = false;
 
   constructor(
-    public budgetBytes: number,
+    public settingBytes: number,
     /** How far below the budget eviction goes. */
     public slackBytes: number,
   ) {
-    this.values = new ValueRing(Math.min(Math.max(Math.floor(budgetBytes / 16), 1024), 256 * 1024));
+    this.values = new ValueRing(Math.min(Math.max(Math.floor(settingBytes / 16), 1024), 256 * 1024));
+  }
+
+  get budgetBytes(): number {
+    return Math.min(this.settingBytes, this.ceilingBytes);
   }
 
   get bytes(): number {

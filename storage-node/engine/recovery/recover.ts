@@ -112,7 +112,7 @@ function cacheFor(settings: Settings, defer: Defer): Cache {
   const make = () => new Cache(cacheBudgetBytes(settings.current), settings.current.evictBytes);
   const cache = settings.current.sharedCache ? (sharedCache ??= make()) : make();
   const resize = () => {
-    cache.budgetBytes = cacheBudgetBytes(settings.current);
+    cache.settingBytes = cacheBudgetBytes(settings.current);
     cache.slackBytes = settings.current.evictBytes;
   };
   resize();

@@ -1,6 +1,6 @@
 // The settings in force in one environment: the defaults, then what the program gave, then the file in the directory.
-import { totalmem } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
+import { machineBytes } from '../../../runtime/node-process.js';
 import { EngineError } from '../errors.js';
 import { type EngineSettings, SETTINGS, type Setting, type SettingName } from './table.js';
 import { UNUSED_PARAMETERS } from './unused.js';
@@ -99,6 +99,5 @@ export class Settings {
 /** The size of the cache, whichever of the two settings decides it. */
 export function cacheBudgetBytes({ cacheBytes, cachePercent }: EngineSettings): number {
   if (cacheBytes > 0) return cacheBytes;
-  const availableBytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  return Math.floor((availableBytes * cachePercent) / 100);
+  return Math.floor((machineBytes() * cachePercent) / 100);
 }

@@ -1,6 +1,6 @@
 // All the trees of a store, and reading from them.
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import type { Comparator, RangeOptions, RangePage, TreeReader } from '../core.js';
+import type { Comparator, RangeOptions, RangePage, ReadGate, TreeReader } from '../core.js';
 import { EngineError } from '../errors.js';
 import { NO_BYTES } from '../log/bytes.js';
 import { Gate } from './gate.js';
@@ -57,10 +57,11 @@ export class Forest implements TreeReader {
     }
   }
 
-  get(name: string, key: Buffer): Awaitable<Buffer | undefined> {
+  get(name: string, key: Buffer, readGate?: ReadGate): Awaitable<Buffer | undefined> {
     this.context.health.check();
     const found = this.gate.closed ?? this.trees.get(name)?.leafFor(key, 0, key.length);
-    return found instanceof Node ? this.valueIn(found, key) : found && this.getAfter(found, name, Buffer.from(key));
+    if (found instanceof Node) return this.valueIn(found, key, readGate);
+    return found && this.getAfter(found, name, Buffer.from(key), readGate);
   }
 
   range(name: string, options: RangeOptions): Awaitable<RangePage> {
@@ -100,14 +101,16 @@ export class Forest implements TreeReader {
     page.setAddress(index, this.context.cache.values.add(value, 0, value.length));
   }
 
-  private getAfter(pause: Promise<void>, name: string, key: Buffer): Promise<Buffer | undefined> {
-    return pause.then(() => this.get(name, key));
+  private getAfter(pause: Promise<void>, name: string, key: Buffer, readGate?: ReadGate): Promise<Buffer | undefined> {
+    return pause.then(() => this.get(name, key, readGate));
   }
 
-  private valueIn(leaf: Node, key: Buffer): Awaitable<Buffer | undefined> {
+  private valueIn(leaf: Node, key: Buffer, readGate?: ReadGate): Awaitable<Buffer | undefined> {
     const { page } = leaf;
     const index = leaf.tree.indexIn(leaf, key, 0, key.length);
     const present = index >= 0 && !this.isExpired(page, index);
+    const pause = present && readGate?.admit(page.sizeAt(index));
+    if (pause) return this.getAfter(pause, leaf.tree.name, Buffer.from(key), readGate);
     const value = present ? (this.cachedValue(page, index) ?? this.readValue(page, index)) : undefined;
     this.context.cache.trim();
     return value;

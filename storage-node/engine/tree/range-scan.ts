@@ -34,16 +34,27 @@ export function scanRange(forest: Forest, name: string, options: RangeOptions): 
   const pause = scan.advance();
   if (pause && !scan.started) return pause.then(() => forest.range(name, options));
   cache.trim();
-  if (!pause && scan.complete) return scan.page;
-  return files.holding(async () => {
-    if (await scan.finishKeys(pause)) return scan.withValues();
-    const again = await forest.gate.holding(async () => {
-      const held = new RangeScan(forest, name, options);
-      await held.finishKeys(held.advance());
-      return held;
-    });
-    return again.withValues();
+  if (!pause && scan.complete) {
+    const wait = scan.admit();
+    return wait ? rangeAfter(wait, forest, name, options) : scan.page;
+  }
+  const reading = files.holding(async () => {
+    const collected = (await scan.finishKeys(pause))
+      ? scan
+      : await forest.gate.holding(async () => {
+          const held = new RangeScan(forest, name, options);
+          await held.finishKeys(held.advance());
+          return held;
+        });
+    const wait = collected.admit();
+    return wait ? { wait } : collected.withValues();
   });
+  return reading.then((page) => ('wait' in page ? rangeAfter(page.wait, forest, name, options) : page));
+}
+
+/** A function of its own, so that neither a file nor what was collected is held during the wait. */
+function rangeAfter(wait: Promise<void>, forest: Forest, name: string, options: RangeOptions): Promise<RangePage> {
+  return wait.then(() => forest.range(name, options));
 }
 
 class RangeScan {
@@ -73,6 +84,10 @@ class RangeScan {
 
   get complete(): boolean {
     return this.unread.length === 0;
+  }
+
+  admit(): Promise<void> | undefined {
+    return this.options.gate?.admit(this.bytes);
   }
 
   /** Collects keys until there are no more to collect, or else returns what to wait for. */

@@ -1,4 +1,6 @@
 // Functions over whole sequences, and the few others that take any kind of value.
+import { OWN_DIALECT } from '../../../model/dialect.js';
+import { ValueTally } from '../../../model/value-tally.js';
 import { excerpt, parseJson } from '../../../model/json.js';
 import { ANY, INTEGER, JSON_TYPE, LONG, STRING } from '../../../model/type.js';
 import { uuidOf } from '../../../model/uuid.js';
@@ -92,7 +94,7 @@ export const SEQUENCE_FUNCTIONS: Library = {
       if (text === undefined || isNull(text)) return text;
       if (typeof text !== 'string') refuse(`parse_json takes a string, not ${excerpt(text)}.`);
       frame.spend(text.length);
-      return parseJson(text);
+      return parseJson(text, OWN_DIALECT, new ValueTally('row'));
     },
   },
   random_uuid: {

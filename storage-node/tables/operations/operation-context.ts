@@ -48,7 +48,7 @@ export function writePoints<Stored extends StoredRecord>(
   writes: readonly PointWrite<Stored>[],
   options: WriteContext,
 ): Awaitable<BatchResult<Stored>> {
-  const batch = new PointWrites(writes, context.warmer);
+  const batch = new PointWrites(writes, context);
   return andThen(context.warmer.warm(writes), () => writePartitions(context, [partition], options, batch));
 }
 

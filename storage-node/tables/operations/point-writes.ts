@@ -5,6 +5,7 @@ import { checkLimit, LIMITS } from '../../../model/limits.js';
 import type { Value } from '../../../model/value.js';
 import type { WriteOrigin } from '../../../model/version.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
+import type { MemoryBudget } from '../../../runtime/memory-budget.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import { reusedId } from '../exactly-once.js';
 import type { BatchResult, Condition, WriteResult } from '../interfaces/operations.js';
@@ -52,14 +53,19 @@ const HAS_GENERATED = 4;
 const HAS_PREVIOUS_VERSION = 8;
 const HAS_PREVIOUS = 16;
 const VERSION_LENGTH = 18;
+/** As it was read, and as values for its index entries. */
+const FOUND_COPIES = 2;
 
 const answerWriter = new ByteWriter();
 
 export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<BatchResult<Stored>> {
   readonly #writes: readonly PointWrite<Stored>[];
   readonly #warmer: Warmer;
+  readonly #memory: MemoryBudget;
+  #foundBytes = 0;
 
-  constructor(writes: readonly PointWrite<Stored>[], warmer: Warmer) {
+  constructor(writes: readonly PointWrite<Stored>[], { warmer, memory }: { warmer: Warmer; memory: MemoryBudget }) {
+    this.#memory = memory;
     this.#writes = writes;
     this.#warmer = warmer;
     if (writes.length > 1) checkBatch(writes);
@@ -73,6 +79,7 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
   ): Awaitable<BatchResult<Stored>> {
     const scope = { state, writer: new RecordWriter(transaction), origin, nowMs };
     for (const write of this.#writes) write.bind(state);
+    this.#foundBytes = 0;
     return this.#readRest(transaction, scope, []);
   }
 
@@ -126,13 +133,22 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
       if (bytes instanceof Promise) {
         this.#warmer.missed();
         return bytes.then((late) => {
-          found.push(late && write.open(late));
+          found.push(late && this.#open(write, late));
           return this.#readRest(transaction, scope, found);
         });
       }
-      found.push(bytes && write.open(bytes));
+      found.push(bytes && this.#open(write, bytes));
     }
     return this.#apply(scope, found);
+  }
+
+  /** Writes run one at a time, so what one has found need not be reserved, but it must be bounded. */
+  #open(write: PointWrite<Stored>, bytes: Buffer): Stored {
+    const neededBytes = FOUND_COPIES * (this.#foundBytes += bytes.length);
+    if (this.#foundBytes > LIMITS.batchBytes && neededBytes > this.#memory.largeBytes) {
+      throw this.#memory.refusal(neededBytes, 'What the batch replaces or deletes');
+    }
+    return write.open(bytes);
   }
 
   #apply(scope: WriteScope, found: readonly (Stored | undefined)[]): BatchResult<Stored> {

@@ -2,6 +2,7 @@
 import { toJsonValue } from '../../../model/coerce.js';
 import { checkLimit, LIMITS } from '../../../model/limits.js';
 import type { Value } from '../../../model/value.js';
+import { HEAVY, ValueTally } from '../../../model/value-tally.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import type { Table } from '../catalog/table.js';
@@ -61,6 +62,8 @@ export class EncodedRow {
     this.#metadata = packMetadata(metadata);
     this.sizeBytes = this.#data.length + (this.#metadata?.length ?? 0);
     checkLimit(this.sizeBytes, LIMITS.rowBytes, 'The row', 'bytes', 'ROW_SIZE');
+    // Each value takes a byte or more, so a short row need not be counted.
+    if (HEAVY * this.#data.length > LIMITS.rowValues) new ValueTally('row').addWhole(this.#row);
   }
 
   /** A generated key must not be that of a row. */

@@ -10,6 +10,7 @@ import {
   type ReadRangeResponse,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import { sleep } from '../../../runtime/clock.js';
+import { type Reservation, SMALL_BYTES } from '../../../runtime/memory-budget.js';
 import type { Actor } from '../actor.js';
 import { ScanContinuations } from '../continuations/scan-continuations.js';
 import type { Page, Paging, ReadContext } from '../interfaces/operations.js';
@@ -80,7 +81,7 @@ export async function scanStore(
 }
 
 async function readShards(
-  { states, peers, clock }: OperationContext,
+  { states, peers, clock, memory }: OperationContext,
   { span, partition, ...source }: ScanSource,
   page: Pick<ReadRangeRequest, 'after' | 'reverse' | 'maxRecords' | 'maxBytes'>,
   { consistency, deadlineMs, actor }: ReadContext,
@@ -101,6 +102,16 @@ async function readShards(
       maxBytes: share(page.maxBytes, 0),
       consistency: JSON.stringify(consistency),
     };
+    // A page from another node has not waited for memory here, and is held until the slowest shard has answered.
+    const held: Reservation[] = [];
+    let isOver = false;
+    const keep = (response: ReadRangeResponse) => {
+      if (isOver) return response;
+      const bytes = response.records.reduce((sum, { value }) => sum + value.length, 0);
+      if (bytes > SMALL_BYTES && memory.isOverdrawn) throw memory.refusal(memory.claimFor(bytes), 'The page');
+      held.push(memory.charge(bytes));
+      return response;
+    };
     const read = ([shard, partitions]: readonly [number, readonly number[]]) =>
       peers.call(
         shard,
@@ -109,11 +120,14 @@ async function readShards(
         { deadlineMs, consistency, actor },
       );
     try {
-      return await Promise.all(shards.map(read));
+      return await Promise.all(shards.length === 1 ? shards.map(read) : shards.map((shard) => read(shard).then(keep)));
     } catch (error) {
       const moving = error instanceof KVStoreError && error.code === 'WRONG_SHARD';
       if (!moving || clock.monotonicMs() + MOVE_WAIT_MS >= deadlineMs) throw error;
       await sleep(clock, MOVE_WAIT_MS);
+    } finally {
+      isOver = true;
+      for (const page of held) page.release();
     }
   }
 }

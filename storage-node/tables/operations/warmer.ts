@@ -6,6 +6,13 @@ import type { Shard } from '../../replication/shard.js';
 /** Warming stops after this many reads in a row that did not need it. */
 const QUIET_READS = 1000;
 
+const MAX_WARMED_BYTES = 64 * 1024;
+const TOO_LARGE = new Error('The value is too large to read ahead.');
+/** A larger value would cost its memory once for each write that waits, and may not stay in the cache. */
+const SMALL_ONLY = {
+  admit: (sizeBytes: number) => (sizeBytes > MAX_WARMED_BYTES ? Promise.reject(TOO_LARGE) : undefined),
+};
+
 export class Warmer {
   readonly #shard: Shard;
   #readsLeft = 0;
@@ -22,10 +29,11 @@ export class Warmer {
     if (this.#readsLeft <= 0 && records.length === 1) return undefined;
     this.#readsLeft -= records.length;
     const waits = records
-      .map(({ database, key }) => this.#shard.local.get(database, key))
+      .map(({ database, key }) => this.#shard.local.get(database, key, SMALL_ONLY))
       .filter((read) => read instanceof Promise);
     if (waits.length === 0) return undefined;
     this.missed();
-    return Promise.all(waits);
+    // The write itself meets whatever fault a read has met.
+    return Promise.allSettled(waits);
   }
 }

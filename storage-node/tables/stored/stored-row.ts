@@ -26,6 +26,11 @@ export class StoredRow extends StoredRecord {
     return (this.#row ??= readValue(new ByteReader(this.bytes, this.dataStart), this.table.shape) as Row);
   }
 
+  /** They are decoded again if they are asked for. */
+  forgetValues(): void {
+    this.#row = undefined;
+  }
+
   /** Undefined if the last write gave none. */
   get metadata(): Value | undefined {
     return this.metadataBytes && readValue(new ByteReader(this.metadataBytes));

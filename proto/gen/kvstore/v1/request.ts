@@ -168,9 +168,9 @@ export interface Failure {
   line: number;
   column: number;
   /**
-   * With LIMIT_EXCEEDED and THROTTLED, which limit: ROW_SIZE, KEY_SIZE, BATCH_LENGTH, BATCH_SIZE, INDEX_COUNT,
-   * SCHEMA_VERSIONS, TABLE_STORAGE, TABLE_READS, TABLE_WRITES, NODE_MEMORY, SPILL_SPACE or GROUP_SIZE.
-   * Other limits have no name. New names may be added.
+   * With LIMIT_EXCEEDED, OVERLOADED and THROTTLED, which limit: ROW_SIZE, KEY_SIZE, BATCH_LENGTH, BATCH_SIZE,
+   * INDEX_COUNT, SCHEMA_VERSIONS, TABLE_STORAGE, TABLE_READS, TABLE_WRITES, VALUE_COUNT, NODE_MEMORY, SPILL_SPACE or
+   * GROUP_SIZE. Other limits have no name. New names may be added.
    */
   limit?: string | undefined;
 }

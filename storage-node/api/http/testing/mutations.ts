@@ -5,6 +5,7 @@ import { Timestamp } from '../../../../model/timestamp.js';
 import { JSON_TYPE, type Type } from '../../../../model/type.js';
 import { Double, type Value } from '../../../../model/value.js';
 import { below, pick, type Random } from '../../../../runtime/random.js';
+import { spoil } from '../../../../runtime/testing/spoil.js';
 import { packPrepared } from '../../../sql/executor/tokens.js';
 import { decodeNson } from '../nson-reader.js';
 import { encodeNson, type Message } from '../nson-writer.js';
@@ -49,23 +50,8 @@ const PAYLOADS: [number, Message][] = [
 
 export const SAMPLES: readonly Buffer[] = PAYLOADS.map(([o, payload]) => frame({ o, n: 'fuzz', t: 60_000 }, payload));
 
-const EDGE_BYTES = [0, 1, 4, 6, 7, 0x7e, 0x7f, 0x80, 0xf8, 0xfb, 0xff];
-
 /** Mostly not NSON any more. */
-export function withSpoiledBytes(random: Random): Buffer {
-  let bytes = Buffer.from(pick(random, SAMPLES));
-  for (let left = 1 + below(random, 3); left > 0; left--) {
-    const at = below(random, bytes.length);
-    const [before, after] = [bytes.subarray(0, at), bytes.subarray(at)];
-    const choice = below(random, 8);
-    if (choice < 3) bytes[at] = pick(random, EDGE_BYTES);
-    else if (choice < 5) bytes[at] = (bytes[at] ?? 0) ^ (1 << below(random, 8));
-    else if (choice === 5) bytes = Buffer.concat([before, after.subarray(1 + below(random, after.length))]);
-    else if (choice === 6) bytes = Buffer.concat([before, random.bytes(1 + below(random, 8)), after]);
-    else bytes = Buffer.concat([before, pick(random, SAMPLES).subarray(at)]);
-  }
-  return bytes;
-}
+export const withSpoiledBytes = (random: Random): Buffer => spoil(random, SAMPLES);
 
 const TYPES: Type[] = [...KEY_TYPES, JSON_TYPE, JSON_TYPE, { kind: 'BINARY' }];
 
