@@ -14,11 +14,11 @@ import {
   whole,
 } from '../runtime/known-options.js';
 import type { CleanOptions, RecoveryProgress } from '../storage-node/engine/core.js';
+import type { EngineError } from '../storage-node/engine/errors.js';
+import type { SettingsInput } from '../storage-node/engine/settings/settings.js';
 import type { Comparators } from './databases/descriptor.js';
 import { comparatorName, type DatabaseOptions } from './databases/opening.js';
-import type { EngineError } from '../storage-node/engine/errors.js';
 import { create, IN_TRANSACTION, operationReader, reader, setting } from './option-rules.js';
-import type { SettingsInput } from '../storage-node/engine/settings/settings.js';
 import { trigger } from './triggers/trigger.js';
 import type { InTransaction, TransactionOptions } from './txn/transaction.js';
 

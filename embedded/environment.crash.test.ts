@@ -2,9 +2,9 @@
 // runs more of them.
 import { expect, test } from 'vitest';
 import { below, pick, seededRandom } from '../runtime/random.js';
-import { openEnvironment } from './environment.js';
 import { ManualClock } from '../storage-node/engine/testing/manual-clock.js';
 import { SimulatedDisk } from '../storage-node/engine/testing/simulated-disk.js';
+import { openEnvironment } from './environment.js';
 import { BRIEF_PAUSE_MS } from './testing/test-environment.js';
 
 const seeds = Array.from({ length: Number(process.env.ENGINE_CRASH_SEEDS ?? 2) }, (_, index) => index + 1);

@@ -9,6 +9,9 @@ export type {
   TreeStats as DatabaseStats,
   VerifyReport,
 } from '../storage-node/engine/core.js';
+export { EngineError, type EngineErrorCode } from '../storage-node/engine/errors.js';
+export type { SettingsInput } from '../storage-node/engine/settings/settings.js';
+export type { EngineSettings, Isolation, SyncPolicy } from '../storage-node/engine/settings/table.js';
 export type { NewRecord } from './databases/blind-puts.js';
 export type { Bytes } from './databases/bytes.js';
 export type { Cursor, CursorOptions } from './databases/cursor.js';
@@ -23,10 +26,7 @@ export type { SecondaryDatabase, SecondaryOptions } from './databases/secondary.
 export type { Sequence, SequenceOptions } from './databases/sequence.js';
 export type { ExpiryOptions } from './databases/writes.js';
 export { Environment, type EnvironmentOptions, type EnvironmentStats } from './environment.js';
-export { EngineError, type EngineErrorCode } from '../storage-node/engine/errors.js';
 export { LockError, type LockParty } from './locks/lock-error.js';
 export type { LockStats } from './locks/lock-manager.js';
-export type { SettingsInput } from '../storage-node/engine/settings/settings.js';
-export type { EngineSettings, Isolation, SyncPolicy } from '../storage-node/engine/settings/table.js';
 export type { Trigger, TriggerEvent } from './triggers/trigger.js';
 export type { InTransaction, Transaction, TransactionOptions, TransactionState } from './txn/transaction.js';

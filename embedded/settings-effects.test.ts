@@ -1,12 +1,12 @@
 // Each setting of the core changes something that can be seen. Those of transactions and locks are tested with them.
 import { expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../runtime/random.js';
-import { openEnvironment } from './environment.js';
 import { openReplicatedStore } from '../storage-node/engine/open.js';
+import { SETTING_GROUPS, SETTINGS } from '../storage-node/engine/settings/table.js';
 import { codeOf } from '../storage-node/engine/testing/error-code.js';
 import { ManualClock } from '../storage-node/engine/testing/manual-clock.js';
 import { SimulatedDisk } from '../storage-node/engine/testing/simulated-disk.js';
-import { SETTING_GROUPS, SETTINGS } from '../storage-node/engine/settings/table.js';
+import { openEnvironment } from './environment.js';
 
 const QUIET = {
   sync: 'NO_SYNC',

@@ -1,10 +1,10 @@
 // What all the handles of one database share: its tree, its order, its locks, its indexes and its triggers.
 import type { Comparator, RangeOptions, StoredRecord } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
+import { compareBytes } from '../../storage-node/engine/log/bytes.js';
 import type { Space } from '../locks/lock-manager.js';
 import { showBytes } from '../locks/lock-report.js';
 import { type LockMode, LockSpace, type Span } from '../locks/lock-space.js';
-import { compareBytes } from '../../storage-node/engine/log/bytes.js';
 import { type EventOf, fire, type Trigger, type TriggerKind } from '../triggers/trigger.js';
 import { type Steps, wait } from '../txn/steps.js';
 import { Changes, type Txn } from '../txn/txn.js';

@@ -2,12 +2,12 @@
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import { anything, listOf, type Rule, required, shape } from '../../runtime/known-options.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
+import type { StoreTime } from '../../storage-node/engine/store-time.js';
 import { spanOfKey } from '../locks/lock-space.js';
 import { reader, takesNoOptions } from '../option-rules.js';
 import { run, type Steps, wait } from '../txn/steps.js';
 import type { Transaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
-import type { StoreTime } from '../../storage-node/engine/store-time.js';
 import { BaseDatabase } from './base-database.js';
 import { type NewRecord, putManyBlindly, putOneBlindly } from './blind-puts.js';
 import { type Bytes, borrow, copyOf, toBuffer } from './bytes.js';

@@ -1,8 +1,8 @@
 // What the catalog stores about a database, and the name and order of the tree that holds its records.
 import type { Comparator } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
-import { showBytes } from '../locks/lock-report.js';
 import { compareBytes } from '../../storage-node/engine/log/bytes.js';
+import { showBytes } from '../locks/lock-report.js';
 import { pairComparator } from './pairs.js';
 
 /** Its keys are the names of databases, and its values their descriptors. */

@@ -1,8 +1,8 @@
 // Finds the first record within bounds, and locks it as the isolation level asks. It reads ahead in pages, which it
 // uses only while nothing can have changed them.
 import type { RangePage, StoredRecord } from '../../storage-node/engine/core.js';
-import { type LockMode, type Span, spanOfKey } from '../locks/lock-space.js';
 import type { Isolation } from '../../storage-node/engine/settings/table.js';
+import { type LockMode, type Span, spanOfKey } from '../locks/lock-space.js';
 import type { Context } from '../txn/context.js';
 import { type Steps, wait } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';

@@ -1,12 +1,12 @@
 // Puts and deletes within a transaction, with all that follows from them: index entries and triggers.
 import type { StoredRecord } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
+import { NO_BYTES } from '../../storage-node/engine/log/bytes.js';
+import type { StoreTime } from '../../storage-node/engine/store-time.js';
 import { showBytes } from '../locks/lock-report.js';
 import { spanOfKey } from '../locks/lock-space.js';
-import { NO_BYTES } from '../../storage-node/engine/log/bytes.js';
 import { type Steps, wait } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';
-import type { StoreTime } from '../../storage-node/engine/store-time.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only, spanOf } from './database-state.js';
 import { beforePairsOf, packPair, unpackPair } from './pairs.js';
 import { keysIn } from './reads.js';

@@ -1,9 +1,9 @@
 // Environments in temporary directories, closed and removed when the test ends.
 import { onTestFinished } from 'vitest';
 import { systemDisk } from '../../storage-node/engine/disk/system-disk.js';
-import { type EnvironmentOptions, openEnvironment } from '../environment.js';
 import { ManualClock } from '../../storage-node/engine/testing/manual-clock.js';
 import { temporaryDirectory } from '../../storage-node/engine/testing/temporary-directory.js';
+import { type EnvironmentOptions, openEnvironment } from '../environment.js';
 
 /** The engine's own pauses are no longer than this, and end by themselves. */
 export const BRIEF_PAUSE_MS = 20;

@@ -2,8 +2,8 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Core } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
-import { LockManager } from '../locks/lock-manager.js';
 import type { Settings } from '../../storage-node/engine/settings/settings.js';
+import { LockManager } from '../locks/lock-manager.js';
 import type { Txn } from './txn.js';
 
 export class Context {
