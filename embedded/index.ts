@@ -14,13 +14,14 @@ export type { SettingsInput } from '../storage-node/engine/settings/settings.js'
 export type { EngineSettings, Isolation, SyncPolicy } from '../storage-node/engine/settings/table.js';
 export type { NewRecord } from './databases/blind-puts.js';
 export type { Bytes } from './databases/bytes.js';
-export type { Cursor, CursorOptions } from './databases/cursor.js';
-export type { Database, PutOptions } from './databases/database.js';
+export type { Cursor } from './databases/cursor.js';
+export type { Database } from './databases/database.js';
 export type { DatabaseRecord } from './databases/database-state.js';
 export type { Comparators } from './databases/descriptor.js';
 export type { WriteOptions } from './databases/handle.js';
 export type { JoinCondition } from './databases/join.js';
 export type { DatabaseOptions } from './databases/opening.js';
+export type { CursorOptions, PutOptions } from './databases/operation-options.js';
 export type { ReadOptions, SecondaryRecord } from './databases/reads.js';
 export type { SecondaryDatabase, SecondaryOptions } from './databases/secondary.js';
 export type { Sequence, SequenceOptions } from './databases/sequence.js';

@@ -1,30 +1,16 @@
 // Merges the shards' changes into one stream. A key's changes lie in one log, in order, until its partition moves. The
 // log that took it over is then read past that point only once the log that let it go has been read that far.
 import { belongsTo, hasReached, placeIn, sameLog, startOf } from '../../model/log-place.js';
-import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import type * as wire from '../../proto/gen/kvstore/v1/streams.js';
 import { type Clock, sleep } from '../../runtime/clock.js';
 import { Listeners } from '../../runtime/listeners.js';
 import type { RequestOptions } from '../options.js';
 import { DropNotices } from './drop-notices.js';
+import type { FeedSettings } from './feed-settings.js';
 import { Group, type GroupHost } from './group.js';
 import { type FollowerHost, LogFollower, persist, type Sender } from './log-follower.js';
 
 const WAIT_MS = 1000;
-
-export interface FeedSettings {
-  readonly beforeImages: boolean;
-  readonly transactions: boolean;
-  readonly format: ValueFormat;
-  /** Warn of a subscribed table that was dropped and go on, instead of failing. */
-  readonly passDroppedTables: boolean;
-  /** How long a shard or a member may keep the feed waiting before each warning. */
-  readonly silenceMs: number;
-  readonly clock: Clock;
-  /** Ends the feed. */
-  readonly signal: AbortSignal;
-  onWarning(warning: wire.StreamWarning): void;
-}
 
 export class ChangeFeed implements FollowerHost, GroupHost {
   readonly sender: Sender;

@@ -4,10 +4,10 @@ import type { PreloadOptions, PreloadResult, TreeStats, VerifyReport } from '../
 import { EngineError } from '../../storage-node/engine/errors.js';
 import { takesNoOptions } from '../option-rules.js';
 import { type Bytes, toBuffer } from './bytes.js';
-import { Cursor, type CursorOptions } from './cursor.js';
+import { Cursor } from './cursor.js';
 import type { DatabaseRecord } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';
-import { given } from './operation-options.js';
+import { type CursorOptions, given } from './operation-options.js';
 import { countWithin, policyOf, type ReadOptions, runRead } from './reads.js';
 import { deleteAll } from './writes.js';
 

@@ -2,8 +2,8 @@
 // way of. Each function returns false, with nothing done, if one is.
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Batch } from '../../storage-node/engine/core.js';
-import { Locker } from '../locks/lock-manager.js';
 import { EVERYTHING, type Span, spanOfKey } from '../locks/lock-space.js';
+import { Locker } from '../locks/locker.js';
 import { type Bytes, borrow, copyOf } from './bytes.js';
 import type { DatabaseState } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';

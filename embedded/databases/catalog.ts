@@ -2,9 +2,9 @@
 // and removing one commit or abort with the rest of a transaction.
 import { EngineError } from '../../storage-node/engine/errors.js';
 import { compareBytes } from '../../storage-node/engine/log/bytes.js';
-import type { Space } from '../locks/lock-manager.js';
 import { showBytes } from '../locks/lock-report.js';
 import { EVERYTHING, type LockMode, LockSpace, spanOfKey } from '../locks/lock-space.js';
+import type { Space } from '../locks/locker.js';
 import type { Context } from '../txn/context.js';
 import { type Steps, wait } from '../txn/steps.js';
 import { Changes, type Txn } from '../txn/txn.js';

@@ -8,25 +8,16 @@ import { takesNoOptions } from '../option-rules.js';
 import type { Steps } from '../txn/steps.js';
 import type { Operation } from '../txn/txn.js';
 import { type Bytes, copyOf, toBuffer } from './bytes.js';
-import { boundsBetween, boundsOfRange, intersect, type KeyRange } from './cursor-range.js';
+import { boundsBetween, boundsOfRange, intersect } from './cursor-range.js';
 import { type Bounds, type DatabaseRecord, type DatabaseState, only } from './database-state.js';
 import type { Handle } from './handle.js';
-import { given } from './operation-options.js';
+import { type CursorOptions, given } from './operation-options.js';
 import { packPair, unpackPair } from './pairs.js';
-import { follow, policyOf, type ReadOptions, runRead } from './reads.js';
+import { follow, policyOf, runRead } from './reads.js';
 import { type ReadPolicy, Scanner } from './scanner.js';
 import { deleteOne, type ExpiryOptions, expiryOf, put } from './writes.js';
 
 const RECORDS_PER_TURN = 4096;
-
-export interface CursorOptions extends ReadOptions, KeyRange {
-  /** Iterate from the high end. `next` and `previous` keep their meaning. */
-  readonly reverse?: boolean | undefined;
-  /** The most records that one iteration yields. */
-  readonly limit?: number | undefined;
-  /** Leave values empty, which saves reading them. Duplicates keep theirs. */
-  readonly keysOnly?: boolean | undefined;
-}
 
 /** A move that finds no record returns undefined, and leaves the cursor where it was. Await each before the next. */
 export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements AsyncIterable<Found> {

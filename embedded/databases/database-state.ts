@@ -2,9 +2,9 @@
 import type { Comparator, RangeOptions, StoredRecord } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
 import { compareBytes } from '../../storage-node/engine/log/bytes.js';
-import type { Space } from '../locks/lock-manager.js';
 import { showBytes } from '../locks/lock-report.js';
 import { type LockMode, LockSpace, type Span } from '../locks/lock-space.js';
+import type { Space } from '../locks/locker.js';
 import { type EventOf, fire, type Trigger, type TriggerKind } from '../triggers/trigger.js';
 import { type Steps, wait } from '../txn/steps.js';
 import { Changes, type Txn } from '../txn/txn.js';
@@ -17,7 +17,6 @@ import {
   strictly,
   treeOf,
 } from './descriptor.js';
-import type { Handle } from './handle.js';
 import { afterPairsOf, beforePairsOf, unpackPair } from './pairs.js';
 
 export interface DatabaseRecord {
@@ -41,6 +40,12 @@ function showPair(packed: Buffer): string {
   return value.length > 0 ? `${showBytes(key)} = ${showBytes(value)}` : showBytes(key);
 }
 
+interface OpenHandle {
+  readonly readOnly: boolean;
+  invalidate(): void;
+  close(): Promise<void>;
+}
+
 export class DatabaseState {
   readonly tree: string;
   readonly duplicates: boolean;
@@ -50,7 +55,7 @@ export class DatabaseState {
   readonly space: Space;
   /** An index changes only along with its primary, so the two share this. */
   readonly changes: Changes;
-  readonly handles = new Set<Handle>();
+  readonly handles = new Set<OpenHandle>();
   secondaries: readonly DatabaseState[] = [];
   triggers: readonly Trigger[] = [];
   /** For a secondary database that is open, the keys under which it lists a record of its primary. */

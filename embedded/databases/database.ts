@@ -15,17 +15,12 @@ import type { Catalog } from './catalog.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';
 import { type JoinCondition, join } from './join.js';
-import { bytes, given, type WithValue } from './operation-options.js';
+import { bytes, given, type PutOptions, type WithValue } from './operation-options.js';
 import { policyOf, type ReadOptions, runRead } from './reads.js';
 import type { ReadPolicy } from './scanner.js';
 import { openSecondary, type SecondaryDatabase, type SecondaryOptions } from './secondary.js';
 import { openSequence, removeSequence, type Sequence, type SequenceOptions } from './sequence.js';
 import { deleteOne, type ExpiryOptions, expiryOf, put, treeKeyOf } from './writes.js';
-
-export interface PutOptions extends WriteOptions, ExpiryOptions {
-  /** `no-overwrite` writes only if the key has no record. `no-duplicate` writes only if it lacks this value. */
-  readonly mode?: 'overwrite' | 'no-overwrite' | 'no-duplicate' | undefined;
-}
 
 const joinConditions = reader(
   'join',

@@ -1,4 +1,4 @@
-// The readers of the options that a database's operations take.
+// The options that a database's operations take, and their readers.
 import {
   atLeast,
   defined,
@@ -16,11 +16,24 @@ import { IN_TRANSACTION, operationReader, reader, setting } from '../option-rule
 import type { InTransaction } from '../txn/transaction.js';
 import type { NewRecord } from './blind-puts.js';
 import { type Bytes, isBytes } from './bytes.js';
-import type { CursorOptions } from './cursor.js';
-import type { PutOptions } from './database.js';
+import type { KeyRange } from './cursor-range.js';
 import type { WriteOptions } from './handle.js';
 import type { ReadOptions } from './reads.js';
 import type { ExpiryOptions } from './writes.js';
+
+export interface PutOptions extends WriteOptions, ExpiryOptions {
+  /** `no-overwrite` writes only if the key has no record. `no-duplicate` writes only if it lacks this value. */
+  readonly mode?: 'overwrite' | 'no-overwrite' | 'no-duplicate' | undefined;
+}
+
+export interface CursorOptions extends ReadOptions, KeyRange {
+  /** Iterate from the high end. `next` and `previous` keep their meaning. */
+  readonly reverse?: boolean | undefined;
+  /** The most records that one iteration yields. */
+  readonly limit?: number | undefined;
+  /** Leave values empty, which saves reading them. Duplicates keep theirs. */
+  readonly keysOnly?: boolean | undefined;
+}
 
 /** Picks one of a key's duplicates. It is refused if it is there but undefined, which would mean all of them. */
 export interface WithValue {

@@ -2,9 +2,10 @@ import { expect, test } from 'vitest';
 import { below, pick, seededRandom } from '../../runtime/random.js';
 import { Settings } from '../../storage-node/engine/settings/settings.js';
 import { ManualClock } from '../../storage-node/engine/testing/manual-clock.js';
-import { Locker, LockManager } from './lock-manager.js';
+import { LockManager } from './lock-manager.js';
 import { showBytes } from './lock-report.js';
 import { LockSpace, spanOfKey } from './lock-space.js';
+import { Locker } from './locker.js';
 
 const bytes = (text) => (text === undefined ? undefined : Buffer.from(text));
 const settle = () => new Promise((resolve) => setImmediate(resolve));

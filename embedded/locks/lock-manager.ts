@@ -1,45 +1,15 @@
 // Grants locks on keys and ranges in order of arrival, and finds a deadlock at the moment it would form.
-import type { Cancel, Clock } from '../../runtime/clock.js';
+import type { Clock } from '../../runtime/clock.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
 import type { Settings } from '../../storage-node/engine/settings/settings.js';
 import type { LockError, LockErrorCode } from './lock-error.js';
 import { lockError, showLockTable } from './lock-report.js';
-import { type Hold, keyOfSpan, type LockMode, type LockSpace, modesConflict, type Span } from './lock-space.js';
+import { keyOfSpan, type LockMode, modesConflict, type Span } from './lock-space.js';
+import { Locker, type Request, type Space, type Waiter } from './locker.js';
 
 /** What a held lock costs in memory, besides its key. */
 const LOCK_OVERHEAD_BYTES = 300;
 const MAX_WAITERS = 20_000;
-
-export type Space = LockSpace<Locker>;
-
-/** A locker waits for one lock at a time. */
-export class Locker {
-  /** Its locks on single keys. A space in which it holds only ranges has an empty list. */
-  readonly held = new Map<Space, Hold<Locker>[]>();
-  heldCount = 0;
-  heldBytes = 0;
-  waiting: Waiter | undefined;
-
-  constructor(
-    readonly id: number,
-    readonly name: string | undefined,
-    /** 0 waits for ever. */
-    readonly patienceMs: number | 'no-wait',
-    /** The youngest in a deadlock gives way. A retry keeps the birth of its first attempt, so it wins in the end. */
-    readonly birth: number = id,
-  ) {}
-}
-
-export interface Request extends Hold<Locker> {
-  readonly space: Space;
-}
-
-interface Waiter extends Request {
-  readonly ticket: number;
-  readonly cancelTimer: Cancel | undefined;
-  readonly resolve: () => void;
-  readonly reject: (error: unknown) => void;
-}
 
 export interface LockStats {
   /** Now. */

@@ -1,7 +1,7 @@
 // Puts locks, their holders and their waiters into words.
 import { LockError, type LockErrorCode, type LockParty } from './lock-error.js';
-import type { Locker, Request, Space } from './lock-manager.js';
 import { type Hold, keyOfSpan, type LockMode, type Span } from './lock-space.js';
+import type { Locker, Request, Space } from './locker.js';
 
 const MAX_LISTED = 16;
 const MAX_DUMPED = 1000;

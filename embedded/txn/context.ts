@@ -4,11 +4,18 @@ import type { Core } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
 import type { Settings } from '../../storage-node/engine/settings/settings.js';
 import { LockManager } from '../locks/lock-manager.js';
-import type { Txn } from './txn.js';
+import type { Transaction } from './transaction.js';
+
+/** What closing needs of a transaction that has not ended. */
+interface ActiveTransaction extends Transaction {
+  readonly implicit: boolean;
+  readonly finishing: boolean;
+  ended(): Promise<void>;
+}
 
 export class Context {
   readonly locks: LockManager;
-  readonly active = new Set<Txn>();
+  readonly active = new Set<ActiveTransaction>();
   readonly counts = { begun: 0, committed: 0, aborted: 0 };
   /** Once set, no new work starts. */
   closing = false;

@@ -8,9 +8,9 @@ import { EngineError, isEngineError } from '../../storage-node/engine/errors.js'
 import { parseSetting } from '../../storage-node/engine/settings/settings.js';
 import type { EngineSettings, Isolation, SettingName, SyncPolicy } from '../../storage-node/engine/settings/table.js';
 import { LockError } from '../locks/lock-error.js';
-import { Locker, type Space } from '../locks/lock-manager.js';
 import { showLocker } from '../locks/lock-report.js';
 import { keyOfSpan, type LockMode, type Span } from '../locks/lock-space.js';
+import { Locker, type Space } from '../locks/locker.js';
 import { reader, setting, takesNoOptions } from '../option-rules.js';
 import type { Context } from './context.js';
 import { run, type Steps, wait } from './steps.js';

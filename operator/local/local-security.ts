@@ -10,7 +10,7 @@ import type { Logger } from '../../runtime/logger.js';
 import { SECURITY_FOLDER } from '../api/names.js';
 import { type Certificates, nextStep, STEP_NEWS, trustOf, type Wanted } from '../certificates/plan.js';
 import { identityOf, newAdminPassword, parseCertificates, takeStep } from '../certificates/steps.js';
-import type { LocalFiles } from './local-store.js';
+import type { LocalFiles } from './local-files.js';
 
 const STORE_NAME = 'localhost';
 const CHECK_INTERVAL_MS = 60 * 60 * 1000;

@@ -3,24 +3,17 @@ import { writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { systemClock } from '../../runtime/clock.js';
-import type { KVStoreStatus } from '../api/kvstore-status.js';
 import type { KVStoreSpec } from '../api/kvstore.js';
+import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { ControlLoop } from '../control/control-loop.js';
 import { GrpcNodeTransport } from '../control/grpc-transport.js';
 import type { Member, PlatformView } from '../plan/view.js';
+import type { LocalFiles } from './local-files.js';
 import { LocalPlatform, type LocalPlatformOptions } from './local-platform.js';
 import { LocalSecurity } from './local-security.js';
 import { nextState, type Wanted } from './next-state.js';
 import { PublicPort } from './public-port.js';
 import { decodeState, encodeState, type LocalState, STATE_FILE } from './state-file.js';
-
-/** Durable files and a lock, which the engine already knows how to make. */
-export interface LocalFiles {
-  /** Makes the directory if need be. The lock dies with the process. */
-  lock(directory: string): Promise<{ release(): Promise<void> }>;
-  read(path: string): Promise<Buffer | undefined>;
-  replace(path: string, contents: Buffer): Promise<void>;
-}
 
 export interface LocalStoreOptions
   extends Wanted,

@@ -6,20 +6,24 @@ import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import { checksum } from '../engine/log/checksum.js';
 import type { Actor } from '../tables/actor.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
-import type { Guard } from './guard.js';
 import { redacted } from './statements.js';
 
 const EMPTY_CALL = Call.fromPartial({});
 
+/** The guard's part in `Actor.confirm`. */
+interface Confirmer {
+  confirm(call: AdmittedCall, catalog: Catalog, requestOf: () => Request): void;
+}
+
 /** Without a guard, it is a call to an open store. */
 export class AdmittedCall implements Actor {
   readonly #request: Request;
-  readonly #guard: Guard | undefined;
+  readonly #guard: Confirmer | undefined;
   #digest: number | undefined;
 
   constructor(
     request: Request,
-    guard?: Guard,
+    guard?: Confirmer,
     readonly userId = 0,
     readonly token = '',
     readonly revision = 0,

@@ -3,7 +3,15 @@ import { KVStoreError } from '../../model/errors.js';
 import type { Catalog } from './catalog/catalog.js';
 import { type Move, ownersAfter } from './catalog/layout.js';
 import type { Table } from './catalog/table.js';
-import type { PartitionMap } from './tables.js';
+
+/** Which shard has each partition, as far as this node knows. A new object for each change. */
+export interface PartitionMap {
+  readonly version: number;
+  /** By partition. Empty until the store has been laid out. */
+  readonly owners: readonly number[];
+  /** For each shard that has any, its partitions in ascending order. */
+  readonly byShard: ReadonlyMap<number, readonly number[]>;
+}
 
 export class ShardState {
   readonly shard: number;

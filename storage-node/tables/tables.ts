@@ -11,16 +11,8 @@ import type { LocalTables } from './interfaces/local.js';
 import type { KeyOperations, RowOperations } from './interfaces/operations.js';
 import type { SchemaOperation, SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
 import type { Peers } from './peers/peers.js';
+import type { PartitionMap } from './shard-state.js';
 import type { TableContext } from './table-context.js';
-
-/** Which shard has each partition, as far as this node knows. A new object for each change. */
-export interface PartitionMap {
-  readonly version: number;
-  /** By partition. Empty until the store has been laid out. */
-  readonly owners: readonly number[];
-  /** For each shard that has any, its partitions in ascending order. */
-  readonly byShard: ReadonlyMap<number, readonly number[]>;
-}
 
 export type CatalogEdit = (draft: Draft, transaction: ShardTransaction) => Awaitable<void>;
 

@@ -11,11 +11,12 @@ import { formatType, isNumericKind, NUMBER, type Type } from '../../../model/typ
 import { Double, Float, isNull, isNumeric, JSON_NULL, type Value } from '../../../model/value.js';
 import { located, queryError, refuse } from '../errors.js';
 import { readTime } from '../eval/compare.js';
+import type { Expectation } from '../functions/definition.js';
 import type { Comparison } from '../syntax/ast.js';
 import { type Bound, type BoundOf, contains, isFixed, operand } from './bound.js';
 import { describe } from './describe.js';
 import type { Scope } from './scope.js';
-import { type Expectation, elementType, expectType, isWildcard, mayEqual, typeOfConstant } from './static-types.js';
+import { elementType, expectType, isWildcard, mayEqual, typeOfConstant } from './static-types.js';
 
 /** IN can be true by another candidate, so like a bound it takes a number that the column cannot hold. */
 type Test = Comparison | 'IN';

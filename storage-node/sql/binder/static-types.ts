@@ -15,10 +15,8 @@ import { queryError } from '../errors.js';
 import { widestKind } from '../eval/arithmetic.js';
 import { isSubtype } from '../eval/type-test.js';
 import type { AggregateName } from '../functions/aggregates.js';
+import type { Expectation } from '../functions/definition.js';
 import type { Bound } from './bound.js';
-
-/** What an operand has to be able to be. */
-export type Expectation = 'anything' | 'a number' | 'a whole number' | 'a string' | 'a boolean' | 'ordered';
 
 export const isWildcard = ({ kind }: Type): boolean => kind === 'JSON' || kind.startsWith('ANY');
 

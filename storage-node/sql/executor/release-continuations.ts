@@ -2,11 +2,7 @@
 // page of a query. tables/continuations/key.ts says for how long this form is given out and taken.
 import { KVStoreError } from '../../../model/errors.js';
 import type { SelectPlan } from '../planner/plan.js';
-import { payloadStartAt, recordBytesAt } from '../sorting/records.js';
-import type { Gathering, SortedRow } from './gathering.js';
-import { savedGroup } from './groups.js';
-import { type Keyed, sortKeyOf, type Values } from './ordering.js';
-import type { Run } from './run.js';
+import { sortKeyOf } from './ordering.js';
 import {
   badContinuation,
   MAX_TOKEN_BYTES,
@@ -16,7 +12,6 @@ import {
   unpackWithDigest,
 } from './tokens.js';
 
-const MAX_CARRIED_BYTES = 256 * 1024;
 const MAX_VALUES = 250_000;
 
 /**
@@ -88,35 +83,4 @@ export function orBadContinuation<T>(take: () => T): T {
 /** Gives the progress of a sort the mark that its last key stands for. */
 export function markLastKey(plan: SelectPlan, progress: Progress): void {
   if (progress.lastKey) progress.mark = [Buffer.concat([sortKeyOf(plan, progress.lastKey), Buffer.of(0)])];
-}
-
-/** Gives a new gathering the rows or groups that the continuation carries, and tells whether there were any. */
-export function takeCarried({ progress: { carried, pending } }: Run<SelectPlan>, gathering: Gathering): boolean {
-  // With nothing pending, the release has finished its groups, and it is simpler to read them again.
-  if (!carried || pending.length === 0) return false;
-  gathering.pending = pending;
-  gathering.work(async () => {
-    for (const entry of carried)
-      await orBadContinuation(() =>
-        gathering.groups ? gathering.groups.merge(entry) : gathering.addRow(entry as unknown as Keyed),
-      );
-  });
-  return true;
-}
-
-/**
- * Puts a small unfinished gathering in the progress, so that a node of the release need not start again. With a large one
- * it must, which does not count as long as this one goes on.
- */
-export function carry({ progress }: Run<SelectPlan>, gathering: Gathering, isResumed: boolean): void {
-  if (isResumed) progress.restarts = 0;
-  const { groups, rows, packer, pending } = gathering;
-  if (gathering.isBusy || gathering.hasSpilled || gathering.memoryBytes > MAX_CARRIED_BYTES || pending.length === 0)
-    return;
-  const carried: Values[] = [...(groups?.table.values() ?? [])].map(savedGroup);
-  for (let { buffered } = rows, at = 0; at < buffered.length; at += recordBytesAt(buffered, at)) {
-    const [columns, key] = packer.unpack<SortedRow>(buffered, payloadStartAt(buffered, at));
-    carried.push([key, columns] as unknown as Values);
-  }
-  Object.assign(progress, { carried, pending });
 }

@@ -2,7 +2,6 @@
 import type { Type } from '../../../model/type.js';
 import type { Value } from '../../../model/value.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
-import type { Expectation } from '../binder/static-types.js';
 import type { Frame } from '../eval/frame.js';
 import type { Sequence } from '../eval/sequence.js';
 
@@ -30,6 +29,9 @@ interface ValueFunction extends Signature {
 interface RowFunction extends Signature {
   ofRow(row: StoredRow, frame: Frame, argument: Sequence): Sequence;
 }
+
+/** What an operand has to be able to be. */
+export type Expectation = 'anything' | 'a number' | 'a whole number' | 'a string' | 'a boolean' | 'ordered';
 
 export type SqlFunction = ValueFunction | RowFunction;
 

@@ -2,12 +2,23 @@
 import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import type { ReadContext } from '../interfaces/operations.js';
-import type { ScanSource } from '../operations/store-scan.js';
+import type { KeySpan } from '../stored/key-span.js';
 import type { TableContext } from '../table-context.js';
 import { givesReleaseForm, secretIn, takesReleaseForm } from './key.js';
 import { type Binding, isSealed, seal, unseal } from './seal.js';
 
 const MAX_BYTES = 3 * LIMITS.keyBytes;
+
+export interface ScanSource {
+  /** 0 for the raw keys. */
+  readonly tableId: number;
+  readonly indexId: number;
+  readonly span: KeySpan;
+  /** The only one that can have anything in the span, if there is one. */
+  readonly partition: number | undefined;
+  readonly minComponents?: number;
+  readonly maxComponents?: number;
+}
 
 export class ScanContinuations {
   constructor(

@@ -12,24 +12,13 @@ import {
 import { sleep } from '../../../runtime/clock.js';
 import { type Reservation, SMALL_BYTES } from '../../../runtime/memory-budget.js';
 import type { Actor } from '../actor.js';
-import { ScanContinuations } from '../continuations/scan-continuations.js';
+import { ScanContinuations, type ScanSource } from '../continuations/scan-continuations.js';
 import type { Page, Paging, ReadContext } from '../interfaces/operations.js';
 import { staleCatalog } from '../shard-state.js';
 import { NO_BYTES } from '../stored/databases.js';
-import { hasDepth, type KeySpan } from '../stored/key-span.js';
+import { hasDepth } from '../stored/key-span.js';
 import type { OperationContext } from './operation-context.js';
 import { PartitionReader } from './partition-reader.js';
-
-export interface ScanSource {
-  /** 0 for the raw keys. */
-  readonly tableId: number;
-  readonly indexId: number;
-  readonly span: KeySpan;
-  /** The only one that can have anything in the span, if there is one. */
-  readonly partition: number | undefined;
-  readonly minComponents?: number;
-  readonly maxComponents?: number;
-}
 
 const DEFAULT_LIMIT = 1000;
 /** A page is given as it is after this many rounds of calls. */

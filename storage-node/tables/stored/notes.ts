@@ -5,7 +5,7 @@ import { ByteReader, ByteWriter } from '../../../model/bytes.js';
 import type { LogPlace } from '../../../proto/gen/kvstore/v1/streams.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import type { Table } from '../catalog/table.js';
-import type { WriteScope } from '../operations/point-writes.js';
+import type { RecordWriter } from '../record-writer.js';
 import { NO_BYTES, NOTES } from './databases.js';
 import { expiryOf } from './expiry.js';
 import { formatTooNew, packJson, unpackJson } from './json-record.js';
@@ -49,7 +49,7 @@ export const noteMoved = (transaction: ShardTransaction): void => noteGroup(tran
 const bytes = new ByteWriter();
 
 export function noteChange(
-  { writer, nowMs }: WriteScope,
+  { writer, nowMs }: { readonly writer: RecordWriter; readonly nowMs: number },
   { schema: { beforeImageTtl } }: Table,
   previous: StoredRow | undefined,
   metadata: Buffer | undefined,
