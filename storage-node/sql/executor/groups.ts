@@ -20,8 +20,11 @@ export interface Group {
 
 /** Its object, its list of accumulators and its entry in the table. */
 const GROUP_BYTES = 160;
-/** Of the largest, a sum of doubles, before it holds any values. */
-const ACCUMULATOR_BYTES = 300;
+/** Before it holds any values: one that has only a few fields, and one that has a list too. */
+const [PLAIN_ACCUMULATOR_BYTES, LISTING_ACCUMULATOR_BYTES] = [56, 300];
+
+const emptyBytesOf = ({ name, distinct }: Grouping['aggregates'][number]) =>
+  !distinct && ['count', 'min', 'max'].includes(name) ? PLAIN_ACCUMULATOR_BYTES : LISTING_ACCUMULATOR_BYTES;
 
 /** A missing key and both nulls are one group, as they look alike in a result. Undefined if the row belongs to none. */
 export function groupKeysOf({ keys, columnCount }: Grouping, frame: Frame): Value[] | undefined {
@@ -44,7 +47,11 @@ export class GroupTable {
   bytes = 0;
   private readonly groups = new Map<string, Group>();
 
-  constructor(private readonly grouping: Grouping) {}
+  private readonly emptyGroupBytes: number;
+
+  constructor(private readonly grouping: Grouping) {
+    this.emptyGroupBytes = grouping.aggregates.reduce((sum, aggregate) => sum + emptyBytesOf(aggregate), GROUP_BYTES);
+  }
 
   get size(): number {
     return this.groups.size;
@@ -98,7 +105,7 @@ export class GroupTable {
       const accumulators = this.grouping.aggregates.map(({ name, distinct }) => createAccumulator(name, distinct));
       group = { identity, keys, accumulators };
       this.groups.set(identity, group);
-      this.bytes += GROUP_BYTES + heapBytesOf(identity) + heapBytesOf(keys) + ACCUMULATOR_BYTES * accumulators.length;
+      this.bytes += this.emptyGroupBytes + heapBytesOf(identity) + heapBytesOf(keys);
     }
     for (const [place, accumulator] of group.accumulators.entries()) {
       const before = accumulator.bytes;
