@@ -2,14 +2,14 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { patchLongReads } from '../ts-proto-patch.js';
 
 const GENERATED = 'proto/gen';
 
 execFileSync('node_modules/.bin/buf', ['generate'], { stdio: 'inherit' });
 
-// ts-proto reads a 64-bit field by way of its text, which costs more than all the rest of a small message.
-for (const name of readdirSync(GENERATED, { recursive: true, encoding: 'utf8' })) {
-  if (!name.endsWith('.ts')) continue;
-  const path = join(GENERATED, name);
-  writeFileSync(path, readFileSync(path, 'utf8').replace('Number(int64.toString())', 'Number(int64)'));
-}
+const paths = readdirSync(GENERATED, { recursive: true, encoding: 'utf8' })
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => join(GENERATED, name));
+const generated = new Map(paths.map((path) => [path, readFileSync(path, 'utf8')]));
+for (const [path, text] of patchLongReads(generated)) writeFileSync(path, text);
