@@ -22,8 +22,6 @@ export function packVersion({ shard, epoch, seq }: WriteOrigin): Buffer {
   return bytes;
 }
 
-export const formatVersion = (origin: WriteOrigin): Version => packVersion(origin).toString('base64url');
-
 export function parseVersion(version: Version): WriteOrigin {
   const bytes = Buffer.from(version, 'base64url');
   if (bytes.length !== VERSION_BYTES || bytes[0] !== FORMAT) {

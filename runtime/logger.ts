@@ -6,5 +6,3 @@ export type { Logger };
 export function createLogger(fields: Record<string, unknown>, level = process.env.KVSTORE_LOG_LEVEL ?? 'info'): Logger {
   return pino({ level, base: fields, formatters: { level: (label) => ({ level: label }) } }, destination(2));
 }
-
-export const silentLogger: Logger = pino({ enabled: false }, { write: () => {} });

@@ -26,23 +26,6 @@ export type InputRow = { readonly line: number } & (
 
 type Note = (message: string) => void;
 
-/** All that an import of a file with these contents would write and say, with no store. Throws if it would refuse the file. */
-export async function rowsOfText(
-  contents: string | Buffer,
-  table: Schema,
-  { name = 'the text', ...options }: ReadOptions & { readonly name?: string } = {},
-): Promise<{ rows: BuiltRow[]; problems: string[]; notes: string[] }> {
-  const [rows, problems, notes]: [BuiltRow[], string[], string[]] = [[], [], []];
-  const source = Source.of(name, Buffer.from(contents), options.encoding);
-  for await (const batch of await readRows(source, table, options, (message) => notes.push(message))) {
-    for (const input of batch) {
-      if ('problem' in input) problems.push(input.problem);
-      else rows.push(input);
-    }
-  }
-  return { rows, problems, notes };
-}
-
 export async function readRows(
   source: Source,
   table: Schema,

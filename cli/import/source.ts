@@ -38,14 +38,6 @@ export class Source {
     });
   }
 
-  static of(name: string, bytes: Buffer, encoding: string | undefined): Source {
-    return new Source(name, encoding, {
-      sizeBytes: bytes.length,
-      read: async (position) => bytes.subarray(position, position + CHUNK_BYTES),
-      close: async () => {},
-    });
-  }
-
   get sizeBytes(): number {
     return this.contents.sizeBytes;
   }

@@ -2,7 +2,7 @@ import { Registry } from 'prom-client';
 import { expect, test, vi } from 'vitest';
 import { KVStoreError } from '../../model/errors.js';
 import { systemClock } from '../../runtime/clock.js';
-import { silentLogger } from '../../runtime/logger.js';
+import { silentLogger } from '../../runtime/testing/silent-logger.js';
 import { budgetsOn } from '../../test/support/budgets.js';
 import { RequestLayer } from './request-layer.js';
 

@@ -1,6 +1,6 @@
 // The store as replication drives it. See replicated-store.ts for the contract.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import { type ApplyObserver, type CoreStats, MAX_GROUP_BYTES, type ReadGate, type VerifyReport } from './core.js';
+import { type CoreStats, MAX_GROUP_BYTES, type ReadGate, type VerifyReport } from './core.js';
 import { EngineError } from './errors.js';
 import { checkPayload } from './group/payload.js';
 import { PendingView } from './group/pending-view.js';
@@ -150,10 +150,6 @@ export class Replica implements contract.ReplicatedStore {
 
   addTrigger(database: string, trigger: contract.ApplyTrigger): () => void {
     return this.store.addTrigger(database, trigger);
-  }
-
-  observe(observer: ApplyObserver): () => void {
-    return this.store.observe(observer);
   }
 
   stats(): CoreStats {

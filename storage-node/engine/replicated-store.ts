@@ -1,7 +1,7 @@
 // The engine as replication drives it. Groups of writes are appended to the log first and enter the trees only
 // when replication says they are committed; until then they form the pending tail, which can be voided.
 import type { Awaitable } from '../../runtime/awaitable.js';
-import type { ApplyObserver, CoreStats, ReadGate, VerifyReport } from './core.js';
+import type { CoreStats, ReadGate, VerifyReport } from './core.js';
 import type { Settings } from './settings/settings.js';
 import type { StoreTime } from './store-time.js';
 import type { Place, Slice, SliceDigest } from './tree/digest.js';
@@ -123,7 +123,6 @@ export interface ReplicatedStore extends StoreReader {
   snapshotFiles(): Promise<FileSnapshot>;
   /** Returns the function that removes the trigger. */
   addTrigger(database: string, trigger: ApplyTrigger): () => void;
-  observe(observer: ApplyObserver): () => void;
   /** Changes made through `update` take effect at once. */
   readonly settings: Settings;
   stats(): CoreStats;

@@ -8,7 +8,7 @@ import { ControlLoop } from '../../operator/control/control-loop.js';
 import { GrpcNodeTransport } from '../../operator/control/grpc-transport.js';
 import type { StoreEvent } from '../../operator/control/platform.js';
 import { systemClock as clock } from '../../runtime/clock.js';
-import { silentLogger } from '../../runtime/logger.js';
+import { silentLogger } from '../../runtime/testing/silent-logger.js';
 import { ModelCluster, type Pod } from '../support/model-cluster.js';
 import { connectPlatform } from '../support/model-platform.js';
 import { eventually } from '../support/store.js';

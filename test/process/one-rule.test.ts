@@ -1,6 +1,6 @@
 // For every type and seeded values in every form, all the ways of giving a value store and find the same, or all refuse.
 import { expect, test } from 'vitest';
-import { rowsOfText } from '../../cli/import/read-rows.js';
+import { rowsOfText } from '../../cli/import/testing/tables.js';
 import { toValue } from '../../client/values.js';
 import { Decimal } from '../../model/decimal.js';
 import { formatJson } from '../../model/json.js';

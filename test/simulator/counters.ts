@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import type { Consistency } from '../../model/consistency.js';
 import type { Durability } from '../../model/durability.js';
-import { formatVersion } from '../../model/version.js';
+import { formatVersion } from '../../model/testing/versions.js';
 import type { Shard } from '../../storage-node/replication/shard.js';
 import { exactlyOnce, REQUESTS, type RequestId, requestNumberOf } from '../../storage-node/tables/exactly-once.js';
 

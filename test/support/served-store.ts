@@ -9,8 +9,8 @@ import { LayoutServiceClient } from '../../proto/gen/kvstore/internal/v1/layout.
 import { systemClock } from '../../runtime/clock.js';
 import { plainDial } from '../../runtime/dial.js';
 import { Listeners } from '../../runtime/listeners.js';
-import { silentLogger } from '../../runtime/logger.js';
 import { systemRandom } from '../../runtime/random.js';
+import { silentLogger } from '../../runtime/testing/silent-logger.js';
 import { createServices } from '../../storage-node/api/services.js';
 import { openTestShard } from '../../storage-node/replication/testing/test-shard.js';
 import { budgetsOn } from './budgets.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { silentLogger } from '../../../runtime/logger.js';
+import { silentLogger } from '../../../runtime/testing/silent-logger.js';
 import { Informer } from './informer.js';
 import { FaultyServer, fastClock, testLifetime } from './testing/faulty-server.js';
 

@@ -14,7 +14,7 @@ import {
   type RecordValue,
   type Value,
 } from '../../../model/value.js';
-import type { Comparison, SortDirection } from '../syntax/ast.js';
+import type { Comparison } from '../syntax/ast.js';
 
 const order = <T>(a: T, b: T) => (a < b ? -1 : a > b ? 1 : 0);
 
@@ -126,12 +126,6 @@ function compareLists(a: readonly Value[], b: readonly Value[]): number {
     if (result !== 0) return result;
   }
   return a.length - b.length;
-}
-
-export function compareForSort(a: Value | undefined, b: Value | undefined, direction: SortDirection): number {
-  const aAbsent = rankOf(a) >= FIRST_ABSENT;
-  if (aAbsent !== rankOf(b) >= FIRST_ABSENT) return aAbsent === direction.nullsFirst ? -1 : 1;
-  return direction.descending ? compareTotal(b, a) : compareTotal(a, b);
 }
 
 /** A text that two values share exactly when they belong in the same group. */

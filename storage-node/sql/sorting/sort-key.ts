@@ -34,7 +34,7 @@ export class SortKeyWriter extends ByteWriter {
     return this.bytes.subarray(0, this.length);
   }
 
-  /** In the order of `compareForSort`. */
+  /** In the order of `compareTotal` or its reverse, with the absent values together at one end. */
   directed(value: Value | undefined, { descending, nullsFirst }: SortDirection): void {
     if (value === undefined || value === null || value === JSON_NULL) this.byte(nullsFirst ? FIRST : LAST);
     const start = this.length;

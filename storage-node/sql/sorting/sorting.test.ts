@@ -4,18 +4,24 @@ import { Decimal } from '../../../model/decimal.js';
 import { KEY_TYPES, randomValue } from '../../../model/testing/random-values.js';
 import { Double, JSON_NULL } from '../../../model/value.js';
 import { systemClock as clock } from '../../../runtime/clock.js';
-import { silentLogger } from '../../../runtime/logger.js';
 import { MemoryBudget } from '../../../runtime/memory-budget.js';
 import { below, pick, seededRandom } from '../../../runtime/random.js';
+import { silentLogger } from '../../../runtime/testing/silent-logger.js';
 import { systemDisk } from '../../engine/disk/system-disk.js';
 import { temporaryDirectory } from '../../engine/testing/temporary-directory.js';
-import { compareForSort, identityOf } from '../eval/compare.js';
+import { compareTotal, identityOf } from '../eval/compare.js';
 import { SortKeyWriter } from './sort-key.js';
 import { MarkFilter, markBetween } from './sort-mark.js';
 import { Sorter } from './sorter.js';
 import { SpillSpace } from './spill-space.js';
 
 const SEED = Number(process.env.KVSTORE_SEED ?? 1);
+
+function compareForSort(a, b, { descending, nullsFirst }) {
+  const [aAbsent, bAbsent] = [a, b].map((value) => value === undefined || value === null || value === JSON_NULL);
+  if (aAbsent !== bAbsent) return aAbsent === nullsFirst ? -1 : 1;
+  return descending ? compareTotal(b, a) : compareTotal(a, b);
+}
 
 describe('sort keys', () => {
   const writer = new SortKeyWriter();

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { formatVersion } from '../../../model/version.js';
+import { formatVersion } from '../../../model/testing/versions.js';
 import { expiryOf } from './expiry.js';
 import { packRecord, StoredRecord } from './stored-record.js';
 
