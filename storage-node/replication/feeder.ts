@@ -1,24 +1,20 @@
 // The master's end of the stream to one replica. It reads from the log, so a slow replica costs no memory.
-import { messageOf } from '../../model/errors.js';
 import type { FollowerStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type {
   DigestAnswer,
   DigestQuestion,
-  FeedRequest,
   FeedResponse,
   Welcome,
 } from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { Cancel } from '../../runtime/clock.js';
-import { Queue } from '../../runtime/queue.js';
-import type { Group } from '../engine/replicated-store.js';
 import type { Difference } from '../engine/tools/difference.js';
 import { type Holdings, NOTHING_HELD } from './commit-tracker.js';
 import { CopySender } from './copy-sender.js';
 import { DIGEST_TIMEOUT_MS } from './digests.js';
 import type { FeedSource } from './feed-source.js';
+import { FeedStream } from './feed-stream.js';
 import { PROTOCOL } from './limits.js';
 import { NO_HEARTBEAT, PacedLink } from './paced-link.js';
-import { wireTime } from './shard-clock.js';
 
 const FIRST_RETRY_MS = 20;
 const LAST_RETRY_MS = 500;
@@ -28,24 +24,6 @@ const RECOPY_MS = 10_000;
 const AFTER_COPY_MS = 60 * 60_000;
 /** A replica that lacks more groups than this would only keep a comparison waiting. */
 const MAX_LAG_TO_COMPARE = 20_000;
-/** What a group costs in a window beyond its payload, so that empty ones are bounded too. */
-const GROUP_OVERHEAD_BYTES = 16;
-
-/** Whatever starts afresh with each connection. */
-class Stream {
-  phase: 'greeting' | 'streaming' | CopySender = 'greeting';
-  nextSeq = 0;
-  reading = false;
-  asked: { readonly id: number; answer(answer?: DigestAnswer): void } | undefined;
-  readonly unwritten = new Queue<{ readonly lastSeq: number; readonly bytes: number }>();
-  unwrittenBytes = 0;
-  sent = { round: 0, commitSeq: -1, syncSeq: 0, receiptSeq: 0, revision: 0 };
-
-  constructor(
-    readonly link: PacedLink,
-    public lastMessageMs: number,
-  ) {}
-}
 
 export class Feeder {
   readonly name: string;
@@ -61,7 +39,7 @@ export class Feeder {
 
   readonly #source: FeedSource;
   #address = '';
-  #stream: Stream | undefined;
+  #stream: FeedStream | undefined;
   #retryMs = FIRST_RETRY_MS;
   #cancelRetry: Cancel | undefined;
   #lastProblem = '';
@@ -88,9 +66,7 @@ export class Feeder {
     this.#cancelRetry?.();
     const stream = this.#stream;
     this.#stream = undefined;
-    if (stream?.phase instanceof CopySender) stream.phase.stop();
-    stream?.asked?.answer();
-    stream?.link.close();
+    stream?.close();
   }
 
   tick(): void {
@@ -102,13 +78,13 @@ export class Feeder {
       const isOver = this.status().caughtUp || context.clock.monotonicMs() - this.#storedMs > AFTER_COPY_MS;
       this.copiedSeq = isOver ? Number.POSITIVE_INFINITY : Math.max(this.copiedSeq, this.held.SYNC + 1);
     }
-    if (this.#stream && this.#silenceMs(this.#stream) > context.limits.linkSilenceMs) this.#drop('it went silent');
+    if (this.#stream && this.#stream.silenceMs > context.limits.linkSilenceMs) this.drop('it went silent');
   }
 
   status(): FollowerStatus {
     const stream = this.#stream;
     const { context, log, established } = this.#source;
-    const streaming = stream?.phase === 'streaming' && this.#silenceMs(stream) < context.limits.quorumSilenceMs;
+    const streaming = stream?.phase === 'streaming' && stream.silenceMs < context.limits.quorumSilenceMs;
     return {
       name: this.name,
       diskId: this.diskId,
@@ -125,7 +101,7 @@ export class Feeder {
 
   /** Resolves to nothing if the replica does not answer in time. */
   ask(question: DigestQuestion): Promise<DigestAnswer | undefined> {
-    const stream = this.#stream as Stream;
+    const stream = this.#stream as FeedStream;
     return new Promise((resolve) => {
       const answer = (given?: DigestAnswer) => {
         cancel();
@@ -133,39 +109,26 @@ export class Feeder {
       };
       const cancel = this.#source.context.clock.after(DIGEST_TIMEOUT_MS, answer);
       stream.asked = { id: question.id, answer };
-      this.#send(stream, { $case: 'digestQuestion', value: question });
+      stream.send({ $case: 'digestQuestion', value: question });
     });
   }
 
   tell(difference: Difference = { outvoted: false, reason: '' }): void {
-    if (this.#stream?.phase === 'streaming') this.#send(this.#stream, { $case: 'verdict', value: difference });
+    if (this.#stream?.phase === 'streaming') this.#stream.send({ $case: 'verdict', value: difference });
   }
 
   /** Sends whatever is new. With `announce`, a new commit alone is reason enough; a new round is, if it is `prompt`. */
   pump({ announce } = { announce: false }): void {
-    const stream = this.#stream;
-    if (!stream) return;
-    const source = this.#source;
-    if (stream.phase === 'streaming') {
-      this.#sendGroups(stream);
-      const { commitSeq, syncSeq, receiptSeq, revision } = stream.sent;
-      const wanted = source.syncSeq > syncSeq || source.receiptSeq > receiptSeq || source.config.revision > revision;
-      if (wanted || (announce && source.log.commitSeq > commitSeq)) this.#append(stream, []);
-    }
-    if (this.prompt && source.rounds.current > stream.sent.round) this.#send(stream, undefined);
-  }
-
-  #silenceMs(stream: Stream): number {
-    return this.#source.context.clock.monotonicMs() - stream.lastMessageMs;
+    this.#stream?.pump(announce);
   }
 
   #connect(): void {
     const { context, log, epoch, address, established } = this.#source;
     const link = context.transport.connect(this.#address, {
       message: (message) => this.#receive(stream, message),
-      closed: () => this.#drop('the stream ended'),
+      closed: () => this.drop('the stream ended'),
     });
-    const stream = new Stream(new PacedLink(link, context.clock), context.clock.monotonicMs());
+    const stream = new FeedStream(this.#source, this, new PacedLink(link, context.clock));
     this.#stream = stream;
     const hello = {
       target: { ...context.self, name: this.name },
@@ -181,7 +144,8 @@ export class Feeder {
     stream.link.send(NO_HEARTBEAT, { $case: 'hello', value: hello });
   }
 
-  #drop(problem: string): void {
+  /** Ends the stream, and connects again after a pause. */
+  drop(problem: string): void {
     const { context, events } = this.#source;
     const wasStreaming = this.#stream?.phase === 'streaming';
     if (problem !== this.#lastProblem) context.logger.warn({ replica: this.name }, `Cannot feed a replica: ${problem}`);
@@ -192,7 +156,7 @@ export class Feeder {
     if (wasStreaming) events.changed();
   }
 
-  #receive(stream: Stream, { round, clockMs, mark, body }: FeedResponse): void {
+  #receive(stream: FeedStream, { round, clockMs, mark, body }: FeedResponse): void {
     const source = this.#source;
     stream.lastMessageMs = source.context.clock.monotonicMs();
     if (body?.$case === 'refusal') {
@@ -201,7 +165,7 @@ export class Feeder {
         source.events.suspectDamage();
         if (stream !== this.#stream) return;
       }
-      if (body.value.epoch <= source.epoch) return this.#drop(body.value.reason);
+      if (body.value.epoch <= source.epoch) return this.drop(body.value.reason);
       return source.events.resign(`${this.name} has promised epoch ${body.value.epoch}`);
     }
     if (body?.$case === 'welcome') this.#welcome(stream, body.value);
@@ -221,14 +185,11 @@ export class Feeder {
       const { receivedSeq, writtenSeq, syncedSeq } = body.value;
       if (writtenSeq > this.held.WRITE_NO_SYNC) this.#storedMs = this.heardMs;
       this.held = { NO_SYNC: receivedSeq, WRITE_NO_SYNC: writtenSeq, SYNC: syncedSeq };
-      for (let sent = stream.unwritten.first; sent && sent.lastSeq <= writtenSeq; sent = stream.unwritten.first) {
-        stream.unwrittenBytes -= sent.bytes;
-        stream.unwritten.shift();
-      }
+      stream.written(writtenSeq);
       this.#retryMs = FIRST_RETRY_MS;
       this.#lastProblem = '';
       source.progressed();
-      if (stream === this.#stream) this.#sendGroups(stream);
+      if (stream === this.#stream) stream.sendGroups();
     } else if (body?.$case === 'digestAnswer') {
       if (body.value.id === stream.asked?.id) stream.asked.answer(body.value);
     } else if (body?.$case === 'probe') {
@@ -239,7 +200,7 @@ export class Feeder {
     }
   }
 
-  #welcome(stream: Stream, { diskId, matchSeq, needsCopy, protocol }: Welcome): void {
+  #welcome(stream: FeedStream, { diskId, matchSeq, needsCopy, protocol }: Welcome): void {
     const source = this.#source;
     const { store } = source.log;
     if (diskId !== this.diskId) this.round = 0;
@@ -250,15 +211,15 @@ export class Feeder {
     stream.sent.round = 0;
     this.prompt = true;
     if (needsCopy || matchSeq + 1 < store.firstSeq) {
-      if (source.outvoted) return this.#drop("it needs a copy, and this node's contents are wrong");
+      if (source.outvoted) return this.drop("it needs a copy, and this node's contents are wrong");
       source.context.logger.info({ replica: this.name }, 'Sending a replica a copy of the log files');
-      const sender = new CopySender(store, source.context, (body) => this.#send(stream, body));
+      const sender = new CopySender(store, source.context, (body) => stream.send(body));
       stream.phase = sender;
       this.copiedSeq = source.log.commitSeq + 1;
       this.#storedMs = stream.lastMessageMs;
       sender.run(`${source.disk.diskId}/${source.disk.filesId}`).catch((error) => {
         if (stream === this.#stream) this.copiedSeq = Number.POSITIVE_INFINITY;
-        this.#fail(stream, error);
+        stream.fail(error);
       });
     } else {
       stream.phase = 'streaming';
@@ -269,7 +230,7 @@ export class Feeder {
     source.events.changed();
   }
 
-  async #answerProbe(stream: Stream, probeId: number): Promise<void> {
+  async #answerProbe(stream: FeedStream, probeId: number): Promise<void> {
     const source = this.#source;
     const { clock, limits } = source.context;
     try {
@@ -277,79 +238,6 @@ export class Feeder {
     } catch {
       return; // The replica asks again, and its readers have their own deadlines.
     }
-    this.#send(stream, { $case: 'freshness', value: { probeId, commitSeq: source.log.commitSeq } });
-  }
-
-  #sendGroups(stream: Stream): void {
-    const { store } = this.#source.log;
-    const { windowBytes, messageBytes } = this.#source.context.limits;
-    try {
-      while (!stream.reading && stream.nextSeq <= store.last.seq && stream.unwrittenBytes < windowBytes) {
-        if (stream.nextSeq < store.firstSeq) throw new Error('it fell behind the log that is kept, and needs a copy');
-        const groups = store.readGroups(stream.nextSeq, messageBytes);
-        if (groups instanceof Promise) return void this.#sendWhenRead(stream, groups);
-        this.#append(stream, groups);
-      }
-    } catch (error) {
-      this.#fail(stream, error);
-    }
-  }
-
-  async #sendWhenRead(stream: Stream, reading: Promise<Group[]>): Promise<void> {
-    stream.reading = true;
-    try {
-      const groups = await reading;
-      stream.reading = false;
-      if (stream !== this.#stream) return;
-      this.#append(stream, groups);
-      this.#sendGroups(stream);
-    } catch (error) {
-      this.#fail(stream, error);
-    }
-  }
-
-  #fail(stream: Stream, error: unknown): void {
-    if (stream === this.#stream) this.#drop(messageOf(error));
-  }
-
-  /** Sends the groups of the first one's epoch, up to one that needs parts. The rest are read again. */
-  #append(stream: Stream, groups: readonly Group[]): void {
-    const { log, syncSeq, receiptSeq, retainSeq, config } = this.#source;
-    const { limits } = this.#source.context;
-    const epoch = groups[0]?.epoch ?? 0;
-    const payloads: Buffer[] = [];
-    let bytes = 0;
-    for (const group of groups) {
-      if (group.epoch !== epoch || (bytes > 0 && group.payload.length > limits.messageBytes)) break;
-      payloads.push(group.payload);
-      bytes += group.payload.length + GROUP_OVERHEAD_BYTES;
-    }
-    const { sent, nextSeq: firstSeq } = stream;
-    const { commitSeq } = log;
-    const news = config.revision > sent.revision ? config : undefined;
-    stream.sent = { round: sent.round, commitSeq, syncSeq, receiptSeq, revision: config.revision };
-    stream.nextSeq += payloads.length;
-    stream.unwrittenBytes += bytes;
-    if (bytes > 0) stream.unwritten.push({ lastSeq: stream.nextSeq - 1, bytes });
-    if (payloads[0]) payloads[0] = this.#sendParts(stream, payloads[0]);
-    const value = { epoch, firstSeq, payloads, commitSeq, syncSeq, receiptSeq, retainSeq, config: news };
-    this.#send(stream, { $case: 'append', value });
-  }
-
-  /** Sends ahead as much of the payload as one message cannot take, and returns the rest. */
-  #sendParts(stream: Stream, payload: Buffer): Buffer {
-    const { messageBytes } = this.#source.context.limits;
-    let rest = payload;
-    for (; rest.length > messageBytes; rest = rest.subarray(messageBytes)) {
-      this.#send(stream, { $case: 'groupPart', value: rest.subarray(0, messageBytes) });
-    }
-    return rest;
-  }
-
-  #send(stream: Stream, body: FeedRequest['body']): void {
-    const { rounds, log } = this.#source;
-    const asks = this.prompt && rounds.current > stream.sent.round;
-    stream.link.send(asks ? { round: rounds.current, timeMs: wireTime(log.clock.nowMs()) } : NO_HEARTBEAT, body);
-    if (asks) stream.sent.round = rounds.current;
+    stream.send({ $case: 'freshness', value: { probeId, commitSeq: source.log.commitSeq } });
   }
 }
