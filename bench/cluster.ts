@@ -2,7 +2,7 @@
 // npm run bench -- cluster [--rounds 5] [--seconds 3] [--records 100000] [--only saturated,others,paced,single,ways] [--json FILE]
 import { parseArgs } from 'node:util';
 import { buildGoTool } from './peers/go-tool.js';
-import { Results, type Summary, writeJson } from './report/results.js';
+import { RunResults, type Summary, writeJson } from './report/results.js';
 import { judge, resultsTable } from './report/table.js';
 import { startEtcd } from './stores/etcd.js';
 import { type LocalStore, startLocalStore } from './stores/local-store.js';
@@ -21,7 +21,7 @@ const WARM_UP_SECONDS = 1;
 type Systems = Record<string, Load>;
 
 class Comparison {
-  readonly results = new Results('kvstore');
+  readonly results = new RunResults('kvstore');
   /** Last in, first out. */
   readonly cleanUps: (() => unknown)[] = [];
 

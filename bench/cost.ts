@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { withUsage } from './report/process-usage.js';
-import { Results, type Summary } from './report/results.js';
+import { RunResults, type Summary } from './report/results.js';
 import { judge, resultsTable } from './report/table.js';
 import { withLocalStore } from './stores/local-store.js';
 import { IN_FLIGHT, type Load, loadOn } from './ycsb/load.js';
@@ -56,7 +56,7 @@ async function inTurn(
   loads: Record<string, Load>,
   secondInFlight = IN_FLIGHT,
 ): Promise<[Summary, Summary]> {
-  const results = new Results(Object.keys(loads)[0] ?? '');
+  const results = new RunResults(Object.keys(loads)[0] ?? '');
   for (let round = 0; round < rounds; round++) {
     for (const [at, [name, load]] of Object.entries(loads).entries()) {
       const inFlight = at === 0 ? IN_FLIGHT : secondInFlight;

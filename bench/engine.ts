@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { KEY_BYTES, VALUE_BYTES } from './engine/records.js';
 import { ENGINES, WorkerProcess } from './engine/worker-process.js';
-import { Results, type Sample, writeJson } from './report/results.js';
+import { RunResults, type Sample, writeJson } from './report/results.js';
 import { judge, resultsTable } from './report/table.js';
 
 const OURS = 'kvstore';
@@ -86,7 +86,7 @@ export async function run(args: string[]): Promise<void> {
   }
   const tightCacheBytes = Math.floor((records * (KEY_BYTES + VALUE_BYTES)) / 10);
   const root = await mkdtemp(join(values.directory, 'kvstore-bench-'));
-  const results = new Results(OURS);
+  const results = new RunResults(OURS);
   const contenders: Contender[] = [];
   try {
     for (const engine of values.only.split(',')) {

@@ -1,7 +1,7 @@
 // An instant to the nanosecond, which a Date cannot hold.
 import { types } from 'node:util';
 import { KVStoreError } from '../model/errors.js';
-import { Timestamp as Instant } from '../model/timestamp.js';
+import { Instant } from '../model/timestamp.js';
 import { readTimestamp } from '../model/wire-value.js';
 
 export class Timestamp {

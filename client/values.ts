@@ -3,11 +3,11 @@ import { types } from 'node:util';
 import { checkDecimal, Decimal } from '../model/decimal.js';
 import { KVStoreError } from '../model/errors.js';
 import { fitsLong, shortestFloat } from '../model/numeric.js';
-import { Timestamp as Instant } from '../model/timestamp.js';
+import { Instant } from '../model/timestamp.js';
 import { Double, Float, JSON_NULL, MAX_VALUE_DEPTH, type MapValue, type Value } from '../model/value.js';
+import { encodeValue, tooDeep } from '../model/wire-value.js';
 import { isWellFormed, tagOf } from '../runtime/known-options.js';
 import { instantOf, Timestamp } from './timestamp.js';
-import { encodeValue, tooDeep } from '../model/wire-value.js';
 
 export const toWire = (value: unknown): Buffer => encodeValue(toValue(value));
 

@@ -8,7 +8,7 @@ import { EngineError } from '../storage-node/engine/errors.js';
 import { loadSettings, openCore } from '../storage-node/engine/open.js';
 import { SETTINGS_FILE, type Settings, type SettingsInput } from '../storage-node/engine/settings/settings.js';
 import type { EngineSettings } from '../storage-node/engine/settings/table.js';
-import { Catalog } from './databases/catalog.js';
+import { DatabaseCatalog } from './databases/catalog.js';
 import { Database } from './databases/database.js';
 import { comparatorOfTree } from './databases/descriptor.js';
 import { type DatabaseOptions, openHandle } from './databases/opening.js';
@@ -33,7 +33,7 @@ export interface EnvironmentStats extends CoreStats {
 }
 
 /** The constructor is private, so that what it takes is no part of the public API. */
-let construct: (directory: string, context: Context, catalog: Catalog) => Environment;
+let construct: (directory: string, context: Context, catalog: DatabaseCatalog) => Environment;
 
 /** `Environment.open` on any disk and clock. */
 export async function openEnvironment(
@@ -70,7 +70,7 @@ export async function openEnvironment(
   });
   const context = new Context(core, clock, settings, onWarning);
   try {
-    return construct(directory, context, await Catalog.load(context, comparators));
+    return construct(directory, context, await DatabaseCatalog.load(context, comparators));
   } catch (error) {
     await core.close().catch(() => {});
     throw error;
@@ -86,14 +86,14 @@ function warnOfOverruled(settings: Settings, changes: SettingsInput, warn: (mess
 export class Environment implements AsyncDisposable {
   readonly directory: string;
   readonly #context: Context;
-  readonly #catalog: Catalog;
+  readonly #catalog: DatabaseCatalog;
   #closed: Promise<void> | undefined;
 
   static {
     construct = (...parts) => new Environment(...parts);
   }
 
-  private constructor(directory: string, context: Context, catalog: Catalog) {
+  private constructor(directory: string, context: Context, catalog: DatabaseCatalog) {
     if (!(context instanceof Context))
       throw new EngineError('INVALID_ARGUMENT', 'Use "await Environment.open(directory)".');
     this.directory = directory;

@@ -5,7 +5,7 @@ import { type Dialect, OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { excerpt, parseJson, textOf } from './json.js';
 import { exactLong, shortestFloat } from './numeric.js';
-import { parseInstant, parseTimestamp, Timestamp } from './timestamp.js';
+import { Instant, parseInstant, parseTimestamp } from './timestamp.js';
 import { type Field, fieldIndex, formatType, type NumericKind, type RecordType, type Type } from './type.js';
 import {
   Double,
@@ -17,9 +17,9 @@ import {
   isObject,
   JSON_NULL,
   MAX_VALUE_DEPTH,
-  nestsTooDeep,
   type MapValue,
   membersOf,
+  nestsTooDeep,
   RecordValue,
   type Value,
 } from './value.js';
@@ -169,11 +169,11 @@ function toNumber(value: Value, kind: NumericKind, path: string, dialect: Dialec
 }
 
 /** From a timestamp, its text, or whole milliseconds since 1970. */
-export function toTimestamp(value: Value, { guessesText }: Dialect): Timestamp | undefined {
-  if (value instanceof Timestamp) return value;
+export function toTimestamp(value: Value, { guessesText }: Dialect): Instant | undefined {
+  if (value instanceof Instant) return value;
   if (typeof value === 'string') return guessesText ? parseTimestamp(value) : parseInstant(value);
   const epochMs = isNumeric(value) ? exactLong(value) : undefined;
-  return epochMs === undefined ? undefined : Timestamp.fromMs(Number(epochMs));
+  return epochMs === undefined ? undefined : Instant.fromMs(Number(epochMs));
 }
 
 function convertElement(value: Value, type: Type, path: string, dialect: Dialect, exact: boolean): Value {

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { Decimal } from './decimal.js';
 import { heapBytesOf } from './heap-size.js';
 import { parseJson } from './json.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { Double, EnumValue, RecordValue } from './value.js';
 
 setFlagsFromString('--expose-gc');
@@ -37,7 +37,7 @@ test.each([
   ['a LONG', (i) => BigInt(i) << 33n],
   ['a DOUBLE', (i) => new Double(i + 0.5)],
   ['a NUMBER', (i) => new Decimal(`${i}.123456789012345`)],
-  ['a timestamp', (i) => new Timestamp(4e9 + i, i, 9)],
+  ['a timestamp', (i) => new Instant(4e9 + i, i, 9)],
   ['a symbol', (i) => new EnumValue(TYPE, i)],
   ['ASCII text', (i) => flat(`${i}`.padEnd(100, 'e'))],
   ['other text', (i) => flat(`${i}`.padEnd(100, 'ж'))],

@@ -1,6 +1,6 @@
 // The memory that a value takes in V8 on a 64-bit machine. The test beside this file measures each figure.
 import { Decimal } from './decimal.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { Double, EnumValue, Float, RecordValue, type Value } from './value.js';
 
 const SLOT = 8;
@@ -41,7 +41,7 @@ function objectBytes(value: Extract<Value, object>): number {
     for (const [name, part] of value) bytes += stringBytes(name) + heapBytesOf(part) - SLOT;
     return bytes;
   }
-  if (value instanceof Timestamp) return TIMESTAMP;
+  if (value instanceof Instant) return TIMESTAMP;
   if (value instanceof EnumValue) return ENUM;
   return value instanceof Decimal ? DECIMAL + SLOT * (SPARE_SLOTS + value.d.length) : BUFFER + value.length;
 }

@@ -2,7 +2,7 @@
 import { type Dialect, OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { formatNumeric, parseNumeric } from './numeric.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import {
   EnumValue,
   isNull,
@@ -56,8 +56,8 @@ export function formatJson(value: Value): string {
 }
 
 /** The string that stands in JSON for a value that JSON has no kind for. */
-export function textOf(value: Timestamp | EnumValue | Buffer): string {
-  if (value instanceof Timestamp) return value.toString();
+export function textOf(value: Instant | EnumValue | Buffer): string {
+  if (value instanceof Instant) return value.toString();
   return value instanceof EnumValue ? value.symbol : value.toString('base64');
 }
 

@@ -4,7 +4,7 @@ import { Decimal } from './decimal.js';
 import { decodeKey, decodeKeyPath, encodeKey, encodeKeyPath, skipComponents } from './key-order.js';
 import { partitionOfKey, partitionOfKeyPath, partitionOfRawKey, partitionOfShardKey } from './partitioning.js';
 import { KEY_TYPES, randomValue } from './testing/random-values.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { ANYATOMIC, formatType, INTEGER, LONG, STRING } from './type.js';
 import { EnumValue, isNumeric, JSON_NULL, kindOf } from './value.js';
 
@@ -18,7 +18,7 @@ function rankOf(value) {
 /** The documented order, worked out from the values and not from any encoding. */
 function compare(a, b) {
   if (rankOf(a) !== rankOf(b) || rankOf(a) > 4) return sign(rankOf(a), rankOf(b));
-  if (a instanceof Timestamp) return sign(a.seconds, b.seconds) || sign(a.nanos, b.nanos);
+  if (a instanceof Instant) return sign(a.seconds, b.seconds) || sign(a.nanos, b.nanos);
   if (a instanceof EnumValue) return sign(a.ordinal, b.ordinal);
   if (!isNumeric(a)) return sign(a, b);
   const digitsOf = (real) => (Number.isInteger(real) && real >= -(2 ** 63) && real < 2 ** 63 ? BigInt(real) : real);

@@ -6,7 +6,7 @@ import { KVStoreError } from './errors.js';
 import { excerpt } from './json.js';
 import type { KeyPath } from './key-path.js';
 import { orderedDecimal, parseNumeric, toDouble } from './numeric.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { formatType, type Type } from './type.js';
 import { Double, EnumValue, Float, isNumeric, JSON_NULL, type Value } from './value.js';
 
@@ -98,7 +98,7 @@ function writeComponent(type: Type, value: Value | undefined): void {
     if (typeof value === 'number' || typeof value === 'bigint') return writeWhole(value);
   } else if (isNumeric(value)) {
     return kind === 'FLOAT' || kind === 'DOUBLE' ? writeReal(toDouble(value)) : writeDecimal(orderedDecimal(value));
-  } else if (value instanceof Timestamp) {
+  } else if (value instanceof Instant) {
     writer.byte(TAG.timestamp);
     writer.unsigned(value.seconds + SECONDS_BIAS, 5);
     return writer.unsigned(value.nanos, 4);
@@ -178,7 +178,7 @@ function readComponent(reader: ByteReader, type: Type): Value | undefined {
     case TAG.real:
       return type.kind === 'FLOAT' ? new Float(readReal(reader)) : new Double(readReal(reader));
     case TAG.timestamp:
-      return new Timestamp(
+      return new Instant(
         reader.unsigned(5) - SECONDS_BIAS,
         reader.unsigned(4),
         type.kind === 'TIMESTAMP' ? type.precision : 9,

@@ -12,7 +12,7 @@ export const malformed = () => new KVStoreError('INVALID_ARGUMENT', 'A value is 
 const varintBytes = (value: number) => (value < 0x80 ? 1 : Math.ceil((32 - Math.clz32(value)) / 7));
 
 /** Tags must be below 128. */
-export class ByteWriter {
+export class FieldWriter {
   #buffer = Buffer.allocUnsafeSlow(INITIAL_BYTES);
   #at = 0;
 
@@ -106,7 +106,7 @@ export class ByteWriter {
   }
 }
 
-export class ByteReader {
+export class FieldReader {
   readonly #buffer: Buffer;
   #at = 0;
 

@@ -20,7 +20,7 @@ const MAX_SECONDS = epochSeconds(MAX_YEAR, 12, 31, 23, 59, 59);
 
 const pad = (value: number, width: number) => String(value).padStart(width, '0');
 
-export class Timestamp {
+export class Instant {
   /** `seconds` count from 1970, and `nanos` (0 to 999,999,999) forward from that second. */
   constructor(
     readonly seconds: number,
@@ -32,9 +32,9 @@ export class Timestamp {
     }
   }
 
-  static fromMs(epochMs: number): Timestamp {
+  static fromMs(epochMs: number): Instant {
     const seconds = Math.floor(epochMs / 1000);
-    return new Timestamp(seconds, (epochMs - seconds * 1000) * 1_000_000, 3);
+    return new Instant(seconds, (epochMs - seconds * 1000) * 1_000_000, 3);
   }
 
   get epochMs(): number {
@@ -47,16 +47,16 @@ export class Timestamp {
   }
 
   /** Rounds half up, except where that would leave the last year. */
-  withPrecision(precision: number): Timestamp {
+  withPrecision(precision: number): Instant {
     if (precision === this.precision) return this;
     const unit = 10 ** (MAX_PRECISION - precision);
     const nanos = Math.round(this.nanos / unit) * unit;
-    if (nanos < NANOS_PER_SECOND) return new Timestamp(this.seconds, nanos, precision);
-    if (this.seconds === MAX_SECONDS) return new Timestamp(this.seconds, nanos - unit, precision);
-    return new Timestamp(this.seconds + 1, 0, precision);
+    if (nanos < NANOS_PER_SECOND) return new Instant(this.seconds, nanos, precision);
+    if (this.seconds === MAX_SECONDS) return new Instant(this.seconds, nanos - unit, precision);
+    return new Instant(this.seconds + 1, 0, precision);
   }
 
-  compare(other: Timestamp): number {
+  compare(other: Instant): number {
     return this.seconds - other.seconds || this.nanos - other.nanos;
   }
 
@@ -78,7 +78,7 @@ const ISO_8601 =
   /^(-?\d{1,9})-(\d{1,9})-(\d{1,9})(?:T(\d{1,9})(?::(\d{1,9})(?::(\d{1,9})(?:\.(\d{1,9}))?)?)?)?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?$/;
 
 /** Takes a date, with or without a time and a zone. The precision is 9. Undefined if there is no such instant. */
-export function parseTimestamp(text: string): Timestamp | undefined {
+export function parseTimestamp(text: string): Instant | undefined {
   const match = ISO_8601.exec(text);
   if (!match) return undefined;
   const part = (group: number) => Number(match[group] ?? 0);
@@ -88,12 +88,12 @@ export function parseTimestamp(text: string): Timestamp | undefined {
   const offsetSeconds = (part(9) * 3600 + part(10) * 60) * (match[8] === '-' ? -1 : 1);
   const seconds = epochSeconds(year, month, day, hour, minute, second) - offsetSeconds;
   if (!(seconds >= MIN_SECONDS && seconds <= MAX_SECONDS)) return undefined;
-  return new Timestamp(seconds, Number((match[7] ?? '').padEnd(MAX_PRECISION, '0')), MAX_PRECISION);
+  return new Instant(seconds, Number((match[7] ?? '').padEnd(MAX_PRECISION, '0')), MAX_PRECISION);
 }
 
 const WHOLE_YEAR = /^-?\d{4}/;
 const SPACE_BEFORE_TIME = /[ t](?=\d)/;
 
 /** As `parseTimestamp`, but a space may stand for the T, and a year of fewer than four digits is not guessed at. */
-export const parseInstant = (text: string): Timestamp | undefined =>
+export const parseInstant = (text: string): Instant | undefined =>
   WHOLE_YEAR.test(text) ? (parseTimestamp(text) ?? parseTimestamp(text.replace(SPACE_BEFORE_TIME, 'T'))) : undefined;

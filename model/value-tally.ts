@@ -3,7 +3,7 @@
 import { Decimal } from './decimal.js';
 import { KVStoreError } from './errors.js';
 import { LIMITS } from './limits.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { isComplex, isObject, membersOf, type Value } from './value.js';
 
 /** What an array, an object, a NUMBER, a timestamp or a binary value counts as. Any other, and a name, counts as 1. */
@@ -48,7 +48,7 @@ export class ValueTally {
 }
 
 const isHeavy = (value: Value) =>
-  isComplex(value) || value instanceof Decimal || value instanceof Timestamp || value instanceof Uint8Array;
+  isComplex(value) || value instanceof Decimal || value instanceof Instant || value instanceof Uint8Array;
 
 const tooManyValues = (of: Whole) =>
   new KVStoreError(

@@ -1,7 +1,7 @@
 // Values in memory. Each carries its own kind, so that none needs a schema to be understood. Treat them as immutable.
 import { Decimal } from './decimal.js';
 import { KVStoreError } from './errors.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { type EnumType, fieldIndex, type NumericKind, type RecordType } from './type.js';
 
 export const JSON_NULL: unique symbol = Symbol('JSON null');
@@ -65,7 +65,7 @@ export type Value =
   | string
   | boolean
   | Buffer
-  | Timestamp
+  | Instant
   | EnumValue
   | Value[]
   | MapValue
@@ -95,7 +95,7 @@ export function kindOf(value: Value): ValueKind {
   if (value instanceof Map) return 'MAP';
   if (Array.isArray(value)) return 'ARRAY';
   if (value instanceof RecordValue) return 'RECORD';
-  if (value instanceof Timestamp) return 'TIMESTAMP';
+  if (value instanceof Instant) return 'TIMESTAMP';
   if (value instanceof Float) return 'FLOAT';
   if (value instanceof EnumValue) return 'ENUM';
   return value instanceof Decimal ? 'NUMBER' : 'BINARY';

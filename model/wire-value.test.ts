@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { below, pick, seededRandom } from '../runtime/random.js';
 import { Decimal } from './decimal.js';
 import { KVStoreError } from './errors.js';
-import { Timestamp } from './timestamp.js';
+import { Instant } from './timestamp.js';
 import { Double, Float, JSON_NULL } from './value.js';
 import { decodeValue, encodeAsJson, encodeValue, jsonTextOf } from './wire-value.js';
 
@@ -20,7 +20,7 @@ function randomValue(random, depth = 0) {
     () => new Double(pick(random, [-0, Number.NaN, Number.MIN_VALUE, random.fraction()])),
     () => new Float(random.fraction()),
     () => new Decimal(`${below(random, 1e9)}123456789012345678901e${below(random, 200) - 100}`),
-    () => new Timestamp(below(random, 4e11) - 2e11, below(random, 1e9), 9).withPrecision(below(random, 10)),
+    () => new Instant(below(random, 4e11) - 2e11, below(random, 1e9), 9).withPrecision(below(random, 10)),
     () => random.bytes(below(random, 300)),
     text,
     () => some(() => randomValue(random, depth + 1)),
@@ -45,7 +45,7 @@ test('each kind has the field that value.proto names', () => {
   expect(seen(new Float(0.5))).toEqual({ floatValue: 0.5 });
   expect(seen(new Double(0.1))).toEqual({ doubleValue: 0.1 });
   expect(seen(new Decimal('1.50'))).toEqual({ numberValue: '1.5' });
-  expect(seen(new Timestamp(0, 5, 9))).toEqual({ timestampValue: '1970-01-01T00:00:00.000000005Z' });
+  expect(seen(new Instant(0, 5, 9))).toEqual({ timestampValue: '1970-01-01T00:00:00.000000005Z' });
   expect(seen(new Map([['a', [true, JSON_NULL, 'x']]]))).toEqual({
     mapValue: {
       fields: [

@@ -4,7 +4,8 @@ import { formatDecimal, parseDecimal } from './decimal.js';
 import { OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { formatJson, parseJson } from './json.js';
-import { parseInstant, Timestamp } from './timestamp.js';
+import { FieldReader, FieldWriter, malformed } from './protobuf-bytes.js';
+import { Instant, parseInstant } from './timestamp.js';
 import {
   Double,
   EnumValue,
@@ -15,7 +16,6 @@ import {
   RecordValue,
   type Value,
 } from './value.js';
-import { ByteReader, ByteWriter, malformed } from './protobuf-bytes.js';
 import type { ValueTally } from './value-tally.js';
 
 // Each tag is a field's number and wire type, as value.proto gives them.
@@ -38,7 +38,7 @@ const FIELD_VALUE = (2 << 3) | 2;
 const NULL_KIND_SQL = 1;
 const NULL_KIND_JSON = 2;
 
-const writer = new ByteWriter();
+const writer = new FieldWriter();
 
 export function encodeValue(value: Value): Buffer {
   writer.reset();
@@ -55,9 +55,9 @@ export function encodeAsJson(value: Value): Buffer {
 
 /** A record arrives as a map, and an enum as its symbol. Binary values share `bytes`. */
 export const decodeValue = (bytes: Buffer, tally?: ValueTally): Value =>
-  read(new ValueReader(bytes, tally), bytes.length, 0);
+  read(new TallyingReader(bytes, tally), bytes.length, 0);
 
-class ValueReader extends ByteReader {
+class TallyingReader extends FieldReader {
   constructor(
     bytes: Buffer,
     readonly tally: ValueTally | undefined,
@@ -68,7 +68,7 @@ class ValueReader extends ByteReader {
 
 /** The text of a value that was sent as JSON. */
 export function jsonTextOf(bytes: Buffer): string {
-  const reader = new ByteReader(bytes);
+  const reader = new FieldReader(bytes);
   return reader.varint() === JSON_TEXT ? reader.string() : formatJson(decodeValue(bytes));
 }
 
@@ -82,7 +82,7 @@ function write(value: Value): void {
   else if (value instanceof Double) writer.double(DOUBLE, value.value);
   else if (value instanceof Float) writer.float(FLOAT, value.value);
   else if (Array.isArray(value)) writeElements(value);
-  else if (value instanceof Timestamp) writer.string(TIMESTAMP, value.toString());
+  else if (value instanceof Instant) writer.string(TIMESTAMP, value.toString());
   else if (value instanceof EnumValue) writer.string(STRING, value.symbol);
   else if (Buffer.isBuffer(value)) writer.bytes(BINARY, value);
   else writer.string(NUMBER, formatDecimal(value));
@@ -114,7 +114,7 @@ function writeNested(tag: number, value: Value): void {
   writer.close(start);
 }
 
-function read(reader: ValueReader, end: number, depth: number): Value {
+function read(reader: TallyingReader, end: number, depth: number): Value {
   let value: Value | undefined;
   while (reader.before(end)) {
     const tag = reader.varint();
@@ -128,7 +128,7 @@ function read(reader: ValueReader, end: number, depth: number): Value {
   return value;
 }
 
-function readKind(reader: ValueReader, tag: number, depth: number): Value | undefined {
+function readKind(reader: TallyingReader, tag: number, depth: number): Value | undefined {
   switch (tag) {
     case STRING:
       return reader.string();
@@ -167,12 +167,12 @@ function readKind(reader: ValueReader, tag: number, depth: number): Value | unde
   }
 }
 
-export function readTimestamp(text: string): Timestamp {
+export function readTimestamp(text: string): Instant {
   const timestamp = parseInstant(text) ?? refuse(text, 'an ISO 8601 timestamp in the years -6383 to 9999');
   return timestamp.withPrecision(/\.(\d+)/.exec(text)?.[1]?.length ?? 0);
 }
 
-function readElements(reader: ValueReader, end: number, depth: number): Value[] {
+function readElements(reader: TallyingReader, end: number, depth: number): Value[] {
   const elements: Value[] = [];
   while (reader.before(end)) {
     const tag = reader.varint();
@@ -182,7 +182,7 @@ function readElements(reader: ValueReader, end: number, depth: number): Value[] 
   return elements;
 }
 
-function readFields(reader: ValueReader, end: number, depth: number): MapValue {
+function readFields(reader: TallyingReader, end: number, depth: number): MapValue {
   const fields: MapValue = new Map();
   while (reader.before(end)) {
     const tag = reader.varint();
@@ -192,7 +192,7 @@ function readFields(reader: ValueReader, end: number, depth: number): MapValue {
   return fields;
 }
 
-function readField(reader: ValueReader, end: number, depth: number, fields: MapValue): void {
+function readField(reader: TallyingReader, end: number, depth: number, fields: MapValue): void {
   let name = '';
   let value: Value | undefined;
   while (reader.before(end)) {

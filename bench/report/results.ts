@@ -36,7 +36,7 @@ export function median(values: readonly number[]): number {
 
 const rateOf = ({ operations, elapsedMs }: Sample): number => (operations * 1000) / elapsedMs;
 
-export class Results {
+export class RunResults {
   readonly #workloads = new Map<string, Map<string, Sample[]>>();
 
   /** `ours` names the system that ratios are taken for. */

@@ -1,5 +1,5 @@
 // Results as text: a Markdown table that also reads well in a terminal, and a line for each target.
-import type { Results } from './results.js';
+import type { RunResults } from './results.js';
 
 const MIB = 1024 * 1024;
 const HEADINGS = ['Workload', 'System', 'Per second', 'Spread', 'Ratio', 'p50', 'p99', 'CPU each', 'Resident'];
@@ -10,7 +10,7 @@ const rounded = (value: number): string => value.toLocaleString('en', { maximumS
 export const showMs = (ms: number): string => (ms < 1 ? `${rounded(ms * 1000)} µs` : `${rounded(ms)} ms`);
 
 /** The ratio is our throughput over that row's, so above 1 we are ahead. */
-export function resultsTable(results: Results): string {
+export function resultsTable(results: RunResults): string {
   const rows = results
     .summaries()
     .map((summary, at, all) => [

@@ -27,7 +27,7 @@ export interface TakeFlags extends ClientFlags, KeyFlags {
   readonly json?: true;
 }
 
-class Connection {
+class BackupConnection {
   readonly #dispatcher: Dispatcher;
 
   constructor(flags: ClientFlags) {
@@ -50,7 +50,7 @@ class Connection {
 
 export async function takeBackup(given: string | undefined, flags: TakeFlags): Promise<void> {
   const named = given === undefined ? '' : resolveDestination(given);
-  const store = new Connection(flags);
+  const store = new BackupConnection(flags);
   await store.use(async ({ policy }) => {
     const usual = policy?.destination ? parseAddress(policy.destination).text : '';
     const destination = named || usual;
@@ -78,7 +78,7 @@ export async function takeBackup(given: string | undefined, flags: TakeFlags): P
   });
 }
 
-async function awaitBackup(store: Connection, destination: string, flags: TakeFlags): Promise<Backup> {
+async function awaitBackup(store: BackupConnection, destination: string, flags: TakeFlags): Promise<Backup> {
   const { name = timedName(Date.now()), keep = 0, keepDays = 0, full = false, keyFile = '' } = flags;
   const request = {
     destination,
@@ -103,26 +103,28 @@ async function awaitBackup(store: Connection, destination: string, flags: TakeFl
 }
 
 export function showStatus(flags: ClientFlags & { json?: true }): Promise<void> {
-  return new Connection(flags).use(({ policy, last, restorableFromMs: fromMs, restorableToMs: toMs, problem }) => {
-    const { destination = '', archive = false } = policy ?? {};
-    if (flags.json) {
-      const lastBackup = last && { name: last.name, time: showTime(last.timeMs), totalBytes: last.totalBytes };
-      const restorable = last && { from: showTime(fromMs), to: showTime(toMs) };
-      return console.log(JSON.stringify({ destination, archive, lastBackup, restorable, problem }));
-    }
-    if (destination === '') return console.log('This store has no backup destination.');
-    const rows = [
-      ['Destination', destination],
-      ['Archive', archive ? 'on' : 'off'],
-      ['Last backup', last ? `${last.name}, as of ${showTime(last.timeMs)}` : 'none'],
-      ['Restorable', last ? showSpan({ fromMs, toMs }) : 'nothing'],
-    ];
-    console.log(alignColumns(problem ? [...rows, ['Problem', printable(problem)]] : rows));
-  });
+  return new BackupConnection(flags).use(
+    ({ policy, last, restorableFromMs: fromMs, restorableToMs: toMs, problem }) => {
+      const { destination = '', archive = false } = policy ?? {};
+      if (flags.json) {
+        const lastBackup = last && { name: last.name, time: showTime(last.timeMs), totalBytes: last.totalBytes };
+        const restorable = last && { from: showTime(fromMs), to: showTime(toMs) };
+        return console.log(JSON.stringify({ destination, archive, lastBackup, restorable, problem }));
+      }
+      if (destination === '') return console.log('This store has no backup destination.');
+      const rows = [
+        ['Destination', destination],
+        ['Archive', archive ? 'on' : 'off'],
+        ['Last backup', last ? `${last.name}, as of ${showTime(last.timeMs)}` : 'none'],
+        ['Restorable', last ? showSpan({ fromMs, toMs }) : 'nothing'],
+      ];
+      console.log(alignColumns(problem ? [...rows, ['Problem', printable(problem)]] : rows));
+    },
+  );
 }
 
 export function stopArchiving(flags: ClientFlags): Promise<void> {
-  const store = new Connection(flags);
+  const store = new BackupConnection(flags);
   return store.use(async () => {
     await store.send('setBackupPolicy', { policy: undefined });
     console.log('The store has no backup destination now. What it wrote there stays.');

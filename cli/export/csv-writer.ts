@@ -1,7 +1,7 @@
 // Rows as CSV that is safe in a spreadsheet, and that `kvstore import` reads back the same.
 import { type Options, stringify } from 'csv-stringify/sync';
 import { formatJson, textOf } from '../../model/json.js';
-import { Timestamp } from '../../model/timestamp.js';
+import { Instant } from '../../model/timestamp.js';
 import { fieldOf, JSON_TYPE, type Type } from '../../model/type.js';
 import type { MapValue, Value } from '../../model/value.js';
 import { guarded, headingOfName, isNullMark, TOTALS_LABEL } from '../import/marks.js';
@@ -49,7 +49,7 @@ export class CsvWriter {
     const text =
       typeof value === 'string'
         ? value
-        : Buffer.isBuffer(value) || value instanceof Timestamp
+        : Buffer.isBuffer(value) || value instanceof Instant
           ? textOf(value)
           : undefined;
     if (text !== undefined) return isNullMark(text) ? { quoted: text } : this.#text(text);

@@ -2,7 +2,7 @@
 import { coerce, coerceField } from '../../model/coerce.js';
 import { messageOf } from '../../model/errors.js';
 import { formatJson } from '../../model/json.js';
-import type { Timestamp } from '../../model/timestamp.js';
+import type { Instant } from '../../model/timestamp.js';
 import { type Field as Column, JSON_TYPE, type Type } from '../../model/type.js';
 import { Double, Float, isNull, type MapValue, type Value } from '../../model/value.js';
 import type { Columns } from './columns.js';
@@ -132,7 +132,7 @@ export class RowBuilder {
   #expiry(field: Field): number | undefined {
     if (field.value === NEVER) return 0;
     const value = coerce(this.#read(field, EXPIRY_TYPE, EXPIRES, false), EXPIRY_TYPE, EXPIRES);
-    return (value as Timestamp | null)?.epochMs;
+    return (value as Instant | null)?.epochMs;
   }
 
   #keyOf(row: MapValue): string | undefined {

@@ -4,7 +4,7 @@ import { coerce } from '../../model/coerce.js';
 import { type Decimal, parseDecimal } from '../../model/decimal.js';
 import { excerpt, Numeral, parseJson, parseWrittenJson, type WrittenJson } from '../../model/json.js';
 import { parseNumeric } from '../../model/numeric.js';
-import { parseTimestamp, Timestamp } from '../../model/timestamp.js';
+import { Instant, parseTimestamp } from '../../model/timestamp.js';
 import { type Field, isNumericKind, JSON_TYPE, type RecordType, type Type } from '../../model/type.js';
 import { Double, type MapValue, type Value } from '../../model/value.js';
 import { findField } from './columns.js';
@@ -182,7 +182,7 @@ export class ValueReader {
     if (count.decimalPlaces() > digits || count.e > 15) refuse(text, 'a time that a timestamp can hold');
     const nanos = BigInt(count.toFixed(digits).replace('.', ''));
     const fraction = ((nanos % 1_000_000_000n) + 1_000_000_000n) % 1_000_000_000n;
-    return new Timestamp(Number((nanos - fraction) / 1_000_000_000n), Number(fraction), 9);
+    return new Instant(Number((nanos - fraction) / 1_000_000_000n), Number(fraction), 9);
   }
 
   /** A text that has one reading has that one, and the rest follow the file's verdict. */

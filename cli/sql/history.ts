@@ -6,7 +6,7 @@ import { mayHoldPassword } from '../../model/credentials.js';
 
 export const MAX_HISTORY = 1000;
 
-export class History {
+export class ShellHistory {
   /** The latest first, as readline wants them. */
   readonly entries: string[] = [];
   readonly #path = process.env.KVSTORE_HISTORY ?? join(homedir(), '.kvstore_history');

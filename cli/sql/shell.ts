@@ -1,6 +1,6 @@
 // The interactive shell.
 import { createInterface } from 'node:readline';
-import { History, MAX_HISTORY } from './history.js';
+import { MAX_HISTORY, ShellHistory } from './history.js';
 import type { Runner } from './runner.js';
 import { oneLine, splitScript } from './script.js';
 
@@ -21,7 +21,7 @@ export interface Terminal {
 }
 
 export async function runShell(runner: Runner, terminal: Terminal): Promise<void> {
-  const history = new History();
+  const history = new ShellHistory();
   const lines = createInterface({
     ...terminal,
     terminal: true,

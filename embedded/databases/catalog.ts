@@ -33,7 +33,7 @@ export const noSuchDatabase = (name: string) =>
 export const databaseExists = (name: string) =>
   new EngineError('ALREADY_EXISTS', `The database ${JSON.stringify(name)} already exists.`);
 
-export class Catalog {
+export class DatabaseCatalog {
   /** By id. It includes those whose creation has yet to commit. */
   readonly states = new Map<number, DatabaseState>();
   private readonly space: Space = new LockSpace('the catalog', compareBytes, showBytes);
@@ -45,8 +45,8 @@ export class Catalog {
     private readonly comparators: Comparators,
   ) {}
 
-  static async load(context: Context, comparators: Comparators): Promise<Catalog> {
-    const catalog = new Catalog(context, comparators);
+  static async load(context: Context, comparators: Comparators): Promise<DatabaseCatalog> {
+    const catalog = new DatabaseCatalog(context, comparators);
     // A primary is older than its secondaries.
     const entries = (await catalog.entries()).sort((a, b) => a.descriptor.id - b.descriptor.id);
     for (const { name, descriptor } of entries) catalog.add(name, descriptor);

@@ -3,7 +3,7 @@ import { type Awaitable, andThen } from '../../runtime/awaitable.js';
 import { yieldTurn } from '../../runtime/clock.js';
 import type { StoredRecord } from '../../storage-node/engine/core.js';
 import { EngineError } from '../../storage-node/engine/errors.js';
-import { ByteWriter } from '../../storage-node/engine/log/bytes.js';
+import { LogByteWriter } from '../../storage-node/engine/log/bytes.js';
 import { takesNoOptions } from '../option-rules.js';
 import type { Steps } from '../txn/steps.js';
 import type { Operation } from '../txn/txn.js';
@@ -30,7 +30,7 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   readonly #limit: number;
   readonly #keysOnly: boolean;
   /** A copy of the key in the tree, because the record that the caller was given is theirs to change. */
-  #position: ByteWriter | undefined;
+  #position: LogByteWriter | undefined;
   /** Whether what the scanner has read ahead lies before the position or after it. Undefined if neither. */
   #aheadInReverse: boolean | undefined;
   #moving = false;
@@ -182,7 +182,7 @@ export class Cursor<Found extends DatabaseRecord = DatabaseRecord> implements As
   }
 
   #standOn({ key }: StoredRecord): void {
-    this.#position ??= new ByteWriter();
+    this.#position ??= new LogByteWriter();
     this.#position.reset().raw(key);
   }
 

@@ -11,7 +11,7 @@ import type { Txn } from '../txn/txn.js';
 import { BaseDatabase } from './base-database.js';
 import { type NewRecord, putManyBlindly, putOneBlindly } from './blind-puts.js';
 import { type Bytes, borrow, copyOf, toBuffer } from './bytes.js';
-import type { Catalog } from './catalog.js';
+import type { DatabaseCatalog } from './catalog.js';
 import type { DatabaseRecord, DatabaseState } from './database-state.js';
 import type { Handle, WriteOptions } from './handle.js';
 import { type JoinCondition, join } from './join.js';
@@ -30,11 +30,11 @@ const joinConditions = reader(
 
 export class Database extends BaseDatabase<DatabaseRecord> {
   readonly #handle: Handle;
-  readonly #catalog: Catalog;
+  readonly #catalog: DatabaseCatalog;
   readonly #secondaries = new Map<SecondaryDatabase, Handle>();
 
   /** @internal */
-  constructor(handle: Handle, catalog: Catalog) {
+  constructor(handle: Handle, catalog: DatabaseCatalog) {
     super(handle);
     this.#handle = handle;
     this.#catalog = catalog;

@@ -5,7 +5,7 @@ import { checkTriggers, fire, type Trigger } from '../triggers/trigger.js';
 import type { Steps } from '../txn/steps.js';
 import type { InTransaction } from '../txn/transaction.js';
 import type { Txn } from '../txn/txn.js';
-import { type Catalog, databaseExists, noSuchDatabase } from './catalog.js';
+import { type DatabaseCatalog, databaseExists, noSuchDatabase } from './catalog.js';
 import type { DatabaseState } from './database-state.js';
 import { Handle } from './handle.js';
 
@@ -34,7 +34,7 @@ export interface DatabaseOptions extends CreateOptions, InTransaction {
 /** The database if it exists. If not, it may be created, and its name is locked for that. */
 export function* findForOpening(
   txn: Txn,
-  catalog: Catalog,
+  catalog: DatabaseCatalog,
   name: string,
   { create }: CreateOptions,
   exclusively: boolean,
@@ -62,7 +62,7 @@ export const comparatorName = satisfying<string>(
 export function* openHandle(
   txn: Txn,
   afterwards: Steps<void>[],
-  catalog: Catalog,
+  catalog: DatabaseCatalog,
   name: string,
   options: DatabaseOptions,
 ): Steps<Handle> {

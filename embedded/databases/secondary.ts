@@ -10,7 +10,7 @@ import type { Steps } from '../txn/steps.js';
 import type { Txn } from '../txn/txn.js';
 import { BaseDatabase } from './base-database.js';
 import { type Bytes, toBuffer } from './bytes.js';
-import type { Catalog } from './catalog.js';
+import type { DatabaseCatalog } from './catalog.js';
 import { Cursor } from './cursor.js';
 import type { DatabaseState } from './database-state.js';
 import { Handle } from './handle.js';
@@ -78,7 +78,7 @@ export class SecondaryDatabase extends BaseDatabase<SecondaryRecord> {
 
 export async function openSecondary(
   parent: Handle,
-  catalog: Catalog,
+  catalog: DatabaseCatalog,
   name: string,
   options: SecondaryOptions,
 ): Promise<{ secondary: SecondaryDatabase; handle: Handle }> {
@@ -106,7 +106,7 @@ export async function openSecondary(
 function* openIndex(
   txn: Txn,
   parent: Handle,
-  catalog: Catalog,
+  catalog: DatabaseCatalog,
   name: string,
   options: SecondaryOptions,
 ): Steps<Handle> {
@@ -145,7 +145,7 @@ function* openIndex(
  * Indexes the primary in many small transactions, while its writers go on and keep the index up to date. Range locks
  * make it wait for those who wrote before the index existed. After a crash it starts again.
  */
-async function fill(handle: Handle, catalog: Catalog): Promise<void> {
+async function fill(handle: Handle, catalog: DatabaseCatalog): Promise<void> {
   const { context, state } = handle;
   handle.checkWritable();
   const options = {

@@ -1,7 +1,7 @@
 // Seeded values of any column type, with the edges of each type far likelier than chance would make them.
 import { below, pick, type Random } from '../../runtime/random.js';
 import { Decimal } from '../decimal.js';
-import { epochSeconds, Timestamp } from '../timestamp.js';
+import { epochSeconds, Instant } from '../timestamp.js';
 import type { Type } from '../type.js';
 import { Double, EnumValue, Float, JSON_NULL, RecordValue, type Value } from '../value.js';
 
@@ -99,7 +99,7 @@ export function randomValue(random: Random, type: Type, depth = 0): Value {
         0,
         FIRST_SECOND + below(random, LAST_SECOND - FIRST_SECOND),
       ]);
-      return new Timestamp(seconds, below(random, 10 ** type.precision) * 10 ** (9 - type.precision), type.precision);
+      return new Instant(seconds, below(random, 10 ** type.precision) * 10 ** (9 - type.precision), type.precision);
     }
     case 'ENUM':
       return new EnumValue(type, below(random, type.symbols.length));

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { Applier } from './applier.js';
+import { ObjectApplier } from './applier.js';
 import { STORE_LABEL } from './objects/labels.js';
 import { servicesFor } from './objects/store-objects.js';
 import { testContext, testStore } from './testing/context.js';
@@ -7,7 +7,7 @@ import { testContext, testStore } from './testing/context.js';
 function withService(live) {
   const context = testContext({ apply: vi.fn(async (_, object) => object) });
   context.cache.services.observe({ ...live, metadata: { ...live.metadata, resourceVersion: '2' } });
-  const applier = new Applier(context);
+  const applier = new ObjectApplier(context);
   return { applier, writes: context.api.apply, apply: (wanted) => applier.apply(context.cache.services, wanted) };
 }
 

@@ -7,7 +7,7 @@ import type { Context } from './context.js';
 import { digestOf, findDrift } from './objects/drift.js';
 import { STORE_LABEL } from './objects/labels.js';
 
-export class Applier {
+export class ObjectApplier {
   readonly #refusals = new Map<string, Note>();
   /** Objects that an admission webhook rewrites, as they were after our write. Writing again would never end. */
   readonly #rewritten = new Map<string, string>();

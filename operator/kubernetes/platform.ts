@@ -5,7 +5,7 @@ import type { ShardRecord } from '../api/kvshard.js';
 import type { KVStoreStatus } from '../api/kvstore-status.js';
 import { type BackupRecords, ConflictError, type Platform, type StoreEvent } from '../control/platform.js';
 import type { Note, PlatformView, StoredShard, Workload } from '../plan/view.js';
-import { Applier } from './applier.js';
+import { ObjectApplier } from './applier.js';
 import { backupRecordsOf } from './backups.js';
 import { hasStatus } from './client/api.js';
 import type { Context } from './context.js';
@@ -19,7 +19,7 @@ export class KubernetesPlatform implements Platform {
   readonly uid: string | undefined;
   readonly backups: BackupRecords;
   readonly #context: Context;
-  readonly #applier: Applier;
+  readonly #applier: ObjectApplier;
   readonly #listeners = new Listeners();
   readonly #moreNotes: () => readonly Note[];
   #stored: KVStore;
@@ -30,7 +30,7 @@ export class KubernetesPlatform implements Platform {
     this.#moreNotes = moreNotes;
     this.uid = store.metadata.uid;
     this.#context = context;
-    this.#applier = new Applier(context);
+    this.#applier = new ObjectApplier(context);
     this.#stored = store;
     this.backups = backupRecordsOf(store.metadata, (write) => this.#swap(write));
   }

@@ -1,7 +1,7 @@
 // One store's objects at a moment, and the view of them that the control loop is given.
 import { parseStoreSpec } from '../api/kvstore.js';
 import type { Note, PlatformView, StoredShard, Workload } from '../plan/view.js';
-import type { Applier } from './applier.js';
+import type { ObjectApplier } from './applier.js';
 import { backupsOf } from './backups.js';
 import { keyOf, type Resource } from './client/resource.js';
 import type { Context } from './context.js';
@@ -63,7 +63,12 @@ export const workloadOf = (set: StatefulSet): Workload => ({
   version: `${set.metadata.uid}/${set.metadata.generation}`,
 });
 
-export function viewOf(context: Context, applier: Applier, state: StoreState, more: readonly Note[]): PlatformView {
+export function viewOf(
+  context: Context,
+  applier: ObjectApplier,
+  state: StoreState,
+  more: readonly Note[],
+): PlatformView {
   const { store, shards, sets, pods, claims, invalid } = state;
   const { name, uid = '', generation = 0 } = store.metadata;
   const notes: Note[] = [...more, ...applier.refusals, ...growthNotes(store, claims)];

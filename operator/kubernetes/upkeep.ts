@@ -1,7 +1,7 @@
 // Keeps a store's Services, StatefulSets, disruption budgets and volumes in step with its spec. It starts and stops no
 // pod: that is the control loop's part.
 import { isOutdatedBy } from '../plan/observed.js';
-import type { Applier } from './applier.js';
+import type { ObjectApplier } from './applier.js';
 import type { Context } from './context.js';
 import { type KVShard, type KVStore, type StatefulSet, statefulSetKind } from './kinds.js';
 import { digestOf } from './objects/drift.js';
@@ -11,7 +11,7 @@ import type { StoreState } from './store-state.js';
 import { tendClaim } from './volumes.js';
 
 /** Tries every part, and then throws the first failure. */
-export async function keepUp(context: Context, applier: Applier, state: StoreState): Promise<void> {
+export async function keepUp(context: Context, applier: ObjectApplier, state: StoreState): Promise<void> {
   const { cache, zones } = context;
   const { store, shards, sets, pods, claims } = state;
   const tasks: (() => Promise<void>)[] = pods.map((pod) => () => zones.learn(pod));
@@ -33,7 +33,13 @@ export async function keepUp(context: Context, applier: Applier, state: StoreSta
   for (const { kind } of [cache.budgets, cache.claims]) applier.forgive(kind);
 }
 
-async function tendStatefulSet(context: Context, applier: Applier, store: KVStore, shard: KVShard, set: StatefulSet) {
+async function tendStatefulSet(
+  context: Context,
+  applier: ObjectApplier,
+  store: KVStore,
+  shard: KVShard,
+  set: StatefulSet,
+) {
   const { api, cache, podDefaults } = context;
   if (set.metadata.deletionTimestamp) return;
   if (set.metadata.annotations?.[CLAIM_DIGEST] === digestOf(claimTemplateFor(store, shard.spec.id))) {

@@ -1,7 +1,7 @@
 // Grows a store's volumes, and deletes them with the store if its spec says so.
 import { parseQuantity } from '../api/quantity.js';
 import type { Note } from '../plan/view.js';
-import type { Applier } from './applier.js';
+import type { ObjectApplier } from './applier.js';
 import { keyOf } from './client/resource.js';
 import type { Context } from './context.js';
 import { setFinalizer } from './finalizers.js';
@@ -18,7 +18,7 @@ const requested = (claim: Claim) => claim.spec?.resources?.requests?.storage;
 const isBound = (claim: Claim) => claim.status?.phase === 'Bound' && !claim.metadata.deletionTimestamp;
 
 /** Asks for the size in the spec, and labels an adopted volume as this store's once its member works. */
-export async function tendClaim(context: Context, applier: Applier, store: KVStore, claim: Claim): Promise<void> {
+export async function tendClaim(context: Context, applier: ObjectApplier, store: KVStore, claim: Claim): Promise<void> {
   const { api, cache, events } = context;
   const { uid, resourceVersion, name } = claim.metadata;
   const patch = async (reason: string, labels: object | undefined, spec?: object) => {

@@ -1,10 +1,11 @@
 // Operations on the rows of tables.
-import type { Dialect } from '../../model/dialect.js';
+
 import { consistencyFromWire, ttlFromWire } from '../../client/wire/policies.js';
+import type { Dialect } from '../../model/dialect.js';
 import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import * as wire from '../../proto/gen/kvstore/v1/rows.js';
 import { andThen } from '../../runtime/awaitable.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import type {
   FieldRange,
   RowDelete,
@@ -115,7 +116,7 @@ export function rowHandlers(tables: Tables): Handlers<'get' | 'put' | 'delete' |
 }
 
 function writeOf(
-  table: Table,
+  table: CatalogTable,
   request: WriteRequest,
   dialect: Dialect,
   decode: Decode,

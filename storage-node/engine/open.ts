@@ -8,7 +8,7 @@ import { recover } from './recovery/recover.js';
 import { Replica } from './replica.js';
 import type { ReplicatedStore } from './replicated-store.js';
 import { SETTINGS_FILE, Settings, type SettingsInput } from './settings/settings.js';
-import { Store } from './store.js';
+import { CoreStore } from './store.js';
 
 export { FORMAT_VERSION } from './log/format.js';
 
@@ -32,15 +32,15 @@ export async function openReplicatedStore(options: ReplicatedStoreOptions): Prom
   return new Replica(await openStore({ ...options, settings }, true));
 }
 
-async function openStore(given: CoreOptions, replicated: boolean): Promise<Store> {
+async function openStore(given: CoreOptions, replicated: boolean): Promise<CoreStore> {
   const { clock, settings } = given;
   const { memoryOnly, readOnly, checkpointAfterRecovery, slowStartupMs } = settings.current;
   const options = memoryOnly ? { ...given, disk: new MemoryDisk() } : given;
   const startMs = clock.monotonicMs();
-  let store: Store | undefined;
+  let store: CoreStore | undefined;
   try {
     const recovered = await recover(options);
-    store = new Store(recovered, options);
+    store = new CoreStore(recovered, options);
     const { applier, history } = recovered.parts;
     // With no one to say otherwise, what a replicated store left pending is taken as committed.
     if (!replicated) await applier.applyThrough(history.last.seq);

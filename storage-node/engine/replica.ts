@@ -6,12 +6,12 @@ import { checkPayload } from './group/payload.js';
 import { PendingView } from './group/pending-view.js';
 import { scanPage } from './group/scan-page.js';
 import { WriteBatch } from './group/write-batch.js';
-import { ByteWriter } from './log/bytes.js';
+import { LogByteWriter } from './log/bytes.js';
 import { snapshotFiles } from './log/file-snapshot.js';
 import { ENTRY } from './log/format.js';
 import type * as contract from './replicated-store.js';
 import type { Settings } from './settings/settings.js';
-import type { Store } from './store.js';
+import type { CoreStore } from './store.js';
 import type { StoreParts } from './store-parts.js';
 import type { StoreTime } from './store-time.js';
 import { digestSlice, endOfSlice, type Place, type Slice, type SliceDigest } from './tree/digest.js';
@@ -28,7 +28,7 @@ export class Replica implements contract.ReplicatedStore {
   private readonly parts: StoreParts;
   private readonly pending: PendingView;
 
-  constructor(private readonly store: Store) {
+  constructor(private readonly store: CoreStore) {
     const { parts } = store;
     this.parts = parts;
     this.pending = new PendingView(parts, parts.history, parts.forest);
@@ -126,7 +126,7 @@ export class Replica implements contract.ReplicatedStore {
     this.store.checkWritable();
     if (seq < applier.targetSeq) throw misuse(`Group ${seq + 1} is committed, and cannot be voided.`);
     if (seq >= this.last.seq) return;
-    history.voidAfter(seq, log.append(ENTRY.void, new ByteWriter().varint(seq)));
+    history.voidAfter(seq, log.append(ENTRY.void, new LogByteWriter().varint(seq)));
     log.noteSeq(seq);
     this.pending.reset();
   }

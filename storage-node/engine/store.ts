@@ -1,6 +1,7 @@
 // An open store. It is the core that the public API drives, and replication drives the same one through a wrapper.
-import { turnBudgetOf } from '../../runtime/turn-budget.js';
+
 import type { Awaitable } from '../../runtime/awaitable.js';
+import { turnBudgetOf } from '../../runtime/turn-budget.js';
 import { Checkpointer } from './checkpoint/checkpointer.js';
 import { Cleaner } from './cleaner/cleaner.js';
 import type * as core from './core.js';
@@ -8,7 +9,7 @@ import { EngineError, isEngineError } from './errors.js';
 import { writeGroupFields } from './group/group-entry.js';
 import { freesSpace } from './group/payload.js';
 import { WriteBatch } from './group/write-batch.js';
-import { ByteWriter } from './log/bytes.js';
+import { LogByteWriter } from './log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES } from './log/format.js';
 import { relieveBacklog } from './pacer.js';
 import type { Recovered } from './recovery/recover.js';
@@ -21,11 +22,11 @@ import { countUnexpired, preload, scanInDiskOrder } from './tree/whole-tree.js';
 /** A group this large is written while it is being applied. */
 const WRITE_AT_ONCE_BYTES = 64 * 1024;
 
-export class Store implements core.Core {
+export class CoreStore implements core.Core {
   readonly parts: StoreParts;
   readonly cleaner: Cleaner;
   private readonly checkpointer: Checkpointer;
-  private readonly fields = new ByteWriter();
+  private readonly fields = new LogByteWriter();
   private readonly stopFollowingSettings: () => void;
   private closed: Promise<void> | undefined;
 

@@ -7,7 +7,7 @@ import { withoutRowData } from '../../model/row-problem.js';
 import { timeOf } from '../engine/group/payload.js';
 import { committedGroups, isInHistory, masterLog, pointAt } from '../streams/committed-log.js';
 import { loggedWrites } from '../streams/logged-writes.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { durably, Term } from '../tables/coordinator/term.js';
 import { TOMBSTONE_MS } from '../tables/regions/tombstones.js';
 import { staleCatalog } from '../tables/shard-state.js';
@@ -216,7 +216,7 @@ export class Link {
     return { entries, next: isTombstone ? undefined : { tombstones: true, from: '' } };
   }
 
-  get #table(): Table {
+  get #table(): CatalogTable {
     const table = this.#context.states.applied.catalog.byId(this.name.tableId);
     if (!table) throw staleCatalog('The table');
     return table;

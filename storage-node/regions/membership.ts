@@ -7,7 +7,7 @@ import { checkLimit } from '../../model/limits.js';
 import type { AddReplicaRequest, DropReplicaRequest, SetRegionRequest } from '../../proto/gen/kvstore/v1/regions.js';
 import { Draft } from '../tables/catalog/draft.js';
 import type { RegionConnection } from '../tables/catalog/regions.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import type { SchemaOperation, SchemaRequest } from '../tables/interfaces/schema-requests.js';
 import { invalid, sameName } from '../tables/schema/checks.js';
 import {
@@ -134,5 +134,5 @@ export class Membership {
   }
 }
 
-const othersOf = ({ schema }: Table, except: string) =>
+const othersOf = ({ schema }: CatalogTable, except: string) =>
   (schema.replicas ?? []).map(({ region }) => region).filter((region) => !sameName(region, except));

@@ -1,7 +1,7 @@
 // Sends a batch of one table's rows to one replica, a part at a time.
 import { KVStoreError } from '../../model/errors.js';
 import type { RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import type { TableContext } from '../tables/table-context.js';
 import { PartSize } from './part-size.js';
 import { outgoingRow, type StoredEntry, schemaDigest } from './region-rows.js';
@@ -34,7 +34,7 @@ export class PartSender {
   ) {}
 
   /** Sends the next part, even if that is empty, and gives the number of its rows. */
-  async send(table: Table, batch: Batch): Promise<number> {
+  async send(table: CatalogTable, batch: Batch): Promise<number> {
     const { states, shard, clock } = this.context;
     const { localRegion: fromRegion = '', regionId } = states.applied.catalog;
     const rows: RegionRow[] = [];

@@ -8,7 +8,7 @@ import { type MergeShardRowsRequest, TableReplicaServiceService } from '../../pr
 import type { MergeRowsRequest, MergeRowsResponse, RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
 import type { Actor } from '../tables/actor.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { durably } from '../tables/coordinator/term.js';
 import { writePartitions } from '../tables/operations/partition-write.js';
 import { RecordWriter } from '../tables/record-writer.js';
@@ -26,7 +26,7 @@ const WRITE_BYTES = 4 * 1024 * 1024;
 /** In this order, so that NOT_FOUND says that nothing else stands in the way. */
 function checkSender(
   { localRegion }: Catalog,
-  table: Table,
+  table: CatalogTable,
   { fromRegion, toRegion, schemaDigest: theirs }: MergeRowsRequest,
 ): void {
   const [from, to] = [fromRegion, toRegion].map((name) => name.slice(0, LIMITS.regionNameLength));
@@ -43,7 +43,7 @@ function checkSender(
   }
 }
 
-function aboutRow(error: unknown, table: Table, { key }: IncomingRow): unknown {
+function aboutRow(error: unknown, table: CatalogTable, { key }: IncomingRow): unknown {
   if (!(error instanceof KVStoreError) || error.retryable) return error;
   const problem = rowProblem(table.describeKey(key), 'cannot be written', error.message);
   return new KVStoreError(error.code, `The replica of ${table.fullName} refuses a change. ${problem}`, error);

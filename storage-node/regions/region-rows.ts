@@ -8,7 +8,7 @@ import { formatType } from '../../model/type.js';
 import { decodeValue, encodeValue } from '../../model/wire-value.js';
 import type { CounterShare, RegionRow } from '../../proto/gen/kvstore/v1/regions.js';
 import { isRegionName } from '../tables/catalog/regions.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { GivenRow } from '../tables/operations/given-row.js';
 import { packMetadata } from '../tables/operations/row-write.js';
 import { counterName } from '../tables/regions/counters.js';
@@ -22,10 +22,10 @@ import { readValue } from '../tables/stored/value-codec.js';
 const MAX_TIME_MS = 2 ** 48 - 2 ** 32;
 const MAX_SHARES = 100_000;
 
-const digests = new WeakMap<Table, string>();
+const digests = new WeakMap<CatalogTable, string>();
 
 /** The same for two tables that can hold each other's rows. */
-export function schemaDigest(table: Table): string {
+export function schemaDigest(table: CatalogTable): string {
   let digest = digests.get(table);
   if (digest) return digest;
   const { schema } = table;
@@ -53,7 +53,7 @@ export interface StoredEntry {
 
 /** Undefined for the tombstone of a row that has yet to expire: the row brings its own. */
 export function outgoingRow(
-  table: Table,
+  table: CatalogTable,
   { key, value, isTombstone }: StoredEntry,
   localRegion: string,
   nowMs: number,
@@ -81,10 +81,10 @@ function valueOf({ value }: RegionRow) {
   return decodeValue(value);
 }
 
-export const keyOfIncoming = (table: Table, given: RegionRow): Buffer => table.keyOf(valueOf(given));
+export const keyOfIncoming = (table: CatalogTable, given: RegionRow): Buffer => table.keyOf(valueOf(given));
 
 /** Checks it as it would a user's row. */
-export function incomingRow(table: Table, given: RegionRow): IncomingRow {
+export function incomingRow(table: CatalogTable, given: RegionRow): IncomingRow {
   const { deleted, modifiedMs, region, tick, createdMs, expiresMs: expiresAtMs, shares } = given;
   checkLimit(given.value?.length ?? 0, LIMITS.batchBytes, 'A row from another region', 'bytes');
   checkLimit(shares.length, MAX_SHARES, 'A row from another region', 'counter shares');

@@ -6,7 +6,7 @@ import { withoutRowData } from '../../model/row-problem.js';
 import { type Operation, OperationState, SubmitRequest, type TableLimits } from '../../proto/gen/kvstore/v1/schema.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { sameName } from '../tables/schema/checks.js';
 import { localRegionOf } from '../tables/schema/regions.js';
 import { indexDdl, tableDdl } from '../tables/schema/table-ddl.js';
@@ -32,7 +32,7 @@ export class RemoteSchema {
   }
 
   /** Makes the table there, with its namespace and indexes, or checks that the one there can hold the same rows. */
-  async prepare(catalog: Catalog, table: Table, limits: TableLimits | undefined): Promise<void> {
+  async prepare(catalog: Catalog, table: CatalogTable, limits: TableLimits | undefined): Promise<void> {
     const { schema, fullName } = table;
     const fromRegion = localRegionOf(catalog);
     const { local } = await this.#send('listRegions', {});
@@ -65,7 +65,7 @@ export class RemoteSchema {
     for (const index of schema.indexes) await this.#execute(indexDdl(schema, index), 'INDEX_EXISTS');
   }
 
-  async change(method: 'addReplica' | 'dropReplica', { fullName: table }: Table, region: string): Promise<void> {
+  async change(method: 'addReplica' | 'dropReplica', { fullName: table }: CatalogTable, region: string): Promise<void> {
     const request = { table, region, localOnly: true, limits: undefined, logins: [] };
     const response = await this.#send(method, request, method === 'dropReplica' ? 'TABLE_NOT_FOUND' : undefined);
     await this.#finish(response?.operation);

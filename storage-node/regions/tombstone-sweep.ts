@@ -1,7 +1,7 @@
 // Removes a multi-region table's old tombstones from one shard. A tombstone is first sent to every replica once more,
 // so that none can still hold the row, and goes only when whatever they had read before that is too old to be sent.
 import { parseVersion } from '../../model/version.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { durably } from '../tables/coordinator/term.js';
 import { TOMBSTONE_MS } from '../tables/regions/tombstones.js';
 import { staleCatalog } from '../tables/shard-state.js';
@@ -26,7 +26,7 @@ export interface SweepRun {
 }
 
 /** Fails, and may be run again, if a replica cannot be reached or the catalog changes in a way that matters. */
-export async function sweepTombstones(run: SweepRun, table: Table): Promise<void> {
+export async function sweepTombstones(run: SweepRun, table: CatalogTable): Promise<void> {
   const { context, remotes, signal } = run;
   const { shard, states, clock } = context;
   const { layout } = states.applied.catalog;
@@ -64,7 +64,7 @@ export async function sweepTombstones(run: SweepRun, table: Table): Promise<void
   if (!found) return;
   await run.sleep(GRACE_MS);
 
-  const linksOf = (each: Table | undefined) => each?.schema.replicas?.map(({ linkId }) => linkId).join();
+  const linksOf = (each: CatalogTable | undefined) => each?.schema.replicas?.map(({ linkId }) => linkId).join();
   for await (const due of duePages()) {
     await states.write(
       async (transaction, { catalog }, origin) => {

@@ -4,7 +4,7 @@ import { mayHoldPassword } from '../../model/credentials.js';
 import { KVStoreError } from '../../model/errors.js';
 import { parseRegion } from '../sql/ddl/parse-table.js';
 import { errorAt } from '../sql/errors.js';
-import { Cursor } from '../sql/syntax/cursor.js';
+import { TokenCursor } from '../sql/syntax/cursor.js';
 import { tokenize } from '../sql/syntax/lexer.js';
 import type { Ddl, DdlParser } from '../tables/interfaces/ddl.js';
 import { NAMESPACE_DDL, PRIVILEGES, type Scope } from './privileges.js';
@@ -57,7 +57,7 @@ export type SystemStatement =
 
 export function parseSystemStatement(text: string, parseDdl: DdlParser): SystemStatement {
   try {
-    const cursor = new Cursor(text);
+    const cursor = new TokenCursor(text);
     const parsed = parseAccountStatement(cursor);
     if (!parsed) return { about: 'tables', parsed: parseDdl(text) };
     cursor.expectEnd();
@@ -82,7 +82,7 @@ export const redacted = (text: string): string =>
     .replace(/ ([.:]) | (,)/g, '$1$2')
     .trimEnd();
 
-function parseAccountStatement(cursor: Cursor): AccountChange | AccountInspection | undefined {
+function parseAccountStatement(cursor: TokenCursor): AccountChange | AccountInspection | undefined {
   if (cursor.accept('CREATE', 'USER')) return parseUser(cursor, 'create-user');
   if (cursor.accept('ALTER', 'USER')) return parseUser(cursor, 'alter-user');
   if (cursor.accept('DROP', 'USER')) {
@@ -100,17 +100,17 @@ function parseAccountStatement(cursor: Cursor): AccountChange | AccountInspectio
   return { kind: 'show-accounts', subject: word.startsWith('USER') ? 'users' : 'roles', name, asJson };
 }
 
-function nameOf(cursor: Cursor, what: string): string {
+function nameOf(cursor: TokenCursor, what: string): string {
   if (!/^\w+$/.test(cursor.peek().text) || cursor.peek().text.length > MAX_NAME_LENGTH) {
     cursor.expected(`${what} of up to ${MAX_NAME_LENGTH} letters, digits and underscores`);
   }
   return cursor.name(what);
 }
 
-const userName = (cursor: Cursor) => nameOf(cursor, 'a user name');
-const roleName = (cursor: Cursor) => nameOf(cursor, 'a role name').toLowerCase();
+const userName = (cursor: TokenCursor) => nameOf(cursor, 'a user name');
+const roleName = (cursor: TokenCursor) => nameOf(cursor, 'a role name').toLowerCase();
 
-function parseUser(cursor: Cursor, kind: 'create-user' | 'alter-user'): AccountChange {
+function parseUser(cursor: TokenCursor, kind: 'create-user' | 'alter-user'): AccountChange {
   if (cursor.peek(1).key === 'IDENTIFIED' && cursor.peek(2).key === 'EXTERNALLY') {
     throw errorAt('NOT_SUPPORTED', cursor.peek(2), 'External users are not supported. Give the user a password.');
   }
@@ -135,7 +135,7 @@ function parseUser(cursor: Cursor, kind: 'create-user' | 'alter-user'): AccountC
   return { kind, user, clauses };
 }
 
-function parseDurationMs(cursor: Cursor): number {
+function parseDurationMs(cursor: TokenCursor): number {
   const count = cursor.wholeNumber('a count', 0, 10_000_000);
   for (const [unit, unitMs] of Object.entries(UNITS_MS)) {
     if (cursor.acceptOneOf(unit, unit.charAt(0))) return count * unitMs;
@@ -143,7 +143,7 @@ function parseDurationMs(cursor: Cursor): number {
   return cursor.expected('SECONDS, MINUTES, HOURS or DAYS');
 }
 
-function parseGrant(cursor: Cursor, verb: 'grant' | 'revoke'): AccountChange {
+function parseGrant(cursor: TokenCursor, verb: 'grant' | 'revoke'): AccountChange {
   const all = cursor.accept('ALL', 'PRIVILEGES') || (cursor.sees('ALL', 'ON') && cursor.accept('ALL'));
   const items = all ? [] : cursor.list(() => ({ at: cursor.peek(), name: nameOf(cursor, 'a role or a privilege') }));
   let scope: Scope = 'system';

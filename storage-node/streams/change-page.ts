@@ -2,14 +2,14 @@
 import type { DroppedTable, LogPlace } from '../../proto/gen/kvstore/v1/streams.js';
 import { timeOf } from '../engine/group/payload.js';
 import type { Group } from '../engine/replicated-store.js';
-import type { Table } from '../tables/catalog/table.js';
+import type { CatalogTable } from '../tables/catalog/table.js';
 import { type LoggedGroup, type LoggedWrite, loggedWrites } from './logged-writes.js';
 
 export const PAGE = { changes: 1000, bytes: 1024 * 1024 };
 
 export interface RowChange extends LoggedWrite {
   /** As it is now, which can read the rows of any earlier version. */
-  readonly table: Table;
+  readonly table: CatalogTable;
   readonly place: LogPlace;
   readonly timeMs: number;
   readonly region: string | undefined;
@@ -18,7 +18,7 @@ export interface RowChange extends LoggedWrite {
 
 /** What a subscriber asks for, by one version of the catalog. */
 export interface Choice {
-  readonly tableOf: (id: number) => Table | undefined;
+  readonly tableOf: (id: number) => CatalogTable | undefined;
   readonly dropsIn: (group: LoggedGroup) => DroppedTable[];
 }
 
@@ -57,7 +57,7 @@ export class ChangePage {
     const timeMs = timeOf(payload) ?? 0;
     for (let i = 0; i < count; i++) {
       const { tableId, key, value, note, index } = writes[i] as LoggedWrite;
-      const table = tableOf(tableId) as Table;
+      const table = tableOf(tableId) as CatalogTable;
       this.changes.push({
         tableId,
         key,

@@ -1,5 +1,6 @@
 // Puts the table layer of a node together.
 import type { ChannelOptions } from '@grpc/grpc-js';
+import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import {
   CatalogServiceService,
@@ -7,7 +8,6 @@ import {
   StepServiceService,
   UsageServiceService,
 } from '../../proto/gen/kvstore/internal/v1/table.js';
-import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { andThen } from '../../runtime/awaitable.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Layout } from './catalog/layout.js';
@@ -35,7 +35,7 @@ import { PartitionPuller } from './steps/pull-partitions.js';
 import { scanIdentities } from './steps/scan-identities.js';
 import { sweepPartitions } from './steps/sweep-partitions.js';
 import type { Tables } from './tables.js';
-import { Usage } from './usage/usage.js';
+import { UsageTracker } from './usage/usage.js';
 
 /** What this layer takes from those above it. */
 export interface TableDependencies {
@@ -53,7 +53,7 @@ export function createTables(
   const states = new StateKeeper(services, compileIndex);
   const peers = new Peers(services, channelOptions);
   const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
-  const usage = new Usage(base);
+  const usage = new UsageTracker(base);
   const context = {
     ...base,
     usage,

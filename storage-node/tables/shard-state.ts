@@ -2,7 +2,7 @@
 import { KVStoreError } from '../../model/errors.js';
 import type { Catalog } from './catalog/catalog.js';
 import { type Move, ownersAfter } from './catalog/layout.js';
-import type { Table } from './catalog/table.js';
+import type { CatalogTable } from './catalog/table.js';
 
 /** Which shard has each partition, as far as this node knows. A new object for each change. */
 export interface PartitionMap {
@@ -68,14 +68,14 @@ export class ShardState {
   }
 
   /** This catalog's version of a table that was looked up in another. */
-  current(table: Table): Table {
+  current(table: CatalogTable): CatalogTable {
     const current = this.catalog.byId(table.id);
     if (!current) throw staleCatalog(`Table ${table.fullName}`);
     return current;
   }
 
   /** Like `current`, for writing rows that were made with `table`'s columns. */
-  withSameColumns(table: Table): Table {
+  withSameColumns(table: CatalogTable): CatalogTable {
     const current = this.current(table);
     if (current.schema.schemaVersion !== table.schema.schemaVersion) throw staleCatalog(`Table ${table.fullName}`);
     return current;

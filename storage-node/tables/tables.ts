@@ -6,7 +6,7 @@ import type { Cancel } from '../../runtime/clock.js';
 import type { ShardTransaction } from '../replication/shard.js';
 import type { Catalog } from './catalog/catalog.js';
 import type { Draft } from './catalog/draft.js';
-import type { Table } from './catalog/table.js';
+import type { CatalogTable } from './catalog/table.js';
 import type { LocalTables } from './interfaces/local.js';
 import type { KeyOperations, RowOperations } from './interfaces/operations.js';
 import type { SchemaOperation, SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
@@ -25,7 +25,7 @@ export interface Tables {
   /** Waits until `catalog` has every change that had finished before the call. Quick on a master. */
   syncCatalog(deadlineMs: number): Awaitable<Catalog>;
   /** Takes `[namespace:]name`. Fails with TABLE_NOT_FOUND only after `syncCatalog`. */
-  table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<Table>;
+  table(name: string, defaultNamespace: string | undefined, deadlineMs: number): Awaitable<CatalogTable>;
   /** Changes the catalog as an operation, whose id is empty if nothing changed. For shard 0's master. */
   editCatalog(request: SchemaRequest, deadlineMs: number, edit: CatalogEdit): Promise<SchemaOperation>;
 

@@ -1,7 +1,7 @@
 // Runs a corpus through the protocol of Oracle's SDKs, with the requests that they send. It is not one of them, because
 // each loses something on the way: Node's a timestamp's nanoseconds, and the difference between 1 and 1.0.
 import { formatJson } from '../../model/json.js';
-import { Timestamp } from '../../model/timestamp.js';
+import { Instant } from '../../model/timestamp.js';
 import type { Value } from '../../model/value.js';
 import type { Message } from '../../storage-node/api/http/nson-writer.js';
 import { OPCODE } from '../../storage-node/api/http/opcodes.js';
@@ -24,7 +24,7 @@ const FINAL_STATES: readonly unknown[] = [0, 2];
 function withoutZones(value: Value): Value {
   if (Array.isArray(value)) return value.map(withoutZones);
   if (value instanceof Map) return new Map([...value].map(([name, member]) => [name, withoutZones(member)]));
-  return value instanceof Timestamp ? value.withoutZone() : value;
+  return value instanceof Instant ? value.withoutZone() : value;
 }
 
 export function httpDriver(endpoint: string): Loader {

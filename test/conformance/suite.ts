@@ -4,7 +4,7 @@ import { ORACLE_DIALECT } from '../../model/dialect.js';
 import { messageOf } from '../../model/errors.js';
 import { parseJson } from '../../model/json.js';
 import { Double, Float, JSON_NULL } from '../../model/value.js';
-import { Cursor } from '../../storage-node/sql/syntax/cursor.js';
+import { TokenCursor } from '../../storage-node/sql/syntax/cursor.js';
 import { parseType } from '../../storage-node/sql/syntax/parse-type.js';
 import { differenceOf } from './compare.js';
 import type { Case, Suite } from './corpus.js';
@@ -46,7 +46,9 @@ function variablesOf({ variables = {} }: Case): Variables {
   const entries = Object.entries(variables).map(([name, { value, type }]) => {
     const given = value === null ? null : parseJson(value, ORACLE_DIALECT);
     const typed =
-      type && given !== JSON_NULL ? coerce(given, parseType(new Cursor(type), 'query'), name, ORACLE_DIALECT) : given;
+      type && given !== JSON_NULL
+        ? coerce(given, parseType(new TokenCursor(type), 'query'), name, ORACLE_DIALECT)
+        : given;
     return [name, typed instanceof Float ? new Double(typed.value) : typed] as const;
   });
   return entries.some(([name]) => /^\d/.test(name)) ? entries.map(([, value]) => value) : Object.fromEntries(entries);

@@ -4,11 +4,11 @@ import { Client, credentials, status } from '@grpc/grpc-js';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { encodeFrame } from '../../client/transport/frames.js';
 import { LIMITS } from '../../model/limits.js';
+import { FieldWriter } from '../../model/protobuf-bytes.js';
 import { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
 import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import { ERROR } from '../../storage-node/api/http/refusal.js';
 import { responseOf, startPost } from '../../storage-node/api/http/testing/wire-client.js';
-import { ByteWriter } from '../../model/protobuf-bytes.js';
 import { GrpcDoor, HttpDoor, stall } from '../load/doors.js';
 import { ServedStore } from '../support/served-store.js';
 import { until } from '../support/table-cluster.js';
@@ -51,7 +51,7 @@ async function peakDuring(work) {
 }
 
 function putJson(text) {
-  const writer = new ByteWriter();
+  const writer = new FieldWriter();
   writer.string(10, text);
   return grpc.call('put', PutRequest.fromPartial({ table: 'docs', row: writer.finish() }));
 }

@@ -1,6 +1,6 @@
 // MongoDB's Extended JSON, canonical, relaxed and legacy, in which a value such as {"$oid": "..."} names its type.
 import { Numeral, type WrittenJson } from '../../../model/json.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import type { NumericKind, Type } from '../../../model/type.js';
 import { JSON_NULL } from '../../../model/value.js';
 import type { Columns } from '../columns.js';
@@ -63,7 +63,7 @@ function dateOf(value: WrittenJson): string | undefined {
   const count = value instanceof Map && value.size === 1 ? value.get('$numberLong') : value;
   const ms = count instanceof Numeral ? count.text : count;
   if (typeof ms !== 'string' || !/^-?\d+$/.test(ms)) return undefined;
-  const { date, nanos } = Timestamp.fromMs(Number(ms));
+  const { date, nanos } = Instant.fromMs(Number(ms));
   // A year before 0 has four digits in a timestamp, and six in a Date's text.
   return new Date(+date + nanos / 1e6).toISOString().replace(/^-00/, '-');
 }

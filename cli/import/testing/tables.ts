@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { formatJson } from '../../../model/json.js';
-import { Cursor } from '../../../storage-node/sql/syntax/cursor.js';
+import { TokenCursor } from '../../../storage-node/sql/syntax/cursor.js';
 import { parseType } from '../../../storage-node/sql/syntax/parse-type.js';
 import { type ReadOptions, readRows } from '../read-rows.js';
 import type { BuiltRow } from '../row-builder.js';
@@ -36,7 +36,7 @@ export async function rowsOfText(
 
 /** The first column is the key. */
 export function tableOf(columns: string, { jsonCollection = false } = {}) {
-  const rowType = parseType(new Cursor(`RECORD(${columns})`), 'column');
+  const rowType = parseType(new TokenCursor(`RECORD(${columns})`), 'column');
   return { name: 't', rowType, primaryKey: [rowType.fields[0].name], jsonCollection };
 }
 

@@ -6,7 +6,7 @@ import { MAX_LONG, MIN_LONG } from '../../../model/numeric.js';
 import { fieldOf, formatType, type Type } from '../../../model/type.js';
 import type { ColumnSpec } from '../../api/kvtable.js';
 import { type LiveField, type LiveIdentity, type LiveTable, typeOf } from './live-table.js';
-import { parseColumnType, Refusal } from './spec-text.js';
+import { parseColumnType, SpecRefusal } from './spec-text.js';
 import { columnDefinition, generation, sameNames } from './statements.js';
 
 const WIDEST: Record<string, string[]> = {
@@ -41,14 +41,17 @@ export function compareColumns(
     const type = parseColumnType(column.type, column.name);
     compareTypes(column.name, type, typeOf(field), changes);
     if (Boolean(column.counter) !== mrcounters.some(({ path }) => path === field.name)) {
-      throw new Refusal('CannotChange', `Whether ${column.name} is a counter cannot change. Add a new column instead.`);
+      throw new SpecRefusal(
+        'CannotChange',
+        `Whether ${column.name} is a counter cannot change. Add a new column instead.`,
+      );
     }
     if (column.counter) continue;
     if (defaultText(column.default, type, column.name) !== defaultText(field.default, type, column.name)) {
-      throw new Refusal('CannotChange', `The default of ${column.name} cannot change. Add a new column instead.`);
+      throw new SpecRefusal('CannotChange', `The default of ${column.name} cannot change. Add a new column instead.`);
     }
     if (field.default !== undefined && Boolean(column.notNull) === field.nullable) {
-      throw new Refusal('CannotChange', `notNull of ${column.name} cannot change. Add a new column instead.`);
+      throw new SpecRefusal('CannotChange', `notNull of ${column.name} cannot change. Add a new column instead.`);
     }
     const modification = compareGeneration(column, field, identity?.name === field.name ? identity : undefined);
     if (modification) changes.clauses.push(`MODIFY ${column.name} ${modification}`);
@@ -70,7 +73,7 @@ function compareTypes(path: string, wanted: Type, live: Type, changes: ColumnCha
     compareTypes(path + (wanted.kind === 'ARRAY' ? '[]' : '.values()'), wanted.element, live.element, changes);
   } else if (formatType(wanted) !== formatType(live)) {
     const change = `from ${formatType(live)} to ${formatType(wanted)}`;
-    throw new Refusal('CannotChange', `The type of ${path} cannot change ${change}. Add a new column instead.`);
+    throw new SpecRefusal('CannotChange', `The type of ${path} cannot change ${change}. Add a new column instead.`);
   }
 }
 
@@ -78,14 +81,14 @@ function defaultText(value: unknown, type: Type, column: string): string {
   try {
     return formatJson(coerce(parseJson(JSON.stringify(value ?? null)), type, `The default of ${column}`));
   } catch (error) {
-    throw new Refusal('InvalidSpec', messageOf(error));
+    throw new SpecRefusal('InvalidSpec', messageOf(error));
   }
 }
 
 function compareGeneration(column: ColumnSpec, field: LiveField, live: LiveIdentity | undefined): string | undefined {
   const { name, uuid, identity } = column;
   if (Boolean(uuid) !== Boolean(field['as uuid'])) {
-    throw new Refusal('CannotChange', `Whether ${name} is a UUID cannot change. Add a new column instead.`);
+    throw new SpecRefusal('CannotChange', `Whether ${name} is a UUID cannot change. Add a new column instead.`);
   }
   if (uuid) return (uuid === 'Generated') === Boolean(field.generated) ? undefined : generation(column);
   if (!identity) return live && 'DROP IDENTITY';
@@ -93,11 +96,11 @@ function compareGeneration(column: ColumnSpec, field: LiveField, live: LiveIdent
   const { startWith, ...options } = identity;
   if (!live) {
     if (startWith !== undefined) return generation(column);
-    throw new Refusal('WouldLoseData', `To make ${name} an identity, give a startWith beyond the values it holds.`);
+    throw new SpecRefusal('WouldLoseData', `To make ${name} an identity, give a startWith beyond the values it holds.`);
   }
   const { start, increment, min, max, cache, cycle } = live.sequence;
   if (startWith !== undefined && BigInt(startWith) !== BigInt(start)) {
-    throw new Refusal(
+    throw new SpecRefusal(
       'WouldLoseData',
       `startWith of ${name} is ${start}. To start again, use ALTER TABLE and then edit it.`,
     );

@@ -13,7 +13,7 @@ import type { Context } from '../context.js';
 import { type KVTable, secretKind, tableKind } from '../kinds.js';
 import { dnsNameOf, loginIn, textIn } from '../security/secrets.js';
 import { ensureLinkLogin } from './link-login.js';
-import { Refusal } from './spec-text.js';
+import { SpecRefusal } from './spec-text.js';
 import { sameNames } from './statements.js';
 import { type Access, credentialsFor, reach, withClient } from './store-access.js';
 
@@ -55,7 +55,7 @@ export class TableReplicas {
     for (const spec of wanted) others.push(await this.#locate(spec));
     const sites = [home, ...others];
     const twice = sites.find(({ region }, at) => sites.slice(0, at).some((site) => sameNames([site.region], [region])));
-    if (twice) throw new Refusal('InvalidSpec', `Two of the table's stores are both the region ${twice.region}.`);
+    if (twice) throw new SpecRefusal('InvalidSpec', `Two of the table's stores are both the region ${twice.region}.`);
     await this.#introduce(sites);
 
     const table = this.client.table(this.table.spec.name);
@@ -114,7 +114,10 @@ export class TableReplicas {
       .group(keyOf(this.home.store.metadata))
       .find((other) => other.metadata.uid !== metadata.uid && other.spec.replicas?.some(differs));
     if (!rival) return;
-    throw new Refusal('InvalidSpec', `KVTable ${rival.metadata.name} reaches region ${spec.region} in another way.`);
+    throw new SpecRefusal(
+      'InvalidSpec',
+      `KVTable ${rival.metadata.name} reaches region ${spec.region} in another way.`,
+    );
   }
 
   async #siteOf(access: Access): Promise<Site> {

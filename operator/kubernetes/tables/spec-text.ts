@@ -7,7 +7,7 @@ const SIMPLE_KINDS = ['INTEGER', 'LONG', 'FLOAT', 'DOUBLE', 'NUMBER', 'STRING', 
 const MAX_NESTING = 64;
 
 /** The spec asks for something that cannot or must not be done. Only another spec helps. */
-export class Refusal extends Error {
+export class SpecRefusal extends Error {
   constructor(
     readonly reason: 'InvalidSpec' | 'CannotChange' | 'WouldLoseData',
     message: string,
@@ -19,7 +19,7 @@ export class Refusal extends Error {
 function tokensOf(text: string, what: string): string[] {
   const matches = [...text.matchAll(TOKEN)];
   const rest = text.slice(matches.reduce((length, [matched]) => length + matched.length, 0)).trim();
-  if (rest) throw new Refusal('InvalidSpec', `${what} cannot hold ${JSON.stringify(rest.slice(0, 20))}.`);
+  if (rest) throw new SpecRefusal('InvalidSpec', `${what} cannot hold ${JSON.stringify(rest.slice(0, 20))}.`);
   return matches.map(([, token = '']) => token);
 }
 
@@ -27,7 +27,7 @@ export function parseColumnType(text: string, column: string): Type {
   const what = `The type of ${column}`;
   const tokens = tokensOf(text, what).reverse();
   const expected = (thing: string): never => {
-    throw new Refusal('InvalidSpec', `${what} needs ${thing} where it has ${tokens.at(-1) ?? 'nothing'}.`);
+    throw new SpecRefusal('InvalidSpec', `${what} needs ${thing} where it has ${tokens.at(-1) ?? 'nothing'}.`);
   };
   const accept = (word: string) => tokens.at(-1)?.toUpperCase() === word && tokens.pop() !== undefined;
   const take = (pattern: RegExp, thing: string) =>
@@ -46,7 +46,7 @@ export function parseColumnType(text: string, column: string): Type {
     return items;
   };
   function type(depth: number): Type {
-    if (depth > MAX_NESTING) throw new Refusal('InvalidSpec', `${what} nests more than ${MAX_NESTING} deep.`);
+    if (depth > MAX_NESTING) throw new SpecRefusal('InvalidSpec', `${what} nests more than ${MAX_NESTING} deep.`);
     const simple = SIMPLE_KINDS.find(accept);
     if (simple) return { kind: simple };
     const collection = (['ARRAY', 'MAP'] as const).find(accept);
@@ -79,7 +79,7 @@ export function normalIndexField(text: string, index: string): string {
     else normal += follows(tokens[at - 1]) && /^[\w"'{-]/.test(token) ? ` ${token}` : token;
     if (at === tokens.length - 1 && depth === 0) return normal;
   }
-  throw new Refusal(
+  throw new SpecRefusal(
     'InvalidSpec',
     `${what} must be one path or function call, not ${JSON.stringify(text.slice(0, 100))}.`,
   );

@@ -3,7 +3,7 @@ import type { TableLimits } from '../../../model/table.js';
 import { formatType } from '../../../model/type.js';
 import type { ColumnSpec, IndexSpec, KVTableSpec } from '../../api/kvtable.js';
 import { parseQuantity } from '../../api/quantity.js';
-import { normalIndexField, parseColumnType, Refusal } from './spec-text.js';
+import { normalIndexField, parseColumnType, SpecRefusal } from './spec-text.js';
 
 const WHEN = { Always: 'ALWAYS', ByDefault: 'BY DEFAULT', ByDefaultOnNull: 'BY DEFAULT ON NULL' };
 
@@ -17,7 +17,7 @@ export const sameNames = (a: readonly string[], b: readonly string[]): boolean =
 export function createTable(spec: KVTableSpec): string {
   const { primaryKey, shardKey = [] } = spec;
   if (!sameNames(shardKey, primaryKey.slice(0, shardKey.length))) {
-    throw new Refusal('InvalidSpec', 'spec.shardKey must be the leading columns of spec.primaryKey.');
+    throw new SpecRefusal('InvalidSpec', 'spec.shardKey must be the leading columns of spec.primaryKey.');
   }
   const key =
     shardKey.length > 0 ? [`SHARD(${shardKey.join(', ')})`, ...primaryKey.slice(shardKey.length)] : primaryKey;
@@ -41,13 +41,16 @@ export function columnDefinition(column: ColumnSpec): string {
   const { name, identity, uuid, counter, notNull } = column;
   const given = column.default ?? undefined;
   if (typeof given === 'object') {
-    throw new Refusal('InvalidSpec', `The default of ${name} must be text, a number, true or false.`);
+    throw new SpecRefusal('InvalidSpec', `The default of ${name} must be text, a number, true or false.`);
   }
   if (
     [identity, uuid, counter || undefined, given ?? (notNull || undefined)].filter((part) => part !== undefined)
       .length > 1
   ) {
-    throw new Refusal('InvalidSpec', `${name} can have only one of identity, uuid, counter, and default with notNull.`);
+    throw new SpecRefusal(
+      'InvalidSpec',
+      `${name} can have only one of identity, uuid, counter, and default with notNull.`,
+    );
   }
   return words(
     name,

@@ -3,7 +3,7 @@ import type { TableLimits } from '../../../model/table.js';
 import { type KVTableSpec, kvTableSpecSchema } from '../../api/kvtable.js';
 import { compareColumns } from './column-changes.js';
 import type { LiveIndex, LiveTable } from './live-table.js';
-import { Refusal } from './spec-text.js';
+import { SpecRefusal } from './spec-text.js';
 import { beforeImages, createIndex, createTable, limitsOf, sameNames, ttlOf } from './statements.js';
 
 /** A statement, limits, or for a new table both. */
@@ -27,7 +27,7 @@ export function planTable(given: unknown, live: LiveTable | undefined): TableSte
   const forbidden = dropped.filter((path) => !spec.allowDrop?.some((allowed) => sameNames([allowed], [path])));
   if (forbidden.length > 0) {
     const them = forbidden.join(', ');
-    throw new Refusal(
+    throw new SpecRefusal(
       'WouldLoseData',
       `The spec leaves out ${them}. To drop that with its data, list it in spec.allowDrop.`,
     );
@@ -61,7 +61,7 @@ export function planTable(given: unknown, live: LiveTable | undefined): TableSte
 export function parseSpec(given: unknown): KVTableSpec {
   const { data, error } = kvTableSpecSchema.safeParse(given);
   if (data) return data;
-  throw new Refusal(
+  throw new SpecRefusal(
     'InvalidSpec',
     error.issues.map(({ path, message }) => `${['spec', ...path].join('.')}: ${message}.`).join(' '),
   );
@@ -74,7 +74,7 @@ function inheritedColumns(
 ): string[] {
   const inherited = live.parent ? live.primaryKey.slice(0, -primaryKey.length) : [];
   const fixed = (field: string, is: string) =>
-    new Refusal('CannotChange', `spec.${field} cannot change. The table's is ${is}.`);
+    new SpecRefusal('CannotChange', `spec.${field} cannot change. The table's is ${is}.`);
   if (!sameNames([...inherited, ...primaryKey], live.primaryKey)) throw fixed('primaryKey', live.primaryKey.join(', '));
   if (!live.parent && !sameNames(shardKey, live.shardKey)) throw fixed('shardKey', live.shardKey.join(', '));
   if (Boolean(jsonCollection) !== Boolean(live.jsonCollection)) throw fixed('jsonCollection', `${!jsonCollection}`);

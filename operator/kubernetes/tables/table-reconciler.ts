@@ -13,7 +13,7 @@ import { setFinalizer } from '../finalizers.js';
 import { type KVTable, tableKind } from '../kinds.js';
 import { parseLiveTable } from './live-table.js';
 import { judgeReplicas, TableReplicas } from './replicas.js';
-import { Refusal } from './spec-text.js';
+import { SpecRefusal } from './spec-text.js';
 import { type Access, followWithStore, reach, storeOf, withClient } from './store-access.js';
 import { parseSpec, planTable } from './table-plan.js';
 
@@ -80,7 +80,7 @@ class Reconciliation {
         deletionTimestamp ? this.#drop(access, client) : this.#advance(access, client),
       );
     } catch (error) {
-      if (error instanceof Refusal) return this.#report(error.reason, error.message, RECHECK_MS);
+      if (error instanceof SpecRefusal) return this.#report(error.reason, error.message, RECHECK_MS);
       if (!(error instanceof KVStoreError)) throw error;
       attempt.operationId = undefined;
       attempt.sent.clear();
@@ -146,8 +146,8 @@ class Reconciliation {
       await this.#write('Replicating', verdict, measured);
       return verdict.holds ? LAG_MS : 2 * POLL_MS;
     } catch (error) {
-      if (!(error instanceof Refusal || error instanceof KVStoreError)) throw error;
-      const reason = error instanceof Refusal ? error.reason : error.retryable ? 'Waiting' : 'Failed';
+      if (!(error instanceof SpecRefusal || error instanceof KVStoreError)) throw error;
+      const reason = error instanceof SpecRefusal ? error.reason : error.retryable ? 'Waiting' : 'Failed';
       // The lag matters most when the other store is down.
       const measured = await replicas.measure(listed()).catch(listed);
       await this.#write('Replicating', { holds: false, reason, message: error.message }, measured);

@@ -1,7 +1,7 @@
 // Writes values, and the messages that carry them, as NSON.
 import { ByteWriter } from '../../../model/bytes.js';
 import { Decimal, formatDecimal } from '../../../model/decimal.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { Double, EnumValue, Float, isObject, JSON_NULL, membersOf, type Value } from '../../../model/value.js';
 import { NSON, NULL_LENGTH, PACKED } from './nson-types.js';
 
@@ -39,14 +39,14 @@ function write(item: Item): void {
     writePacked(NSON.binary, item.length);
     writer.raw(item);
   } else if (Array.isArray(item)) writeArray(item);
-  else if (item instanceof Timestamp) writeText(NSON.timestamp, timestampText(item));
+  else if (item instanceof Instant) writeText(NSON.timestamp, timestampText(item));
   else if (item instanceof Decimal) writeText(NSON.number, formatDecimal(item));
   else if (item instanceof EnumValue) writeText(NSON.string, item.symbol);
   else writeMap(isObject(item as Value) ? membersOf(item as Map<string, Value>) : Object.entries(item));
 }
 
 /** With a zone, Python would give a datetime of another kind than it documents. A year before 0 needs six digits in JavaScript. */
-const timestampText = (timestamp: Timestamp) => timestamp.withoutZone().replace(/^-/, '-00');
+const timestampText = (timestamp: Instant) => timestamp.withoutZone().replace(/^-/, '-00');
 
 function writeArray(elements: readonly Item[]): void {
   const start = open(NSON.array);

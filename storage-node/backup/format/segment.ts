@@ -1,9 +1,9 @@
 // A segment holds consecutive committed groups of one shard. Groups are the same bytes on every replica, so a segment
 // continues the files of any of them.
 import type { GroupMark } from '../../../proto/gen/kvstore/internal/v1/backup_source.js';
-import { ByteReader, ByteWriter } from '../../engine/log/bytes.js';
+import { LogByteReader, LogByteWriter } from '../../engine/log/bytes.js';
 import type { Group } from '../../engine/replicated-store.js';
-import { damaged, type Destination, destinationFailure } from '../destination/destination.js';
+import { type Destination, damaged, destinationFailure } from '../destination/destination.js';
 import { checkFormat, FORMAT, readObject, type Segment } from './documents.js';
 import { screenPayload } from './screening.js';
 
@@ -24,7 +24,7 @@ export const isSameGroup = (a: GroupMark, b: GroupMark): boolean =>
 
 export class SegmentWriter {
   last = LOG_START;
-  readonly #writer = new ByteWriter().raw(MAGIC).byte(FORMAT);
+  readonly #writer = new LogByteWriter().raw(MAGIC).byte(FORMAT);
 
   get bytes(): Buffer {
     return this.#writer.view();
@@ -40,7 +40,7 @@ export class SegmentWriter {
 async function readSegment(destination: Destination, segment: Segment): Promise<Group[]> {
   const bytes = await readObject(destination, segment);
   if (!bytes.subarray(0, MAGIC.length).equals(MAGIC)) throw damaged(destination, segment.name, 'it is not a segment');
-  const reader = new ByteReader(bytes, MAGIC.length);
+  const reader = new LogByteReader(bytes, MAGIC.length);
   checkFormat(destination, segment.name, reader.byte());
   const groups: Group[] = [];
   while (reader.at < bytes.length) {

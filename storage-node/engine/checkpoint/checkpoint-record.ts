@@ -1,7 +1,7 @@
 // What a checkpoint entry holds: everything about the store that is not in a tree node or a later group.
 import type { HistoryRecord } from '../group/history.js';
 import type { AnchorState } from '../log/anchor.js';
-import { ByteReader, ByteWriter } from '../log/bytes.js';
+import { LogByteReader, LogByteWriter } from '../log/bytes.js';
 import { bodyOf, ENTRY, LOG_START } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
 import type { TimeRecord } from '../store-time.js';
@@ -26,8 +26,8 @@ export const EMPTY_CHECKPOINT: CheckpointRecord = {
 const COUNTS = ['records', 'expiring', 'height', 'leaves', 'branches'] as const;
 const TIMES = ['steadyMs', 'jumpMs', 'jumpedToMs', 'removedThroughMs'] as const;
 
-export function encodeCheckpoint({ history, trees, fileBytes, time }: CheckpointRecord): ByteWriter {
-  const writer = new ByteWriter().varint(history.appliedSeq).varint(history.replayFrom);
+export function encodeCheckpoint({ history, trees, fileBytes, time }: CheckpointRecord): LogByteWriter {
+  const writer = new LogByteWriter().varint(history.appliedSeq).varint(history.replayFrom);
   writer.list(history.epochStarts, ({ epoch, seq }) => writer.varint(epoch).varint(seq));
   writer.list(history.fileStarts, ({ seq, position, newestMs }) =>
     writer.varint(seq).varint(position).varint(newestMs),
@@ -44,7 +44,7 @@ export function encodeCheckpoint({ history, trees, fileBytes, time }: Checkpoint
 }
 
 export function decodeCheckpoint(body: Buffer): CheckpointRecord {
-  const reader = new ByteReader(body);
+  const reader = new LogByteReader(body);
   return {
     history: {
       appliedSeq: reader.varint(),
@@ -65,7 +65,7 @@ export function decodeCheckpoint(body: Buffer): CheckpointRecord {
   };
 }
 
-const readTime = (reader: ByteReader) =>
+const readTime = (reader: LogByteReader) =>
   Object.fromEntries(TIMES.map((name) => [name, reader.double()])) as Record<keyof TimeRecord, number>;
 
 export async function readCheckpoint(source: LogSource, anchor: AnchorState): Promise<CheckpointRecord> {

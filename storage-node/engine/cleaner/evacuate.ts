@@ -2,7 +2,7 @@
 // looking up every record of the files would read most leaves many times, and it copies records in key order.
 import type { Checkpointer } from '../checkpoint/checkpointer.js';
 import { sealPayload, writePut, writeTree } from '../group/payload.js';
-import { ByteWriter } from '../log/bytes.js';
+import { LogByteWriter } from '../log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES, fileOf } from '../log/format.js';
 import type { StoreParts } from '../store-parts.js';
 import { LeafWalk } from '../tree/leaf-walk.js';
@@ -127,7 +127,7 @@ export class Evacuation {
     const { forest, log, history, settings } = this.parts;
     const maxBytes = Math.min(ENTRY_BYTES, settings.current.logFileBytes / 8);
     const tree = forest.trees.get(this.name);
-    const writer = new ByteWriter();
+    const writer = new LogByteWriter();
     const slots: { leaf: Node; index: number; offset: number }[] = [];
     let loading: Promise<void> | undefined;
     for (let ref = refs.at(-1); ref && slots.length < ENTRY_RECORDS && writer.length < maxBytes; ref = refs.at(-1)) {
@@ -145,7 +145,7 @@ export class Evacuation {
       writePut(writer, key, ref.value as Buffer, ref.expiresAtMs);
     }
     if (slots.length > 0) {
-      const fields = new ByteWriter().varint(history.appliedSeq);
+      const fields = new LogByteWriter().varint(history.appliedSeq);
       const payloadPosition = log.append(ENTRY.moved, fields, sealPayload(writer)) + ENTRY_HEADER_BYTES + fields.length;
       for (const { leaf, index, offset } of slots) leaf.tree.move(leaf, index, payloadPosition + offset);
       const { counts, throttle, checkpointer } = this.onlookers;

@@ -15,7 +15,7 @@ const WRITES_PER_TRIM = 64;
 const LOOK_AHEAD_FROM_BYTES = 4096;
 
 /** A group that is being applied. Its reader is the place of the next write. */
-class Cursor extends PayloadReader {
+class GroupCursor extends PayloadReader {
   position = 0;
   /** The current write has been read but not made. */
   waiting = false;
@@ -41,7 +41,7 @@ export class Applier {
   dirtiedLeaves = 0;
   private readonly observers = new Set<ApplyObserver>();
   private readonly turn: TurnShare;
-  private cursor: Cursor | undefined;
+  private cursor: GroupCursor | undefined;
   private busy = false;
   private waiters: { seq: number; resolve: () => void; reject: (error: Error) => void }[] = [];
 
@@ -100,7 +100,7 @@ export class Applier {
     for (let writes = 0; history.appliedSeq < this.targetSeq; ) {
       const resumed = this.cursor?.started;
       if (!resumed && gate.held) return gate.closeAfterHolders();
-      this.cursor ??= new Cursor(history.at(history.appliedSeq + 1) as LoggedGroup);
+      this.cursor ??= new GroupCursor(history.at(history.appliedSeq + 1) as LoggedGroup);
       const { cursor } = this;
       while (cursor.waiting || cursor.next()) {
         if (cursor.lookAhead && cursor.at > cursor.lookedTo) cursor.lookedTo = cursor.lookAhead.advance(this.forest);
@@ -122,7 +122,7 @@ export class Applier {
     return undefined;
   }
 
-  private write(cursor: Cursor): Promise<unknown> | undefined {
+  private write(cursor: GroupCursor): Promise<unknown> | undefined {
     const { forest } = this;
     let tree = forest.trees.get(cursor.tree);
     if (cursor.kind === 'drop') {
@@ -138,7 +138,7 @@ export class Applier {
     return undefined;
   }
 
-  private change(leaf: Node, cursor: Cursor): void {
+  private change(leaf: Node, cursor: GroupCursor): void {
     const { tree } = leaf;
     const { bytes, keyStart, keyEnd } = cursor;
     tree.version++;
@@ -154,7 +154,7 @@ export class Applier {
   }
 
   /** Starts loading the leaves of the writes that come next, so that their misses overlap. */
-  private readAhead(cursor: Cursor): Promise<void>[] {
+  private readAhead(cursor: GroupCursor): Promise<void>[] {
     const loads: Promise<void>[] = [];
     let left = this.forest.context.cache.readAheadNodes - 1;
     for (let group: LoggedGroup | undefined = cursor.group; group && left > 0; group = this.history.at(group.seq + 1)) {
@@ -170,7 +170,7 @@ export class Applier {
     return loads;
   }
 
-  private tell(cursor: Cursor): void {
+  private tell(cursor: GroupCursor): void {
     const { tree, kind } = cursor;
     for (const observer of this.observers) {
       if (!observer.watches(tree)) continue;

@@ -1,5 +1,5 @@
 // The log entries that carry writes: groups, voids, and the records that the cleaner has moved.
-import { ByteReader, type ByteWriter } from '../log/bytes.js';
+import { LogByteReader, type LogByteWriter } from '../log/bytes.js';
 import { ENTRY_HEADER_BYTES, type Entry } from '../log/format.js';
 import type { Group } from '../replicated-store.js';
 
@@ -9,14 +9,14 @@ export interface LoggedGroup extends Group {
 }
 
 /** `appliedSeq` is how far the log was known to be committed. For a group that commits itself, it is its own. */
-export const writeGroupFields = (writer: ByteWriter, { epoch, seq }: Group, appliedSeq: number): ByteWriter =>
+export const writeGroupFields = (writer: LogByteWriter, { epoch, seq }: Group, appliedSeq: number): LogByteWriter =>
   writer
     .varint(epoch)
     .varint(seq)
     .varint(seq - appliedSeq);
 
 export function readGroup({ body, position }: Entry): LoggedGroup & { readonly appliedSeq: number } {
-  const reader = new ByteReader(body);
+  const reader = new LogByteReader(body);
   const epoch = reader.varint();
   const seq = reader.varint();
   const appliedSeq = seq - reader.varint();
@@ -25,10 +25,10 @@ export function readGroup({ body, position }: Entry): LoggedGroup & { readonly a
 }
 
 /** The last group that a void leaves standing. */
-export const readVoid = ({ body }: Entry): number => new ByteReader(body).varint();
+export const readVoid = ({ body }: Entry): number => new LogByteReader(body).varint();
 
 /** Copies of records as they were in the trees once `appliedSeq` had been applied. */
 export function readMoved({ body }: Entry): { readonly appliedSeq: number; readonly payload: Buffer } {
-  const reader = new ByteReader(body);
+  const reader = new LogByteReader(body);
   return { appliedSeq: reader.varint(), payload: reader.rest() };
 }

@@ -1,7 +1,7 @@
 // The writes of a group, as bytes that mean the same wherever in a log they lie. Each put has a checksum of its own,
 // because a tree points straight at it. See docs/engine-format.md.
 import { EngineError } from '../errors.js';
-import { ByteReader, type ByteWriter, varintBytes } from '../log/bytes.js';
+import { LogByteReader, type LogByteWriter, varintBytes } from '../log/bytes.js';
 import { checksum } from '../log/checksum.js';
 
 const PAYLOAD_FORMAT = 1;
@@ -22,7 +22,7 @@ export const recordBytes = (keyBytes: number, valueBytes: number, expiresAtMs: n
   CHECKSUM_BYTES;
 
 /** Starts a payload with the time of its making. */
-export function writeTime(writer: ByteWriter, timeMs: number): void {
+export function writeTime(writer: LogByteWriter, timeMs: number): void {
   writer.byte(PAYLOAD_FORMAT).byte(OP.time).reserve(TIME_BYTES);
   writer.length = writer.bytes.writeUIntLE(Math.max(0, Math.floor(timeMs)), writer.length, TIME_BYTES);
 }
@@ -31,12 +31,12 @@ export function writeTime(writer: ByteWriter, timeMs: number): void {
 export const timeOf = (payload: Buffer): number | undefined =>
   payload[1] === OP.time ? payload.readUIntLE(2, TIME_BYTES) : undefined;
 
-export function writeTree(writer: ByteWriter, name: Buffer, customOrder: boolean): void {
+export function writeTree(writer: LogByteWriter, name: Buffer, customOrder: boolean): void {
   if (writer.length === 0) writer.byte(PAYLOAD_FORMAT);
   writer.byte(customOrder ? OP.customTree : OP.tree).sized(name);
 }
 
-export function writePut(writer: ByteWriter, key: Buffer, value: Buffer, expiresAtMs: number): void {
+export function writePut(writer: LogByteWriter, key: Buffer, value: Buffer, expiresAtMs: number): void {
   const start = writer.length;
   writer.byte(expiresAtMs === 0 ? OP.put : OP.expiringPut);
   writer.varint(key.length).varint(value.length);
@@ -45,12 +45,12 @@ export function writePut(writer: ByteWriter, key: Buffer, value: Buffer, expires
   writer.uint32(checksum(writer.bytes, start, writer.length));
 }
 
-export function writeDelete(writer: ByteWriter, key: Buffer): void {
+export function writeDelete(writer: LogByteWriter, key: Buffer): void {
   writer.byte(OP.delete).sized(key);
 }
 
 /** The finished payload. The writer is left as it was, and may go on. */
-export function sealPayload(writer: ByteWriter): Buffer {
+export function sealPayload(writer: LogByteWriter): Buffer {
   if (writer.length === 0) return writer.view();
   const payload = writer.uint32(checksum(writer.bytes, 0, writer.length)).view();
   writer.length -= CHECKSUM_BYTES;
@@ -86,7 +86,7 @@ export function valueIn(
 }
 
 /** Steps through the writes of a payload, with no object for each. */
-export class PayloadReader extends ByteReader {
+export class PayloadReader extends LogByteReader {
   kind: 'put' | 'delete' | 'drop' = 'put';
   tree = '';
   customOrder = false;

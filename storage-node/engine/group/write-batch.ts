@@ -10,7 +10,7 @@ import {
   type TreeReader,
 } from '../core.js';
 import { EngineError } from '../errors.js';
-import { ByteWriter, NO_BYTES } from '../log/bytes.js';
+import { LogByteWriter, NO_BYTES } from '../log/bytes.js';
 import type { GroupBuilder, ScanOptions, ScanPage } from '../replicated-store.js';
 import { Overlay, type OverlayContext } from './overlay.js';
 import { OP, PayloadReader, recordBytes, sealPayload, writeDelete, writePut, writeTime, writeTree } from './payload.js';
@@ -34,7 +34,7 @@ function encodeName(tree: string): Buffer {
 }
 
 export class WriteBatch implements Batch, GroupBuilder {
-  private readonly writer = new ByteWriter();
+  private readonly writer = new LogByteWriter();
   private tree: string | undefined = undefined;
   private index: { readonly overlay: Overlay; at: number; tree: string } | undefined = undefined;
 

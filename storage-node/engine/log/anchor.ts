@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { type Disk, type DiskFile, readWholeFile, replaceFile } from '../disk/disk.js';
 import { EngineError } from '../errors.js';
-import { ByteReader } from './bytes.js';
+import { LogByteReader } from './bytes.js';
 import { checksum } from './checksum.js';
 import { checkVersionStamp, LOG_START, readWatermark, versionStamp, type Watermark, writeWatermark } from './format.js';
 
@@ -34,7 +34,7 @@ function encodeCopy(state: AnchorState): Buffer {
 function decodeCopy(bytes: Buffer, copy: number): AnchorState | undefined {
   const [start, end] = [copy * COPY_BYTES, (copy + 1) * COPY_BYTES - 4];
   if (bytes.length < end + 4 || bytes.readUInt32LE(end) !== checksum(bytes, start, end)) return undefined;
-  const reader = new ByteReader(bytes, start, end);
+  const reader = new LogByteReader(bytes, start, end);
   checkVersionStamp(reader, 'The store');
   return { ...readWatermark(reader), checkpoint: reader.varint(), checkpointBytes: reader.varint() };
 }

@@ -42,7 +42,7 @@ export function varintBytes(value: number): number {
   return bytes;
 }
 
-export class ByteWriter {
+export class LogByteWriter {
   bytes: Buffer;
   length = 0;
   private capacity: number;
@@ -123,7 +123,7 @@ export class ByteWriter {
 
 const cutField = () => new EngineError('DAMAGED', 'A log entry ends in the middle of a field.');
 
-export class ByteReader {
+export class LogByteReader {
   constructor(
     readonly bytes: Buffer,
     public at = 0,

@@ -1,6 +1,6 @@
 // The framing of the log: positions, file names, and the header that every entry has. See docs/engine-format.md.
 import { EngineError } from '../errors.js';
-import { ByteReader, ByteWriter } from './bytes.js';
+import { LogByteReader, LogByteWriter } from './bytes.js';
 import { checksum } from './checksum.js';
 
 export const FORMAT_VERSION = 1;
@@ -82,9 +82,9 @@ export function bodyOf(bytes: Buffer, position: number, type: EntryType): Buffer
 const MAGIC = Buffer.from('kvstore\n');
 
 /** Every file starts with this, in every version of the format. */
-export const versionStamp = (): ByteWriter => new ByteWriter().raw(MAGIC).uint32(FORMAT_VERSION);
+export const versionStamp = (): LogByteWriter => new LogByteWriter().raw(MAGIC).uint32(FORMAT_VERSION);
 
-export function checkVersionStamp(reader: ByteReader, name: string): void {
+export function checkVersionStamp(reader: LogByteReader, name: string): void {
   reader.skip(MAGIC.length);
   const version = reader.uint32();
   if (version <= FORMAT_VERSION) return;
@@ -95,7 +95,7 @@ export function checkVersionStamp(reader: ByteReader, name: string): void {
 }
 
 export function checkFileHeader({ body, position }: Entry): void {
-  const reader = new ByteReader(body);
+  const reader = new LogByteReader(body);
   checkVersionStamp(reader, fileName(fileOf(position)));
   if (reader.uint32() !== fileOf(position)) throw damageAt(position, 'the file was written under another name');
 }
@@ -108,10 +108,10 @@ export interface Watermark {
   readonly fileBytes: number;
 }
 
-export const writeWatermark = (writer: ByteWriter, { synced, fileBytes }: Watermark): ByteWriter =>
+export const writeWatermark = (writer: LogByteWriter, { synced, fileBytes }: Watermark): LogByteWriter =>
   writer.varint(synced).varint(fileBytes);
 
-export const readWatermark = (reader: ByteReader): Watermark => ({
+export const readWatermark = (reader: LogByteReader): Watermark => ({
   synced: reader.varint(),
   fileBytes: reader.varint(),
 });

@@ -1,7 +1,7 @@
 // The end of the log, in memory: entries get their positions here, and stay readable until they have been written.
 import { EngineError } from '../errors.js';
 import type { Settings } from '../settings/settings.js';
-import { ByteWriter, copyBytes, NO_BYTES } from './bytes.js';
+import { copyBytes, LogByteWriter, NO_BYTES } from './bytes.js';
 import {
   ENTRY,
   ENTRY_HEADER_BYTES,
@@ -17,7 +17,7 @@ import type { LogFileInfo, LogFiles } from './log-files.js';
 
 const CHUNK_BYTES = 128 * 1024;
 const SPARE_CHUNKS = 8;
-const NO_FIELDS = new ByteWriter();
+const NO_FIELDS = new LogByteWriter();
 
 /** Whole entries that follow one another in one file. */
 interface Chunk {
@@ -61,7 +61,7 @@ export class LogBuffer {
   }
 
   /** Adds an entry whose body is `fields` and then `payload`. Returns its position. */
-  append(type: EntryType, fields: ByteWriter, payload: Buffer = NO_BYTES): number {
+  append(type: EntryType, fields: LogByteWriter, payload: Buffer = NO_BYTES): number {
     const offset = offsetOf(this.end);
     const size = ENTRY_HEADER_BYTES + fields.length + payload.length;
     if (offset > 0 && offset + size + ENTRY_HEADER_BYTES > this.settings.current.logFileBytes) {
@@ -119,7 +119,7 @@ export class LogBuffer {
     }
   }
 
-  private place(type: EntryType, fields: ByteWriter, payload: Buffer): number {
+  private place(type: EntryType, fields: LogByteWriter, payload: Buffer): number {
     const position = this.end;
     const size = ENTRY_HEADER_BYTES + fields.length + payload.length;
     let chunk = this.chunks.at(-1);

@@ -5,7 +5,7 @@ import { afterAccepting, EngineError, toEngineError } from '../errors.js';
 import type { Health } from '../health.js';
 import type { Settings } from '../settings/settings.js';
 import type { Anchor } from './anchor.js';
-import { ByteWriter } from './bytes.js';
+import { LogByteWriter } from './bytes.js';
 import { FileAppender } from './file-appender.js';
 import { ENTRY, type EntryType, fileOf, offsetOf, positionOf, type Watermark, writeWatermark } from './format.js';
 import { LogBuffer, type Run } from './log-buffer.js';
@@ -41,7 +41,7 @@ export class Log implements LogSource {
   stuck = false;
   private readonly buffer: LogBuffer;
   private readonly appender: FileAppender;
-  private readonly markFields = new ByteWriter();
+  private readonly markFields = new LogByteWriter();
   private written: number;
   private watermark: Watermark;
   private marked: Watermark;
@@ -86,7 +86,7 @@ export class Log implements LogSource {
   }
 
   /** Returns the entry's position. */
-  append(type: EntryType, fields: ByteWriter, payload?: Buffer): number {
+  append(type: EntryType, fields: LogByteWriter, payload?: Buffer): number {
     if (this.marked !== this.watermark) {
       this.marked = this.watermark;
       this.buffer.append(ENTRY.mark, writeWatermark(this.markFields.reset(), this.marked));

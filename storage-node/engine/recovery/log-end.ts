@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { withFile } from '../disk/disk.js';
 import { toEngineError } from '../errors.js';
 import type { Anchor, AnchorState } from '../log/anchor.js';
-import { ByteReader } from '../log/bytes.js';
+import { LogByteReader } from '../log/bytes.js';
 import {
   damageAt,
   ENTRY,
@@ -44,7 +44,7 @@ export async function findLogEnd(files: LogFiles, anchor: AnchorState): Promise<
   const note = (entry: Entry) => {
     // The anchor is rewritten whenever padding is cut off, which voids the sizes in the marks before it.
     if (entry.type !== ENTRY.mark || entry.position < anchor.synced) return;
-    const mark = readWatermark(new ByteReader(entry.body));
+    const mark = readWatermark(new LogByteReader(entry.body));
     if (mark.synced > known.synced) known = mark;
   };
 

@@ -5,7 +5,7 @@ import { decodeCheckpoint } from '../checkpoint/checkpoint-record.js';
 import type { Disk } from '../disk/disk.js';
 import { readGroup, readMoved, readVoid } from '../group/group-entry.js';
 import { PayloadReader } from '../group/payload.js';
-import { ByteReader } from '../log/bytes.js';
+import { LogByteReader } from '../log/bytes.js';
 import {
   ENTRY,
   type Entry,
@@ -71,7 +71,7 @@ function detailsOf(entry: Entry, database: string | undefined): { writes?: objec
     case ENTRY.void:
       return { afterSeq: readVoid(entry) };
     case ENTRY.node: {
-      const { level, count, base } = readNodeHeader(new ByteReader(entry.body));
+      const { level, count, base } = readNodeHeader(new LogByteReader(entry.body));
       return { level, slots: count, deltaOf: base && placeOf(base.position) };
     }
     case ENTRY.checkpoint: {
@@ -80,7 +80,7 @@ function detailsOf(entry: Entry, database: string | undefined): { writes?: objec
       return { appliedSeq: history.appliedSeq, replayFrom: placeOf(history.replayFrom), databases };
     }
     case ENTRY.mark:
-      return { syncedTo: placeOf(readWatermark(new ByteReader(entry.body)).synced) };
+      return { syncedTo: placeOf(readWatermark(new LogByteReader(entry.body)).synced) };
     default:
       return {};
   }

@@ -7,7 +7,7 @@ import { EngineError } from '../errors.js';
 import { writeGroupFields } from '../group/group-entry.js';
 import { OP, type PayloadReader, sealPayload, writeDelete, writePut, writeTree } from '../group/payload.js';
 import { ANCHOR_FILE } from '../log/anchor.js';
-import { ByteWriter } from '../log/bytes.js';
+import { LogByteWriter } from '../log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES } from '../log/format.js';
 import { type Recovered, recover } from '../recovery/recover.js';
 import type { LogPoint } from '../replicated-store.js';
@@ -21,7 +21,7 @@ export type CopiedWrite = Pick<PayloadReader, 'kind' | 'tree' | 'customOrder' | 
 
 export class LogCopy {
   hasCustomOrder = false;
-  private writer = new ByteWriter();
+  private writer = new LogByteWriter();
   private tree: string | undefined;
 
   private constructor(
@@ -72,9 +72,9 @@ export class LogCopy {
     const { log } = this.store.parts;
     if (this.writer.length === 0) return;
     const group = { epoch: this.last.epoch, seq: this.last.seq + 1, payload: sealPayload(this.writer) };
-    log.append(ENTRY.group, writeGroupFields(new ByteWriter(), group, group.seq), group.payload);
+    log.append(ENTRY.group, writeGroupFields(new LogByteWriter(), group, group.seq), group.payload);
     this.last = group;
-    this.writer = new ByteWriter();
+    this.writer = new LogByteWriter();
     this.tree = undefined;
     if (log.backlogged) await log.flush();
   }

@@ -1,7 +1,7 @@
 // Tree nodes as log entries. A full image lists every slot. A delta lists the slots that have changed since the last
 // full image, its base, between runs of slots to take from that. Neither needs the order of the keys to be decoded.
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import { ByteReader, type ByteWriter } from '../log/bytes.js';
+import { LogByteReader, type LogByteWriter } from '../log/bytes.js';
 import { bodyOf, ENTRY, fileOf, offsetOf } from '../log/format.js';
 import type { LogSource } from '../log/log-reader.js';
 import { copyWords } from '../log/memory.js';
@@ -35,7 +35,7 @@ export interface NodeImage {
   readonly page: Page;
 }
 
-export function encodeNode(writer: ByteWriter, page: Page, level: number, deltas = 0, base?: Extent): ByteWriter {
+export function encodeNode(writer: LogByteWriter, page: Page, level: number, deltas = 0, base?: Extent): LogByteWriter {
   writer.byte(level).byte(deltas);
   if (base) writer.varint(base.position).varint(base.size);
   writer.varint(page.count).varint(page.suffixBytes).byte(Number(page.hasExpiries)).sized(page.prefix);
@@ -79,7 +79,7 @@ function putVarint(view: DataView, start: number, value: number): number {
   return at + 1;
 }
 
-export function readNodeHeader(reader: ByteReader): NodeHeader {
+export function readNodeHeader(reader: LogByteReader): NodeHeader {
   const level = reader.byte();
   const deltas = reader.byte();
   return {
@@ -94,7 +94,7 @@ export function readNodeHeader(reader: ByteReader): NodeHeader {
 }
 
 /** Steps through the slots of a node's entry. */
-class SlotReader extends ByteReader {
+class SlotReader extends LogByteReader {
   readonly header = readNodeHeader(this);
   private readonly view = viewOf(this.bytes);
   /** In a full image, the index of the next slot. */

@@ -7,7 +7,7 @@ import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Clock } from '../../../runtime/clock.js';
 import type { Cache } from '../cache/cache.js';
 import type { Health } from '../health.js';
-import { ByteWriter } from '../log/bytes.js';
+import { LogByteWriter } from '../log/bytes.js';
 import { ENTRY, ENTRY_HEADER_BYTES } from '../log/format.js';
 import type { Log } from '../log/log.js';
 import type { LogFiles } from '../log/log-files.js';
@@ -35,7 +35,7 @@ export class NodeStore {
   /** What checkpoints have written. */
   debtBytes = 0;
   private readonly loading = new Map<number, Promise<void>>();
-  private readonly writer = new ByteWriter();
+  private readonly writer = new LogByteWriter();
 
   constructor(readonly context: TreeContext) {}
 

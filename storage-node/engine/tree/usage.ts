@@ -1,7 +1,7 @@
 // How many bytes of each log file one tree still needs. The count is exact, which `verify` checks, because a file is
 // deleted on the strength of it. Only the estimate of what has expired is rough.
 import { EngineError } from '../errors.js';
-import type { ByteReader, ByteWriter } from '../log/bytes.js';
+import type { LogByteReader, LogByteWriter } from '../log/bytes.js';
 import { fileName, fileOf } from '../log/format.js';
 import type { StoreTime } from '../store-time.js';
 
@@ -82,7 +82,7 @@ export class Usage {
     return copy;
   }
 
-  encode(writer: ByteWriter): void {
+  encode(writer: LogByteWriter): void {
     writer.list([...this.files], ([file, { bytes, sinceMs, expiring }]) => {
       const buckets = [...(expiring ?? [])].filter(([, expiringBytes]) => expiringBytes > 0);
       writer.varint(file).varint(bytes);
@@ -91,7 +91,7 @@ export class Usage {
     });
   }
 
-  static decode(reader: ByteReader): Usage {
+  static decode(reader: LogByteReader): Usage {
     const usage = new Usage();
     reader.list(() => {
       const [file, bytes] = [reader.varint(), reader.varint()];

@@ -1,6 +1,6 @@
 // The FROM clause: its tables, how they are joined, and its variables.
 import type { Catalog } from '../../tables/catalog/catalog.js';
-import type { Table } from '../../tables/catalog/table.js';
+import type { CatalogTable } from '../../tables/catalog/table.js';
 import { errorAt, located, queryError } from '../errors.js';
 import type * as Ast from '../syntax/ast.js';
 import { MAX_NESTING } from '../syntax/cursor.js';
@@ -9,7 +9,7 @@ import { type Bound, conjunctsOf, fieldNameOf, inputsOf, operand } from './bound
 import type { Scope, TableInScope } from './scope.js';
 
 export interface Member extends TableInScope {
-  readonly table: Table;
+  readonly table: CatalogTable;
   /** What is left of its ON, besides the equal keys that make it a relative. */
   on: readonly Bound[];
 }
@@ -49,10 +49,10 @@ export interface Naming {
   readonly namespace: string | undefined;
 }
 
-export const tableNamed = ({ text, at }: Ast.Name, { catalog, namespace }: Naming): Table =>
+export const tableNamed = ({ text, at }: Ast.Name, { catalog, namespace }: Naming): CatalogTable =>
   located(at, () => catalog.table(text, namespace));
 
-const pathOf = ({ schema }: Table) => `${schema.namespace}:${schema.name}.`.toLowerCase();
+const pathOf = ({ schema }: CatalogTable) => `${schema.namespace}:${schema.name}.`.toLowerCase();
 const isAbove = (upper: Member, lower: Member) =>
   upper.table !== lower.table && pathOf(lower.table).startsWith(pathOf(upper.table));
 const rootOf = ({ table }: Member) => pathOf(table).replace(/(:[^.]*).*/, '$1');

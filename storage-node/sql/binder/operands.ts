@@ -6,7 +6,7 @@ import { Decimal } from '../../../model/decimal.js';
 import { OWN_DIALECT, ROUNDING } from '../../../model/dialect.js';
 import { excerpt } from '../../../model/json.js';
 import { parseNumeric, toDouble } from '../../../model/numeric.js';
-import { MAX_PRECISION, Timestamp } from '../../../model/timestamp.js';
+import { Instant, MAX_PRECISION } from '../../../model/timestamp.js';
 import { formatType, isNumericKind, NUMBER, type Type } from '../../../model/type.js';
 import { Double, Float, isNull, isNumeric, JSON_NULL, type Value } from '../../../model/value.js';
 import { located, queryError, refuse } from '../errors.js';
@@ -42,7 +42,7 @@ function comparand(value: Value, target: Bound, operator: Test): Value {
   const { type } = target;
   if (value === null || type.kind.startsWith('ANY')) return value;
   // A timestamp is compared as an instant with the text that stands for one.
-  if (value instanceof Timestamp && (type.kind === 'STRING' || type.kind === 'JSON')) return value;
+  if (value instanceof Instant && (type.kind === 'STRING' || type.kind === 'JSON')) return value;
   if (type.kind === 'JSON') return toJsonValue(value);
   const name = `A value compared with ${describe(target)}`;
   if (value === JSON_NULL) return operator === '!=' ? value : refuse(`${name} cannot be null. Use IS NULL.`);

@@ -1,5 +1,5 @@
 // What the schema tells about an expression's items before any row is read.
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import {
   ANY,
   ANYJSONATOMIC,
@@ -38,7 +38,7 @@ export function expectType(expression: Bound, expected: Expectation, what: strin
 }
 
 export function typeOfConstant(value: Value | undefined): Type {
-  if (value instanceof Timestamp) return { kind: 'TIMESTAMP', precision: value.precision };
+  if (value instanceof Instant) return { kind: 'TIMESTAMP', precision: value.precision };
   const kind = value === undefined ? 'NULL' : kindOf(value);
   if (kind === 'JSON_NULL') return ANYJSONATOMIC;
   return isNumericKind(kind) || kind === 'STRING' || kind === 'BOOLEAN' ? { kind } : ANY;

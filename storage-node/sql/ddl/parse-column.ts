@@ -2,7 +2,7 @@
 import type { Counter } from '../../../model/table.js';
 import type { Type } from '../../../model/type.js';
 import type { ColumnDefinition, FieldPath, IdentityClause, Modifier } from '../../tables/interfaces/ddl.js';
-import { type Cursor, MAX_NESTING } from '../syntax/cursor.js';
+import { MAX_NESTING, type TokenCursor } from '../syntax/cursor.js';
 import { parseComment, parseDefault, parseType } from '../syntax/parse-type.js';
 
 const COUNTER_TYPES = ['INTEGER', 'LONG', 'NUMBER'] as const;
@@ -11,7 +11,7 @@ const MAX_SEQUENCE_DIGITS = 100;
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
 /** What follows the column's name. */
-export function parseColumn(cursor: Cursor, name: string): ColumnDefinition {
+export function parseColumn(cursor: TokenCursor, name: string): ColumnDefinition {
   const type = parseType(cursor, 'column');
   const modifier = acceptGeneration(cursor) ?? acceptCounters(cursor, type);
   const isCounter = modifier?.kind === 'counters' && type.kind !== 'JSON';
@@ -24,7 +24,7 @@ export function parseColumn(cursor: Cursor, name: string): ColumnDefinition {
 }
 
 /** An identity or a UUID, if one comes next. */
-export function acceptGeneration(cursor: Cursor): Modifier | undefined {
+export function acceptGeneration(cursor: TokenCursor): Modifier | undefined {
   if (cursor.accept('AS', 'UUID')) return { kind: 'uuid', generated: cursor.accept('GENERATED', 'BY', 'DEFAULT') };
   if (!cursor.accept('GENERATED')) return undefined;
   let when: IdentityClause['when'] = 'ALWAYS';
@@ -46,7 +46,7 @@ export function acceptGeneration(cursor: Cursor): Modifier | undefined {
   return { kind: 'identity', identity };
 }
 
-function parseSequenceOption(cursor: Cursor): Omit<IdentityClause, 'when'> {
+function parseSequenceOption(cursor: TokenCursor): Omit<IdentityClause, 'when'> {
   if (cursor.accept('START', 'WITH')) return { start: parseSigned(cursor) };
   if (cursor.accept('INCREMENT', 'BY')) return { increment: parseSigned(cursor) };
   const no = cursor.accept('NO');
@@ -57,7 +57,7 @@ function parseSequenceOption(cursor: Cursor): Omit<IdentityClause, 'when'> {
   return cursor.expected('START WITH, INCREMENT BY, MINVALUE, MAXVALUE, CACHE or CYCLE');
 }
 
-function parseSigned(cursor: Cursor): bigint {
+function parseSigned(cursor: TokenCursor): bigint {
   const sign = cursor.acceptOneOf('-', '+') === '-' ? -1n : 1n;
   const { kind, text } = cursor.peek();
   if (kind !== 'number' || !/^\d+n?$/i.test(text) || text.length > MAX_SEQUENCE_DIGITS)
@@ -65,7 +65,7 @@ function parseSigned(cursor: Cursor): bigint {
   return sign * BigInt(cursor.next().text.replace(/n$/i, ''));
 }
 
-function acceptCounters(cursor: Cursor, type: Type): Modifier | undefined {
+function acceptCounters(cursor: TokenCursor, type: Type): Modifier | undefined {
   if (type.kind === 'JSON' && cursor.sees('(')) {
     return { kind: 'counters', counters: cursor.parenthesized(() => cursor.list(() => parseCounter(cursor))) };
   }
@@ -77,11 +77,11 @@ function acceptCounters(cursor: Cursor, type: Type): Modifier | undefined {
 }
 
 /** A name, or any text in quotes. */
-export const parseQuotable = (cursor: Cursor, what: string): string =>
+export const parseQuotable = (cursor: TokenCursor, what: string): string =>
   cursor.peek().kind === 'string' ? cursor.next().text : cursor.name(what);
 
 /** `path AS type MR_COUNTER`. */
-export function parseCounter(cursor: Cursor): Counter {
+export function parseCounter(cursor: TokenCursor): Counter {
   const at = cursor.peek();
   const path = cursor.list(() => parseQuotable(cursor, 'a field name'), '.');
   if (path.length > MAX_NESTING) cursor.fail(`The path of a counter has at most ${MAX_NESTING} steps.`, at);
@@ -91,7 +91,7 @@ export function parseCounter(cursor: Cursor): Counter {
   return { path, type };
 }
 
-export function parseFieldPath(cursor: Cursor): FieldPath {
+export function parseFieldPath(cursor: TokenCursor): FieldPath {
   const path = [cursor.name('a column name')];
   for (;;) {
     if (cursor.accept('[', ']')) path.push('[]');

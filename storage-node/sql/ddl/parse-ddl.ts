@@ -2,7 +2,7 @@
 import type { Ddl, Inspection } from '../../tables/interfaces/ddl.js';
 import { errorAt } from '../errors.js';
 import { parseIndexField } from '../indexes/parse-index-field.js';
-import { Cursor } from '../syntax/cursor.js';
+import { TokenCursor } from '../syntax/cursor.js';
 import { parseComment } from '../syntax/parse-type.js';
 import { parseFieldPath } from './parse-column.js';
 import { parseAlterTable, parseCreateTable, parseRegion } from './parse-table.js';
@@ -20,13 +20,13 @@ export function isDdl(statement: string): boolean {
 }
 
 export function parseDdl(statement: string): Ddl {
-  const cursor = new Cursor(statement);
+  const cursor = new TokenCursor(statement);
   const ddl = parseStatement(cursor);
   cursor.expectEnd();
   return ddl;
 }
 
-function parseStatement(cursor: Cursor): Ddl {
+function parseStatement(cursor: TokenCursor): Ddl {
   const verb = cursor.acceptOneOf(...FIRST_WORDS) ?? cursor.expected('CREATE, ALTER, DROP, SHOW or DESCRIBE');
   const asJson = ['SHOW', 'DESCRIBE', 'DESC'].includes(verb) && cursor.accept('AS', 'JSON');
   switch (verb) {
@@ -48,7 +48,7 @@ function parseStatement(cursor: Cursor): Ddl {
   }
 }
 
-function parseCreate(cursor: Cursor): Ddl {
+function parseCreate(cursor: TokenCursor): Ddl {
   if (cursor.sees('FULLTEXT'))
     throw errorAt('NOT_SUPPORTED', cursor.peek(), 'Full-text indexes are not supported yet.');
   const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE', 'REGION');
@@ -70,9 +70,9 @@ function parseCreate(cursor: Cursor): Ddl {
   };
 }
 
-const acceptUniqueKeys = (cursor: Cursor) => cursor.accept('WITH', 'UNIQUE', 'KEYS', 'PER', 'ROW');
+const acceptUniqueKeys = (cursor: TokenCursor) => cursor.accept('WITH', 'UNIQUE', 'KEYS', 'PER', 'ROW');
 
-function parseDrop(cursor: Cursor): Ddl {
+function parseDrop(cursor: TokenCursor): Ddl {
   const subject = cursor.expectOneOf('TABLE', 'INDEX', 'NAMESPACE', 'REGION');
   if (subject === 'REGION') return { kind: 'drop-region', region: parseRegion(cursor) };
   const ifExists = cursor.accept('IF', 'EXISTS');
@@ -90,13 +90,13 @@ function parseDrop(cursor: Cursor): Ddl {
   return { kind: 'drop-index', ...names, ifExists };
 }
 
-function parseIndexName(cursor: Cursor): { index: string; table: string } {
+function parseIndexName(cursor: TokenCursor): { index: string; table: string } {
   const index = cursor.name('an index name');
   cursor.expect('ON');
   return { index, table: cursor.tableName() };
 }
 
-function parseShow(cursor: Cursor, asJson: boolean): Inspection {
+function parseShow(cursor: TokenCursor, asJson: boolean): Inspection {
   const word = cursor.expectOneOf('TABLES', 'TABLE', 'INDEXES', 'NAMESPACES', 'REGIONS');
   if (word === 'REGIONS') return { kind: 'inspect', asJson, subject: 'regions' };
   if (word === 'TABLES' || word === 'NAMESPACES')
@@ -105,7 +105,7 @@ function parseShow(cursor: Cursor, asJson: boolean): Inspection {
   return { kind: 'inspect', asJson, subject: word === 'TABLE' ? 'hierarchy' : 'indexes', table: cursor.tableName() };
 }
 
-function parseDescribe(cursor: Cursor, asJson: boolean): Inspection {
+function parseDescribe(cursor: TokenCursor, asJson: boolean): Inspection {
   if (cursor.expectOneOf('TABLE', 'INDEX') === 'INDEX')
     return { kind: 'inspect', asJson, subject: 'index', ...parseIndexName(cursor) };
   const table = cursor.tableName();

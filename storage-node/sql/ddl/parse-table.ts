@@ -9,7 +9,7 @@ import type {
 } from '../../tables/interfaces/ddl.js';
 import { checkTtl } from '../../tables/stored/expiry.js';
 import { errorAt, located } from '../errors.js';
-import type { Cursor } from '../syntax/cursor.js';
+import type { TokenCursor } from '../syntax/cursor.js';
 import { parseComment, parseType } from '../syntax/parse-type.js';
 import { acceptGeneration, parseColumn, parseCounter, parseFieldPath, parseQuotable } from './parse-column.js';
 
@@ -17,11 +17,11 @@ const DEFAULT_BEFORE_IMAGE_TTL: Ttl = { count: 24, unit: 'HOURS' };
 
 type Key = Pick<CreateTable, 'primaryKey' | 'shardKeyLength'>;
 
-export const parseRegion = (cursor: Cursor): string => parseQuotable(cursor, 'a region name');
+export const parseRegion = (cursor: TokenCursor): string => parseQuotable(cursor, 'a region name');
 
-const parseRegions = (cursor: Cursor) => cursor.list(() => parseRegion(cursor));
+const parseRegions = (cursor: TokenCursor) => cursor.list(() => parseRegion(cursor));
 
-export function parseCreateTable(cursor: Cursor): CreateTable {
+export function parseCreateTable(cursor: TokenCursor): CreateTable {
   const ifNotExists = cursor.accept('IF', 'NOT', 'EXISTS');
   const table = cursor.tableName();
   const comment = parseComment(cursor);
@@ -58,7 +58,7 @@ export function parseCreateTable(cursor: Cursor): CreateTable {
   };
 }
 
-function parseKey(cursor: Cursor): Key {
+function parseKey(cursor: TokenCursor): Key {
   const column = () => ({
     column: cursor.name('a column name'),
     size: cursor.sees('(') ? cursor.parenthesized(() => cursor.wholeNumber('a size in bytes', 1, 5)) : 0,
@@ -71,7 +71,7 @@ function parseKey(cursor: Cursor): Key {
   return { primaryKey: [...shardKey, ...rest], shardKeyLength: shardKey.length };
 }
 
-function parseOptions(cursor: Cursor): TableOptions & { jsonCollection?: boolean; regions?: string[] } {
+function parseOptions(cursor: TokenCursor): TableOptions & { jsonCollection?: boolean; regions?: string[] } {
   const options = {};
   for (;;) {
     const at = cursor.peek();
@@ -86,7 +86,7 @@ function parseOptions(cursor: Cursor): TableOptions & { jsonCollection?: boolean
   }
 }
 
-function acceptOption(cursor: Cursor, freezeWords: string[]): TableOptions | undefined {
+function acceptOption(cursor: TokenCursor, freezeWords: string[]): TableOptions | undefined {
   if (cursor.accept('USING', 'TTL')) return { ttl: parseTtl(cursor, 0) };
   if (cursor.accept('ENABLE', 'BEFORE', 'IMAGE')) {
     return { beforeImageTtl: cursor.accept('USING', 'TTL') ? parseTtl(cursor, 1) : DEFAULT_BEFORE_IMAGE_TTL };
@@ -96,14 +96,14 @@ function acceptOption(cursor: Cursor, freezeWords: string[]): TableOptions | und
   return { frozen: true };
 }
 
-function parseTtl(cursor: Cursor, least: number): Ttl {
+function parseTtl(cursor: TokenCursor, least: number): Ttl {
   const at = cursor.peek();
   const count = cursor.wholeNumber('a time to live', least, 2 ** 31 - 1);
   const unit = cursor.acceptOneOf('HOURS', 'H', 'DAYS', 'D') ?? cursor.expected('HOURS or DAYS');
   return located(at, () => checkTtl({ count, unit: unit.startsWith('H') ? 'HOURS' : 'DAYS' }));
 }
 
-export function parseAlterTable(cursor: Cursor): TableChange {
+export function parseAlterTable(cursor: TokenCursor): TableChange {
   const table = cursor.tableName();
   if (cursor.sees('('))
     return {
@@ -124,7 +124,7 @@ export function parseAlterTable(cursor: Cursor): TableChange {
   };
 }
 
-function parseChange(cursor: Cursor): ColumnChange {
+function parseChange(cursor: TokenCursor): ColumnChange {
   const verb = cursor.expectOneOf('ADD', 'DROP', 'MODIFY');
   const path = parseFieldPath(cursor);
   const name = path.at(-1) as string;

@@ -12,7 +12,7 @@ import {
   toDecimal,
   toDouble,
 } from '../../../model/numeric.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { formatType, isNumericKind, type NumericKind, type RecordType, type Type } from '../../../model/type.js';
 import {
   Double,
@@ -102,7 +102,7 @@ function castRecord(
 }
 
 function castNumber(value: Value, kind: NumericKind, { wrapsAround }: Dialect): Numeric | undefined {
-  if (value instanceof Timestamp) return kind === 'LONG' ? BigInt(value.epochMs) : undefined;
+  if (value instanceof Instant) return kind === 'LONG' ? BigInt(value.epochMs) : undefined;
   const number = typeof value === 'string' ? parseNumeric(value) : value;
   if (!isNumeric(number)) return undefined;
   if (kind === 'NUMBER') return finiteDecimal(number);
@@ -136,10 +136,10 @@ function truncate(value: Numeric, bits: 32 | 64): bigint {
 }
 
 /** From a timestamp, its text, or milliseconds since 1970. */
-export function castToTimestamp(value: Value): Timestamp | undefined {
-  if (value instanceof Timestamp) return value;
+export function castToTimestamp(value: Value): Instant | undefined {
+  if (value instanceof Instant) return value;
   if (typeof value === 'string') return readTime(value);
-  return typeof value === 'number' || typeof value === 'bigint' ? Timestamp.fromMs(Number(value)) : undefined;
+  return typeof value === 'number' || typeof value === 'bigint' ? Instant.fromMs(Number(value)) : undefined;
 }
 
 export function castToString(value: Exclude<Value, null>): string {

@@ -1,7 +1,7 @@
 // The comparison operators, and the total order that sorting, grouping and indexes share.
 import { Decimal } from '../../../model/decimal.js';
 import { exactLong, orderedDecimal } from '../../../model/numeric.js';
-import { parseInstant, parseTimestamp, Timestamp } from '../../../model/timestamp.js';
+import { Instant, parseInstant, parseTimestamp } from '../../../model/timestamp.js';
 import {
   EnumValue,
   isComplex,
@@ -19,7 +19,7 @@ import type { Comparison } from '../syntax/ast.js';
 const order = <T>(a: T, b: T) => (a < b ? -1 : a > b ? 1 : 0);
 
 /** The instant that stored text stands for, in a form that either dialect writes. */
-export const readTime = (text: string): Timestamp | undefined => parseTimestamp(text) ?? parseInstant(text);
+export const readTime = (text: string): Instant | undefined => parseTimestamp(text) ?? parseInstant(text);
 
 /** In the order of `orderedDecimal`. NaN equals itself, and is above everything else. */
 export function compareNumbers(a: Numeric, b: Numeric): number {
@@ -36,14 +36,14 @@ export function compareNumbers(a: Numeric, b: Numeric): number {
 function compareAtoms(a: Value, b: Value): number | undefined {
   if (typeof a === 'string') {
     if (typeof b === 'string') return order(a, b);
-    const reversed = b instanceof Timestamp || b instanceof EnumValue ? compareAtoms(b, a) : undefined;
+    const reversed = b instanceof Instant || b instanceof EnumValue ? compareAtoms(b, a) : undefined;
     return reversed && -reversed;
   }
   if (isNumeric(a)) return isNumeric(b) ? compareNumbers(a, b) : undefined;
   if (typeof a === 'boolean') return typeof b === 'boolean' ? order(a, b) : undefined;
-  if (a instanceof Timestamp) {
+  if (a instanceof Instant) {
     const other = typeof b === 'string' ? readTime(b) : b;
-    return other instanceof Timestamp ? a.compare(other) : undefined;
+    return other instanceof Instant ? a.compare(other) : undefined;
   }
   if (a instanceof EnumValue) {
     const symbol = b instanceof EnumValue ? b.symbol : b;
@@ -101,7 +101,7 @@ function rankOf(value: Value | undefined): number {
   if (value === undefined) return FIRST_ABSENT;
   if (value === JSON_NULL) return FIRST_ABSENT + 1;
   if (value === null) return FIRST_ABSENT + 2;
-  if (value instanceof Timestamp) return 1;
+  if (value instanceof Instant) return 1;
   if (value instanceof EnumValue) return 3;
   if (typeof value === 'boolean') return 4;
   if (Array.isArray(value)) return 6;
@@ -139,7 +139,7 @@ export function identityOf(value: Value | undefined): string {
       .map(([name, member]) => identityOf(name) + identityOf(member))
       .join('')}}`;
   }
-  if (value instanceof Timestamp) return `t${value.seconds}.${value.nanos};`;
+  if (value instanceof Instant) return `t${value.seconds}.${value.nanos};`;
   if (value instanceof EnumValue) return `e${value.symbol};`;
   if (Buffer.isBuffer(value)) return `b${value.toString('base64')};`;
   return value === true ? 'y' : `x${rankOf(value)};`;

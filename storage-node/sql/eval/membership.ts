@@ -1,6 +1,6 @@
 // IN. Candidates that are the same for the whole query are put in a set once.
 import { Decimal } from '../../../model/decimal.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { EnumValue, Float, isComplex, type Value } from '../../../model/value.js';
 import { type BoundOf, isFixed } from '../binder/bound.js';
 import { refuse } from '../errors.js';
@@ -24,7 +24,7 @@ export function candidatesOf({ width, listed }: BoundOf<'in'>, operands: readonl
 
 /** Such a value can equal one that has another identity. */
 const isLoose = (value: Value | undefined) =>
-  value instanceof Timestamp ||
+  value instanceof Instant ||
   value instanceof EnumValue ||
   value instanceof Decimal ||
   value instanceof Float ||

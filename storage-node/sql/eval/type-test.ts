@@ -1,5 +1,5 @@
 // IS OF TYPE: whether a value belongs to a type or to one of its subtypes.
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { formatType, isNumericKind, JSON_TYPE, type Type } from '../../../model/type.js';
 import { EnumValue, isComplex, JSON_NULL, kindOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Quantifier } from '../syntax/ast.js';
@@ -36,7 +36,7 @@ export function isOfType(value: Value, type: Type, only: boolean): boolean {
       return Buffer.isBuffer(value) && value.length === (type.size ?? value.length);
     case 'TIMESTAMP':
       return (
-        value instanceof Timestamp && (only ? value.precision === type.precision : value.precision <= type.precision)
+        value instanceof Instant && (only ? value.precision === type.precision : value.precision <= type.precision)
       );
     case 'ENUM':
       return value instanceof EnumValue && formatType(value.type) === formatType(type);

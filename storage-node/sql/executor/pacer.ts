@@ -8,7 +8,7 @@ const UNITS_PER_LOOK = 500;
 /** Leaves the caller time to use the answer, and a client a sign of life. */
 const MAX_SHARE_MS = 2000;
 
-export class Pacer {
+export class StatementPacer {
   readonly enoughAtMs: number;
   private readonly turns: TurnBudget;
   private units = 0;

@@ -2,7 +2,7 @@
 // grouping can tell apart: EMPTY, the order of an enum, and records.
 import { ByteReader, ByteWriter } from '../../../model/bytes.js';
 import { Decimal, parseDecimal } from '../../../model/decimal.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import type { EnumType, RecordType } from '../../../model/type.js';
 import {
   Double,
@@ -10,8 +10,8 @@ import {
   Float,
   JSON_NULL,
   MAX_VALUE_DEPTH,
-  RecordValue,
   nestsTooDeep,
+  RecordValue,
   type Value,
 } from '../../../model/value.js';
 import { readText, writeText } from '../../tables/stored/value-codec.js';
@@ -160,7 +160,7 @@ function write(value: Packable, types: TypeWriter, depth: number): void {
       writeText(writer, name);
       write(member, types, depth + 1);
     }
-  } else if (value instanceof Timestamp) {
+  } else if (value instanceof Instant) {
     writer.byte(TAG.timestamp);
     writer.double(value.seconds);
     writer.varint(value.nanos);
@@ -202,7 +202,7 @@ function read(reader: ByteReader, types: SharedType[], depth: number): Packable 
       // A copy, so that a key that is kept does not keep its whole batch in memory.
       return Buffer.from(reader.sized());
     case TAG.timestamp:
-      return new Timestamp(reader.double(), reader.varint(), reader.byte());
+      return new Instant(reader.double(), reader.varint(), reader.byte());
     case TAG.enum:
       return new EnumValue(readType<EnumType>(reader, types, 'ENUM'), reader.varint());
     case TAG.array:

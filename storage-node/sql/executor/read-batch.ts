@@ -1,13 +1,14 @@
 // A shard's share of a SELECT: filters its rows, and projects them or folds them into partial groups.
+
+import { heapBytesOf } from '../../../model/heap-size.js';
+import type { Value } from '../../../model/value.js';
 import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { RowReader } from '../../tables/interfaces/local.js';
 import type { Frame } from '../eval/frame.js';
-import { heapBytesOf } from '../../../model/heap-size.js';
-import type { Value } from '../../../model/value.js';
 import type { SelectPlan } from '../planner/plan.js';
 import { GroupTable, groupKeysOf, savedGroup } from './groups.js';
 import { keyedRow, sortKeyOf, sortValue, type Values } from './ordering.js';
-import type { Pacer } from './pacer.js';
+import type { StatementPacer } from './pacer.js';
 import { unpack } from './packing.js';
 import { columnValue } from './projection.js';
 import type { BatchMemory } from './query-memory.js';
@@ -31,7 +32,7 @@ export async function readBatch(
   plan: SelectPlan,
   slice: Slice,
   keep: number,
-  { reader, frame, pacer, memory }: { reader: RowReader; frame: Frame; pacer: Pacer; memory: BatchMemory },
+  { reader, frame, pacer, memory }: { reader: RowReader; frame: Frame; pacer: StatementPacer; memory: BatchMemory },
 ): Promise<Batch> {
   const { grouping, outputs, projection } = plan;
   let items: Item[] = [];
@@ -71,7 +72,12 @@ export async function readBatch(
 }
 
 /** The first so many in the statement's order. Most are turned away by one comparison with the last of the best. */
-async function firstOf(plan: SelectPlan, items: readonly Item[], count: number, pacer: Pacer): Promise<Item[]> {
+async function firstOf(
+  plan: SelectPlan,
+  items: readonly Item[],
+  count: number,
+  pacer: StatementPacer,
+): Promise<Item[]> {
   let best: { item: Item; key: Buffer }[] = [];
   let bound: Buffer | undefined;
   const trim = () => (best = best.sort((a, b) => a.key.compare(b.key)).slice(0, count));

@@ -16,7 +16,7 @@ import type { Query, QueryContext, QueryPage } from '../sql.js';
 import type { Holdable } from './held-results.js';
 import { frameFor, type SqlNode } from './node.js';
 import { checkOperands } from './operand-checks.js';
-import { Pacer } from './pacer.js';
+import { StatementPacer } from './pacer.js';
 import { pack } from './packing.js';
 import { bindParameters } from './parameters.js';
 import { openReleaseForm, packReleaseForm } from './release-continuations.js';
@@ -42,7 +42,7 @@ export class Run<P extends Plan = Plan> {
   readonly plan: P;
   readonly progress: Progress;
   readonly frame: Frame;
-  readonly pacer: Pacer;
+  readonly pacer: StatementPacer;
   readonly execution: Execution;
   readonly rows: MapValue[] = [];
   readonly maxRows: number;
@@ -86,7 +86,7 @@ export class Run<P extends Plan = Plan> {
     const [indexId, nowMs] = [indexIdOf(this.plan), earlier?.nowMs ?? Math.floor(node.context.shard.time.nowMs())];
     this.frame = frameFor(node, { parameters: values, dialect, mathContext, nowMs });
     if (!earlier) checkOperands(this.plan, this.frame);
-    this.pacer = new Pacer(clock, context.deadlineMs);
+    this.pacer = new StatementPacer(clock, context.deadlineMs);
     this.execution = {
       statement,
       namespace,

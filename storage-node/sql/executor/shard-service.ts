@@ -5,18 +5,18 @@ import type { Durability } from '../../../model/durability.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Value } from '../../../model/value.js';
 import type { Execution, Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
-import type { Table } from '../../tables/catalog/table.js';
+import type { CatalogTable } from '../../tables/catalog/table.js';
 import { IndexOutOfUse } from '../../tables/indexes/stamp.js';
 import type { RowTransaction } from '../../tables/interfaces/local.js';
 import type { PeerHandlers } from '../../tables/peers/peers.js';
 import type { Plan } from '../planner/plan.js';
 import type { MathContext, Rounding } from '../sql.js';
 import { frameFor, type SqlNode } from './node.js';
-import { Pacer } from './pacer.js';
+import { StatementPacer } from './pacer.js';
 import { pack, unpack } from './packing.js';
 import { BatchMemory } from './query-memory.js';
 import { readBatch } from './read-batch.js';
-import { type Given, IdentitiesNeeded, type Outcome, WriteBatch } from './write-batch.js';
+import { type Given, IdentitiesNeeded, type Outcome, StatementWrites } from './write-batch.js';
 
 export const dialectOf = ({ ownDialect }: Execution): Dialect => (ownDialect ? OWN_DIALECT : ORACLE_DIALECT);
 
@@ -70,7 +70,7 @@ export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServic
       const plan = await planOf(execution, deadlineMs);
       actor?.confirm(tables.catalog);
       if (plan.kind !== 'SELECT') throw new KVStoreError('INVALID_ARGUMENT', 'Only a SELECT can be read.');
-      const pacer = new Pacer(context.clock, deadlineMs);
+      const pacer = new StatementPacer(context.clock, deadlineMs);
       const frame = frameOf(execution, plan);
       const memory = await BatchMemory.open(context.memory, deadlineMs);
       try {
@@ -96,12 +96,12 @@ export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServic
       let ran = false;
       const write = async (transaction: RowTransaction) => {
         if (request.onlyRemember) return request.given;
-        const batch = new WriteBatch(
+        const batch = new StatementWrites(
           plan,
           slice,
           transaction,
           frameOf(execution, plan),
-          new Pacer(context.clock, deadlineMs),
+          new StatementPacer(context.clock, deadlineMs),
         );
         ran = true;
         return pack(await batch.run(unpack<Given>(request.given), identities));
@@ -115,7 +115,7 @@ export function shardHandlers(node: SqlNode): Omit<PeerHandlers<typeof SqlServic
           if (!(error instanceof IdentitiesNeeded)) throw forCaller(error, execution);
           for (const row of error.rows) {
             identities.push(
-              (await tables.local.completeRow(plan.tables[0] as Table, row, deadlineMs)).generated as Value,
+              (await tables.local.completeRow(plan.tables[0] as CatalogTable, row, deadlineMs)).generated as Value,
             );
           }
         }

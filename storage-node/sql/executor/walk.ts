@@ -6,14 +6,13 @@ import type { RowReader } from '../../tables/interfaces/local.js';
 import { prefixSpan } from '../../tables/stored/key-span.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
 import type { Branch } from '../binder/bind-from.js';
-
-import { itemsOf } from '../eval/sequence.js';
 import { evaluatorOf, holds } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
+import { itemsOf } from '../eval/sequence.js';
 
 import type { Scan, SourceScan } from '../planner/plan.js';
 import { spansOf } from '../planner/spans.js';
-import type { Pacer } from './pacer.js';
+import type { StatementPacer } from './pacer.js';
 import { type Candidate, type Start, scanTable, type TableScan } from './table-scan.js';
 
 /** One loop's place: which of several sibling tables it is in, its position there, and whether any row has joined. */
@@ -50,7 +49,7 @@ export class Walk {
     private readonly scan: Scan,
     private readonly reader: RowReader,
     private readonly frame: Frame,
-    private readonly pacer: Pacer,
+    private readonly pacer: StatementPacer,
     private readonly options: WalkOptions,
   ) {
     this.resume = options.cursor;

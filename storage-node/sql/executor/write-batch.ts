@@ -1,9 +1,10 @@
 // A shard's share of a statement that writes: one transaction.
 import { KVStoreError } from '../../../model/errors.js';
+import { heapBytesOf } from '../../../model/heap-size.js';
 import { fieldIndex, LONG } from '../../../model/type.js';
 import { isNull, type MapValue, membersOf, RecordValue, type Value } from '../../../model/value.js';
 import type { Slice } from '../../../proto/gen/kvstore/internal/v1/sql.js';
-import type { Table } from '../../tables/catalog/table.js';
+import type { CatalogTable } from '../../tables/catalog/table.js';
 import type { PutSettings, RowTransaction } from '../../tables/interfaces/local.js';
 import type { TtlChange } from '../../tables/interfaces/operations.js';
 import { type Row, StoredRow } from '../../tables/stored/stored-row.js';
@@ -11,12 +12,11 @@ import type { Bound } from '../binder/bound.js';
 import { errorAt, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
 import type { Frame } from '../eval/frame.js';
-import { heapBytesOf } from '../../../model/heap-size.js';
 import type { DeletePlan, InsertPlan, UpdatePlan } from '../planner/plan.js';
 import type { TtlClause } from '../syntax/ast.js';
 import { assigned } from './assign.js';
 import { applyChange, deepCopy } from './changes.js';
-import type { Pacer } from './pacer.js';
+import type { StatementPacer } from './pacer.js';
 import { unpack } from './packing.js';
 import { columnValues } from './projection.js';
 import { type Cursor, Walk } from './walk.js';
@@ -43,7 +43,7 @@ export class IdentitiesNeeded extends KVStoreError {
   }
 }
 
-export class WriteBatch {
+export class StatementWrites {
   private count = 0;
   private readonly returned: Value[][] = [];
 
@@ -52,7 +52,7 @@ export class WriteBatch {
     private readonly slice: Slice,
     private readonly transaction: RowTransaction,
     private readonly frame: Frame,
-    private readonly pacer: Pacer,
+    private readonly pacer: StatementPacer,
   ) {}
 
   async run([metadata, row, generated]: Given, identities: readonly Value[]): Promise<Outcome> {
@@ -71,7 +71,7 @@ export class WriteBatch {
     drawn: Value | undefined,
   ): Promise<void> {
     const { dialect, at } = plan;
-    const table = plan.tables[0] as Table;
+    const table = plan.tables[0] as CatalogTable;
     const key = table.keyOf(row);
     const previous = await this.transaction.get(table, key);
     const { identity, primaryKey } = table.schema;

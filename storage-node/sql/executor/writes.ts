@@ -9,7 +9,7 @@ import { fieldOf, JSON_TYPE } from '../../../model/type.js';
 import { type MapValue, type Value } from '../../../model/value.js';
 import { encodeAsJson } from '../../../model/wire-value.js';
 import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
-import type { Table } from '../../tables/catalog/table.js';
+import type { CatalogTable } from '../../tables/catalog/table.js';
 import { type Bound, contains } from '../binder/bound.js';
 import { locate, located, queryError } from '../errors.js';
 import { singleOf } from '../eval/evaluator.js';
@@ -90,7 +90,7 @@ const isJsonText = (value: Bound) =>
   !contains(value, ({ kind }) => !['map', 'array', 'constant'].includes(kind));
 
 function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
-  const { schema } = plan.tables[0] as Table;
+  const { schema } = plan.tables[0] as CatalogTable;
   const { dialect } = plan;
   const row: MapValue = new Map();
   for (const { field, value: expression } of plan.values) {
@@ -122,7 +122,7 @@ function givenRow({ plan, frame }: Run<InsertPlan>): MapValue {
 export async function runInsert(run: Run<InsertPlan>): Promise<QueryPage> {
   const { plan, context, query } = run;
   const { local, partitionMap } = run.node.tables;
-  const table = plan.tables[0] as Table;
+  const table = plan.tables[0] as CatalogTable;
   let given: Value = givenRow(run);
   const shardKey = table.schema.primaryKey.slice(0, table.schema.shardKeyLength);
   const varies = (value: Bound) =>

@@ -1,5 +1,5 @@
 // Calendar arithmetic in UTC: weeks, the units that timestamps are rounded to, and durations.
-import { daysInMonth, epochSeconds, NANOS_PER_SECOND, Timestamp } from '../../../model/timestamp.js';
+import { daysInMonth, epochSeconds, Instant, NANOS_PER_SECOND } from '../../../model/timestamp.js';
 import { refuse } from '../errors.js';
 
 export const DAY_SECONDS = 86_400;
@@ -76,16 +76,16 @@ export function periodOf(seconds: number, unitName: string): { start: number; mi
 
 const NANOS = BigInt(NANOS_PER_SECOND);
 
-const nanosOf = ({ seconds, nanos }: Timestamp) => BigInt(seconds) * NANOS + BigInt(nanos);
+const nanosOf = ({ seconds, nanos }: Instant) => BigInt(seconds) * NANOS + BigInt(nanos);
 const modulo = (value: bigint, divisor: bigint) => ((value % divisor) + divisor) % divisor;
 
-function fromNanos(nanos: bigint): Timestamp {
+function fromNanos(nanos: bigint): Instant {
   const fraction = modulo(nanos, NANOS);
-  return new Timestamp(Number((nanos - fraction) / NANOS), Number(fraction), 9);
+  return new Instant(Number((nanos - fraction) / NANOS), Number(fraction), 9);
 }
 
 /** The start of the interval that holds `time`, when intervals such as '5 minutes' are laid out from `origin`. */
-export function bucketOf(time: Timestamp, interval: string, origin: Timestamp): Timestamp {
+export function bucketOf(time: Instant, interval: string, origin: Instant): Instant {
   const [, count = '1', unit = ''] =
     /^(?:(\d{1,9})\s*)?([A-Z]+?)S?$/.exec(interval.trim().toUpperCase().slice(0, 40)) ?? [];
   const length = BigInt(count) * BigInt(FIXED_UNITS.get(unit) ?? 0) * NANOS;
@@ -107,7 +107,7 @@ const DURATION_UNITS = new Map([
 ]);
 
 /** Adds a duration such as '1 year 6 months' or '- 90 minutes'. A day that the new month lacks becomes its last. */
-export function addDuration(time: Timestamp, duration: string): Timestamp {
+export function addDuration(time: Instant, duration: string): Instant {
   const text = duration.trim().toLowerCase();
   const sign = text.startsWith('-') ? -1n : 1n;
   const term = /\s*(\d{1,19})\s*([a-z]+?)s?(?![a-z])/y;
@@ -126,7 +126,7 @@ export function addDuration(time: Timestamp, duration: string): Timestamp {
   const { date } = time;
   const [year, month] = [date.getUTCFullYear(), date.getUTCMonth() + 1 + Number(sign * months)];
   const day = epochSeconds(year, month, Math.min(date.getUTCDate(), daysInMonth(year, month)));
-  const moved = new Timestamp(day + time.seconds - floorTo(time.seconds, DAY_SECONDS), time.nanos, 9);
+  const moved = new Instant(day + time.seconds - floorTo(time.seconds, DAY_SECONDS), time.nanos, 9);
   return fromNanos(nanosOf(moved) + sign * nanos);
 }
 

@@ -1,5 +1,5 @@
 // Functions that tell what is stored about a row besides its columns.
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { BINARY, INTEGER, JSON_TYPE, LONG, type Type } from '../../../model/type.js';
 import { JSON_NULL } from '../../../model/value.js';
 import type { StoredRow } from '../../tables/stored/stored-row.js';
@@ -32,11 +32,11 @@ const version = varying(ofRow(BINARY, (row) => Buffer.from(row.version, 'base64u
 export const ROW_FUNCTIONS: Library = {
   row_version: version,
   version,
-  creation_time: ofRow(MILLISECOND_TIME, (row) => Timestamp.fromMs(row.createdMs)),
+  creation_time: ofRow(MILLISECOND_TIME, (row) => Instant.fromMs(row.createdMs)),
   creation_time_millis: ofRow(LONG, (row) => BigInt(row.createdMs)),
-  modification_time: ofRow(MILLISECOND_TIME, (row) => Timestamp.fromMs(row.modifiedMs)),
+  modification_time: ofRow(MILLISECOND_TIME, (row) => Instant.fromMs(row.modifiedMs)),
   expiration_time: ofRow({ kind: 'TIMESTAMP', precision: 0 }, (row) =>
-    Timestamp.fromMs(row.expiresAtMs).withPrecision(0),
+    Instant.fromMs(row.expiresAtMs).withPrecision(0),
   ),
   expiration_time_millis: ofRow(LONG, (row) => BigInt(row.expiresAtMs)),
   remaining_hours: remaining(HOUR_MS),

@@ -1,12 +1,12 @@
 // format_timestamp. Names are in English, and weeks start on Sunday.
-import type { Timestamp } from '../../../model/timestamp.js';
+import type { Instant } from '../../../model/timestamp.js';
 import { dayOfYear, SUNDAY_WEEKS, weekOf } from './calendar.js';
 import { type PatternField, type PatternPart, parseTimePattern, wordsOf } from './time-pattern.js';
 import { zoneOf } from './time-zone.js';
 
 const pad = (value: number, width: number) => String(value).padStart(width, '0');
 
-export function formatTime(time: Timestamp, pattern: string, zoneId: string): string {
+export function formatTime(time: Instant, pattern: string, zoneId: string): string {
   const zone = zoneOf(zoneId);
   const offset = zone.offsetSecondsAt(time.seconds);
   const format = (part: PatternPart): string => {

@@ -1,5 +1,5 @@
 // parse_to_timestamp with a pattern. The text must give a whole date; the time is midnight, and the zone UTC, unless it says otherwise.
-import { daysInMonth, epochSeconds, Timestamp } from '../../../model/timestamp.js';
+import { daysInMonth, epochSeconds, Instant } from '../../../model/timestamp.js';
 import { refuse } from '../errors.js';
 import { DAY_SECONDS, firstWeekStart, SUNDAY_WEEKS } from './calendar.js';
 import { type PatternField, type PatternPart, parseTimePattern, wordsOf } from './time-pattern.js';
@@ -30,7 +30,7 @@ const ZONE_NAMES = new Map<string, string>([
   ),
 ]);
 
-export function parseTime(text: string, pattern: string): Timestamp {
+export function parseTime(text: string, pattern: string): Instant {
   const reading = read(parseTimePattern(pattern), { rest: text, values: {} });
   const local = reading?.rest === '' ? localSeconds(reading.values) : undefined;
   if (!reading || local === undefined) {
@@ -40,7 +40,7 @@ export function parseTime(text: string, pattern: string): Timestamp {
   // A local time that a change of offset skips or repeats is read with the offset from before the change.
   const [before, after] = [zone.offsetSecondsAt(local - DAY_SECONDS), zone.offsetSecondsAt(local + DAY_SECONDS)];
   const offset = [before, after].find((candidate) => zone.offsetSecondsAt(local - candidate) === candidate) ?? before;
-  return new Timestamp(local - offset, reading.values.n ?? 0, 9);
+  return new Instant(local - offset, reading.values.n ?? 0, 9);
 }
 
 function read(parts: readonly PatternPart[], from: Reading): Reading | undefined {

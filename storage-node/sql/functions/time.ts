@@ -1,6 +1,6 @@
 // Timestamp functions. In place of a timestamp they take its text, or milliseconds since 1970.
 import { excerpt } from '../../../model/json.js';
-import { epochSeconds, NANOS_PER_SECOND, Timestamp } from '../../../model/timestamp.js';
+import { epochSeconds, Instant, NANOS_PER_SECOND } from '../../../model/timestamp.js';
 import { INTEGER, LONG, STRING, type Type } from '../../../model/type.js';
 import { isNull, type Value } from '../../../model/value.js';
 import { refuse } from '../errors.js';
@@ -15,7 +15,7 @@ import { parseTime } from './time-parse.js';
 type Argument = Value | undefined;
 
 const timeType = (precision: number): Type => ({ kind: 'TIMESTAMP', precision });
-const EPOCH = new Timestamp(0, 0, 0);
+const EPOCH = new Instant(0, 0, 0);
 
 /** Patterns and time zones cost far more than one step. */
 const PATTERN_STEPS = 2000;
@@ -26,13 +26,13 @@ const notATime = (value: Value) =>
   refuse(`${excerpt(value)} is not a timestamp. Write one such as 2024-01-31T23:59:00Z.`);
 
 /** Null for a kind of value that is never a timestamp. Text that is none is an error. */
-function timeOf(value: Argument): Timestamp | null {
+function timeOf(value: Argument): Instant | null {
   if (value === undefined) return null;
   return castToTimestamp(value) ?? (typeof value === 'string' ? notATime(value) : null);
 }
 
 /** A function whose first argument is a timestamp, and which is NULL if that is none. */
-const ofTime = (result: Type, apply: (time: Timestamp, ...rest: Argument[]) => Value, most = 1): SqlFunction => ({
+const ofTime = (result: Type, apply: (time: Instant, ...rest: Argument[]) => Value, most = 1): SqlFunction => ({
   parameters: Array.from({ length: most }, () => 'anything'),
   needs: ['a time', 'a string'],
   required: 1,
@@ -49,7 +49,7 @@ const ofTime = (result: Type, apply: (time: Timestamp, ...rest: Argument[]) => V
 const arithmetic = (
   result: Type,
   second: 'a string' | 'anything',
-  apply: (time: Timestamp, other: Argument) => Value,
+  apply: (time: Instant, other: Argument) => Value,
 ): SqlFunction => ({
   parameters: ['anything', 'anything'],
   needs: ['a time', second],
@@ -62,7 +62,7 @@ const arithmetic = (
   },
 });
 
-const part = (read: (date: Date, time: Timestamp) => number) => ofTime(INTEGER, (time) => read(time.date, time));
+const part = (read: (date: Date, time: Instant) => number) => ofTime(INTEGER, (time) => read(time.date, time));
 
 const rounding = (goesUp: (instant: number, period: ReturnType<typeof periodOf>) => boolean) =>
   ofTime(
@@ -72,7 +72,7 @@ const rounding = (goesUp: (instant: number, period: ReturnType<typeof periodOf>)
       const period = periodOf(seconds, unit);
       // Quarters of a second tell every case apart, and stay exact in a double.
       const instant = seconds + (nanos >= NANOS_PER_SECOND / 2 ? 0.5 : nanos > 0 ? 0.25 : 0);
-      return new Timestamp(goesUp(instant, period) ? period.end : period.start, 0, 0);
+      return new Instant(goesUp(instant, period) ? period.end : period.start, 0, 0);
     },
     2,
   );
@@ -101,7 +101,7 @@ export const TIME_FUNCTIONS: Library = {
     parameters: [],
     result: timeType(3),
     varies: 'by query',
-    call: (_, { environment }) => Timestamp.fromMs(environment.nowMs),
+    call: (_, { environment }) => Instant.fromMs(environment.nowMs),
   },
   current_time_millis: {
     parameters: [],
@@ -124,7 +124,7 @@ export const TIME_FUNCTIONS: Library = {
   ),
   to_last_day_of_month: ofTime(
     timeType(0),
-    ({ date }) => new Timestamp(epochSeconds(date.getUTCFullYear(), date.getUTCMonth() + 2, 0), 0, 0),
+    ({ date }) => new Instant(epochSeconds(date.getUTCFullYear(), date.getUTCMonth() + 2, 0), 0, 0),
   ),
   timestamp_add: arithmetic(timeType(9), 'a string', (time, duration) =>
     typeof duration === 'string' ? addDuration(time, duration) : null,

@@ -2,7 +2,7 @@
 import type { IndexField } from '../../../model/table.js';
 import type { Value } from '../../../model/value.js';
 import { errorAt } from '../errors.js';
-import { Cursor } from '../syntax/cursor.js';
+import { TokenCursor } from '../syntax/cursor.js';
 import { acceptLiteral } from '../syntax/parse-literal.js';
 
 export type IndexStep = { readonly field: string } | 'elements' | 'keys' | 'values';
@@ -22,7 +22,7 @@ export interface FieldSyntax {
 const OLDER_STEPS = { ELEMENTOF: 'element of', KEYOF: 'keys', KEYS: 'keys' } as const;
 
 /** The expression keeps an AS clause that is inside a call. */
-export function parseIndexField(cursor: Cursor): IndexField {
+export function parseIndexField(cursor: TokenCursor): IndexField {
   const first = cursor.peek();
   if (seesCall(cursor)) {
     const { as } = parseCall(cursor);
@@ -33,16 +33,16 @@ export function parseIndexField(cursor: Cursor): IndexField {
 }
 
 export function syntaxOf({ expression, as }: IndexField): FieldSyntax {
-  const cursor = new Cursor(expression);
+  const cursor = new TokenCursor(expression);
   const syntax = seesCall(cursor) ? parseCall(cursor) : { ...parseSteps(cursor), as, call: undefined };
   cursor.expectEnd();
   return { ...syntax, as: syntax.as ?? as };
 }
 
-const seesCall = (cursor: Cursor) =>
+const seesCall = (cursor: TokenCursor) =>
   cursor.peek(1).key === '(' && !cursor.sees('ROW_METADATA') && !Object.hasOwn(OLDER_STEPS, cursor.peek().key);
 
-function parseCall(cursor: Cursor): FieldSyntax {
+function parseCall(cursor: TokenCursor): FieldSyntax {
   const name = cursor.name('a function').toLowerCase();
   return cursor.parenthesized(() => {
     const path = cursor.sees(')') ? { inMetadata: false, steps: [] } : parseSteps(cursor);
@@ -53,7 +53,7 @@ function parseCall(cursor: Cursor): FieldSyntax {
   });
 }
 
-function parseSteps(cursor: Cursor): { inMetadata: boolean; steps: WrittenStep[] } {
+function parseSteps(cursor: TokenCursor): { inMetadata: boolean; steps: WrittenStep[] } {
   const field = () => ({ field: cursor.peek().kind === 'string' ? cursor.next().text : cursor.name('a field name') });
   const older = cursor.peek(1).key === '(' && cursor.acceptOneOf('ELEMENTOF', 'KEYOF', 'KEYS');
   const inMetadata = !older && cursor.accept('ROW_METADATA', '(', ')');
@@ -70,7 +70,7 @@ function parseSteps(cursor: Cursor): { inMetadata: boolean; steps: WrittenStep[]
   }
 }
 
-function parseAs(cursor: Cursor): string | undefined {
+function parseAs(cursor: TokenCursor): string | undefined {
   if (!cursor.accept('AS')) return undefined;
   if (cursor.sees('POINT') || cursor.sees('GEOMETRY')) {
     throw errorAt('NOT_SUPPORTED', cursor.peek(), `GeoJSON indexes (AS ${cursor.peek().key}) are not supported.`);

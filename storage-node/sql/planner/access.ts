@@ -1,6 +1,6 @@
 // One way to read a table: by its primary key or an index, within what the constraints allow.
 import type { Type } from '../../../model/type.js';
-import type { Index, Table } from '../../tables/catalog/table.js';
+import type { CatalogTable, Index } from '../../tables/catalog/table.js';
 import type { Bound } from '../binder/bound.js';
 import type { SqlIndex } from '../indexes/compile-index.js';
 import { type IndexedField, iterationsOf } from '../indexes/index-fields.js';
@@ -8,7 +8,7 @@ import type { Constraint } from './constraints.js';
 import { type Alignment, align, traceOf } from './traces.js';
 
 export interface Access {
-  readonly table: Table;
+  readonly table: CatalogTable;
   readonly index: Index | undefined;
   /** What positions are made of: the index's fields, if any, and then the primary key. */
   readonly fields: readonly IndexedField[];
@@ -27,7 +27,7 @@ type Aligned = Constraint & Alignment & { readonly depth: number };
 export const indexFieldsOf = (index: Index | undefined): readonly IndexedField[] =>
   index ? (index.compiled as SqlIndex).fields : [];
 
-export const keyFieldsOf = ({ schema, keyTypes }: Table): IndexedField[] =>
+export const keyFieldsOf = ({ schema, keyTypes }: CatalogTable): IndexedField[] =>
   schema.primaryKey.map((field, i) => ({
     inMetadata: false,
     steps: [{ field }],
@@ -65,7 +65,11 @@ function alignAll(constraints: readonly Constraint[], fields: readonly IndexedFi
   return aligned;
 }
 
-export function accessThrough(table: Table, index: Index | undefined, constraints: readonly Constraint[]): Access {
+export function accessThrough(
+  table: CatalogTable,
+  index: Index | undefined,
+  constraints: readonly Constraint[],
+): Access {
   const own = indexFieldsOf(index);
   const fields = [...own, ...keyFieldsOf(table)];
   const aligned = alignAll(constraints, fields);

@@ -1,6 +1,6 @@
 // A compiled statement: what the shards do with their rows, and what is left for the node that took the request.
 import type { Dialect } from '../../../model/dialect.js';
-import type { Table } from '../../tables/catalog/table.js';
+import type { CatalogTable } from '../../tables/catalog/table.js';
 import type { BoundSource, BoundVariable } from '../binder/bind-from.js';
 import type { BoundSelect } from '../binder/bind-select.js';
 import type { BoundDelete, BoundInsert, BoundUpdate } from '../binder/bind-write.js';
@@ -41,7 +41,7 @@ interface Compiled {
   readonly source: StatementSource;
   readonly dialect: Dialect;
   /** The target first. */
-  readonly tables: readonly Table[];
+  readonly tables: readonly CatalogTable[];
   /** The same text on two nodes means that they compile the statement alike. */
   readonly schemas: string;
   readonly parameters: readonly Parameter[];

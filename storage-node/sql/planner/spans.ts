@@ -1,7 +1,7 @@
 // Turns the constraints of an access into ranges of keys, once the values of the variables are known.
 import { Decimal } from '../../../model/decimal.js';
 import { MAX_LONG, MIN_LONG, orderedDecimal, toDouble } from '../../../model/numeric.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { isNumericKind, type Type } from '../../../model/type.js';
 import { Double, EnumValue, Float, isNull, isNumeric, type Numeric, type Value } from '../../../model/value.js';
 import { type Bound as KeyBound, type KeySpan, spanOf } from '../../tables/stored/key-span.js';
@@ -23,7 +23,7 @@ const SCATTERED = Symbol('scattered');
 /** The value of the type that equals `value`, or else one next to it. */
 function nearestKey(value: Item, type: Type): Item | typeof NONE | typeof SCATTERED {
   if (value === undefined || isNull(value)) return value;
-  const textual = value instanceof Timestamp || value instanceof EnumValue;
+  const textual = value instanceof Instant || value instanceof EnumValue;
   switch (type.kind) {
     case 'STRING':
     case 'ANYATOMIC':
@@ -35,7 +35,7 @@ function nearestKey(value: Item, type: Type): Item | typeof NONE | typeof SCATTE
       return typeof value === 'boolean' ? value : NONE;
     case 'TIMESTAMP': {
       const time = typeof value === 'string' ? readTime(value) : value;
-      return time instanceof Timestamp ? time.withPrecision(type.precision) : NONE;
+      return time instanceof Instant ? time.withPrecision(type.precision) : NONE;
     }
     case 'ENUM': {
       if (value instanceof EnumValue && value.type.symbols.join() !== type.symbols.join()) return SCATTERED;

@@ -4,7 +4,7 @@ import { ByteWriter } from '../../../model/bytes.js';
 import { Decimal } from '../../../model/decimal.js';
 import { encodeKey, invert, writeReal, writeText } from '../../../model/key-order.js';
 import { exactLong, toDecimal, toDouble } from '../../../model/numeric.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import { Double, EnumValue, isNumeric, JSON_NULL, type Numeric, type Value } from '../../../model/value.js';
 import { compareNumbers, sortedMembers } from '../eval/compare.js';
 import type { SortDirection } from '../syntax/ast.js';
@@ -50,7 +50,7 @@ export class SortKeyWriter extends ByteWriter {
     else if (value === undefined) this.byte(TAG.empty);
     else if (value === null) this.byte(TAG.null);
     else if (value === JSON_NULL) this.byte(TAG.jsonNull);
-    else if (value instanceof Timestamp) this.raw(encodeKey(TIMESTAMP, [value]));
+    else if (value instanceof Instant) this.raw(encodeKey(TIMESTAMP, [value]));
     else if (Buffer.isBuffer(value)) this.#binary(value);
     else if (value instanceof EnumValue) {
       this.byte(TAG.enum);

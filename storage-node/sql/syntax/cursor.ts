@@ -5,7 +5,7 @@ import { MAX_TOKENS, type Token, tokenize } from './lexer.js';
 /** It bounds the depth of every tree made from a statement, and so of the recursion over it. */
 export const MAX_NESTING = 100;
 
-export class Cursor {
+export class TokenCursor {
   private readonly tokens: readonly Token[];
   private index = 0;
   private depth = 0;

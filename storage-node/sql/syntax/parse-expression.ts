@@ -2,7 +2,7 @@
 import type { Value } from '../../../model/value.js';
 import { errorAt, type Position } from '../errors.js';
 import type { ArithmeticOperator, Comparison, Expression, SequenceType, Syntax } from './ast.js';
-import { type Cursor, MAX_NESTING } from './cursor.js';
+import { MAX_NESTING, type TokenCursor } from './cursor.js';
 
 import { acceptLiteral } from './parse-literal.js';
 import { parseType } from './parse-type.js';
@@ -32,27 +32,27 @@ const call = (name: string, args: readonly Expression[], at: Position, distinct 
 
 const negatedIf = (negated: boolean, inner: Expression) => (negated ? node({ kind: 'not' }, [inner], inner.at) : inner);
 
-export const parseExpression = (cursor: Cursor): Expression =>
+export const parseExpression = (cursor: TokenCursor): Expression =>
   chain(cursor, 'OR', { kind: 'or' }, () => chain(cursor, 'AND', { kind: 'and' }, () => parseNot(cursor)));
 
-function chain(cursor: Cursor, separator: string, syntax: Syntax, operand: () => Expression): Expression {
+function chain(cursor: TokenCursor, separator: string, syntax: Syntax, operand: () => Expression): Expression {
   const at = cursor.peek();
   const operands = cursor.list(operand, separator);
   return operands.length === 1 ? (operands[0] as Expression) : node(syntax, operands, at);
 }
 
 /** Tells a prefix keyword from a column of the same name. */
-function startsOperand(cursor: Cursor, ahead: number): boolean {
+function startsOperand(cursor: TokenCursor, ahead: number): boolean {
   const { kind, key } = cursor.peek(ahead);
   if (kind === 'word') return key !== 'FROM';
   return kind === 'symbol' ? '([{?+-'.includes(key) : kind !== 'end';
 }
 
-function acceptPrefix(cursor: Cursor, keyword: string): boolean {
+function acceptPrefix(cursor: TokenCursor, keyword: string): boolean {
   return startsOperand(cursor, 1) && cursor.accept(keyword);
 }
 
-function parseNot(cursor: Cursor): Expression {
+function parseNot(cursor: TokenCursor): Expression {
   if (acceptPrefix(cursor, 'NOT'))
     return negatedIf(
       true,
@@ -64,7 +64,7 @@ function parseNot(cursor: Cursor): Expression {
   return negatedIf(negated, node({ kind: 'is-null' }, [operand], operand.at));
 }
 
-function parseCondition(cursor: Cursor): Expression {
+function parseCondition(cursor: TokenCursor): Expression {
   const at = cursor.peek();
   if (acceptPrefix(cursor, 'EXISTS')) return node({ kind: 'exists' }, [parseConcatenation(cursor)], at);
   if (cursor.sees('(') && seesList(cursor)) return parseIn(cursor, parseTuple(cursor), at);
@@ -90,7 +90,7 @@ function parseCondition(cursor: Cursor): Expression {
 }
 
 /** Whether the bracket that opens here has a comma directly inside it. */
-function seesList(cursor: Cursor): boolean {
+function seesList(cursor: TokenCursor): boolean {
   for (let ahead = 1, depth = 1; depth > 0 && cursor.peek(ahead).kind !== 'end'; ahead++) {
     const { key } = cursor.peek(ahead);
     if (key === ',' && depth === 1) return true;
@@ -100,9 +100,9 @@ function seesList(cursor: Cursor): boolean {
   return false;
 }
 
-const parseTuple = (cursor: Cursor) => cursor.parenthesized(() => cursor.list(() => parseExpression(cursor)));
+const parseTuple = (cursor: TokenCursor) => cursor.parenthesized(() => cursor.list(() => parseExpression(cursor)));
 
-function parseIn(cursor: Cursor, keys: Expression[], at: Position): Expression {
+function parseIn(cursor: TokenCursor, keys: Expression[], at: Position): Expression {
   cursor.expect('IN');
   const width = keys.length;
   if (width > MAX_NESTING) throw errorAt('LIMIT_EXCEEDED', at, `A tuple has at most ${MAX_NESTING} values.`);
@@ -118,13 +118,13 @@ function parseIn(cursor: Cursor, keys: Expression[], at: Position): Expression {
   return node({ kind: 'in', width, listed: width > 1 || values.length > 1 }, [...keys, ...values], at);
 }
 
-const parseConcatenation = (cursor: Cursor) =>
+const parseConcatenation = (cursor: TokenCursor) =>
   chain(cursor, '||', { kind: 'call', name: 'concat', distinct: false }, () => parseSum(cursor));
 
-export const parseSum = (cursor: Cursor): Expression =>
+export const parseSum = (cursor: TokenCursor): Expression =>
   arithmetic(cursor, ['+', '-'], () => arithmetic(cursor, ['*', '/', 'DIV'], () => parseUnary(cursor)));
 
-function arithmetic(cursor: Cursor, choices: ArithmeticOperator[], operand: () => Expression): Expression {
+function arithmetic(cursor: TokenCursor, choices: ArithmeticOperator[], operand: () => Expression): Expression {
   const first = operand();
   const operands = [first];
   const operators: ArithmeticOperator[] = [];
@@ -135,7 +135,7 @@ function arithmetic(cursor: Cursor, choices: ArithmeticOperator[], operand: () =
   return operators.length === 0 ? first : node({ kind: 'arithmetic', operators }, operands, first.at);
 }
 
-function parseUnary(cursor: Cursor): Expression {
+function parseUnary(cursor: TokenCursor): Expression {
   const at = cursor.peek();
   const signedNumber = at.key === '-' && cursor.peek(1).kind === 'number';
   const sign = signedNumber ? undefined : cursor.acceptOneOf('+', '-');
@@ -145,7 +145,7 @@ function parseUnary(cursor: Cursor): Expression {
 }
 
 /** A bracket with a list in it is no step: it starts the next operand, as in `ADD t.list [1, 2]`. */
-export function parsePath(cursor: Cursor): Expression {
+export function parsePath(cursor: TokenCursor): Expression {
   let path = parsePrimary(cursor);
   for (;;) {
     const input = path;
@@ -155,7 +155,7 @@ export function parsePath(cursor: Cursor): Expression {
   }
 }
 
-function parseMapStep(cursor: Cursor, input: Expression): Expression {
+function parseMapStep(cursor: TokenCursor, input: Expression): Expression {
   const at = cursor.peek();
   const called = cursor.peek(1).key === '(';
   const over = called && cursor.acceptOneOf('KEYS', 'VALUES');
@@ -171,7 +171,7 @@ function parseMapStep(cursor: Cursor, input: Expression): Expression {
   return node({ kind: 'field' }, [input, name], at);
 }
 
-function parseArrayStep(cursor: Cursor, input: Expression): Expression {
+function parseArrayStep(cursor: TokenCursor, input: Expression): Expression {
   const at = cursor.next();
   const operand = (end: string) => (cursor.sees(end) ? undefined : parseExpression(cursor));
   const first = cursor.sees(':') ? undefined : operand(']');
@@ -182,7 +182,7 @@ function parseArrayStep(cursor: Cursor, input: Expression): Expression {
   return step;
 }
 
-function parsePrimary(cursor: Cursor): Expression {
+function parsePrimary(cursor: TokenCursor): Expression {
   const at = cursor.peek();
   const literal = acceptLiteral(cursor);
   if (literal !== undefined) return constant(literal, at);
@@ -201,19 +201,19 @@ function parsePrimary(cursor: Cursor): Expression {
   return cursor.parenthesized(() => parseCall(cursor, name.toLowerCase(), at));
 }
 
-function until<T>(cursor: Cursor, end: string, item: () => T): T[] {
+function until<T>(cursor: TokenCursor, end: string, item: () => T): T[] {
   const items = cursor.sees(end) ? [] : cursor.nested(() => cursor.list(item));
   cursor.expect(end);
   return items;
 }
 
-function parseMember(cursor: Cursor): Expression[] {
+function parseMember(cursor: TokenCursor): Expression[] {
   const name = parseExpression(cursor);
   cursor.expect(':');
   return [name, parseExpression(cursor)];
 }
 
-function parseCase(cursor: Cursor): Expression {
+function parseCase(cursor: TokenCursor): Expression {
   const at = cursor.next();
   const args: Expression[] = [];
   while (cursor.accept('WHEN')) {
@@ -226,7 +226,7 @@ function parseCase(cursor: Cursor): Expression {
   return node({ kind: 'case' }, args, at);
 }
 
-function parseCall(cursor: Cursor, name: string, at: Position): Expression {
+function parseCall(cursor: TokenCursor, name: string, at: Position): Expression {
   if (name === 'cast') {
     const input = parseExpression(cursor);
     cursor.expect('AS');
@@ -243,7 +243,7 @@ function parseCall(cursor: Cursor, name: string, at: Position): Expression {
   return call(name, none ? [] : cursor.list(() => parseExpression(cursor)), at, distinct);
 }
 
-const sequenceType = (cursor: Cursor): SequenceType => ({
+const sequenceType = (cursor: TokenCursor): SequenceType => ({
   type: parseType(cursor, 'query'),
   quantifier: cursor.acceptOneOf('?', '*', '+') ?? '',
 });

@@ -3,10 +3,10 @@ import { parseDecimal } from '../../../model/decimal.js';
 import { parseNumeric } from '../../../model/numeric.js';
 import { JSON_NULL, type Value } from '../../../model/value.js';
 import { located } from '../errors.js';
-import type { Cursor } from './cursor.js';
+import type { TokenCursor } from './cursor.js';
 
 /** Takes a constant if one comes next. `null` is JSON null. A number keeps every digit, as in JSON. */
-export function acceptLiteral(cursor: Cursor): Value | undefined {
+export function acceptLiteral(cursor: TokenCursor): Value | undefined {
   const at = cursor.peek();
   if (at.kind === 'string') return cursor.next().text;
   if (cursor.accept('TRUE')) return true;

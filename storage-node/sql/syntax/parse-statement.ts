@@ -1,6 +1,6 @@
 // SELECT, INSERT, UPSERT, UPDATE and DELETE, each after its optional declarations.
 import type * as Ast from './ast.js';
-import { Cursor } from './cursor.js';
+import { TokenCursor } from './cursor.js';
 import { parseExpression, parsePath, parseSum } from './parse-expression.js';
 import { parseType } from './parse-type.js';
 
@@ -12,7 +12,7 @@ const AFTER_TABLE = [
 const LITERAL_WORDS = new Set(['TRUE', 'FALSE', 'NULL']);
 
 export function parseStatement(text: string): Ast.Statement {
-  const cursor = new Cursor(text);
+  const cursor = new TokenCursor(text);
   const declarations = [];
   if (cursor.accept('DECLARE')) {
     do {
@@ -26,7 +26,7 @@ export function parseStatement(text: string): Ast.Statement {
   return { declarations, body, at };
 }
 
-function parseBody(cursor: Cursor): Ast.Statement['body'] {
+function parseBody(cursor: TokenCursor): Ast.Statement['body'] {
   const kind = cursor.expectOneOf('SELECT', 'INSERT', 'UPSERT', 'UPDATE', 'DELETE');
   if (kind === 'SELECT') return parseSelect(cursor);
   if (kind === 'UPDATE') return parseUpdate(cursor);
@@ -35,21 +35,21 @@ function parseBody(cursor: Cursor): Ast.Statement['body'] {
   return { kind, table: parseTable(cursor), where: clause(cursor, 'WHERE'), returning: parseReturning(cursor) };
 }
 
-const clause = (cursor: Cursor, keyword: string) => (cursor.accept(keyword) ? parseExpression(cursor) : undefined);
+const clause = (cursor: TokenCursor, keyword: string) => (cursor.accept(keyword) ? parseExpression(cursor) : undefined);
 
-const named = (cursor: Cursor, read: () => string): Ast.Name => ({ at: cursor.peek(), text: read() });
+const named = (cursor: TokenCursor, read: () => string): Ast.Name => ({ at: cursor.peek(), text: read() });
 
-function identifier(cursor: Cursor, what: string): Ast.Name {
+function identifier(cursor: TokenCursor, what: string): Ast.Name {
   if (LITERAL_WORDS.has(cursor.peek().key)) cursor.expected(what);
   return named(cursor, () => cursor.name(what));
 }
 
-function variableName(cursor: Cursor): Ast.Name {
+function variableName(cursor: TokenCursor): Ast.Name {
   if (cursor.peek().text === '$') cursor.expected('a name after the $');
   return named(cursor, () => cursor.take('variable', 'a variable, such as $name'));
 }
 
-function parseSelect(cursor: Cursor): Ast.Select {
+function parseSelect(cursor: TokenCursor): Ast.Select {
   const hints = parseHints(cursor);
   const distinct = !['FROM', ',', '.'].includes(cursor.peek(1).key) && cursor.accept('DISTINCT');
   const items = parseSelectList(cursor);
@@ -71,7 +71,7 @@ function parseSelect(cursor: Cursor): Ast.Select {
   return { kind: 'SELECT', hints, distinct, items, sources, variables, where, groupBy, orderBy, limit, offset };
 }
 
-function parseHints(cursor: Cursor): Ast.Hint[] {
+function parseHints(cursor: TokenCursor): Ast.Hint[] {
   const hints: Ast.Hint[] = [];
   if (!cursor.accept('/*+')) return hints;
   while (!cursor.accept('*/')) {
@@ -88,7 +88,7 @@ function parseHints(cursor: Cursor): Ast.Hint[] {
   return hints;
 }
 
-function parseSelectList(cursor: Cursor): Ast.SelectList {
+function parseSelectList(cursor: TokenCursor): Ast.SelectList {
   if (cursor.accept('*')) return '*';
   return cursor.list(() => ({
     expression: parseExpression(cursor),
@@ -96,9 +96,9 @@ function parseSelectList(cursor: Cursor): Ast.SelectList {
   }));
 }
 
-const parseReturning = (cursor: Cursor) => (cursor.accept('RETURNING') ? parseSelectList(cursor) : undefined);
+const parseReturning = (cursor: TokenCursor) => (cursor.accept('RETURNING') ? parseSelectList(cursor) : undefined);
 
-function parseSortKey(cursor: Cursor): Ast.Select['orderBy'][number] {
+function parseSortKey(cursor: TokenCursor): Ast.Select['orderBy'][number] {
   const expression = parseExpression(cursor);
   const descending = cursor.acceptOneOf('ASC', 'DESC') === 'DESC';
   const nullsFirst = cursor.accept('NULLS') ? cursor.expectOneOf('FIRST', 'LAST') === 'FIRST' : descending;
@@ -109,7 +109,7 @@ function parseSortKey(cursor: Cursor): Ast.Select['orderBy'][number] {
  * `a.b $v` reads as a table and as a path. Joins stay within one hierarchy, so before a variable it is a table only if
  * it starts with the top-level table's name, and that name is not also how the statement refers to a row.
  */
-function seesSource(cursor: Cursor, sources: readonly Ast.Source[]): boolean {
+function seesSource(cursor: TokenCursor, sources: readonly Ast.Source[]): boolean {
   if (cursor.sees('NESTED', 'TABLES')) return true;
   if (cursor.peek().kind !== 'word' || cursor.sees('CASE', 'WHEN')) return false;
   let length = 1;
@@ -122,7 +122,7 @@ function seesSource(cursor: Cursor, sources: readonly Ast.Source[]): boolean {
   return sources.some(({ target }) => rootOf(target.name.text) === key) && !sources.some(refersToRow);
 }
 
-function parseSource(cursor: Cursor): Ast.Source {
+function parseSource(cursor: TokenCursor): Ast.Source {
   if (!cursor.accept('NESTED', 'TABLES')) {
     const target = parseTable(cursor);
     const outerJoins = [];
@@ -143,7 +143,7 @@ function parseSource(cursor: Cursor): Ast.Source {
   }));
 }
 
-function parseTable(cursor: Cursor): Ast.TableReference {
+function parseTable(cursor: TokenCursor): Ast.TableReference {
   const name = named(cursor, () => cursor.tableName());
   const { kind } = cursor.peek();
   if (
@@ -157,13 +157,13 @@ function parseTable(cursor: Cursor): Ast.TableReference {
   return { name, alias, on: undefined };
 }
 
-function parseFromVariable(cursor: Cursor, inUnnest: boolean): Ast.FromVariable {
+function parseFromVariable(cursor: TokenCursor, inUnnest: boolean): Ast.FromVariable {
   const expression = inUnnest ? parsePath(cursor) : parseExpression(cursor);
   cursor.accept('AS');
   return { name: variableName(cursor), expression, inUnnest };
 }
 
-function parseInsert(cursor: Cursor, kind: Ast.Insert['kind']): Ast.Insert {
+function parseInsert(cursor: TokenCursor, kind: Ast.Insert['kind']): Ast.Insert {
   cursor.expect('INTO');
   const table = parseTable(cursor);
   const column = () => named(cursor, () => (cursor.peek().kind === 'string' ? cursor.next().text : cursor.name()));
@@ -175,12 +175,12 @@ function parseInsert(cursor: Cursor, kind: Ast.Insert['kind']): Ast.Insert {
   return { kind, table, columns, values, ttl, returning: parseReturning(cursor) };
 }
 
-function parseTtl(cursor: Cursor): Ast.TtlClause {
+function parseTtl(cursor: TokenCursor): Ast.TtlClause {
   if (cursor.accept('USING', 'TABLE', 'DEFAULT')) return 'table';
   return { count: parseSum(cursor), unit: cursor.expectOneOf('HOURS', 'DAYS') };
 }
 
-function parseUpdate(cursor: Cursor): Ast.Update {
+function parseUpdate(cursor: TokenCursor): Ast.Update {
   const table = parseTable(cursor);
   const changes: Ast.Change[] = [];
   const ttls: Ast.TtlClause[] = [];
@@ -199,7 +199,7 @@ function parseUpdate(cursor: Cursor): Ast.Update {
   return { kind: 'UPDATE', table, changes, ttls, where, returning: parseReturning(cursor) };
 }
 
-function parseChange(cursor: Cursor, kind: Ast.Change['kind']): Ast.Change {
+function parseChange(cursor: TokenCursor, kind: Ast.Change['kind']): Ast.Change {
   if ((kind === 'ADD' || kind === 'PUT') && cursor.peek(1).key !== '.') cursor.accept('INTO');
   const target = parsePath(cursor);
   if (kind === 'REMOVE') return { kind, target };

@@ -5,13 +5,13 @@ import { MAX_PRECISION } from '../../../model/timestamp.js';
 import type { Field, Type } from '../../../model/type.js';
 import type { Value } from '../../../model/value.js';
 import { located } from '../errors.js';
-import type { Cursor } from './cursor.js';
+import type { TokenCursor } from './cursor.js';
 import { acceptLiteral } from './parse-literal.js';
 
 /** A column's type has no wildcard in it, and each TIMESTAMP states its precision. */
 export type TypeUse = 'column' | 'query';
 
-export function parseType(cursor: Cursor, use: TypeUse): Type {
+export function parseType(cursor: TokenCursor, use: TypeUse): Type {
   const simple = cursor.acceptOneOf('INTEGER', 'LONG', 'FLOAT', 'DOUBLE', 'NUMBER', 'STRING', 'BOOLEAN', 'JSON');
   if (simple) return { kind: simple };
   const wildcard = use === 'query' && cursor.acceptOneOf('ANY', 'ANYATOMIC', 'ANYJSONATOMIC', 'ANYRECORD');
@@ -41,7 +41,7 @@ export function parseType(cursor: Cursor, use: TypeUse): Type {
 }
 
 /** DEFAULT and NOT NULL, in either order, if they come next. */
-export function parseDefault(cursor: Cursor, name: string, type: Type): Pick<Field, 'nullable' | 'default'> {
+export function parseDefault(cursor: TokenCursor, name: string, type: Type): Pick<Field, 'nullable' | 'default'> {
   const start = cursor.peek();
   const notNullFirst = cursor.accept('NOT', 'NULL');
   if (!cursor.accept('DEFAULT')) {
@@ -59,10 +59,10 @@ export function parseDefault(cursor: Cursor, name: string, type: Type): Pick<Fie
   return value === null ? { nullable } : { nullable, default: formatJson(value) };
 }
 
-export const parseComment = (cursor: Cursor): string | undefined =>
+export const parseComment = (cursor: TokenCursor): string | undefined =>
   cursor.accept('COMMENT') ? cursor.take('string', 'a comment in quotes') : undefined;
 
-function parseField(cursor: Cursor, use: TypeUse, seen: Set<string>): Field {
+function parseField(cursor: TokenCursor, use: TypeUse, seen: Set<string>): Field {
   const name = unique(cursor, seen, cursor.peek().key, 'a field name');
   const type = parseType(cursor, use);
   const field = { name, type, ...parseDefault(cursor, name, type) };
@@ -70,7 +70,7 @@ function parseField(cursor: Cursor, use: TypeUse, seen: Set<string>): Field {
   return comment === undefined ? field : { ...field, comment };
 }
 
-function unique(cursor: Cursor, seen: Set<string>, identity: string, what: string): string {
+function unique(cursor: TokenCursor, seen: Set<string>, identity: string, what: string): string {
   if (seen.has(identity)) cursor.fail(`${cursor.peek().text} is listed twice.`);
   seen.add(identity);
   return cursor.name(what);

@@ -3,7 +3,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import { DEFAULT_NAMESPACE, fullTableName, splitTableName, type TableSchema } from '../../../model/table.js';
 import type { IndexCompiler } from '../interfaces/index-compiler.js';
 import { type Layout, NO_LAYOUT } from './layout.js';
-import { Table } from './table.js';
+import { CatalogTable } from './table.js';
 
 /** New JSON text by entry key, or undefined to remove the entry. */
 export type CatalogChanges = ReadonlyMap<string, string | undefined>;
@@ -30,10 +30,10 @@ export class Catalog {
   /** The same in lower case, as rows carry it. */
   readonly regionId: string;
   readonly compileIndex: IndexCompiler;
-  readonly #byId = new Map<number, Table>();
+  readonly #byId = new Map<number, CatalogTable>();
   /** By full name, both as it is spelled and in lower case. */
-  readonly #byName = new Map<string, Table>();
-  #sorted: readonly Table[] | undefined;
+  readonly #byName = new Map<string, CatalogTable>();
+  #sorted: readonly CatalogTable[] | undefined;
 
   /** What is the same in `earlier` is shared with it, not parsed again. */
   constructor(version: number, entries: ReadonlyMap<string, string>, compileIndex: IndexCompiler, earlier?: Catalog) {
@@ -50,14 +50,14 @@ export class Catalog {
       if (!key.startsWith(TABLE_PREFIX)) continue;
       const same =
         earlier?.entries.get(key) === text ? earlier.byId(Number(key.slice(TABLE_PREFIX.length))) : undefined;
-      const table = same ?? new Table(JSON.parse(text) as TableSchema, compileIndex);
+      const table = same ?? new CatalogTable(JSON.parse(text) as TableSchema, compileIndex);
       this.#byId.set(table.id, table);
       this.#byName.set(table.fullName, table).set(table.fullName.toLowerCase(), table);
     }
   }
 
   /** Sorted by full name. */
-  get tables(): readonly Table[] {
+  get tables(): readonly CatalogTable[] {
     return (this.#sorted ??= [...this.#byId.values()].sort((a, b) => byName(a.fullName, b.fullName)));
   }
 
@@ -74,25 +74,25 @@ export class Catalog {
     return text && nameIn(text);
   }
 
-  byId(id: number): Table | undefined {
+  byId(id: number): CatalogTable | undefined {
     return this.#byId.get(id);
   }
 
   /** Takes `[namespace:]name`, in any case. */
-  find(name: string, defaultNamespace?: string): Table | undefined {
+  find(name: string, defaultNamespace?: string): CatalogTable | undefined {
     const exact = defaultNamespace ? undefined : this.#byName.get(name);
     return exact ?? this.#byName.get(tableNameKey(name, defaultNamespace));
   }
 
   /** Like `find`, but fails with TABLE_NOT_FOUND. */
-  table(name: string, defaultNamespace?: string): Table {
+  table(name: string, defaultNamespace?: string): CatalogTable {
     const table = this.find(name, defaultNamespace);
     if (table) return table;
     const fullName = fullTableName(splitTableName(name, defaultNamespace));
     throw new KVStoreError('TABLE_NOT_FOUND', `There is no table ${fullName}. SHOW TABLES lists them.`);
   }
 
-  childrenOf(table: Table): Table[] {
+  childrenOf(table: CatalogTable): CatalogTable[] {
     return this.tables.filter(({ schema }) => schema.parentId === table.id);
   }
 

@@ -13,7 +13,7 @@ import { indexDatabase, tableDatabase, tombstoneDatabase } from '../stored/datab
 import { type Shape, shapeOf } from '../stored/shape.js';
 import type { StoredRow } from '../stored/stored-row.js';
 
-export class Table {
+export class CatalogTable {
   readonly schema: TableSchema;
   readonly id: number;
   readonly fullName: string;
@@ -91,13 +91,13 @@ export class Table {
 }
 
 export class Index {
-  readonly table: Table;
+  readonly table: CatalogTable;
   readonly schema: IndexSchema;
   readonly database: string;
   readonly #compile: IndexCompiler;
   #compiled: CompiledIndex | undefined;
 
-  constructor(table: Table, schema: IndexSchema, compile: IndexCompiler) {
+  constructor(table: CatalogTable, schema: IndexSchema, compile: IndexCompiler) {
     this.table = table;
     this.schema = schema;
     this.database = indexDatabase(schema.id);

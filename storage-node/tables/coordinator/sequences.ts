@@ -4,7 +4,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import type { Identity } from '../../../model/table.js';
 import type { NextIdentitiesRequest, NextIdentitiesResponse } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Actor } from '../actor.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import { exactlyOnce, forgetRequest, rememberedAnswer } from '../exactly-once.js';
 import { type ShardState, staleCatalog } from '../shard-state.js';
 import { PROGRESS, sequenceKey } from '../stored/databases.js';
@@ -158,7 +158,7 @@ export class Sequences {
   }
 }
 
-function identityOf(state: ShardState, tableId: number): { table: Table; identity: Identity } {
+function identityOf(state: ShardState, tableId: number): { table: CatalogTable; identity: Identity } {
   const table = state.catalog.byId(tableId);
   if (!table?.schema.identity) throw staleCatalog('The table');
   return { table, identity: table.schema.identity };
@@ -169,7 +169,12 @@ const stepsPast = (next: bigint, value: bigint, increment: bigint): bigint =>
   (value - next) * increment < 0n ? 0n : (value - next) / increment + 1n;
 
 /** Ends at the sequence's bound, if not before. */
-function blockFrom(table: Table, identity: Identity, stored: string | undefined, beyond: bigint | undefined): Block {
+function blockFrom(
+  table: CatalogTable,
+  identity: Identity,
+  stored: string | undefined,
+  beyond: bigint | undefined,
+): Block {
   const increment = BigInt(identity.increment);
   const [first, last] = increment < 0n ? [identity.max, identity.min] : [identity.min, identity.max];
   const isBefore = (a: bigint, b: bigint) => (increment < 0n ? a > b : a < b);

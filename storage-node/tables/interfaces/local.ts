@@ -2,7 +2,7 @@
 import type { Dialect } from '../../../model/dialect.js';
 import type { Value } from '../../../model/value.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import type { Index, Table } from '../catalog/table.js';
+import type { CatalogTable, Index } from '../catalog/table.js';
 import type { RequestId } from '../exactly-once.js';
 import type { KeySpan } from '../stored/key-span.js';
 import type { StoredRow } from '../stored/stored-row.js';
@@ -38,8 +38,8 @@ export interface IndexEntry {
 export interface RowReader {
   /** Keys and values read so far. */
   readonly readBytes: number;
-  get(table: Table, key: Buffer): Awaitable<StoredRow | undefined>;
-  scanRows(table: Table, scan: SpanScan): Awaitable<Scanned<StoredRow>>;
+  get(table: CatalogTable, key: Buffer): Awaitable<StoredRow | undefined>;
+  scanRows(table: CatalogTable, scan: SpanScan): Awaitable<Scanned<StoredRow>>;
   scanIndex(index: Index, scan: SpanScan, withRows: boolean): Awaitable<Scanned<IndexEntry>>;
 }
 
@@ -57,7 +57,7 @@ export interface PutSettings {
 export interface RowTransaction extends RowReader {
   readonly writtenBytes: number;
   /** `row` has the table's types. `previous` is what this transaction reads under its key: if nothing, in its last `get`. */
-  put(table: Table, row: Value, previous: StoredRow | undefined, settings?: PutSettings): StoredRow;
+  put(table: CatalogTable, row: Value, previous: StoredRow | undefined, settings?: PutSettings): StoredRow;
   delete(row: StoredRow, metadata?: Value): void;
 }
 
@@ -84,12 +84,12 @@ export interface LocalTables {
    * generated value or NULL. With a request id, a generated shard key is the same each time.
    */
   completeRow(
-    table: Table,
+    table: CatalogTable,
     given: Value,
     deadlineMs: number,
     requestId?: RequestId,
     dialect?: Dialect,
   ): Awaitable<CompletedRow>;
   /** The partition of an encoded primary key, or of a prefix that has the whole shard key. */
-  partitionOf(table: Table, key: Buffer): number;
+  partitionOf(table: CatalogTable, key: Buffer): number;
 }

@@ -9,7 +9,7 @@ import type { Version } from '../../../model/version.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { WriteOptions } from '../../replication/shard.js';
 import type { Actor } from '../actor.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { RequestId } from '../exactly-once.js';
 import type { StoredRecord } from '../stored/stored-record.js';
 import type { StoredRow } from '../stored/stored-row.js';
@@ -48,7 +48,7 @@ interface WriteSettings {
 
 export interface RowPut extends WriteSettings {
   readonly kind: 'put';
-  readonly table: Table;
+  readonly table: CatalogTable;
   /** An object. Its values are converted to the columns' types. */
   readonly row: Value;
   readonly dialect?: Dialect | undefined;
@@ -63,7 +63,7 @@ export interface RowPut extends WriteSettings {
 
 export interface RowDelete extends WriteSettings {
   readonly kind: 'delete';
-  readonly table: Table;
+  readonly table: CatalogTable;
   readonly key: Value;
   readonly dialect?: Dialect | undefined;
   /** Any JSON value, for change streams to show. */
@@ -109,7 +109,7 @@ export interface FieldRange {
 }
 
 export interface RowSelection {
-  readonly table: Table;
+  readonly table: CatalogTable;
   /** An object with values for leading fields of the primary key or the index. */
   readonly key?: Value | undefined;
   readonly range?: FieldRange | undefined;
@@ -148,7 +148,7 @@ export interface KeyEntry {
 }
 
 export interface RowOperations {
-  get(table: Table, key: Value, context: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined>;
+  get(table: CatalogTable, key: Value, context: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined>;
   write(write: RowPut | RowDelete, context: WriteContext): Awaitable<Routed<WriteResult<StoredRow>>>;
   /** Atomic. The rows share a shard key, and their tables a top-level table. */
   batch(writes: readonly (RowPut | RowDelete)[], context: WriteContext): Awaitable<Routed<BatchResult<StoredRow>>>;

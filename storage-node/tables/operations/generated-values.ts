@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { uuidOf } from '../../../model/uuid.js';
 import { CatalogServiceService } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import { seedOf } from '../exactly-once.js';
 import type { WriteContext } from '../interfaces/operations.js';
 import type { TableContext } from '../table-context.js';
@@ -18,7 +18,7 @@ export function generateValues(
   rows: readonly GivenRow[],
   options: WriteContext,
 ): Awaitable<unknown> {
-  const identities = new Map<Table, GivenRow[]>();
+  const identities = new Map<CatalogTable, GivenRow[]>();
   for (const [position, row] of rows.entries()) {
     if (row.awaited < 0) continue;
     const id = row.awaitsShardKey ? options.requestId : undefined;
@@ -37,7 +37,12 @@ export function generateValues(
   return Promise.all([...identities].map(([table, waiting]) => fillIdentities(context, table, waiting, options)));
 }
 
-async function fillIdentities({ peers }: TableContext, table: Table, rows: readonly GivenRow[], options: WriteContext) {
+async function fillIdentities(
+  { peers }: TableContext,
+  table: CatalogTable,
+  rows: readonly GivenRow[],
+  options: WriteContext,
+) {
   const id = rows[0]?.awaitsShardKey ? options.requestId : undefined;
   const request = {
     tableId: table.id,

@@ -18,7 +18,7 @@ import {
   RecordValue,
   type Value,
 } from '../../../model/value.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import { counterIn, setCounter } from '../regions/counters.js';
 import type { Row } from '../stored/stored-row.js';
 
@@ -46,7 +46,7 @@ export function wholeOf(value: Value | undefined): bigint | undefined {
 }
 
 export class GivenRow {
-  readonly table: Table;
+  readonly table: CatalogTable;
   readonly rules: RowRules;
   /** The position of the column that waits for a generated value, or -1. */
   awaited = -1;
@@ -57,7 +57,7 @@ export class GivenRow {
   /** The rest of a JSON collection's row. */
   readonly #others: MapValue | undefined;
 
-  constructor(table: Table, given: Value, rules: RowRules = {}) {
+  constructor(table: CatalogTable, given: Value, rules: RowRules = {}) {
     const { dialect = OWN_DIALECT, exact = false } = rules;
     const { rowType, jsonCollection, counters } = table.schema;
     if (!isObject(given)) throw invalid(`A row of ${table.fullName} is an object, not ${excerpt(given)}.`);
@@ -167,7 +167,7 @@ export class GivenRow {
   }
 }
 
-function awaitedColumn(table: Table, found: readonly (Value | undefined)[], rules: RowRules): number {
+function awaitedColumn(table: CatalogTable, found: readonly (Value | undefined)[], rules: RowRules): number {
   const { replaces, overridesIdentity } = rules;
   const { identity, generatedUuid, rowType } = table.schema;
   const column = identity?.column ?? generatedUuid;

@@ -5,7 +5,7 @@ import { partitionOfKey } from '../../../model/partitioning.js';
 import type { Value } from '../../../model/value.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import { type RequestId, reusedId } from '../exactly-once.js';
 import type { CompletedRow, LocalTables, PutSettings, RowReader, RowTransaction } from '../interfaces/local.js';
 import type { ReadContext, WriteContext } from '../interfaces/operations.js';
@@ -62,7 +62,7 @@ export class LocalRows implements LocalTables {
   }
 
   completeRow(
-    table: Table,
+    table: CatalogTable,
     value: Value,
     deadlineMs: number,
     requestId?: RequestId,
@@ -75,7 +75,7 @@ export class LocalRows implements LocalTables {
     }));
   }
 
-  partitionOf(table: Table, key: Buffer): number {
+  partitionOf(table: CatalogTable, key: Buffer): number {
     return partitionOfKey(key, table.schema.shardKeyLength, this.#context.states.applied.partitions);
   }
 }
@@ -94,7 +94,7 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
     this.#transaction = transaction;
   }
 
-  override get(table: Table, key: Buffer): Awaitable<StoredRow | undefined> {
+  override get(table: CatalogTable, key: Buffer): Awaitable<StoredRow | undefined> {
     const row = super.get(table, key);
     if (!this.state.current(table).schema.replicas) return row;
     const keep = (tombstone: Buffer | undefined) => void (this.#tombstone = tombstone);
@@ -105,7 +105,7 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
     return this.#scope.writer.writtenBytes;
   }
 
-  put(given: Table, row: Value, previous: StoredRow | undefined, settings: PutSettings = {}): StoredRow {
+  put(given: CatalogTable, row: Value, previous: StoredRow | undefined, settings: PutSettings = {}): StoredRow {
     const { ttl, metadata, dialect, derived, generated } = settings;
     const table = this.state.withSameColumns(given);
     const whole = new GivenRow(table, row, { replaces: true, dialect, derived, generated });
@@ -127,7 +127,7 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
     this.#metered(table, row.key, () => deleteRow(this.#scope, table, row.key, row.as(table), packMetadata(metadata)));
   }
 
-  #metered<T>(table: Table, key: Buffer, write: () => T): T {
+  #metered<T>(table: CatalogTable, key: Buffer, write: () => T): T {
     if (!this.covers(partitionOfKey(key, table.schema.shardKeyLength, this.state.partitions))) {
       throw new KVStoreError('INTERNAL', `A row of ${table.fullName} lies outside the partitions of its transaction.`);
     }

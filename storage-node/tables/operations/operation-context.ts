@@ -11,14 +11,14 @@ import type { ShardState } from '../shard-state.js';
 import type { KeySpan } from '../stored/key-span.js';
 import type { StoredRecord } from '../stored/stored-record.js';
 import type { TableContext } from '../table-context.js';
-import type { Usage } from '../usage/usage.js';
+import type { UsageTracker } from '../usage/usage.js';
 import { writePartitions } from './partition-write.js';
 import { type PointWrite, PointWrites, type WriteScope } from './point-writes.js';
 import type { TakenIdentities } from './taken-identities.js';
 import type { Warmer } from './warmer.js';
 
 export interface OperationContext extends TableContext {
-  readonly usage: Usage;
+  readonly usage: UsageTracker;
   readonly identities: TakenIdentities;
   readonly warmer: Warmer;
 }

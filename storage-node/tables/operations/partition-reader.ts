@@ -4,7 +4,7 @@ import { partitionOfKey, partitionOfRawKey } from '../../../model/partitioning.j
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ScanPage, StoreReader } from '../../engine/replicated-store.js';
 import type { Shard } from '../../replication/shard.js';
-import type { Index, Table } from '../catalog/table.js';
+import type { CatalogTable, Index } from '../catalog/table.js';
 import { hasLapsed, IndexOutOfUse, type Stamp, stampOf } from '../indexes/stamp.js';
 import type { IndexEntry, RowReader, Scanned, SpanScan } from '../interfaces/local.js';
 import { keysOrNone } from '../record-writer.js';
@@ -13,18 +13,18 @@ import { RAW_KEYS } from '../stored/databases.js';
 import { spanAfter } from '../stored/key-span.js';
 import { StoredRow } from '../stored/stored-row.js';
 import { unitsOf } from '../usage/meter.js';
-import type { Usage } from '../usage/usage.js';
+import type { UsageTracker } from '../usage/usage.js';
 
 export interface ReaderContext {
   readonly shard: Shard;
-  readonly usage: Usage;
+  readonly usage: UsageTracker;
 }
 
 type KeyValue = ScanPage['records'][number];
 
 export class PartitionReader implements RowReader {
   readBytes = 0;
-  protected readonly usage: Usage;
+  protected readonly usage: UsageTracker;
   readonly #shard: Shard;
   readonly #store: StoreReader;
   readonly #currentState: () => ShardState;
@@ -49,7 +49,7 @@ export class PartitionReader implements RowReader {
     this.usage = usage;
   }
 
-  get(table: Table, key: Buffer): Awaitable<StoredRow | undefined> {
+  get(table: CatalogTable, key: Buffer): Awaitable<StoredRow | undefined> {
     this.#admit(table);
     if (!this.covers(partitionOfKey(key, table.schema.shardKeyLength, this.state.partitions))) return undefined;
     return andThen(this.#store.get(table.database, key), (bytes) => {
@@ -59,7 +59,7 @@ export class PartitionReader implements RowReader {
     });
   }
 
-  scanRows(table: Table, scan: SpanScan): Awaitable<Scanned<StoredRow>> {
+  scanRows(table: CatalogTable, scan: SpanScan): Awaitable<Scanned<StoredRow>> {
     this.#admit(table);
     const partitionOf = (key: Buffer, count: number) => partitionOfKey(key, table.schema.shardKeyLength, count);
     return andThen(this.#scan(table.database, scan, false, partitionOf), ({ items, resume }) => {
@@ -174,13 +174,13 @@ export class PartitionReader implements RowReader {
     if (stamp && hasLapsed(stamp, this.#shard)) throw new IndexOutOfUse(index, undefined);
   }
 
-  #admit(table: Table): void {
+  #admit(table: CatalogTable): void {
     if (this.#bytesByTable.has(table.id)) return;
     this.usage.meterOf(table).admitRead(this.state.current(table), this.state);
     this.#bytesByTable.set(table.id, 0);
   }
 
-  #charge(table: Table, bytes: number): void {
+  #charge(table: CatalogTable, bytes: number): void {
     this.readBytes += bytes;
     const beforeBytes = this.#bytesByTable.get(table.id) ?? 0;
     this.#bytesByTable.set(table.id, beforeBytes + bytes);

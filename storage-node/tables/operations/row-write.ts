@@ -5,7 +5,7 @@ import type { Value } from '../../../model/value.js';
 import { HEAVY, ValueTally } from '../../../model/value-tally.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
 import type { ShardTransaction } from '../../replication/shard.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { RowDelete, RowPut, TtlChange } from '../interfaces/operations.js';
 import { buryRow, putRegionalRow } from '../regions/local-writes.js';
 import type { ShardState } from '../shard-state.js';
@@ -14,7 +14,7 @@ import { noteChange } from '../stored/notes.js';
 import { packRecord } from '../stored/stored-record.js';
 import { type Row, StoredRow } from '../stored/stored-row.js';
 import { packValue } from '../stored/value-codec.js';
-import type { Usage } from '../usage/usage.js';
+import type { UsageTracker } from '../usage/usage.js';
 import type { GivenRow } from './given-row.js';
 import type { PointWrite, WriteScope } from './point-writes.js';
 import { checkIdentityKept, keptCounters } from './replaced-row.js';
@@ -26,13 +26,13 @@ export function packMetadata(metadata: Value | undefined): Buffer | undefined {
   return packed;
 }
 
-export const needsRowToDelete = ({ indexes, schema }: Table): boolean =>
+export const needsRowToDelete = ({ indexes, schema }: CatalogTable): boolean =>
   indexes.length > 0 || schema.beforeImageTtl !== undefined || schema.replicas !== undefined;
 
 /** A user's delete. `row` may be left out unless `needsRowToDelete`. */
 export function deleteRow(
   scope: WriteScope,
-  table: Table,
+  table: CatalogTable,
   key: Buffer,
   row: StoredRow | undefined,
   metadata: Buffer | undefined,
@@ -81,7 +81,7 @@ export class EncodedRow {
    */
   put(
     scope: WriteScope,
-    table: Table,
+    table: CatalogTable,
     previous: StoredRow | undefined,
     tombstone: Buffer | undefined,
     ttl: TtlChange | undefined,
@@ -102,7 +102,12 @@ export class EncodedRow {
   }
 }
 
-function expiryAfter(ttl: TtlChange | undefined, table: Table, previous: StoredRow | undefined, nowMs: number): number {
+function expiryAfter(
+  ttl: TtlChange | undefined,
+  table: CatalogTable,
+  previous: StoredRow | undefined,
+  nowMs: number,
+): number {
   if (ttl === undefined && previous) return previous.expiresAtMs;
   if (typeof ttl !== 'object') return expiryOf(table.schema.ttl, nowMs);
   return 'expiresAtMs' in ttl ? ttl.expiresAtMs : expiryOf(ttl, nowMs);
@@ -115,12 +120,12 @@ export class RowWrite implements PointWrite<StoredRow> {
   readonly sizeBytes: number;
   readonly generated: Value | undefined;
   readonly #encoded: EncodedRow | undefined;
-  readonly #usage: Usage;
-  #table: Table;
+  readonly #usage: UsageTracker;
+  #table: CatalogTable;
   #tombstone: Buffer | undefined;
 
   /** `subject` is the row to put, or the key to delete. */
-  constructor(request: RowPut | RowDelete, subject: EncodedRow | Buffer, usage: Usage) {
+  constructor(request: RowPut | RowDelete, subject: EncodedRow | Buffer, usage: UsageTracker) {
     this.request = request;
     this.#table = request.table;
     this.#usage = usage;

@@ -5,7 +5,7 @@ import { skipComponents } from '../../../model/key-order.js';
 import { partitionOfKey } from '../../../model/partitioning.js';
 import type { Value } from '../../../model/value.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import type { Index, Table } from '../catalog/table.js';
+import type { CatalogTable, Index } from '../catalog/table.js';
 import type {
   BatchResult,
   Page,
@@ -51,7 +51,7 @@ export class Rows implements RowOperations {
     this.#context = context;
   }
 
-  get(table: Table, object: Value, options: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined> {
+  get(table: CatalogTable, object: Value, options: ReadContext, dialect?: Dialect): Routed<StoredRow | undefined> {
     const { states, usage } = this.#context;
     const key = table.keyOf(object, dialect);
     return this.#routed(table, key, (partition) => {
@@ -125,7 +125,7 @@ export class Rows implements RowOperations {
     return { items: items.map(({ key, value }) => new StoredRow(table, key, value)), continuation };
   }
 
-  async #readyIndex(table: Table, name: string, deadlineMs: number): Promise<Index> {
+  async #readyIndex(table: CatalogTable, name: string, deadlineMs: number): Promise<Index> {
     let index = table.index(name);
     if (!index?.schema.ready) index = (await this.#context.states.sync(deadlineMs)).current(table).index(name);
     if (index?.schema.ready) return index;
@@ -177,7 +177,7 @@ export class Rows implements RowOperations {
     );
   }
 
-  #routed<T>(table: Table, key: Buffer, run: (partition: number) => Awaitable<T>): Routed<T> {
+  #routed<T>(table: CatalogTable, key: Buffer, run: (partition: number) => Awaitable<T>): Routed<T> {
     const state = this.#context.states.applied;
     const partition = partitionOfKey(key, table.schema.shardKeyLength, state.partitions);
     return { shard: state.ownerOf(partition), run: () => run(partition) };
@@ -231,4 +231,4 @@ function sharedShardKey(requests: readonly Request[], subjects: readonly Subject
   return first;
 }
 
-const topOf = ({ schema }: Table) => `${schema.namespace}:${schema.name.split('.')[0]}`;
+const topOf = ({ schema }: CatalogTable) => `${schema.namespace}:${schema.name.split('.')[0]}`;

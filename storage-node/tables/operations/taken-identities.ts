@@ -5,7 +5,7 @@ import { KVStoreError } from '../../../model/errors.js';
 import type { Identity } from '../../../model/table.js';
 import { CatalogServiceService, type NextIdentitiesRequest } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { WriteContext } from '../interfaces/operations.js';
 import type { Peers } from '../peers/peers.js';
 import type { GivenRow } from './given-row.js';
@@ -15,7 +15,7 @@ const MAX_SEQUENCES = 10_000;
 /** Ends a transaction that has written nothing. The caller's retry generates another value. */
 export class IdentityTaken extends KVStoreError {
   constructor(
-    readonly table: Table,
+    readonly table: CatalogTable,
     readonly value: bigint,
   ) {
     const { column } = table.schema.identity as Identity;
@@ -26,7 +26,7 @@ export class IdentityTaken extends KVStoreError {
 
 /** Ends a transaction, which runs again once the sequences are past these values. */
 class SequencesBehind extends KVStoreError {
-  constructor(readonly furthest: ReadonlyMap<Table, bigint>) {
+  constructor(readonly furthest: ReadonlyMap<CatalogTable, bigint>) {
     super('CONFLICT', 'An identity has yet to move past a value that was given for it.');
   }
 }
@@ -45,7 +45,7 @@ export class TakenIdentities {
 
   /** Call it inside `around`, for the rows that are to be written. */
   checkPassed(rows: readonly GivenRow[]): void {
-    const furthest = new Map<Table, bigint>();
+    const furthest = new Map<CatalogTable, bigint>();
     for (const { table, generated, rules, identity: value } of rows) {
       const { identity, primaryKey } = table.schema;
       if (!identity || identity.cycle || value === undefined || generated !== undefined) continue;
@@ -80,7 +80,7 @@ export class TakenIdentities {
     );
   }
 
-  async #pass(table: Table, value: bigint, { deadlineMs }: WriteContext): Promise<void> {
+  async #pass(table: CatalogTable, value: bigint, { deadlineMs }: WriteContext): Promise<void> {
     const identity = table.schema.identity as Identity;
     const { passed } = await this.#call(table, { given: String(value) }, { deadlineMs });
     const known = [value, this.#passed.get(identity.sequenceId) ?? value, BigInt(passed || value)];
@@ -91,7 +91,11 @@ export class TakenIdentities {
     );
   }
 
-  #call(table: Table, fields: Partial<NextIdentitiesRequest>, options: Pick<WriteContext, 'deadlineMs' | 'actor'>) {
+  #call(
+    table: CatalogTable,
+    fields: Partial<NextIdentitiesRequest>,
+    options: Pick<WriteContext, 'deadlineMs' | 'actor'>,
+  ) {
     const request = { tableId: table.id, count: 0, clientId: '', number: 0, taken: '', given: '', ...fields };
     return this.#peers.call(0, CatalogServiceService.nextIdentities, request, options);
   }

@@ -1,5 +1,5 @@
 // What a multi-region table holds under one key: the write that has won so far, and every region's counter shares.
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { WriteScope } from '../operations/point-writes.js';
 import { packRecord, StoredRecord } from '../stored/stored-record.js';
 import { type Row, StoredRow } from '../stored/stored-row.js';
@@ -51,14 +51,14 @@ function pack({ origin }: WriteScope, state: KeyState, data: Buffer | undefined)
   return packRecord({ origin, modifiedMs, createdMs, expiresAtMs, regional }, data, metadata);
 }
 
-export function storeTombstone(scope: WriteScope, table: Table, key: Buffer, state: KeyState): void {
+export function storeTombstone(scope: WriteScope, table: CatalogTable, key: Buffer, state: KeyState): void {
   putTombstone(scope.writer, table, key, new StoredRecord(pack(scope, state, undefined)));
 }
 
 /** `data` is `row` as it would be stored, if the caller has that. The row's counters are changed in place. */
 export function storeRow(
   scope: WriteScope,
-  table: Table,
+  table: CatalogTable,
   key: Buffer,
   state: KeyState,
   { row, data, previous }: { row: Row; data: Buffer | undefined; previous: StoredRow | undefined },

@@ -1,6 +1,6 @@
 // This store's own puts and deletes in a multi-region table.
 import type { Counter } from '../../../model/table.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { WriteScope } from '../operations/point-writes.js';
 import { StoredRecord } from '../stored/stored-record.js';
 import type { Row, StoredRow } from '../stored/stored-row.js';
@@ -23,7 +23,7 @@ interface Circumstances {
 
 export function putRegionalRow(
   scope: WriteScope,
-  table: Table,
+  table: CatalogTable,
   key: Buffer,
   { row, data, metadata, expiresAtMs }: Content,
   { previous, tombstone, omitted }: Circumstances,

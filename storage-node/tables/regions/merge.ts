@@ -1,7 +1,7 @@
 // Takes in a row or a tombstone from another region. The outcome depends neither on the order in which they come nor on
 // how often, and one that brings nothing new writes nothing.
 import type { ShardTransaction } from '../../replication/shard.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { WriteScope } from '../operations/point-writes.js';
 import { noteChange } from '../stored/notes.js';
 import { StoredRecord } from '../stored/stored-record.js';
@@ -22,7 +22,7 @@ const sameShares = (a: Shares, b: Shares) => a === b || packShares(a)?.toString(
 export async function mergeRow(
   transaction: ShardTransaction,
   scope: WriteScope,
-  table: Table,
+  table: CatalogTable,
   incoming: IncomingRow,
   { parting }: { parting: boolean },
 ): Promise<boolean> {

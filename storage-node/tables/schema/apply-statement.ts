@@ -9,7 +9,7 @@ import {
   type TableSchema,
 } from '../../../model/table.js';
 import type { Draft } from '../catalog/draft.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { Effect } from '../coordinator/operation-record.js';
 import type { CreateTable, NamespaceChange, RegionChange, TableChange } from '../interfaces/ddl.js';
 import type { SchemaRequest } from '../interfaces/schema-requests.js';
@@ -100,7 +100,7 @@ function checkedLimits(limits: TableLimits): TableLimits | undefined {
   return values.some((value) => value > 0) ? { readUnitsPerSecond, writeUnitsPerSecond, storageBytes } : undefined;
 }
 
-function createIndex(draft: Draft, table: Table, index: IndexDefinition, ifNotExists: boolean): Effect {
+function createIndex(draft: Draft, table: CatalogTable, index: IndexDefinition, ifNotExists: boolean): Effect {
   const { schema } = table;
   checkName(index.name, LIMITS.fieldNameLength, 'index');
   checkLimit(index.fields.length, LIMITS.indexFields, `Index ${index.name}`, 'fields');

@@ -4,7 +4,7 @@ import { checkLimit, LIMITS } from '../../../model/limits.js';
 import { splitTableName, type TableSchema } from '../../../model/table.js';
 import { type Field, fieldOf, formatType, type RecordType } from '../../../model/type.js';
 import type { Draft } from '../catalog/draft.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { CreateTable } from '../interfaces/ddl.js';
 import { checkField, checkName, invalid } from './checks.js';
 import { withCounters, withModifier } from './modifiers.js';
@@ -70,7 +70,7 @@ function placeOf(
   { base }: Draft,
   text: string,
   defaultNamespace: string | undefined,
-): { namespace: string; name: string; parent?: Table } {
+): { namespace: string; name: string; parent?: CatalogTable } {
   const given = splitTableName(text, defaultNamespace);
   const namespace = base.namespace(given.namespace);
   if (!namespace)

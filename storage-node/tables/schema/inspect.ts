@@ -4,7 +4,7 @@ import { formatJson } from '../../../model/json.js';
 import { type Field, fieldOf } from '../../../model/type.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { regionsOf } from '../catalog/regions.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { FieldPath, Inspection } from '../interfaces/ddl.js';
 import { formatPath, typeAt } from './alter-columns.js';
 import { sameName } from './checks.js';
@@ -31,7 +31,7 @@ export function inspect(catalog: Catalog, inspection: Inspection, defaultNamespa
   const indexes = schema.indexes.filter(({ ready }) => ready);
   switch (inspection.subject) {
     case 'hierarchy': {
-      const isKin = ({ fullName }: Table) =>
+      const isKin = ({ fullName }: CatalogTable) =>
         `${fullName}.`.startsWith(`${table.fullName}.`) || table.fullName.startsWith(`${fullName}.`);
       return list(
         'tableHierarchy',
@@ -72,7 +72,7 @@ function showRegions(catalog: Catalog, asJson: boolean): string {
   return ['regions', ...regions.map(({ name, type, state }) => `  ${name} (${type}, ${state})`)].join('\n');
 }
 
-function fieldAt({ schema: { rowType } }: Table, path: FieldPath): Field {
+function fieldAt({ schema: { rowType } }: CatalogTable, path: FieldPath): Field {
   const type = typeAt(rowType, path);
   const holder = typeAt(rowType, path.slice(0, -1));
   const field = holder.kind === 'RECORD' ? fieldOf(holder, path.at(-1) as string) : undefined;

@@ -12,7 +12,7 @@ import {
   regionKey,
   regionsOf,
 } from '../catalog/regions.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { RegionChange } from '../interfaces/ddl.js';
 import { invalid, sameName } from './checks.js';
 
@@ -95,14 +95,14 @@ export function withReplicas(draft: Draft, schema: TableSchema, names: readonly 
 }
 
 /** A top-level table and all beneath it, parents first. They have the same replicas. */
-export function familyOf(catalog: Catalog, table: Table): Table[] {
+export function familyOf(catalog: Catalog, table: CatalogTable): CatalogTable[] {
   const parent = catalog.byId(table.schema.parentId ?? 0);
   if (parent)
     throw invalid(`${table.fullName} has the replicas of ${parent.fullName}. Change those of the top-level table.`);
   return catalog.tables.filter((other) => other === table || other.fullName.startsWith(`${table.fullName}.`));
 }
 
-export function addReplicas(draft: Draft, table: Table, names: readonly string[]): void {
+export function addReplicas(draft: Draft, table: CatalogTable, names: readonly string[]): void {
   for (const { schema } of familyOf(draft.base, table)) {
     const changed = withReplicas(draft, schema, names);
     if (changed !== schema) draft.putTable(changed);
@@ -110,7 +110,7 @@ export function addReplicas(draft: Draft, table: Table, names: readonly string[]
 }
 
 /** A dropped region's last writes may have reached only some of the others, so each sends all its rows again. */
-export function dropReplicas(draft: Draft, table: Table, names: readonly string[]): void {
+export function dropReplicas(draft: Draft, table: CatalogTable, names: readonly string[]): void {
   for (const { schema } of familyOf(draft.base, table)) {
     const { replicas = [] } = schema;
     const kept = replicas.filter(({ region }) => !names.some((name) => sameName(region, name)));

@@ -4,7 +4,7 @@
 import { ByteReader, ByteWriter } from '../../../model/bytes.js';
 import type { LogPlace } from '../../../proto/gen/kvstore/v1/streams.js';
 import type { ShardTransaction } from '../../replication/shard.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { RecordWriter } from '../record-writer.js';
 import { NO_BYTES, NOTES } from './databases.js';
 import { expiryOf } from './expiry.js';
@@ -50,7 +50,7 @@ const bytes = new ByteWriter();
 
 export function noteChange(
   { writer, nowMs }: { readonly writer: RecordWriter; readonly nowMs: number },
-  { schema: { beforeImageTtl } }: Table,
+  { schema: { beforeImageTtl } }: CatalogTable,
   previous: StoredRow | undefined,
   metadata: Buffer | undefined,
 ): void {

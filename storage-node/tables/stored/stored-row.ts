@@ -1,7 +1,7 @@
 // A row as it was read or written. Its values are decoded only if they are asked for.
 import { ByteReader } from '../../../model/bytes.js';
 import type { MapValue, RecordValue, Value } from '../../../model/value.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import { StoredRecord } from './stored-record.js';
 import { readValue } from './value-codec.js';
 
@@ -9,13 +9,13 @@ import { readValue } from './value-codec.js';
 export type Row = RecordValue | MapValue;
 
 export class StoredRow extends StoredRecord {
-  readonly table: Table;
+  readonly table: CatalogTable;
   /** The encoded primary key. */
   readonly key: Buffer;
   #row: Row | undefined;
 
   /** `row` is what `bytes` would decode to, if the caller has that. */
-  constructor(table: Table, key: Buffer, bytes: Buffer, row?: Row) {
+  constructor(table: CatalogTable, key: Buffer, bytes: Buffer, row?: Row) {
     super(bytes);
     this.table = table;
     this.key = key;
@@ -42,7 +42,7 @@ export class StoredRow extends StoredRecord {
   }
 
   /** As another version of its table sees it. */
-  as(table: Table): StoredRow {
+  as(table: CatalogTable): StoredRow {
     return table === this.table ? this : new StoredRow(table, this.key, this.bytes);
   }
 }

@@ -3,7 +3,7 @@
 import { type ByteReader, ByteWriter } from '../../../model/bytes.js';
 import { defaultOf } from '../../../model/coerce.js';
 import { Decimal } from '../../../model/decimal.js';
-import { Timestamp } from '../../../model/timestamp.js';
+import { Instant } from '../../../model/timestamp.js';
 import type { Field } from '../../../model/type.js';
 import { Double, EnumValue, Float, JSON_NULL, type MapValue, RecordValue, type Value } from '../../../model/value.js';
 import { formatTooNew } from './json-record.js';
@@ -90,7 +90,7 @@ export function readValue(reader: ByteReader, shape?: Shape): Value {
     case BINARY:
       return reader.sized();
     case TIMESTAMP:
-      return new Timestamp(unzigzag(reader.varint()), reader.varint(), reader.byte());
+      return new Instant(unzigzag(reader.varint()), reader.varint(), reader.byte());
     case ENUM: {
       const ordinal = reader.varint();
       return shape?.type.kind === 'ENUM' ? new EnumValue(shape.type, ordinal) : null;
@@ -125,14 +125,14 @@ function writeLong(writer: ByteWriter, value: bigint): void {
   writer.length = writer.reserve(8).writeBigInt64BE(value, writer.length);
 }
 
-function writeBoxed(writer: ByteWriter, value: Double | Float | Decimal | Timestamp | EnumValue | Buffer): void {
+function writeBoxed(writer: ByteWriter, value: Double | Float | Decimal | Instant | EnumValue | Buffer): void {
   if (value instanceof Double) {
     writer.byte(DOUBLE);
     writer.double(value.value);
   } else if (value instanceof Float) {
     writer.byte(FLOAT);
     writer.length = writer.reserve(4).writeFloatBE(value.value, writer.length);
-  } else if (value instanceof Timestamp) {
+  } else if (value instanceof Instant) {
     writeTagged(writer, TIMESTAMP, zigzag(value.seconds));
     writer.varint(value.nanos);
     writer.byte(value.precision);

@@ -2,7 +2,7 @@
 import { KVStoreError } from '../../../model/errors.js';
 import type { UsageSlice } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Clock } from '../../../runtime/clock.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { ShardState } from '../shard-state.js';
 
 export const SLICE_MS = 60_000;
@@ -39,7 +39,7 @@ export class Meter {
   }
 
   /** Takes a request's first unit at once, so that those that arrive together cannot all slip through. */
-  admitRead(table: Table, state: ShardState): void {
+  admitRead(table: CatalogTable, state: ShardState): void {
     const limit = table.schema.limits?.readUnitsPerSecond;
     if (limit && !this.#reads.admits(shareOf(limit, state), this.#clock.monotonicMs())) {
       this.slice.readThrottles++;
@@ -48,7 +48,7 @@ export class Meter {
     this.chargeRead(table, 1);
   }
 
-  admitWrite(table: Table, state: ShardState): void {
+  admitWrite(table: CatalogTable, state: ShardState): void {
     const limit = table.schema.limits?.writeUnitsPerSecond;
     if (limit && !this.#writes.admits(shareOf(limit, state), this.#clock.monotonicMs())) {
       this.slice.writeThrottles++;
@@ -56,14 +56,14 @@ export class Meter {
     }
   }
 
-  chargeRead(table: Table, units: number): void {
+  chargeRead(table: CatalogTable, units: number): void {
     if (units <= 0) return;
     this.slice.readUnits += units;
     if (table.schema.limits?.readUnitsPerSecond) this.#reads.charge(units);
   }
 
   /** Writes run one at a time, so each is charged before the next is admitted. */
-  chargeWrite(table: Table, bytes: number): void {
+  chargeWrite(table: CatalogTable, bytes: number): void {
     this.slice.writeUnits += unitsOf(bytes);
     if (table.schema.limits?.writeUnitsPerSecond) this.#writes.charge(unitsOf(bytes));
   }
@@ -94,7 +94,7 @@ export const emptySlice = (startMs: number): UsageSlice => ({
 
 const shareOf = (limit: number, state: ShardState) => (limit * Math.max(1, state.ownedCount)) / state.partitions;
 
-const throttled = (table: Table, limit: number, kind: 'read' | 'write') =>
+const throttled = (table: CatalogTable, limit: number, kind: 'read' | 'write') =>
   new KVStoreError(
     'THROTTLED',
     `Table ${table.fullName} is over its limit of ${limit} ${kind} units a second. Retry later, or raise the limit.`,

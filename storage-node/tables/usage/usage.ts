@@ -3,10 +3,10 @@ import { KVStoreError } from '../../../model/errors.js';
 import {
   type ReportUsageRequest,
   type ReportUsageResponse,
-  type UsageSlice,
   UsageServiceService,
+  type UsageSlice,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
-import type { Table } from '../catalog/table.js';
+import type { CatalogTable } from '../catalog/table.js';
 import type { TableUsage } from '../interfaces/schema-requests.js';
 import type { TableContext } from '../table-context.js';
 import { emptySlice, Meter, SLICE_MS } from './meter.js';
@@ -30,7 +30,7 @@ interface Account {
   checkAfterMs: number;
 }
 
-export class Usage {
+export class UsageTracker {
   readonly #context: TableContext;
   readonly #accounts = new Map<number, Account>();
   #closed = false;
@@ -43,12 +43,12 @@ export class Usage {
     });
   }
 
-  meterOf(table: Table): Meter {
+  meterOf(table: CatalogTable): Meter {
     return this.#accountOf(table.id).meter;
   }
 
   /** Before a put. It goes by the last measurement, so a table can overshoot its limit by what was written since. */
-  checkStorage(table: Table): void {
+  checkStorage(table: CatalogTable): void {
     const limit = table.schema.limits?.storageBytes;
     if (!limit) return;
     const { clock } = this.#context;
@@ -116,7 +116,7 @@ export class Usage {
     return account;
   }
 
-  async #measure(table: Table, account: Account): Promise<void> {
+  async #measure(table: CatalogTable, account: Account): Promise<void> {
     const { shard, clock, turns, logger } = this.#context;
     let busyMs = 0;
     let bytes = 0;

@@ -1,7 +1,7 @@
 // Well-formed requests of every kind, and seeded ways of spoiling them.
 import { Decimal } from '../../../../model/decimal.js';
 import { KEY_TYPES, randomValue } from '../../../../model/testing/random-values.js';
-import { Timestamp } from '../../../../model/timestamp.js';
+import { Instant } from '../../../../model/timestamp.js';
 import { JSON_TYPE, type Type } from '../../../../model/type.js';
 import { Double, type Value } from '../../../../model/value.js';
 import { below, pick, type Random } from '../../../../runtime/random.js';
@@ -16,7 +16,7 @@ export const FUZZED_TABLE =
   'CREATE TABLE IF NOT EXISTS fuzz (g INTEGER, id LONG, at TIMESTAMP(3), n NUMBER, doc JSON, PRIMARY KEY (SHARD(g), id))';
 
 const k = { g: 1, id: 2n ** 40n };
-const l = { ...k, at: Timestamp.fromMs(0), n: new Decimal('1.5e30'), doc: { a: [new Double(0.5), 'é', true, null] } };
+const l = { ...k, at: Instant.fromMs(0), n: new Decimal('1.5e30'), doc: { a: [new Double(0.5), 'é', true, null] } };
 const rv = Buffer.alloc(13, 1);
 const pq = packPrepared({ statement: 'SELECT doc FROM fuzz WHERE g = ? ORDER BY n' });
 
