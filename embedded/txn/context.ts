@@ -11,6 +11,7 @@ interface ActiveTransaction extends Transaction {
   readonly implicit: boolean;
   readonly finishing: boolean;
   ended(): Promise<void>;
+  toString(): string;
 }
 
 export class Context {
