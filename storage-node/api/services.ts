@@ -14,7 +14,7 @@ import { Summarizer } from '../sql/summarize.js';
 import { serveLogBounds } from '../streams/positions.js';
 import { createTables } from '../tables/create-tables.js';
 import { backupHandlers } from './backup-handlers.js';
-import { gateMessages } from './grpc/message-gate.js';
+import { budgetCalls } from './grpc/call-memory.js';
 import { serveHealth, serveReflection } from './grpc/standard-services.js';
 import { StoreService } from './grpc/store-service.js';
 import { StreamService } from './grpc/stream-service.js';
@@ -68,10 +68,10 @@ export function createServices(context: ServiceContext): Services {
       clients: {
         ...GRPC_OPTIONS,
         'grpc-node.flow_control_window': WINDOW_BYTES,
-        interceptors: [gateMessages(requests.budget, context.clock, () => true)],
+        interceptors: [budgetCalls(requests, context.clock, () => true)],
       },
       // Replication must never wait for the memory of the writes that wait for it.
-      peers: { ...GRPC_OPTIONS, interceptors: [gateMessages(requests.budget, context.clock, isForwarded)] },
+      peers: { ...GRPC_OPTIONS, interceptors: [budgetCalls(requests, context.clock, isForwarded)] },
     },
     register({ clients, peers }) {
       service.serveUnary(clients);

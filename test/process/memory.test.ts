@@ -1,12 +1,14 @@
 // A node's memory budget, as requests meet it. The store is in this process, so that the budget can be watched.
 import { once } from 'node:events';
+import { connect } from 'node:http2';
 import { Client, credentials, status } from '@grpc/grpc-js';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { encodeFrame } from '../../client/transport/frames.js';
 import { LIMITS } from '../../model/limits.js';
 import { FieldWriter } from '../../model/protobuf-bytes.js';
 import { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
-import { Call } from '../../proto/gen/kvstore/v1/store.js';
+import { KeyGetRequest } from '../../proto/gen/kvstore/v1/keys.js';
+import { Call, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { ERROR } from '../../storage-node/api/http/refusal.js';
 import { responseOf, startPost } from '../../storage-node/api/http/testing/wire-client.js';
 import { GrpcDoor, HttpDoor, stall } from '../load/doors.js';
@@ -117,6 +119,20 @@ test('a caller that has stopped reading is cut off when others need the memory',
   stream.resume();
   expect((await ended)[0].code).toBe(status.RESOURCE_EXHAUSTED);
   stalled.client.close();
+});
+
+test('unread replies of unary calls are counted until their connection closes', async () => {
+  const session = connect(`http://${store.endpoint}`);
+  const { path, requestSerialize } = StoreServiceService.keyGet;
+  const request = requestSerialize(KeyGetRequest.fromPartial({ key: { major: ['scan'] } }));
+  for (let i = 0; i < 5; i++) {
+    const call = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
+    call.on('error', () => {}).end(Buffer.concat([Buffer.of(0, 0, 0, 0, request.length), request]));
+  }
+  await until(() => Math.floor(memory.usedBytes / MIB) === 10);
+  await store.client.keys.get('/none');
+  expect(memory.usedBytes).toBeGreaterThan(10 * MIB);
+  session.destroy();
 });
 
 test('a body that never ends holds its memory only until its connection closes', async () => {

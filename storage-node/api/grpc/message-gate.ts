@@ -1,7 +1,7 @@
-// Holds a large message back until there is memory for it. gRPC hands over only whole messages and has no hook for one
-// that is on its way, so this watches the call's HTTP/2 stream for the five bytes that announce each.
-import { constants, type ServerHttp2Stream } from 'node:http2';
-import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from '@grpc/grpc-js';
+// Holds a large message back until there is memory for it. It watches the call's HTTP/2 stream for the five bytes that
+// announce each message.
+import type { ServerHttp2Stream } from 'node:http2';
+import type { ServerInterceptingCallInterface } from '@grpc/grpc-js';
 import { failureOf } from '../../../client/transport/failures.js';
 import { MAX_MESSAGE_BYTES, WINDOW_BYTES } from '../../../client/transport/grpc-options.js';
 import type { KVStoreError } from '../../../model/errors.js';
@@ -16,23 +16,6 @@ const PREFIX_BYTES = 5;
 const LARGE_BYTES = 256 * 1024;
 /** The most that deflate can shrink anything. */
 const MAX_COMPRESSION = 1032;
-
-const gates = new WeakMap<Metadata, MessageGate>();
-
-/** It must be a server's first interceptor, which is given the library's own call. `gated` picks calls by path. */
-export function gateMessages(budget: RequestBudget, clock: Clock, gated: (path: string) => boolean): ServerInterceptor {
-  return ({ path }, call) => {
-    const { stream, metadata } = call as unknown as { stream: ServerHttp2Stream; metadata: Metadata };
-    if (gated(path)) gates.set(metadata, new MessageGate(stream, call, budget, clock));
-    return call as ReturnType<ServerInterceptor>;
-  };
-}
-
-export function gateOf({ metadata }: { metadata: Metadata }): MessageGate {
-  const gate = gates.get(metadata);
-  if (!gate) throw new TypeError('The server lacks the interceptor that gates messages.');
-  return gate;
-}
 
 export class MessageGate {
   readonly #prefix = Buffer.allocUnsafe(PREFIX_BYTES);
@@ -62,12 +45,6 @@ export class MessageGate {
     if (paid) this.#paid.delete(this.#taken);
     return paid;
   }
-
-  /** Ends the call at once. A status would wait behind what the caller has not read. */
-  readonly cut = (): void => {
-    this.stream.close(constants.NGHTTP2_ENHANCE_YOUR_CALM);
-    this.stream.destroy();
-  };
 
   #see(piece: Buffer): void {
     for (let at = 0; at < piece.length && !this.#isOver; ) {

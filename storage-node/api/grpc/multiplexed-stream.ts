@@ -10,8 +10,9 @@ import type { Entry, Inbound } from '../courier.js';
 import type { RequestLayer } from '../request-layer.js';
 import type { RequestMemory } from '../request-memory.js';
 import type { Outbox } from '../unread-replies.js';
+import { memoryOf } from './call-memory.js';
 import { statusOf, unreadable } from './call-status.js';
-import { gateOf, type MessageGate } from './message-gate.js';
+import type { MessageGate } from './message-gate.js';
 
 /** The stream is not read while this much waits for a caller that is not reading. */
 const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
@@ -43,15 +44,13 @@ export class MultiplexedStream {
     this.#entry = entry;
     this.#token = token;
     this.#from = from;
-    this.#gate = gateOf(stream);
-    this.#outbox = requests.unread.open(this.#gate.cut);
+    ({ gate: this.#gate, outbox: this.#outbox } = memoryOf(stream));
     this.#frames = new FrameWriter(clock, Reply, (frame) => this.#write(frame));
     stream.on('data', (frame: Buffer) => this.#received(frame));
     stream.on('end', () => this.end());
     stream.on('cancelled', () => {
       this.#caller.cancelled = true;
     });
-    stream.on('close', () => this.#outbox.close());
     stream.sendMetadata(new Metadata());
   }
 

@@ -18,9 +18,8 @@ import type { Caller } from '../../security/guard.js';
 import type { ServiceContext } from '../../service-context.js';
 import { RELAY_HEADER } from '../forwarder.js';
 import type { RequestLayer } from '../request-layer.js';
-import { bytesIn } from '../unread-replies.js';
+import { memoryOf } from './call-memory.js';
 import { statusOf, unreadable } from './call-status.js';
-import { gateOf } from './message-gate.js';
 import { MultiplexedStream } from './multiplexed-stream.js';
 
 /** A call is given up this long before its deadline, so that the reason reaches the caller in time. */
@@ -77,8 +76,7 @@ export class StoreService {
       } catch (error) {
         return respond(statusOf(failureOf(unreadable(error, 'request of this call'))));
       }
-      const gate = gateOf(call);
-      const paid = gate.take();
+      const paid = memoryOf(call).gate.take();
       const leftMs = Number(call.getDeadline()) - this.#context.clock.nowMs();
       const timeoutMs = Number.isFinite(leftMs) ? Math.max(1, leftMs - Math.min(MAX_REPLY_MARGIN_MS, leftMs / 10)) : 0;
       void this.#requests
@@ -94,13 +92,8 @@ export class StoreService {
         })
         .then(({ result }) => {
           paid?.release();
-          if (result.$case === 'failure') return respond(statusOf(result.value));
-          if (call.cancelled) return;
-          const outbox = this.#requests.unread.open(gate.cut);
-          outbox.add(bytesIn(result));
-          // The library says this however a call ends.
-          call.once('cancelled', () => outbox.close());
-          respond(null, result.value);
+          if (result.$case === 'failure') respond(statusOf(result.value));
+          else respond(null, result.value);
         });
     };
   }

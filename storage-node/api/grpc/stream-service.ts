@@ -20,8 +20,8 @@ import { Admission } from '../admission.js';
 import type { RequestLayer } from '../request-layer.js';
 import { required } from '../translation.js';
 import { bytesIn, type Outbox } from '../unread-replies.js';
+import { memoryOf } from './call-memory.js';
 import { statusOf } from './call-status.js';
-import { gateOf } from './message-gate.js';
 import { callerOf } from './store-service.js';
 
 /** Each holds up to two pages for each shard. */
@@ -59,13 +59,11 @@ export class StreamService {
     this.#calls.add(call);
     const ended = new AbortController();
     for (const event of ['cancelled', 'error', 'close']) call.once(event, () => ended.abort());
-    const gate = gateOf(call);
+    const { gate, outbox } = memoryOf(call);
     gate.take()?.release();
-    const outbox = this.#requests.unread.open(gate.cut);
     try {
       await this.#stream(call, outbox, ended.signal);
     } finally {
-      outbox.close();
       ended.abort();
       this.#calls.delete(call);
       this.#admission.leave(0);

@@ -109,9 +109,9 @@ export class LogBuffer {
     };
   }
 
-  /** Lets go of what lies before `position`, but for the chunk that is being filled. */
+  /** Lets go of what lies before `position`, but for the chunk that is being filled. A larger one is full. */
   release(position: number): void {
-    while (this.chunks.length > 1) {
+    while (this.chunks.length > 1 || (this.chunks[0]?.length ?? 0) > CHUNK_BYTES) {
       const { start, length, bytes } = this.chunks[0] as Chunk;
       if (start + length > position) return;
       this.chunks.shift();
