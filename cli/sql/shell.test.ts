@@ -60,7 +60,7 @@ test('Ctrl-C drops what was typed, or stops what is running', async () => {
 
 test('tables line up wide characters and numbers, and show control characters as text', () => {
   const rows = ['{"id":1,"name":"東京"}', '{"id":200,"name":"a\\u001b","tags":[1]}', '{"id":3,"name":null}'];
-  expect(formatTable(rows.map(parseJson)).split('\n')).toEqual([
+  expect(formatTable(rows.map((row) => parseJson(row))).split('\n')).toEqual([
     ' id  | name    | tags',
     '-----+---------+------',
     '   1 | 東京    |',
