@@ -47,6 +47,8 @@ export class MemoryBudget {
   constructor(
     clock: Clock,
     readonly limitBytes: number,
+    /** What a refusal calls it. */
+    private readonly name = 'memory budget',
   ) {
     this.#clock = clock;
   }
@@ -128,7 +130,7 @@ export class MemoryBudget {
   /** The retryable OVERLOADED, or LIMIT_EXCEEDED for what would not fit in an idle node. */
   refusal(bytes: number, what: string): KVStoreError {
     const needs = `${what} needs ${Math.ceil(bytes / MIB)} MiB of memory`;
-    const budget = `this node's memory budget of ${Math.floor(this.limitBytes / MIB)} MiB`;
+    const budget = `this node's ${this.name} of ${Math.floor(this.limitBytes / MIB)} MiB`;
     const [code, message] =
       bytes > this.largeBytes
         ? ([

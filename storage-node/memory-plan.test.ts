@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { MemoryBudget } from '../runtime/memory-budget.js';
 import { ManualClock } from './engine/testing/manual-clock.js';
-import { keepToPlan, planMemory } from './memory-plan.js';
+import { budgetsOf, keepToPlan, planMemory } from './memory-plan.js';
 import { openTestShard } from './replication/testing/test-shard.js';
 
 const MIB = 2 ** 20;
@@ -14,6 +14,10 @@ test.each([
   [128, 256, 25],
 ])('a node of %i MiB with a heap of %i has a budget of %i', (processMib, heapMib, workMib) => {
   expect(inMib(planMemory(processMib * MIB, heapMib * MIB).workBytes)).toBe(workMib);
+});
+
+test('however large a node is, its replies under way take at most 256 MiB', () => {
+  expect(budgetsOf(new ManualClock(), 8192 * MIB).replyMemory.limitBytes).toBe(256 * MIB);
 });
 
 test('the cache gives way to work, keeps its least share, and has its room back afterwards', async () => {

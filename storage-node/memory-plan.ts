@@ -2,8 +2,9 @@
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { type Cancel, type Clock, every } from '../runtime/clock.js';
-import type { MemoryBudget } from '../runtime/memory-budget.js';
+import { MemoryBudget } from '../runtime/memory-budget.js';
 import { machineBytes } from '../runtime/node-process.js';
+import { turnBudgetOf } from '../runtime/turn-budget.js';
 
 const MIB = 1024 * 1024;
 /** Node.js, the program and V8's young generation. */
@@ -12,6 +13,8 @@ const RUNTIME_BYTES = 128 * MIB;
 const garbageOf = (processBytes: number) => Math.min(0.3 * processBytes, 1024 * MIB);
 /** Of what is left. The cache is sure of the rest. */
 const WORK_SHARE = 0.8;
+/** Of the work's memory. More replies under way than this would not leave any sooner. */
+const REPLIES = { share: 0.75, maxBytes: 256 * MIB };
 const CHECK_MS = 20;
 
 export interface MemoryPlan {
@@ -32,6 +35,15 @@ export function planMemory(processBytes: number, heapBytes: number): MemoryPlan 
 /** By its container's limit, the machine's memory or `givenBytes`, whichever is least. */
 export function planOwnMemory(givenBytes = Number.POSITIVE_INFINITY): MemoryPlan {
   return planMemory(Math.min(givenBytes, machineBytes()), getHeapStatistics().heap_size_limit);
+}
+
+export function budgetsOf(clock: Clock, workBytes: number) {
+  const replyBytes = Math.min(REPLIES.share * workBytes, REPLIES.maxBytes);
+  return {
+    memory: new MemoryBudget(clock, workBytes),
+    replyMemory: new MemoryBudget(clock, replyBytes, 'memory budget for replies'),
+    turns: turnBudgetOf(clock),
+  };
 }
 
 /**

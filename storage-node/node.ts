@@ -9,10 +9,8 @@ import { messageOf } from '../model/errors.js';
 import type { Target } from '../proto/gen/kvstore/internal/v1/control.js';
 import { sleep, systemClock as clock } from '../runtime/clock.js';
 import type { Logger } from '../runtime/logger.js';
-import { MemoryBudget } from '../runtime/memory-budget.js';
 import { threadsForReads } from '../runtime/node-process.js';
 import { systemRandom as random } from '../runtime/random.js';
-import { turnBudgetOf } from '../runtime/turn-budget.js';
 import { createServices } from './api/services.js';
 import { Restorer } from './backup/restore/restorer.js';
 import { serveControl, serveRestore } from './control/control-service.js';
@@ -20,7 +18,7 @@ import { grpcFeedTransport, serveFeed } from './control/feed-service.js';
 import { ManagedNode } from './control/managed-node.js';
 import { createMonitoringServer } from './control/monitoring.js';
 import { systemDisk as disk, readLane } from './engine/disk/system-disk.js';
-import { keepToPlan, planOwnMemory } from './memory-plan.js';
+import { budgetsOf, keepToPlan, planOwnMemory } from './memory-plan.js';
 import { DEFAULT_LIMITS } from './replication/limits.js';
 import { readAdminPassword } from './security/admin-keeper.js';
 import { createAudit } from './security/audit.js';
@@ -78,8 +76,8 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
   await node.claim();
 
   const plan = planOwnMemory(options.memoryBytes);
-  const memory = new MemoryBudget(clock, plan.workBytes);
-  const stopKeeping = keepToPlan(plan, { memory, clock }, (bytes) => node.data.store?.limitCache(bytes));
+  const budgets = budgetsOf(clock, plan.workBytes);
+  const stopKeeping = keepToPlan(plan, { ...budgets, clock }, (bytes) => node.data.store?.limitCache(bytes));
   const metrics = new Registry();
   metrics.setDefaultLabels({ shard: String(self.shard) });
   const services = createServices({
@@ -91,8 +89,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     random,
     logger,
     metrics,
-    memory,
-    turns: turnBudgetOf(clock),
+    ...budgets,
     secure,
   });
   node.layoutStatus = () => services.layoutStatus();

@@ -46,6 +46,8 @@ export interface ServiceContext {
   readonly logger: Logger;
   readonly metrics: Registry;
   readonly memory: MemoryBudget;
+  /** How much of `memory` reads and unread replies may have. They reserve here first, and then there. */
+  readonly replyMemory: MemoryBudget;
   readonly turns: TurnBudget;
   /** Absent on an open store. */
   readonly secure?: Secured | undefined;

@@ -50,12 +50,12 @@ export class RequestLayer {
 
   constructor(context: ServiceContext, tables: Tables, handlers: Handlers, guard: Guard | undefined) {
     this.budget = new RequestBudget(context.memory);
-    this.unread = new UnreadReplies(context.memory, context.clock);
+    this.unread = new UnreadReplies([context.memory, context.replyMemory], context.clock);
     this.#guard = guard;
     this.#context = context;
     this.#tables = tables;
     this.#courier = new Courier(context, tables, handlers);
-    this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight, context.memory);
+    this.#metrics = new RequestMetrics(context.metrics, () => this.#inFlight, context);
   }
 
   /** Never rejects: a failure is an answer. */

@@ -1,7 +1,7 @@
 // Prometheus metrics of requests. Counts are kept in plain numbers and handed over when scraped, because
 // prom-client hashes the labels on each call, which would be a good part of the cost of a read.
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
-import type { MemoryBudget } from '../../runtime/memory-budget.js';
+import type { ServiceContext } from '../service-context.js';
 
 const BUCKETS_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5];
 /** A prime, so that the sample does not fall in step with a repeating mix of requests. */
@@ -14,7 +14,11 @@ export class RequestMetrics {
   readonly #forwarded: Counter;
   #finished = 0;
 
-  constructor(registry: Registry, inFlight: () => number, memory: MemoryBudget) {
+  constructor(
+    registry: Registry,
+    inFlight: () => number,
+    { memory, replyMemory }: Pick<ServiceContext, 'memory' | 'replyMemory'>,
+  ) {
     const registers = [registry];
     const counts = this.#counts;
     new Counter({
@@ -31,7 +35,11 @@ export class RequestMetrics {
       ['kvstore_requests_in_flight', 'Requests that the node holds now.', inFlight],
       ['kvstore_memory_budget_bytes', 'The most that requests, replies and sorts may hold.', () => memory.limitBytes],
       ['kvstore_memory_reserved_bytes', 'What they hold now.', () => memory.usedBytes],
-      ['kvstore_memory_waiting', 'Requests and reads that wait for memory.', () => memory.waiting],
+      [
+        'kvstore_memory_waiting',
+        'Requests and reads that wait for memory.',
+        () => memory.waiting + replyMemory.waiting,
+      ],
     ] as const;
     for (const [name, help, read] of gauges) {
       new Gauge({

@@ -10,25 +10,29 @@ const BYTES_PER_MS = 4096;
 const COPIES = 2;
 
 export class UnreadReplies {
-  readonly #memory: MemoryBudget;
+  readonly #budgets: readonly MemoryBudget[];
   readonly #clock: Clock;
   /** Those that hold more than a little. */
   readonly #large = new Set<Outbox>();
 
-  constructor(memory: MemoryBudget, clock: Clock) {
-    this.#memory = memory;
+  constructor(budgets: readonly MemoryBudget[], clock: Clock) {
+    this.#budgets = budgets;
     this.#clock = clock;
-    memory.addReclaimable({
-      reclaim: () => {
-        const nowMs = clock.monotonicMs();
-        for (const outbox of this.#large) outbox.cutIfStalled(nowMs);
-      },
-    });
+    const reclaim = () => {
+      const nowMs = clock.monotonicMs();
+      for (const outbox of this.#large) outbox.cutIfStalled(nowMs);
+    };
+    for (const budget of budgets) budget.addReclaimable({ reclaim });
   }
 
   /** For one stream or call. `cut` must end it, and drop what it has not sent. */
   open(cut: () => void): Outbox {
-    return new Outbox(this.#memory.charge(), this.#clock, this.#large, cut);
+    return new Outbox(
+      this.#budgets.map((budget) => budget.charge()),
+      this.#clock,
+      this.#large,
+      cut,
+    );
   }
 }
 
@@ -40,7 +44,7 @@ export class Outbox {
   #isClosed = false;
 
   constructor(
-    private readonly held: Reservation,
+    private readonly held: readonly Reservation[],
     private readonly clock: Clock,
     private readonly large: Set<Outbox>,
     private readonly cut: () => void,
@@ -58,7 +62,7 @@ export class Outbox {
   close(): void {
     this.#isClosed = true;
     this.large.delete(this);
-    this.held.release();
+    for (const held of this.held) held.release();
   }
 
   cutIfStalled(nowMs: number): void {
@@ -75,7 +79,7 @@ export class Outbox {
       this.#movedAtMs = this.clock.monotonicMs();
       this.large.add(this);
     }
-    this.held.resize(COPIES * this.bytes);
+    for (const held of this.held) held.resize(COPIES * this.bytes);
   }
 }
 

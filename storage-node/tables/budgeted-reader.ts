@@ -12,7 +12,7 @@ const OWN_TURN_BYTES = 256 * 1024;
 /** As it was read, as text or values, as a reply, and as a message. */
 const COPIES = 4;
 
-type Budgets = Pick<ServiceContext, 'memory' | 'turns' | 'clock'>;
+type Budgets = Pick<ServiceContext, 'memory' | 'replyMemory' | 'turns' | 'clock'>;
 
 export class BudgetedReader implements StoreReader {
   constructor(
@@ -34,9 +34,9 @@ export class BudgetedReader implements StoreReader {
 
 /** Holds its memory until the turn in which its result is used has ended. By then a reply is counted as a reply. */
 class Read {
-  #held: Reservation | undefined;
+  /** In the budget for replies, and then in the whole one. */
+  #held: Reservation[] | undefined;
   #sizeBytes = 0;
-  #hasWaited = false;
 
   constructor(
     private readonly budgets: Budgets,
@@ -45,19 +45,22 @@ class Read {
 
   admit(sizeBytes: number): Promise<void> | undefined {
     if (sizeBytes <= SMALL_READ_BYTES) return undefined;
-    const { memory, turns } = this.budgets;
-    const bytes = memory.claimFor(COPIES * sizeBytes);
+    const { memory, replyMemory, turns } = this.budgets;
+    const bytes = replyMemory.claimFor(COPIES * sizeBytes);
     this.#sizeBytes = sizeBytes;
-    // A page may have grown during the wait. It keeps its place, or steady writes could starve it.
-    this.#held?.resize(bytes);
-    if (this.#held) return undefined;
-    if (!this.#hasWaited && turns.isSpent()) {
-      this.#hasWaited = true;
+    if (!this.#held && turns.isSpent()) {
+      this.#held = [];
       return turns.nextTurn();
     }
-    this.#held = memory.tryReserve(bytes);
-    if (this.#held) return undefined;
-    return memory.wait(bytes, 'The read', this.deadlineMs).then((held) => void (this.#held = held));
+    const held = (this.#held ??= []);
+    // A page may have grown during the wait. It keeps its place, or steady writes could starve it.
+    for (const reservation of held) reservation.resize(bytes);
+    for (const budget of [replyMemory, memory].slice(held.length)) {
+      const reservation = budget.tryReserve(bytes);
+      if (!reservation) return budget.wait(bytes, 'The read', this.deadlineMs).then((late) => void held.push(late));
+      held.push(reservation);
+    }
+    return undefined;
   }
 
   finish<T>(reading: Awaitable<T>): Awaitable<T> {
@@ -74,6 +77,6 @@ class Read {
 
   #releaseSoon(): void {
     const held = this.#held;
-    if (held) this.budgets.clock.soon(() => held.release());
+    if (held) this.budgets.clock.soon(() => held.forEach((reservation) => reservation.release()));
   }
 }

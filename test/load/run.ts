@@ -23,7 +23,7 @@ const { values } = parseArgs({
   },
 });
 const REFUSED_WITHIN_MS = 5000;
-const NAMES_ITS_LIMIT = /memory budget of \d+ MiB|the limit is \d+/;
+const NAMES_ITS_LIMIT = /memory budget( for replies)? of \d+ MiB|the limit is \d+/;
 const chosen = <T>(all: Record<string, T>) =>
   Object.entries(all).filter(([name]) => new RegExp(values.only).test(name));
 const problems = new Set<string>();

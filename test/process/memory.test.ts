@@ -18,12 +18,12 @@ import { until } from '../support/table-cluster.js';
 const MIB = 2 ** 20;
 const BUDGET_BYTES = 64 * MIB;
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
-let store, memory, grpc, http, httpServer;
+let store, memory, replyMemory, grpc, http, httpServer;
 
 beforeAll(async () => {
   store = await ServedStore.start({ memoryBytes: BUDGET_BYTES });
   const node = store.nodes.get(0);
-  memory = node.memory;
+  ({ memory, replyMemory } = node);
   httpServer = node.services.createHttpServer(undefined).listen(0, '127.0.0.1');
   await once(httpServer, 'listening');
   grpc = new GrpcDoor(store.endpoint);
@@ -32,7 +32,7 @@ beforeAll(async () => {
   await store.client.keys.put('/scan', Buffer.alloc(MIB, 7));
 });
 
-afterEach(() => until(() => memory.usedBytes === 0 && memory.waiting === 0));
+afterEach(() => until(() => memory.usedBytes + replyMemory.usedBytes === 0));
 
 afterAll(async () => {
   grpc.client.close();
@@ -65,7 +65,7 @@ test('gets of many times the budget, all at once, are answered within it', async
   expect(new Set(await gets)).toEqual(new Set([7]));
   expect(peakBytes).toBeGreaterThan(BUDGET_BYTES / 2);
   // For a turn, a reply is counted beside the read that it was made of.
-  expect(peakBytes).toBeLessThan(1.5 * BUDGET_BYTES);
+  expect(peakBytes).toBeLessThan(1.25 * BUDGET_BYTES);
 });
 
 test('on a full node large reads and writes wait, by every way in, and small ones are answered', async () => {
@@ -114,8 +114,9 @@ test('a caller that has stopped reading is cut off when others need the memory',
   const stalled = new GrpcDoor(store.endpoint);
   const stream = stall(stalled.stream(Buffer.concat(calls)));
   const ended = once(stream, 'error');
-  await until(() => memory.waiting > 0);
+  await until(() => replyMemory.waiting > 0);
   await grpc.put('docs', { g: 4, id: 0, doc: 'w'.repeat(6 * MIB) });
+  await store.client.keys.get('/scan');
   stream.resume();
   expect((await ended)[0].code).toBe(status.RESOURCE_EXHAUSTED);
   stalled.client.close();

@@ -1,7 +1,7 @@
 // One page of a range, as it stood at one moment. The scan goes leaf by leaf, each time down from the root, so it holds
 // no node while it waits. If a write overtakes it then, it starts again, and this time keeps writes out.
 import type { Awaitable } from '../../../runtime/awaitable.js';
-import { yieldTurn } from '../../../runtime/clock.js';
+import { turnBudgetOf } from '../../../runtime/turn-budget.js';
 import type { RangeOptions, RangePage } from '../core.js';
 import { compareBytes, NO_BYTES } from '../log/bytes.js';
 import type { Forest } from './forest.js';
@@ -104,7 +104,8 @@ class RangeScan {
       this.nearIncluded = !reverse;
       if (!this.near || this.isPastRange(tree, this.near)) break;
       slots += leaf.page.count;
-      if (slots > SLOTS_PER_SLICE) return yieldTurn(this.forest.context.clock);
+      // It may be keeping writes out, so it waits as they do.
+      if (slots > SLOTS_PER_SLICE) return turnBudgetOf(this.forest.context.clock).commits.nextTurn();
     }
     return undefined;
   }
