@@ -9,7 +9,11 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      project('unit', ['{cli,client,embedded,model,operator,runtime,scripts,storage-node}/**/*.test.ts'], 120_000),
+      project(
+        'unit',
+        ['{change-feed,cli,client,embedded,model,operator,rpc,runtime,scripts,storage-node}/**/*.test.ts'],
+        120_000,
+      ),
       project('process', ['test/{process,simulator,crash,formats}/**/*.test.ts'], 240_000),
       project('interop', ['test/interop/**/*.test.ts'], 300_000),
       project('kube', ['test/kube/**/*.test.ts'], 900_000, false),

@@ -4,8 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { accessOf } from '../client/access.js';
 import { connect } from '../client/index.js';
-import { Connection } from '../client/transport/connection.js';
-import type { Request } from '../client/transport/methods.js';
+import { Connection } from '../rpc/connection.js';
+import type { Request } from '../rpc/methods.js';
 import { SubmitRequest } from '../proto/gen/kvstore/v1/schema.js';
 import { systemClock as clock } from '../runtime/clock.js';
 

@@ -1,7 +1,7 @@
 // The options of the commands that talk to a store, and the client that they describe.
 import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
+import { DEFAULT_ENDPOINT } from '../rpc/endpoint.js';
 import type { ClientOptions, Store } from '../client/index.js';
 import type { Consistency } from '../model/consistency.js';
 import { ACK_POLICIES, type Durability, SYNC_POLICIES } from '../model/durability.js';

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, InvalidArgumentError } from 'commander';
-import { hostOf, parseEndpoints } from '../client/endpoint.js';
+import { hostOf, parseEndpoints } from '../rpc/endpoint.js';
 import type { RegionConnection, RegionLogin, ReplicaStatistics } from '../client/index.js';
 import { CLIENT_FILES, withoutLineEnd } from '../model/credentials.js';
 import { withConnectionOptions, withStore } from './client-options.js';

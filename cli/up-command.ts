@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
-import { DEFAULT_ENDPOINT } from '../client/endpoint.js';
+import { DEFAULT_ENDPOINT } from '../rpc/endpoint.js';
 import { messageOf } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { CLIENT_PORT, HTTP_PORT, MAX_REPLICAS, SECURITY_FOLDER } from '../operator/api/names.js';

@@ -3,8 +3,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CLIENT_FILES, withoutLineEnd } from '../model/credentials.js';
 import { KVStoreError, messageOf } from '../model/errors.js';
-import { type Dial, plainDial, tlsDial } from '../runtime/dial.js';
-import { DEFAULT_ENDPOINT, hostOf, parseEndpoints } from './endpoint.js';
+import { type Dial, plainDial, tlsDial } from '../rpc/dial.js';
+import { DEFAULT_ENDPOINT, hostOf, parseEndpoints } from '../rpc/endpoint.js';
 import type { ClientOptions } from './options.js';
 
 export interface Account {

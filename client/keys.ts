@@ -32,7 +32,7 @@ import type { DeleteConditions, InBatch, PageOptions, PutConditions, ReadOptions
 import { type BatchResult, lazyResults, pageOf, type Results, type Stamps, type WriteResult } from './results.js';
 import type { Session } from './session.js';
 import type { Route } from './transport/router.js';
-import { consistencyToWire, DEPTH, RETURN_PREVIOUS, ttlToWire } from './wire/policies.js';
+import { consistencyToWire, DEPTH, RETURN_PREVIOUS, ttlToWire } from '../rpc/policies.js';
 import { batchResultOf, onFailureOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
 
 /** Its components, or its string form: `/major/path/-/minor/path`. */

@@ -34,7 +34,7 @@ import type {
   RetryPolicy,
   WriteOptions,
 } from './options.js';
-import { ROUNDING } from './wire/policies.js';
+import { ROUNDING } from '../rpc/policies.js';
 
 export const reader = readersThatThrow((message) => new KVStoreError('INVALID_ARGUMENT', message));
 

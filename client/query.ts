@@ -11,7 +11,7 @@ import { RunningWrite } from './running-write.js';
 import type { Session } from './session.js';
 import { isWriting } from './statement-kind.js';
 import { fieldsOf, toWire } from './values.js';
-import { consistencyToWire, ROUNDING } from './wire/policies.js';
+import { consistencyToWire, ROUNDING } from '../rpc/policies.js';
 
 /** Plain JSON. It works with any client of the same store, and after the schema has changed. */
 export interface PreparedStatement {

@@ -7,7 +7,7 @@ import { ACCOUNT, endpoint, limits, REQUEST, reader, requestOptions, textArgumen
 import type { ClientOptions, RequestOptions } from './options.js';
 import { finish, operationOf } from './schema.js';
 import type { Session } from './session.js';
-import { namesOf } from './wire/names.js';
+import { namesOf } from '../rpc/wire-names.js';
 
 /** Other stores are called, and may have tables to make. */
 const REPLICA_CHANGE_MS = 60_000;

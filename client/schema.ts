@@ -6,8 +6,8 @@ import * as wire from '../proto/gen/kvstore/v1/schema.js';
 import { systemClock as clock } from '../runtime/clock.js';
 import type { RequestOptions } from './options.js';
 import type { Session } from './session.js';
-import { errorOf } from './transport/failures.js';
-import { OPERATION_STATE, TABLE_STATE, ttlFromWire } from './wire/policies.js';
+import { errorOf } from '../rpc/failures.js';
+import { OPERATION_STATE, TABLE_STATE, ttlFromWire } from '../rpc/policies.js';
 
 /** How long one request waits for an operation to end. */
 const POLL_MS = 2000;

@@ -8,7 +8,7 @@ import { ShardKeys } from './shard-keys.js';
 import { Dispatcher } from './transport/dispatcher.js';
 import type { Route } from './transport/router.js';
 import { fromValue } from './values.js';
-import { durabilityToWire } from './wire/policies.js';
+import { durabilityToWire } from '../rpc/policies.js';
 import { decodeValue } from '../model/wire-value.js';
 
 export class Session extends Dispatcher {

@@ -33,7 +33,7 @@ import type { SubscribeOptions, SubscriberOptions } from './streams/options.js';
 import { type Subscriber, subscribeWith } from './streams/subscriber.js';
 import { type Subscription, subscribe } from './streams/subscription.js';
 import { type Row, Table } from './table.js';
-import { WireNames } from './wire/names.js';
+import { WireNames } from '../rpc/wire-names.js';
 
 export interface ReplicaStatus {
   readonly name: string;

@@ -29,7 +29,7 @@ import {
   type UsageOptions,
 } from './table-options.js';
 import { keyToValue, toValue, toWire } from './values.js';
-import { consistencyToWire, RETURN_PREVIOUS, ttlToWire } from './wire/policies.js';
+import { consistencyToWire, RETURN_PREVIOUS, ttlToWire } from '../rpc/policies.js';
 import { batchResultOf, onFailureOf, putCondition, versionCondition, writeResultOf } from './wire/writes.js';
 
 export type { Row };

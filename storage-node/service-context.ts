@@ -5,7 +5,7 @@ import type { Registry } from 'prom-client';
 import type { LayoutStatus, Target, Topology } from '../proto/gen/kvstore/internal/v1/control.js';
 import type { BackupStatus } from '../proto/gen/kvstore/v1/backup.js';
 import type { Cancel, Clock } from '../runtime/clock.js';
-import type { Dial } from '../runtime/dial.js';
+import type { Dial } from '../rpc/dial.js';
 import type { Logger } from '../runtime/logger.js';
 import type { MemoryBudget } from '../runtime/memory-budget.js';
 import type { Random } from '../runtime/random.js';

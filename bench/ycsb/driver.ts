@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 import { credentials as grpcCredentials } from '@grpc/grpc-js';
 import { connect } from '../../client/index.js';
-import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { GRPC_OPTIONS } from '../../rpc/channel-options.js';
 import { KeyGetRequest, KeyPutRequest } from '../../proto/gen/kvstore/v1/keys.js';
 import { StoreServiceClient } from '../../proto/gen/kvstore/v1/store.js';
 import { type Binding, perform } from './perform.js';

@@ -1,7 +1,7 @@
 // The backup commands that talk to a running store.
 import { accessOf } from '../../client/access.js';
 import { Dispatcher } from '../../client/transport/dispatcher.js';
-import type { Method, RequestOf } from '../../client/transport/methods.js';
+import type { Method, RequestOf } from '../../rpc/methods.js';
 import { type Backup, BackupState, type BackupStatus } from '../../proto/gen/kvstore/v1/backup.js';
 import { parseAddress, resolveDestination } from '../../storage-node/backup/destination/address.js';
 import { showTime, timedName } from '../../storage-node/backup/format/names.js';

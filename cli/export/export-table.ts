@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import type { ClientOptions } from '../../client/options.js';
 import { describeTable } from '../../client/schema.js';
 import { Session } from '../../client/session.js';
-import { consistencyToWire } from '../../client/wire/policies.js';
+import { consistencyToWire } from '../../rpc/policies.js';
 import type { MapValue } from '../../model/value.js';
 import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import { type Row, ScanRequest } from '../../proto/gen/kvstore/v1/rows.js';

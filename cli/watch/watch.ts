@@ -1,9 +1,10 @@
 // Prints a change stream. Rows are printed as the store spells them in JSON, with every digit.
 import { Session } from '../../client/session.js';
 import type { ClientOptions } from '../../client/options.js';
-import { ChangeFeed } from '../../client/streams/change-feed.js';
+import { ChangeFeed } from '../../change-feed/change-feed.js';
 import { imageStateOf, sequenceIdOf } from '../../client/streams/events.js';
-import { DEFAULT_SILENCE_MS, openRequestOf } from '../../client/streams/options.js';
+import { DEFAULT_SILENCE_MS } from '../../change-feed/feed-settings.js';
+import { openRequestOf } from '../../client/streams/options.js';
 import { jsonTextOf } from '../../model/wire-value.js';
 import { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import type { Change, StreamWarning } from '../../proto/gen/kvstore/v1/streams.js';

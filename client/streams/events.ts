@@ -2,7 +2,7 @@
 import { BeforeImageState, type Change, type LogPlace } from '../../proto/gen/kvstore/v1/streams.js';
 import type { Session } from '../session.js';
 import { type Row, type StoredRow, storedRowOf } from '../table.js';
-import { WireNames } from '../wire/names.js';
+import { WireNames } from '../../rpc/wire-names.js';
 
 interface Origin {
   /** The shard that committed it. */

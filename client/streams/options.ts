@@ -19,8 +19,6 @@ import type { Session } from '../session.js';
 import type { StreamWarning } from './events.js';
 import { parsePosition } from './position.js';
 
-export const DEFAULT_SILENCE_MS = 10_000;
-
 /** `timeoutMs` and `retry` are for opening it. From then on it retries for as long as it takes. `signal` cancels it. */
 export interface SubscribeOptions extends RequestOptions {
   /** `'all'` has those that are made later too. */

@@ -6,13 +6,13 @@ import type { Change, OpenStreamRequest } from '../../proto/gen/kvstore/v1/strea
 import { systemClock as clock } from '../../runtime/clock.js';
 import type { RequestOptions } from '../options.js';
 import type { Session } from '../session.js';
-import { ChangeFeed } from './change-feed.js';
+import { ChangeFeed } from '../../change-feed/change-feed.js';
+import { DEFAULT_SILENCE_MS } from '../../change-feed/feed-settings.js';
 import { type ChangeEvent, changeEventOf, type StreamWarning, transactionEventOf } from './events.js';
 import {
   addTableOptions,
   type CheckpointOptions,
   checkpointOptions,
-  DEFAULT_SILENCE_MS,
   openRequestOf,
   type SubscribeOptions,
   subscribeOptions,

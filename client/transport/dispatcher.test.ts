@@ -7,7 +7,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 import { KVStoreError } from '../../model/errors.js';
 import { MultiplexResponse, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { connect } from '../index.js';
-import { failureOf } from './failures.js';
+import { failureOf } from '../../rpc/failures.js';
 
 const WAIT = { timeout: 60_000, interval: 10 };
 const WRITTEN = { $case: 'keyPut', value: { success: true } };

@@ -5,11 +5,11 @@ import { sleep, systemClock as clock } from '../../runtime/clock.js';
 import type { Access } from '../access.js';
 import type { RequestOptions, RetryPolicy } from '../options.js';
 import { type OperationStatistics, Tally } from '../statistics.js';
-import { cancelled } from './connection.js';
-import { errorOf } from './failures.js';
+import { cancelled } from '../../rpc/connection.js';
+import { errorOf } from '../../rpc/failures.js';
 import { Login } from './login.js';
-import type { Method, Request, RequestOf, ResponseOf } from './methods.js';
-import { RequestIds } from './request-ids.js';
+import type { Method, Request, RequestOf, ResponseOf } from '../../rpc/methods.js';
+import { RequestIds } from '../../rpc/request-ids.js';
 import { type Route, Router } from './router.js';
 
 const DEFAULT_TIMEOUT_MS = 5000;

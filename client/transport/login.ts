@@ -4,7 +4,7 @@ import { KVStoreError } from '../../model/errors.js';
 import type { LoginResponse } from '../../proto/gen/kvstore/v1/login.js';
 import { type Clock, sleep } from '../../runtime/clock.js';
 import type { Account } from '../access.js';
-import { type CallOptions, cancelled } from './connection.js';
+import { type CallOptions, cancelled } from '../../rpc/connection.js';
 
 /** A refused password is not sent again for this long, so that one client with a stale one locks nobody out. */
 const FIRST_HOLD_MS = 1000;

@@ -2,10 +2,10 @@
 // connection that is open while the better one is opened behind it. Behind a port-forward that is the given address.
 import { KVStoreError } from '../../model/errors.js';
 import type { Clock } from '../../runtime/clock.js';
-import { type Dial, plainDial } from '../../runtime/dial.js';
-import { type CallOptions, Connection } from './connection.js';
-import { STORE_UID_HEADER } from './grpc-options.js';
-import { SharedPause } from './shared-pause.js';
+import { type Dial, plainDial } from '../../rpc/dial.js';
+import { type CallOptions, Connection } from '../../rpc/connection.js';
+import { STORE_UID_HEADER } from '../../rpc/channel-options.js';
+import { SharedPause } from '../../runtime/shared-pause.js';
 
 const FIRST_REDIAL_MS = 25;
 const MAX_REDIAL_MS = 5000;

@@ -4,7 +4,7 @@ import type { Consistency } from '../../model/consistency.js';
 import type { GetTopologyResponse, ShardTopology } from '../../proto/gen/kvstore/v1/topology.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Access } from '../access.js';
-import type { CallOptions, Connection } from './connection.js';
+import type { CallOptions, Connection } from '../../rpc/connection.js';
 import type { Login } from './login.js';
 import { NodePool } from './node-pool.js';
 

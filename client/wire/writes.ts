@@ -2,7 +2,7 @@
 import type { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';
 import type { DeleteConditions, PutConditions } from '../options.js';
 import type { BatchResult, WriteResult } from '../results.js';
-import { checkedVersion } from './policies.js';
+import { checkedVersion } from '../../rpc/policies.js';
 
 interface WireResult<Previous> {
   readonly success: boolean;

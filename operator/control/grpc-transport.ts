@@ -5,7 +5,7 @@ import { BackupServiceService, RestoreServiceService } from '../../proto/gen/kvs
 import { ControlServiceService, type Target, type WatchResponse } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import type { Cancel } from '../../runtime/clock.js';
-import { type Dial, plainDial } from '../../runtime/dial.js';
+import { type Dial, plainDial } from '../../rpc/dial.js';
 import { type NodeMethods, type NodeTransport, RefusedError, type StatusListener } from './node-transport.js';
 
 const METHODS: { [Method in keyof NodeMethods]: MethodDefinition<NodeMethods[Method][0], NodeMethods[Method][1]> } = {

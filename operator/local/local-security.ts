@@ -1,11 +1,11 @@
 // The certificates and the administrator of a secure local store, in files where Kubernetes would have Secrets.
 import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { hostOf } from '../../client/endpoint.js';
+import { hostOf } from '../../rpc/endpoint.js';
 import { ADMIN, CLIENT_FILES, TLS_FILES } from '../../model/credentials.js';
 import { messageOf } from '../../model/errors.js';
 import { type Cancel, every, systemClock } from '../../runtime/clock.js';
-import { type Dial, tlsDial } from '../../runtime/dial.js';
+import { type Dial, tlsDial } from '../../rpc/dial.js';
 import type { Logger } from '../../runtime/logger.js';
 import { SECURITY_FOLDER } from '../api/names.js';
 import { type Certificates, nextStep, STEP_NEWS, trustOf, type Wanted } from '../certificates/plan.js';

@@ -1,8 +1,8 @@
 // Gets a request served: here if this node can, and otherwise by the node that can. It waits out an election or a
 // partition move within the deadline, so that a caller with one address and no retries sees neither.
-import { errorOf } from '../../client/transport/failures.js';
-import type { Method, Request } from '../../client/transport/methods.js';
-import { SharedPause } from '../../client/transport/shared-pause.js';
+import { errorOf } from '../../rpc/failures.js';
+import type { Method, Request } from '../../rpc/methods.js';
+import { SharedPause } from '../../runtime/shared-pause.js';
 import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../model/errors.js';
 import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';

@@ -1,8 +1,8 @@
 // Passes requests on to other nodes, over their peer ports.
-import { type CallOptions, Connection } from '../../client/transport/connection.js';
-import { FRAME_BYTES } from '../../client/transport/frames.js';
-import { STORE_UID_HEADER } from '../../client/transport/grpc-options.js';
-import type { Request } from '../../client/transport/methods.js';
+import { type CallOptions, Connection } from '../../rpc/connection.js';
+import { FRAME_BYTES } from '../../rpc/frames.js';
+import { STORE_UID_HEADER } from '../../rpc/channel-options.js';
+import type { Request } from '../../rpc/methods.js';
 import type { Consistency } from '../../model/consistency.js';
 import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { ServiceContext } from '../service-context.js';

@@ -1,5 +1,5 @@
 // What the request layer needs from each operation.
-import type { Method, RequestOf, ResponseOf } from '../../client/transport/methods.js';
+import type { Method, RequestOf, ResponseOf } from '../../rpc/methods.js';
 import type { Consistency } from '../../model/consistency.js';
 import type { Dialect } from '../../model/dialect.js';
 import { type Awaitable, andThen } from '../../runtime/awaitable.js';

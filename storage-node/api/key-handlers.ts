@@ -1,5 +1,5 @@
 // Operations on keys and values outside any table.
-import { consistencyFromWire, DEPTH, ttlFromWire } from '../../client/wire/policies.js';
+import { consistencyFromWire, DEPTH, ttlFromWire } from '../../rpc/policies.js';
 import type { KeyPath } from '../../model/key-path.js';
 import * as wire from '../../proto/gen/kvstore/v1/keys.js';
 import type { KeyDelete, KeyPut, KeySelection, WriteResult } from '../tables/interfaces/operations.js';

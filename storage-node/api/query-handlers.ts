@@ -1,5 +1,5 @@
 // Queries, and statements that write rows.
-import { consistencyFromWire, ROUNDING } from '../../client/wire/policies.js';
+import { consistencyFromWire, ROUNDING } from '../../rpc/policies.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';
 import type * as wire from '../../proto/gen/kvstore/v1/query.js';

@@ -1,8 +1,8 @@
 // Every request passes through here, whichever way it came in: it is authorized, admitted, carried to the
 // node that can serve it, and counted. Whatever must hold for all requests belongs in `handle`.
-import { failureOf } from '../../client/transport/failures.js';
-import type { Method, Request } from '../../client/transport/methods.js';
-import { RequestIds } from '../../client/transport/request-ids.js';
+import { failureOf } from '../../rpc/failures.js';
+import type { Method, Request } from '../../rpc/methods.js';
+import { RequestIds } from '../../rpc/request-ids.js';
 import { KVStoreError, messageOf, withMayHaveApplied } from '../../model/errors.js';
 import { sleep } from '../../runtime/clock.js';
 import { SMALL_BYTES } from '../../runtime/memory-budget.js';

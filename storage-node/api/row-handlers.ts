@@ -1,6 +1,6 @@
 // Operations on the rows of tables.
 
-import { consistencyFromWire, ttlFromWire } from '../../client/wire/policies.js';
+import { consistencyFromWire, ttlFromWire } from '../../rpc/policies.js';
 import type { Dialect } from '../../model/dialect.js';
 import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
 import * as wire from '../../proto/gen/kvstore/v1/rows.js';

@@ -1,6 +1,6 @@
 // Table and system requests, and questions about tables.
-import { failureOf } from '../../client/transport/failures.js';
-import { OPERATION_STATE, TABLE_STATE, ttlToWire } from '../../client/wire/policies.js';
+import { failureOf } from '../../rpc/failures.js';
+import { OPERATION_STATE, TABLE_STATE, ttlToWire } from '../../rpc/policies.js';
 import { fullTableName } from '../../model/table.js';
 import type * as wire from '../../proto/gen/kvstore/v1/schema.js';
 import type { Clock } from '../../runtime/clock.js';

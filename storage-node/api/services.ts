@@ -1,5 +1,5 @@
 // Puts a node's table layer, SQL and request layer together, and serves them.
-import { GRPC_OPTIONS, WINDOW_BYTES } from '../../client/transport/grpc-options.js';
+import { GRPC_OPTIONS, WINDOW_BYTES } from '../../rpc/channel-options.js';
 import { StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { Regions } from '../regions/regions.js';
 import { Backups } from '../backup/backups.js';

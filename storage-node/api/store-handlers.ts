@@ -9,7 +9,7 @@ import {
   type WatchResponse,
 } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { Role, type ShardStatus } from '../../proto/gen/kvstore/v1/topology.js';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import { anywhere, type Handlers } from './handler.js';

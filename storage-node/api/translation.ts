@@ -1,5 +1,5 @@
 // Translates the parts that many requests have, between the wire and the table layer.
-import { checkedVersion, durabilityFromWire, RETURN_PREVIOUS } from '../../client/wire/policies.js';
+import { checkedVersion, durabilityFromWire, RETURN_PREVIOUS } from '../../rpc/policies.js';
 import { encodeAsJson, encodeValue } from '../../model/wire-value.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Value } from '../../model/value.js';

@@ -7,8 +7,8 @@ import {
   type ReplicationServiceServer,
   ReplicationServiceService,
 } from '../../proto/gen/kvstore/internal/v1/replication.js';
-import { type Dial, plainDial } from '../../runtime/dial.js';
-import { ProtoWriter } from '../../runtime/proto-writer.js';
+import { type Dial, plainDial } from '../../rpc/dial.js';
+import { ProtoWriter } from '../../rpc/proto-writer.js';
 import type { FeedTransport, Link, LinkListener } from '../replication/transport.js';
 
 const writer = new ProtoWriter();

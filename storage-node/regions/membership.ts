@@ -1,7 +1,7 @@
 // Sets up regions, and adds and drops a table's replicas, on the first shard's master. Each step here and in the other
 // stores may be repeated, so a request that fails midway is finished by sending it again.
 import { X509Certificate } from 'node:crypto';
-import { parseEndpoints } from '../../client/endpoint.js';
+import { parseEndpoints } from '../../rpc/endpoint.js';
 import { messageOf } from '../../model/errors.js';
 import { checkLimit } from '../../model/limits.js';
 import type { AddReplicaRequest, DropReplicaRequest, SetRegionRequest } from '../../proto/gen/kvstore/v1/regions.js';

@@ -1,6 +1,6 @@
 // The requests by which this store readies a table in another region, and changes its replicas there.
-import { errorOf } from '../../client/transport/failures.js';
-import type { Method, RequestOf, ResponseOf } from '../../client/transport/methods.js';
+import { errorOf } from '../../rpc/failures.js';
+import type { Method, RequestOf, ResponseOf } from '../../rpc/methods.js';
 import { type ErrorCode, KVStoreError } from '../../model/errors.js';
 import { withoutRowData } from '../../model/row-problem.js';
 import { type Operation, OperationState, SubmitRequest, type TableLimits } from '../../proto/gen/kvstore/v1/schema.js';

@@ -1,9 +1,9 @@
 // This node's connections to the stores of other regions.
-import { hostOf } from '../../client/endpoint.js';
+import { hostOf } from '../../rpc/endpoint.js';
 import { Dispatcher } from '../../client/transport/dispatcher.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { RegionLogin } from '../../proto/gen/kvstore/v1/regions.js';
-import { plainDial, tlsDial } from '../../runtime/dial.js';
+import { plainDial, tlsDial } from '../../rpc/dial.js';
 import { findRegion, type RegionConnection, regionKey } from '../tables/catalog/regions.js';
 import { invalid } from '../tables/schema/checks.js';
 import type { TableContext } from '../tables/table-context.js';

@@ -2,7 +2,7 @@
 // replica answers one by one, so that however slow the link is, heartbeats get through and neither end hears silence.
 import { FeedRequest } from '../../proto/gen/kvstore/internal/v1/replication.js';
 import type { Clock } from '../../runtime/clock.js';
-import { ProtoWriter } from '../../runtime/proto-writer.js';
+import { ProtoWriter } from '../../rpc/proto-writer.js';
 import { Queue } from '../../runtime/queue.js';
 import type { Link } from './transport.js';
 

@@ -1,6 +1,6 @@
 // A call that this node has let in, as the layers beneath carry it along.
-import { encodeFrame } from '../../client/transport/frames.js';
-import type { Request } from '../../client/transport/methods.js';
+import { encodeFrame } from '../../rpc/frames.js';
+import type { Request } from '../../rpc/methods.js';
 import { mayHoldPassword } from '../../model/credentials.js';
 import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import { checksum } from '../engine/log/checksum.js';

@@ -1,6 +1,6 @@
 // Decides whether a call may go ahead. The request layer asks about every call, so nothing outlives a revoke: not a
 // token, an open stream, a prepared statement or a continuation.
-import type { Request } from '../../client/transport/methods.js';
+import type { Request } from '../../rpc/methods.js';
 import { KVStoreError } from '../../model/errors.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Clock } from '../../runtime/clock.js';

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connect } from '../../client/index.js';
-import { Connection } from '../../client/transport/connection.js';
+import { Connection } from '../../rpc/connection.js';
 import { encodeValue, jsonTextOf } from '../../model/wire-value.js';
 import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import { systemClock as clock } from '../../runtime/clock.js';
@@ -14,7 +14,7 @@ import { PATIENT_MS } from '../../test/support/store.js';
 import { until } from '../../test/support/table-cluster.js';
 import { packJson, unpackJson } from '../tables/stored/json-record.js';
 
-vi.mock('../../runtime/dial.js', async (original) => {
+vi.mock('../../rpc/dial.js', async (original) => {
   const dial = await original();
   return { ...dial, tlsDial: () => dial.plainDial };
 });

@@ -9,7 +9,7 @@ import { ServerCredentials } from '@grpc/grpc-js';
 import { hasName, TLS_FILES, type TlsIdentity } from '../../model/credentials.js';
 import { messageOf } from '../../model/errors.js';
 import { type Cancel, type Clock, every } from '../../runtime/clock.js';
-import { type Dial, tlsDial } from '../../runtime/dial.js';
+import { type Dial, tlsDial } from '../../rpc/dial.js';
 import { Listeners } from '../../runtime/listeners.js';
 import type { Logger } from '../../runtime/logger.js';
 import { chore } from './chore.js';

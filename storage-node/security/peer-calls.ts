@@ -1,5 +1,5 @@
 // For each call that one node makes on another for a user, the public call that needs the same privileges.
-import type { Request } from '../../client/transport/methods.js';
+import type { Request } from '../../rpc/methods.js';
 import { KVStoreError } from '../../model/errors.js';
 import { AccountServiceService, type ChangeAccountsRequest } from '../../proto/gen/kvstore/internal/v1/accounts.js';
 import { type MergeShardRowsRequest, TableReplicaServiceService } from '../../proto/gen/kvstore/internal/v1/changes.js';

@@ -1,5 +1,5 @@
 // Who may make each call. This is the only place that says so, and a call that is not listed here is refused.
-import type { Method, RequestOf } from '../../client/transport/methods.js';
+import type { Method, RequestOf } from '../../rpc/methods.js';
 import { splitTableName } from '../../model/table.js';
 import type { KeyDeleteRequest, KeyPutRequest } from '../../proto/gen/kvstore/v1/keys.js';
 import type { QueryRequest } from '../../proto/gen/kvstore/v1/query.js';

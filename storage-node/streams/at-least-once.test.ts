@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { StreamServiceClient, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import { drain, take } from '../../test/support/change-ledger.js';
 import { ServedStore } from '../../test/support/served-store.js';
 import { failure } from '../../test/support/shared-store.js';

@@ -2,7 +2,7 @@
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { jsonTextOf } from '../../model/wire-value.js';
 import { StreamServiceClient, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import { take } from '../../test/support/change-ledger.js';
 import { ServedStore } from '../../test/support/served-store.js';
 import { failure } from '../../test/support/shared-store.js';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parsePosition } from '../../client/streams/position.js';
 import { StreamServiceClient, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import { drain, LEDGER_TABLE, Ledger, take } from '../../test/support/change-ledger.js';
 import { ServedStore } from '../../test/support/served-store.js';
 import { failure } from '../../test/support/shared-store.js';

@@ -1,7 +1,7 @@
 // The same requests by plain gRPC and by HTTP, with none of the client library's checks or retries in between.
 import { Client, credentials } from '@grpc/grpc-js';
-import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
-import { ttlToWire } from '../../client/wire/policies.js';
+import { GRPC_OPTIONS } from '../../rpc/channel-options.js';
+import { ttlToWire } from '../../rpc/policies.js';
 import { encodeValue } from '../../model/wire-value.js';
 import * as query from '../../proto/gen/kvstore/v1/query.js';
 import { ReturnPrevious } from '../../proto/gen/kvstore/v1/request.js';

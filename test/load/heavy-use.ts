@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Store } from '../../client/index.js';
-import { encodeFrame } from '../../client/transport/frames.js';
+import { encodeFrame } from '../../rpc/frames.js';
 import { LIMITS } from '../../model/limits.js';
 import { Call } from '../../proto/gen/kvstore/v1/store.js';
 import { StreamServiceService, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';

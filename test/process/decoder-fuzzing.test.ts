@@ -1,7 +1,7 @@
 // Seeded fuzzing of the decoders that read what anyone may have sent. NSON has its own, beside its source.
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { formatPosition, parsePosition } from '../../client/streams/position.js';
-import { decodeCalls, encodeFrame } from '../../client/transport/frames.js';
+import { decodeCalls, encodeFrame } from '../../rpc/frames.js';
 import { KVStoreError } from '../../model/errors.js';
 import { formatJson, parseJson } from '../../model/json.js';
 import { KEY_TYPES, randomValue } from '../../model/testing/random-values.js';

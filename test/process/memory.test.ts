@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { Client, credentials, status } from '@grpc/grpc-js';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { encodeFrame } from '../../client/transport/frames.js';
+import { encodeFrame } from '../../rpc/frames.js';
 import { LIMITS } from '../../model/limits.js';
 import { FieldWriter } from '../../model/protobuf-bytes.js';
 import { PutRequest } from '../../proto/gen/kvstore/v1/rows.js';

@@ -2,7 +2,7 @@
 import { promisify } from 'node:util';
 import { Consistency } from 'oracle-nosqldb';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import { allRows, codeOf, connectSdk } from '../support/oracle-sdk.js';
 import { openRaw, RPCS } from '../support/raw-call.js';
 import { failure, shareStore } from '../support/shared-store.js';

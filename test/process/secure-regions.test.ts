@@ -8,7 +8,7 @@ import { ensureLinkLogin } from '../../operator/kubernetes/tables/link-login.js'
 import { MergeRowsRequest } from '../../proto/gen/kvstore/v1/regions.js';
 import { StoreServiceClient } from '../../proto/gen/kvstore/v1/store.js';
 import { StreamServiceClient, SubscribeRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { tlsDial } from '../../runtime/dial.js';
+import { tlsDial } from '../../rpc/dial.js';
 import { converged } from '../../storage-node/regions/testing/linked-stores.js';
 import { Cable } from '../support/cable.js';
 import { take } from '../support/change-ledger.js';

@@ -9,7 +9,7 @@ import { TLS_FILES } from '../../model/credentials.js';
 import { issueCertificate } from '../../operator/certificates/issue.js';
 import { memberAgrees } from '../../operator/certificates/probe.js';
 import { identityOf, takeStep } from '../../operator/certificates/steps.js';
-import { plainDial, tlsDial } from '../../runtime/dial.js';
+import { plainDial, tlsDial } from '../../rpc/dial.js';
 import { CALL_RULES, PEER_RULES } from '../../storage-node/security/rules.js';
 import { callRaw, openRaw, RPCS } from '../support/raw-call.js';
 import { eventually, spawnKvstore } from '../support/store.js';

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { Client, Metadata, status } from '@grpc/grpc-js';
 import { loadSync, type MethodDefinition } from '@grpc/proto-loader';
-import type { Dial } from '../../runtime/dial.js';
+import type { Dial } from '../../rpc/dial.js';
 import { PATIENT_MS } from './store.js';
 
 const ROOT = fileURLToPath(new URL('../../proto', import.meta.url));

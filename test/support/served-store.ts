@@ -7,7 +7,7 @@ import { connect, type Store } from '../../client/index.js';
 import { Session } from '../../client/session.js';
 import { LayoutServiceClient } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import { systemClock } from '../../runtime/clock.js';
-import { plainDial } from '../../runtime/dial.js';
+import { plainDial } from '../../rpc/dial.js';
 import { Listeners } from '../../runtime/listeners.js';
 import { systemRandom } from '../../runtime/random.js';
 import { silentLogger } from '../../runtime/testing/silent-logger.js';

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { Registry } from 'prom-client';
-import { GRPC_OPTIONS } from '../../client/transport/grpc-options.js';
+import { GRPC_OPTIONS } from '../../rpc/channel-options.js';
 import { ABSOLUTE } from '../../model/consistency.js';
 import { formatJson, parseJson } from '../../model/json.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';

@@ -12,7 +12,7 @@ import {
   type TlsIdentity,
 } from '../../../model/credentials.js';
 import { messageOf } from '../../../model/errors.js';
-import { type Dial, tlsDial } from '../../../runtime/dial.js';
+import { type Dial, tlsDial } from '../../../rpc/dial.js';
 import { CLIENT_PORT, PEER_PORT } from '../../api/names.js';
 import { durationMs } from '../../api/quantity.js';
 import { type Certificates, nextStep, STEP_NEWS, type Wanted } from '../../certificates/plan.js';

@@ -2,8 +2,8 @@
 // announce each message.
 import type { ServerHttp2Stream } from 'node:http2';
 import type { ServerInterceptingCallInterface } from '@grpc/grpc-js';
-import { failureOf } from '../../../client/transport/failures.js';
-import { MAX_MESSAGE_BYTES, WINDOW_BYTES } from '../../../client/transport/grpc-options.js';
+import { failureOf } from '../../../rpc/failures.js';
+import { MAX_MESSAGE_BYTES, WINDOW_BYTES } from '../../../rpc/channel-options.js';
 import type { KVStoreError } from '../../../model/errors.js';
 import { checkLimit } from '../../../model/limits.js';
 import type { Cancel, Clock } from '../../../runtime/clock.js';

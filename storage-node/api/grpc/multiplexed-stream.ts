@@ -1,7 +1,7 @@
 // Serves one multiplexed stream: each call goes to the request layer, and replies leave as they become ready.
 import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
-import { failureOf } from '../../../client/transport/failures.js';
-import { decodeCalls, FrameWriter } from '../../../client/transport/frames.js';
+import { failureOf } from '../../../rpc/failures.js';
+import { decodeCalls, FrameWriter } from '../../../rpc/frames.js';
 import { ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError, messageOf } from '../../../model/errors.js';
 import { type Call, Reply } from '../../../proto/gen/kvstore/v1/store.js';

@@ -6,10 +6,10 @@ import {
   type Server,
   type ServerDuplexStream,
 } from '@grpc/grpc-js';
-import { failureOf } from '../../../client/transport/failures.js';
-import { asIs, RequestReader } from '../../../client/transport/frames.js';
-import { STORE_UID_HEADER } from '../../../client/transport/grpc-options.js';
-import type { Method, Request } from '../../../client/transport/methods.js';
+import { failureOf } from '../../../rpc/failures.js';
+import { asIs, RequestReader } from '../../../rpc/frames.js';
+import { STORE_UID_HEADER } from '../../../rpc/channel-options.js';
+import type { Method, Request } from '../../../rpc/methods.js';
 import { OWN_DIALECT } from '../../../model/dialect.js';
 import { KVStoreError } from '../../../model/errors.js';
 import type { Failure } from '../../../proto/gen/kvstore/v1/request.js';

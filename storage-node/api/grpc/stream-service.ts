@@ -2,11 +2,11 @@
 // Each page is a request like any other, judged by the guard. The next is not asked for until the caller has read.
 import { OWN_DIALECT } from '../../../model/dialect.js';
 import type { Server, ServerWritableStream } from '@grpc/grpc-js';
-import { ChangeFeed } from '../../../client/streams/change-feed.js';
-import type { Sender } from '../../../client/streams/log-follower.js';
-import { DEFAULT_SILENCE_MS } from '../../../client/streams/options.js';
-import { errorOf, failureOf } from '../../../client/transport/failures.js';
-import type { Request } from '../../../client/transport/methods.js';
+import { ChangeFeed } from '../../../change-feed/change-feed.js';
+import type { Sender } from '../../../change-feed/sender.js';
+import { DEFAULT_SILENCE_MS } from '../../../change-feed/feed-settings.js';
+import { errorOf, failureOf } from '../../../rpc/failures.js';
+import type { Request } from '../../../rpc/methods.js';
 import { KVStoreError } from '../../../model/errors.js';
 import {
   StreamServiceService,

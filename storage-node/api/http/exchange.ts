@@ -1,6 +1,6 @@
 // One HTTP request, as the calls that it makes on the request layer within its timeout.
-import { errorOf } from '../../../client/transport/failures.js';
-import type { Method, Request, RequestOf, ResponseOf } from '../../../client/transport/methods.js';
+import { errorOf } from '../../../rpc/failures.js';
+import type { Method, Request, RequestOf, ResponseOf } from '../../../rpc/methods.js';
 import { ORACLE_DIALECT } from '../../../model/dialect.js';
 import { DEFAULT_NAMESPACE } from '../../../model/table.js';
 import type { Clock } from '../../../runtime/clock.js';

@@ -1,5 +1,5 @@
 // Get, put, delete, write-multiple and multi-delete.
-import { ttlToWire } from '../../../client/wire/policies.js';
+import { ttlToWire } from '../../../rpc/policies.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { excerpt, formatJson } from '../../../model/json.js';
 import { LIMITS } from '../../../model/limits.js';

@@ -1,5 +1,5 @@
 // Submits table and system statements, and follows the operations that they start.
-import { errorOf } from '../../../client/transport/failures.js';
+import { errorOf } from '../../../rpc/failures.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { type Operation, OperationState } from '../../../proto/gen/kvstore/v1/schema.js';
 import { sleep } from '../../../runtime/clock.js';

@@ -1,5 +1,5 @@
 // Table statements, and questions about tables and their indexes.
-import { TABLE_STATE } from '../../../client/wire/policies.js';
+import { TABLE_STATE } from '../../../rpc/policies.js';
 import { KVStoreError } from '../../../model/errors.js';
 import { DEFAULT_NAMESPACE, splitTableName } from '../../../model/table.js';
 import type * as wire from '../../../proto/gen/kvstore/v1/schema.js';

@@ -1,6 +1,6 @@
 // One gRPC channel to each peer. A channel that fails is thrown away: a fresh one has no reconnection backoff.
 import { type ChannelOptions, Client, type Metadata } from '@grpc/grpc-js';
-import { type Dial, plainDial } from '../../../runtime/dial.js';
+import { type Dial, plainDial } from '../../../rpc/dial.js';
 import { reportedError, transportError } from './peer-failure.js';
 
 export interface PeerMethod<Request, Response> {

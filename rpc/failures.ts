@@ -1,6 +1,6 @@
 // Errors as they cross the wire.
-import { grpcStatusOf, isErrorCode, KVStoreError, type LimitName } from '../../model/errors.js';
-import type { Failure } from '../../proto/gen/kvstore/v1/request.js';
+import { grpcStatusOf, isErrorCode, KVStoreError, type LimitName } from '../model/errors.js';
+import type { Failure } from '../proto/gen/kvstore/v1/request.js';
 
 export function failureOf({ code, message, retryable, mayHaveApplied, limit, position }: KVStoreError): Failure {
   const { line, column } = position ?? { line: 0, column: 0 };

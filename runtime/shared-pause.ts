@@ -1,5 +1,5 @@
 // A short wait that many callers share, with one timer, and that news can end early.
-import { type Clock, sleep } from '../../runtime/clock.js';
+import { type Clock, sleep } from './clock.js';
 
 export class SharedPause {
   readonly #clock: Clock;

@@ -1,9 +1,10 @@
 // What the members of a group tell each other, through the record of their checkpoint. When partitions move from one
 // member's shard to another's, the second waits until the first will deliver none of their earlier changes again.
-import { hasReached, placeIn } from '../../model/log-place.js';
-import type { GroupMember, LogPlace, StreamPosition, StreamWarning } from '../../proto/gen/kvstore/v1/streams.js';
-import { type Clock, sleep } from '../../runtime/clock.js';
-import { persist, type Sender } from './log-follower.js';
+import { hasReached, placeIn } from '../model/log-place.js';
+import type { GroupMember, LogPlace, StreamPosition, StreamWarning } from '../proto/gen/kvstore/v1/streams.js';
+import { type Clock, sleep } from '../runtime/clock.js';
+import { persist } from './log-follower.js';
+import type { Sender } from './sender.js';
 
 const POLL_MS = 100;
 

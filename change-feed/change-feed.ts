@@ -1,14 +1,14 @@
 // Merges the shards' changes into one stream. A key's changes lie in one log, in order, until its partition moves. The
 // log that took it over is then read past that point only once the log that let it go has been read that far.
-import { belongsTo, hasReached, placeIn, sameLog, startOf } from '../../model/log-place.js';
-import type * as wire from '../../proto/gen/kvstore/v1/streams.js';
-import { type Clock, sleep } from '../../runtime/clock.js';
-import { Listeners } from '../../runtime/listeners.js';
-import type { RequestOptions } from '../options.js';
+import { belongsTo, hasReached, placeIn, sameLog, startOf } from '../model/log-place.js';
+import type * as wire from '../proto/gen/kvstore/v1/streams.js';
+import { type Clock, sleep } from '../runtime/clock.js';
+import { Listeners } from '../runtime/listeners.js';
 import { DropNotices } from './drop-notices.js';
 import type { FeedSettings } from './feed-settings.js';
 import { Group, type GroupHost } from './group.js';
-import { type FollowerHost, LogFollower, persist, type Sender } from './log-follower.js';
+import { type FollowerHost, LogFollower, persist } from './log-follower.js';
+import type { Patience, Sender } from './sender.js';
 
 const WAIT_MS = 1000;
 
@@ -39,7 +39,7 @@ export class ChangeFeed implements FollowerHost, GroupHost {
     sender: Sender,
     request: wire.OpenStreamRequest,
     settings: FeedSettings,
-    options: RequestOptions,
+    options: Patience,
   ): Promise<ChangeFeed> {
     const opened = await sender.send('openStream', request, {}, { ...options, signal: settings.signal });
     const feed = new ChangeFeed(sender, request, settings, opened);

@@ -1,7 +1,9 @@
 // What a change feed and its parts are set up with.
-import type { ValueFormat } from '../../proto/gen/kvstore/v1/request.js';
-import type { StreamWarning } from '../../proto/gen/kvstore/v1/streams.js';
-import type { Clock } from '../../runtime/clock.js';
+import type { ValueFormat } from '../proto/gen/kvstore/v1/request.js';
+import type { StreamWarning } from '../proto/gen/kvstore/v1/streams.js';
+import type { Clock } from '../runtime/clock.js';
+
+export const DEFAULT_SILENCE_MS = 10_000;
 
 export interface FeedSettings {
   readonly beforeImages: boolean;

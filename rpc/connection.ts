@@ -2,14 +2,14 @@
 // one has none of gRPC's reconnection backoff. One slow tick does all timing, so that a call needs no timer
 // and no listener on its signal.
 import { type Client, type ClientDuplexStream, Metadata, type ServiceError } from '@grpc/grpc-js';
-import { KVStoreError, messageOf } from '../../model/errors.js';
-import { Call, Reply, StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
-import type { Cancel, Clock } from '../../runtime/clock.js';
-import { type Dial, plainDial } from '../../runtime/dial.js';
+import { KVStoreError, messageOf } from '../model/errors.js';
+import { Call, Reply, StoreServiceService } from '../proto/gen/kvstore/v1/store.js';
+import type { Cancel, Clock } from '../runtime/clock.js';
+import { type Dial, plainDial } from './dial.js';
 import { AbruptClient } from './abrupt-client.js';
 import { CallTable } from './call-table.js';
 import { asIs, decodeFrame, encodeFrame, FrameWriter } from './frames.js';
-import { GRPC_OPTIONS } from './grpc-options.js';
+import { GRPC_OPTIONS } from './channel-options.js';
 import type { Request } from './methods.js';
 
 const TICK_MS = 25;

@@ -1,14 +1,14 @@
 // Durability, consistency and other settings of a request, to the wire and back.
-import { ABSOLUTE, type Consistency } from '../../model/consistency.js';
-import type { Durability } from '../../model/durability.js';
-import { KVStoreError } from '../../model/errors.js';
-import type { Ttl } from '../../model/table.js';
-import { parseVersion } from '../../model/version.js';
-import { Depth } from '../../proto/gen/kvstore/v1/keys.js';
-import { Rounding } from '../../proto/gen/kvstore/v1/query.js';
-import * as wire from '../../proto/gen/kvstore/v1/request.js';
-import { OperationState, TableState } from '../../proto/gen/kvstore/v1/schema.js';
-import { namesOf, WireNames } from './names.js';
+import { ABSOLUTE, type Consistency } from '../model/consistency.js';
+import type { Durability } from '../model/durability.js';
+import { KVStoreError } from '../model/errors.js';
+import type { Ttl } from '../model/table.js';
+import { parseVersion } from '../model/version.js';
+import { Depth } from '../proto/gen/kvstore/v1/keys.js';
+import { Rounding } from '../proto/gen/kvstore/v1/query.js';
+import * as wire from '../proto/gen/kvstore/v1/request.js';
+import { OperationState, TableState } from '../proto/gen/kvstore/v1/schema.js';
+import { namesOf, WireNames } from './wire-names.js';
 
 const SYNC = namesOf('sync policy', wire.SyncPolicy);
 const ACKS = namesOf('acknowledgement policy', wire.AckPolicy);

@@ -1,7 +1,7 @@
 // Ids that make a write safe to send again. The store remembers one write for each client id, so every write in
 // flight borrows an id of its own. The latest to be returned is lent first, which keeps the pool small.
 import { randomBytes } from 'node:crypto';
-import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
+import type { RequestId } from '../proto/gen/kvstore/v1/request.js';
 
 export class RequestIds {
   readonly #idle: RequestId[] = [];

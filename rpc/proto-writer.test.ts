@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { BinaryWriter } from '@bufbuild/protobuf/wire';
 import { expect, test } from 'vitest';
 import { ProtoWriter } from './proto-writer.js';
-import { pick, seededRandom } from './random.js';
+import { pick, seededRandom } from '../runtime/random.js';
 
 const SAMPLES = {
   uint32: [0, 127, 128, 16_384, 2 ** 32 - 1],

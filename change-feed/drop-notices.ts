@@ -1,6 +1,6 @@
 // Tells a subscriber that one of its tables was dropped, before its position goes past the drop.
-import { KVStoreError } from '../../model/errors.js';
-import type { ReadChangesResponse } from '../../proto/gen/kvstore/v1/streams.js';
+import { KVStoreError } from '../model/errors.js';
+import type { ReadChangesResponse } from '../proto/gen/kvstore/v1/streams.js';
 import type { FeedSettings } from './feed-settings.js';
 
 /** Past this many, a shard that is far behind the others repeats the oldest. */

@@ -1,5 +1,5 @@
 // Translates between the names that TypeScript uses for a choice and the numbers that it has on the wire.
-import { KVStoreError } from '../../model/errors.js';
+import { KVStoreError } from '../model/errors.js';
 
 export class WireNames<Name extends string, Wire extends number> {
   readonly #what: string;

@@ -1,13 +1,13 @@
 // The messages of the multiplexed stream. Calls and replies are encoded one by one, so that each has a known size
 // and one that cannot be encoded fails alone. Those of one turn of the event loop then share a message.
 import type { BinaryReader } from '@bufbuild/protobuf/wire';
-import { KVStoreError } from '../../model/errors.js';
-import { checkLimit, LIMITS } from '../../model/limits.js';
-import { Call } from '../../proto/gen/kvstore/v1/store.js';
-import type { Clock } from '../../runtime/clock.js';
-import { ProtoReader } from '../../runtime/proto-reader.js';
-import { type Encoder, ProtoWriter } from '../../runtime/proto-writer.js';
-import { MAX_MESSAGE_BYTES } from './grpc-options.js';
+import { KVStoreError } from '../model/errors.js';
+import { checkLimit, LIMITS } from '../model/limits.js';
+import { Call } from '../proto/gen/kvstore/v1/store.js';
+import type { Clock } from '../runtime/clock.js';
+import { ProtoReader } from './proto-reader.js';
+import { type Encoder, ProtoWriter } from './proto-writer.js';
+import { MAX_MESSAGE_BYTES } from './channel-options.js';
 
 interface Decoder<T> {
   decode(reader: BinaryReader, length: number): T;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { below, seededRandom } from '../../runtime/random.js';
+import { below, seededRandom } from '../runtime/random.js';
 import { CallTable } from './call-table.js';
 
 test('each call is found once by its id, however long it has waited, and no id comes twice', () => {

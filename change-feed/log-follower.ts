@@ -1,10 +1,8 @@
 // Fetches the pages of one shard's changes, at most two ahead of the subscriber, through any number of failovers.
-import { KVStoreError } from '../../model/errors.js';
-import type { Change, LogPlace, ReadChangesRequest, ReadChangesResponse } from '../../proto/gen/kvstore/v1/streams.js';
-import { type Clock, every, sleep } from '../../runtime/clock.js';
-import type { Dispatcher } from '../transport/dispatcher.js';
-
-export type Sender = Pick<Dispatcher, 'send'>;
+import { KVStoreError } from '../model/errors.js';
+import type { Change, LogPlace, ReadChangesRequest, ReadChangesResponse } from '../proto/gen/kvstore/v1/streams.js';
+import { type Clock, every, sleep } from '../runtime/clock.js';
+import type { Sender } from './sender.js';
 
 const MAX_PAGES = 2;
 const TIMEOUT_MS = 30_000;

@@ -1,5 +1,5 @@
 // The store's operations by name, with the types of their requests and responses.
-import type { Call, Reply } from '../../proto/gen/kvstore/v1/store.js';
+import type { Call, Reply } from '../proto/gen/kvstore/v1/store.js';
 
 export type Request = NonNullable<Call['request']>;
 export type Method = Request['$case'];
