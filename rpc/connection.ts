@@ -9,7 +9,6 @@ import { type Dial, plainDial } from './dial.js';
 import { AbruptClient } from './abrupt-client.js';
 import { CallTable } from './call-table.js';
 import { asIs, decodeFrame, encodeFrame, FrameWriter } from './frames.js';
-import { GRPC_OPTIONS } from './channel-options.js';
 import type { Request } from './methods.js';
 
 const TICK_MS = 25;
@@ -21,14 +20,6 @@ const STALL_MS = 200;
 const SILENCE_MS = 1500;
 const DISTRUST_MS = 2000;
 const SILENT = 'it is silent';
-
-const CHANNEL_OPTIONS = {
-  ...GRPC_OPTIONS,
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.enable_retries': 0,
-  'grpc.enable_http_proxy': 0,
-  'grpc.service_config_disable_resolution': 1,
-};
 
 export interface ConnectionOptions {
   readonly clock: Clock;
@@ -85,7 +76,7 @@ export class Connection {
     const metadata = new Metadata();
     for (const [name, value] of Object.entries(options.headers)) metadata.set(name, value);
     // Without the scheme, a host named "unix" or "dns" would be taken for one.
-    this.#client = (options.dial ?? plainDial)(AbruptClient, `dns:${address}`, CHANNEL_OPTIONS);
+    this.#client = (options.dial ?? plainDial)(AbruptClient, `dns:${address}`);
     this.#stream = this.#client.makeBidiStreamRequest(StoreServiceService.multiplex.path, asIs, asIs, metadata);
     this.#frames = new FrameWriter(options.clock, Call, (frame) => this.ready && this.#stream.write(frame));
     this.#stream.on('metadata', () => this.#opened());

@@ -1,12 +1,13 @@
-// How every gRPC client is opened, so that one choice secures all the connections of a process.
+// How every gRPC client is opened, so that all have the same options and one choice secures them.
 import { checkServerIdentity, createSecureContext, type SecureContext } from 'node:tls';
 import { isIP } from 'node:net';
 import { type ChannelCredentials, type ChannelOptions, type Client, credentials } from '@grpc/grpc-js';
+import { CHANNEL_OPTIONS } from './channel-options.js';
 
 export type Dial = <C extends Client>(
   kind: new (target: string, credentials: ChannelCredentials, options: ChannelOptions) => C,
   target: string,
-  options: ChannelOptions,
+  more?: ChannelOptions,
 ) => C;
 
 /** All in PEM. */
@@ -17,7 +18,8 @@ export interface TlsSettings {
   readonly key?: string | undefined;
 }
 
-export const plainDial: Dial = (kind, target, options) => new kind(target, credentials.createInsecure(), options);
+export const plainDial: Dial = (kind, target, more) =>
+  new kind(target, credentials.createInsecure(), { ...CHANNEL_OPTIONS, ...more });
 
 /**
  * Whatever the address, the other end must prove that it is `serverName`. `current` is asked for each client, so
@@ -31,12 +33,12 @@ export function tlsDial(serverName: string, current: () => TlsSettings): Dial {
   };
   // TLS does not let a client ask for an IP address by name.
   const asked = { 'grpc.ssl_target_name_override': isIP(serverName) ? 'kvstore.invalid' : serverName };
-  return (kind, target, options) => {
+  return (kind, target, more) => {
     const { ca, cert, key } = current();
     if (!made || made.from.ca !== ca || made.from.cert !== cert || made.from.key !== key) {
       made = { from: { ca, cert, key }, context: createSecureContext({ ca, cert, key }) };
     }
     const secured = credentials.createFromSecureContext(made.context, verification);
-    return new kind(target, secured, { ...options, ...asked });
+    return new kind(target, secured, { ...CHANNEL_OPTIONS, ...more, ...asked });
   };
 }

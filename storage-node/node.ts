@@ -4,7 +4,6 @@ import type { Server as HttpServer } from 'node:http';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import { logVerbosity, Server, ServerCredentials, setLogVerbosity } from '@grpc/grpc-js';
 import { Registry } from 'prom-client';
-import { GRPC_OPTIONS } from '../rpc/channel-options.js';
 import { messageOf } from '../model/errors.js';
 import type { Target } from '../proto/gen/kvstore/internal/v1/control.js';
 import { sleep, systemClock as clock } from '../runtime/clock.js';
@@ -69,7 +68,7 @@ export async function startNode(options: NodeOptions): Promise<RunningNode> {
     self,
     clock,
     logger,
-    transport: grpcFeedTransport(GRPC_OPTIONS, tls?.dial),
+    transport: grpcFeedTransport(tls?.dial),
     limits: DEFAULT_LIMITS,
   };
   const node = new ManagedNode(context, { ...options, disk, random });

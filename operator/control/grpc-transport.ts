@@ -15,14 +15,6 @@ const METHODS: { [Method in keyof NodeMethods]: MethodDefinition<NodeMethods[Met
   ...RestoreServiceService,
 };
 
-const connect = (dial: Dial, address: string) =>
-  dial(Client, address, {
-    'grpc.use_local_subchannel_pool': 1,
-    'grpc.enable_channelz': 0,
-    'grpc.enable_retries': 0,
-    'grpc.enable_http_proxy': 0,
-  });
-
 export class GrpcNodeTransport implements NodeTransport {
   readonly #connections = new Map<string, Client>();
   readonly #dial: Dial;
@@ -32,7 +24,7 @@ export class GrpcNodeTransport implements NodeTransport {
   }
 
   watch(address: string, target: Target, listener: StatusListener): Cancel {
-    const client = connect(this.#dial, address);
+    const client = this.#dial(Client, address);
     this.#connections.set(address, client);
     const { path, requestSerialize, responseDeserialize } = ControlServiceService.watch;
     const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, { target });
@@ -62,7 +54,7 @@ export class GrpcNodeTransport implements NodeTransport {
     timeoutMs: number,
   ): Promise<NodeMethods[Method][1]> {
     const shared = this.#connections.get(address);
-    const client = shared ?? connect(this.#dial, address);
+    const client = shared ?? this.#dial(Client, address);
     const { path, requestSerialize, responseDeserialize } = METHODS[method];
     return new Promise((resolve, reject) => {
       const options = { deadline: Date.now() + timeoutMs };

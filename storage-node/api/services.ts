@@ -36,7 +36,6 @@ export function createServices(context: ServiceContext): Services {
     compileIndex,
     parseDdl,
     amend: (draft, ddl, request) => new AccountDraft(draft).follow(ddl, request),
-    channelOptions: GRPC_OPTIONS,
   });
   const sql = createSql(context, tables);
   const summarizer = new Summarizer();

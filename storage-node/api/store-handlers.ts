@@ -59,8 +59,7 @@ function askStatus(
   peer: Peer,
 ): Promise<NodeStatus | undefined> {
   if (peer.peerAddress === '') return Promise.resolve(undefined);
-  const options = { 'grpc.use_local_subchannel_pool': 1, 'grpc.enable_http_proxy': 0, 'grpc.enable_channelz': 0 };
-  const client = (secure?.dial ?? plainDial)(ControlServiceClient, peer.peerAddress, options);
+  const client = (secure?.dial ?? plainDial)(ControlServiceClient, peer.peerAddress);
   const target = { storeUid: self.storeUid, shard, name: peer.name };
   const watch = client.watch({ target }, { deadline: clock.nowMs() + STATUS_TIMEOUT_MS });
   return new Promise<NodeStatus | undefined>((resolve) => {

@@ -1,5 +1,5 @@
 // ReplicationService over gRPC: both ends of the stream between a master and a replica.
-import type { ChannelOptions, Server } from '@grpc/grpc-js';
+import type { Server } from '@grpc/grpc-js';
 import {
   FeedRequest,
   type FeedResponse,
@@ -14,15 +14,11 @@ import type { FeedTransport, Link, LinkListener } from '../replication/transport
 const writer = new ProtoWriter();
 const encodeRequest = (request: FeedRequest) => writer.message(FeedRequest, request).finish();
 
-export function grpcFeedTransport(options: ChannelOptions, dial: Dial = plainDial): FeedTransport {
+export function grpcFeedTransport(dial: Dial = plainDial): FeedTransport {
   return {
     connect(address, listener) {
       // A channel for each stream: a retry then waits on no backoff and shares no dead connection.
-      const client = dial(ReplicationServiceClient, address, {
-        ...options,
-        'grpc.use_local_subchannel_pool': 1,
-        'grpc.enable_retries': 0,
-      });
+      const client = dial(ReplicationServiceClient, address);
       const { path, responseDeserialize } = ReplicationServiceService.feed;
       const call = client.makeBidiStreamRequest(path, encodeRequest, responseDeserialize);
       let open = true;

@@ -189,7 +189,7 @@ describe('a table that is dropped and made again', () => {
 
   test('ends a stream of StreamService', async () => {
     const { name, remake } = await newTable();
-    const grpc = plainDial(StreamServiceClient, store.endpoint, { 'grpc.enable_http_proxy': 0 });
+    const grpc = plainDial(StreamServiceClient, store.endpoint);
     onTestFinished(() => grpc.close());
     const call = grpc.subscribe(SubscribeRequest.fromPartial({ stream: { tables: [name] } }));
     await once(call, 'data');

@@ -258,7 +258,7 @@ test.each([
 
 test('StreamService gives a generated client the same, with positions to resume from', async () => {
   const table = await newTable();
-  const grpc = plainDial(StreamServiceClient, store.endpoint, { 'grpc.enable_http_proxy': 0 });
+  const grpc = plainDial(StreamServiceClient, store.endpoint);
   onTestFinished(() => grpc.close());
   const open = (from, transactions, tables = [table.name]) => {
     const call = grpc.subscribe(SubscribeRequest.fromPartial({ stream: { tables, from }, transactions }));

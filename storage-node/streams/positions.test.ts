@@ -208,7 +208,7 @@ test('subscribers that stop reading are sent no more, are not waited for, and ho
     settings: { ...SMALL_FILES, logFileBytes: '1000000', keepLogBytes: '4000000' },
   });
   await subscribe();
-  const grpc = plainDial(StreamServiceClient, store.endpoint, { 'grpc.enable_http_proxy': 0 });
+  const grpc = plainDial(StreamServiceClient, store.endpoint);
   const call = grpc.subscribe(SubscribeRequest.fromPartial({ stream: { tables: ['ledger'] } })).on('error', () => {});
   onTestFinished(() => grpc.close());
   onTestFinished(() => call.cancel());

@@ -1,5 +1,4 @@
 // Puts the table layer of a node together.
-import type { ChannelOptions } from '@grpc/grpc-js';
 import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
 import {
@@ -42,16 +41,11 @@ export interface TableDependencies {
   readonly compileIndex: IndexCompiler;
   readonly parseDdl: DdlParser;
   readonly amend?: Amend;
-  /** For the channels to other nodes. */
-  readonly channelOptions: ChannelOptions;
 }
 
-export function createTables(
-  services: ServiceContext,
-  { compileIndex, parseDdl, amend, channelOptions }: TableDependencies,
-): Tables {
+export function createTables(services: ServiceContext, { compileIndex, parseDdl, amend }: TableDependencies): Tables {
   const states = new StateKeeper(services, compileIndex);
-  const peers = new Peers(services, channelOptions);
+  const peers = new Peers(services);
   const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
   const usage = new UsageTracker(base);
   const context = {

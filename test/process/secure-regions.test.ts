@@ -51,7 +51,7 @@ test('a subscription needs the privilege to read each table, and ends when that 
   expect(await east.client.deleteCheckpoint('shared')).toBe(false);
 
   const ca = await fileOf(east, 'ca.crt');
-  const dial = (kind) => tlsDial('localhost', () => ({ ca }))(kind, east.endpoint, { 'grpc.enable_http_proxy': 0 });
+  const dial = (kind) => tlsDial('localhost', () => ({ ca }))(kind, east.endpoint);
   const [calls, streams] = [dial(StoreServiceClient), dial(StreamServiceClient)];
   onTestFinished(() => [calls, streams].forEach((each) => each.close()));
   const token = await new Promise<string>((resolve) =>

@@ -16,8 +16,7 @@ export const RPCS: readonly Rpc[] = Object.values(loadSync(files, { includeDirs:
   'format' in definition ? [] : Object.values(definition),
 );
 
-export const openRaw = (dial: Dial, address: string): Client =>
-  dial(Client, address, { 'grpc.use_local_subchannel_pool': 1, 'grpc.enable_http_proxy': 0 });
+export const openRaw = (dial: Dial, address: string): Client => dial(Client, address);
 
 /** Gives the name of the status. A stream counts as OK once it has given a message, or has ended. */
 export function callRaw(client: Client, rpc: Rpc, request: object, token?: string): Promise<string> {

@@ -129,7 +129,7 @@ export class ServedStore {
 
   async #layout(method: string, request: object): Promise<void> {
     const { self, peerAddress } = this.nodes.get(0);
-    const client = plainDial(LayoutServiceClient, peerAddress, { 'grpc.enable_http_proxy': 0 });
+    const client = plainDial(LayoutServiceClient, peerAddress);
     const full = { target: self, layoutVersion: this.#status?.version ?? 0, ...request };
     await promisify(client[method].bind(client))(full).finally(() => client.close());
   }

@@ -21,6 +21,8 @@ export interface StoreShape {
   readonly args?: readonly string[];
   /** The Node.js that runs it and its members, if not this one. */
   readonly node?: string;
+  /** More variables for it and its members. */
+  readonly env?: object;
 }
 
 export interface Finished {
@@ -73,10 +75,11 @@ export class TestStore {
   }
 
   /** Resolves at the `ready` line. On a directory that has been used, counts that are left out stay as they were. */
-  async start({ shards, replicas, args = [], node }: StoreShape = {}): Promise<void> {
+  async start({ shards, replicas, args = [], node, env }: StoreShape = {}): Promise<void> {
     const counts = [...(shards ? ['--shards', `${shards}`] : []), ...(replicas ? ['--replicas', `${replicas}`] : [])];
     const up = spawnKvstore(['up', '--port', '0', '--data', join(this.directory, 'data'), ...counts, ...args], {
       node,
+      env,
     });
     this.#up = up;
     const kill = () => up.child.kill();

@@ -75,7 +75,7 @@ class TableNode {
     const { self, shard, clock } = this.replica;
     this.metrics = new Registry();
     const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: this.metrics };
-    const dependencies = { compileIndex: this.compileIndex, parseDdl, channelOptions: GRPC_OPTIONS };
+    const dependencies = { compileIndex: this.compileIndex, parseDdl };
     const context = {
       self,
       shard,

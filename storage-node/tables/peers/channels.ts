@@ -1,5 +1,6 @@
 // One gRPC channel to each peer. A channel that fails is thrown away: a fresh one has no reconnection backoff.
-import { type ChannelOptions, Client, type Metadata } from '@grpc/grpc-js';
+import { Client, type Metadata } from '@grpc/grpc-js';
+import { KEEPALIVE_OPTIONS } from '../../../rpc/channel-options.js';
 import { type Dial, plainDial } from '../../../rpc/dial.js';
 import { reportedError, transportError } from './peer-failure.js';
 
@@ -11,23 +12,12 @@ export interface PeerMethod<Request, Response> {
   responseDeserialize(this: void, bytes: Buffer): Response;
 }
 
-const OWN_OPTIONS: ChannelOptions = {
-  'grpc.use_local_subchannel_pool': 1,
-  'grpc.enable_retries': 0,
-  'grpc.enable_http_proxy': 0,
-  'grpc.service_config_disable_resolution': 1,
-  'grpc.keepalive_time_ms': 5000,
-  'grpc.keepalive_timeout_ms': 5000,
-};
-
 export class Channels {
-  readonly #options: ChannelOptions;
   readonly #dial: Dial;
   readonly #clients = new Map<string, Client>();
 
-  constructor(options: ChannelOptions, dial: Dial = plainDial) {
+  constructor(dial: Dial = plainDial) {
     this.#dial = dial;
-    this.#options = { ...options, ...OWN_OPTIONS };
   }
 
   send<Request, Response>(
@@ -37,7 +27,7 @@ export class Channels {
     metadata: Metadata,
     timeoutMs: number,
   ): { response: Promise<Response>; cancel(): void } {
-    const client = this.#clients.get(address) ?? this.#dial(Client, `dns:${address}`, this.#options);
+    const client = this.#clients.get(address) ?? this.#dial(Client, `dns:${address}`, KEEPALIVE_OPTIONS);
     this.#clients.set(address, client);
     let cancel = () => {};
     const response = new Promise<Response>((resolve, reject) => {

@@ -1,12 +1,6 @@
 // Calls a shard over the peer port: finds a node that will do, and tries again across failover until the deadline.
 // When this node will do, the handler runs in this process.
-import {
-  type ChannelOptions,
-  type handleUnaryCall,
-  Metadata,
-  type Server,
-  type ServiceDefinition,
-} from '@grpc/grpc-js';
+import { type handleUnaryCall, Metadata, type Server, type ServiceDefinition } from '@grpc/grpc-js';
 import type { Consistency } from '../../../model/consistency.js';
 import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
@@ -64,9 +58,9 @@ export class Peers {
   #closed = false;
   #confirm: Confirm | undefined;
 
-  constructor(context: ServiceContext, channelOptions: ChannelOptions) {
+  constructor(context: ServiceContext) {
     this.#context = context;
-    this.#channels = new Channels(channelOptions, context.secure?.dial);
+    this.#channels = new Channels(context.secure?.dial);
     const changed = () => {
       this.#routeChanges.notify();
       const peers = context.topology.current.shards.flatMap((route) => route.peers);
