@@ -1,4 +1,4 @@
-// Errors as they cross the wire.
+// An error as it crosses between processes: a Failure, in a reply or in the status of a call (call-status.ts).
 import { grpcStatusOf, isErrorCode, KVStoreError, type LimitName } from '../model/errors.js';
 import type { Failure } from '../proto/gen/kvstore/v1/request.js';
 
@@ -7,7 +7,11 @@ export function failureOf({ code, message, retryable, mayHaveApplied, limit, pos
   return { code, message, status: grpcStatusOf(code), retryable, mayHaveApplied, line, column, limit };
 }
 
-export function errorOf({ code, message, retryable, mayHaveApplied, line, column, limit }: Failure): KVStoreError {
+/** The least that makes an error, which is all that an operation's record stores. */
+export type BriefFailure = Pick<Failure, 'code' | 'message'>;
+
+export function errorOf(failure: BriefFailure & Partial<Failure>): KVStoreError {
+  const { code, message, retryable, mayHaveApplied = false, line = 0, column = 0, limit } = failure;
   const details = {
     mayHaveApplied,
     limit: limit as LimitName | undefined,

@@ -1,5 +1,5 @@
 // Carries one request to its answer: picks a node, and tries again while the error and the deadline allow.
-import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../model/errors.js';
+import { KVStoreError, withMayHaveApplied } from '../../model/errors.js';
 import type { RequestId } from '../../proto/gen/kvstore/v1/request.js';
 import { sleep, systemClock as clock } from '../../runtime/clock.js';
 import type { Access } from '../access.js';
@@ -10,13 +10,13 @@ import { errorOf } from '../../rpc/failures.js';
 import { Login } from './login.js';
 import type { Method, Request, RequestOf, ResponseOf } from '../../rpc/methods.js';
 import { RequestIds } from '../../rpc/request-ids.js';
+import { RETRIES } from '../../rpc/retries.js';
 import { type Route, Router } from './router.js';
 
 const DEFAULT_TIMEOUT_MS = 5000;
 /** Well within the time for which the store remembers a write. */
 const MAX_TIMEOUT_MS = 30 * 60 * 1000;
 const DEFAULT_RETRY = { maxAttempts: Number.POSITIVE_INFINITY, initialDelayMs: 5, maxDelayMs: 100 };
-const FAULTS_OF_ONE_NODE = new Set<ErrorCode>(['UNAVAILABLE', 'CONSISTENCY_NOT_MET', 'DATA_DAMAGED']);
 /** The requests that change something by themselves. A query may or may not, which only its sender knows. */
 const WRITES = new Set<Method>([
   'put',
@@ -120,9 +120,9 @@ export class Dispatcher {
         }
         lastError = error;
         tally.retries++;
-        if (error.code !== 'OVERLOADED' && error.code !== 'THROTTLED') this.#router.refresh(address);
-        // After any other failure, another node would pass the request on to the same one.
-        if (!FAULTS_OF_ONE_NODE.has(error.code)) address = undefined;
+        const reaction = RETRIES[error.code].client;
+        if (reaction !== 'wait') this.#router.refresh(address);
+        if (reaction !== 'elsewhere') address = undefined;
         // Node warns of a leak when many calls listen to one signal, and a short wait has no need to.
         if (delayMs > 0) await sleep(clock, delayMs, delayMs > DEFAULT_RETRY.maxDelayMs ? call.signal : undefined);
       }
@@ -184,7 +184,8 @@ export class Dispatcher {
 
 /** Nothing if the request is not to be sent again. */
 function delayMsAfter(error: KVStoreError, attempt: number, policy: RetryPolicy | undefined): number | undefined {
-  if (!error.retryable) return undefined;
+  const reaction = RETRIES[error.code].client;
+  if (reaction === 'fail') return undefined;
   if (typeof policy === 'function') {
     const delayMs = policy(error, attempt);
     // No deadline would ever end the retries that NaN asks for.
@@ -192,7 +193,7 @@ function delayMsAfter(error: KVStoreError, attempt: number, policy: RetryPolicy 
   }
   if (attempt >= (policy?.maxAttempts ?? DEFAULT_RETRY.maxAttempts)) return undefined;
   // Another node can take the request at once.
-  if (attempt === 1 && FAULTS_OF_ONE_NODE.has(error.code)) return 0;
+  if (attempt === 1 && reaction === 'elsewhere') return 0;
   const { initialDelayMs = DEFAULT_RETRY.initialDelayMs, maxDelayMs = DEFAULT_RETRY.maxDelayMs } = policy ?? {};
   return Math.min(maxDelayMs, initialDelayMs * 2 ** Math.min(attempt - 1, 30)) * (0.5 + Math.random() / 2);
 }

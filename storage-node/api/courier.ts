@@ -2,8 +2,9 @@
 // partition move within the deadline, so that a caller with one address and no retries sees neither.
 import { errorOf } from '../../rpc/failures.js';
 import type { Method, Request } from '../../rpc/methods.js';
+import { RETRIES } from '../../rpc/retries.js';
 import { SharedPause } from '../../runtime/shared-pause.js';
-import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../model/errors.js';
+import { KVStoreError, withMayHaveApplied } from '../../model/errors.js';
 import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
@@ -35,8 +36,6 @@ export interface Answer {
 
 /** The longest wait between attempts. News of a master or a partition ends it early. */
 const RETRY_MS = 20;
-const MISPLACED = new Set<ErrorCode>(['NOT_MASTER', 'WRONG_SHARD', 'STALE_CATALOG', 'UNAVAILABLE', 'CONFLICT']);
-const BETTER_ELSEWHERE = new Set<ErrorCode>(['CONSISTENCY_NOT_MET', 'NOT_ENOUGH_REPLICAS', 'DATA_DAMAGED']);
 /** Stands for this node's address. */
 const HERE = '';
 const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus', 'login', 'renewToken', 'logout']);
@@ -221,7 +220,8 @@ export class Courier {
 
   #worthRetrying({ code }: KVStoreError, { inbound, tried }: Journey): boolean {
     if (inbound.entry === 'peer' || (inbound.routed && tried)) return false;
-    return MISPLACED.has(code) || (!inbound.routed && BETTER_ELSEWHERE.has(code));
+    const { forwarder } = RETRIES[code];
+    return forwarder === 'retry' || (forwarder === 'unless-routed' && !inbound.routed);
   }
 
   #abandoned({ inbound, deadlineMs }: Journey): boolean {

@@ -1,5 +1,5 @@
 // The errors with which replication turns a request down. Each says what to do about it.
-import { KVStoreError } from '../../model/errors.js';
+import { KVStoreError, messageOf } from '../../model/errors.js';
 import { EngineError } from '../engine/errors.js';
 
 const MAYBE = 'The write may have happened: retry it with the same request id, or read it back.';
@@ -57,4 +57,10 @@ export function fromEngine(error: unknown): unknown {
     default:
       return new KVStoreError('UNAVAILABLE', error.message, { cause: error });
   }
+}
+
+/** Anything that was thrown, as an error that can be sent. */
+export function asStoreError(thrown: unknown): KVStoreError {
+  const error = fromEngine(thrown);
+  return error instanceof KVStoreError ? error : new KVStoreError('INTERNAL', messageOf(error), { cause: error });
 }

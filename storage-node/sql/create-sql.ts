@@ -1,6 +1,7 @@
 // Puts one node's SQL layer together.
 import { KVStoreError } from '../../model/errors.js';
 import { SqlServiceService } from '../../proto/gen/kvstore/internal/v1/sql.js';
+import { waitToPlanAgain } from '../routing/plan-again.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
 import { runBlockingSelect } from './executor/blocking-select.js';
@@ -8,7 +9,7 @@ import { HeldResults } from './executor/held-results.js';
 import { askHolder, holderHandlers } from './executor/holder-calls.js';
 import type { SqlNode } from './executor/node.js';
 import { inWrittenOrder } from './executor/parameters.js';
-import { Run, waitOut } from './executor/run.js';
+import { Run } from './executor/run.js';
 import { shardHandlers } from './executor/shard-service.js';
 import { runStreamingSelect } from './executor/streaming-select.js';
 import { packPrepared, sourceOf } from './executor/tokens.js';
@@ -64,7 +65,7 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
       try {
         return await runOrDetour(await planOf(source, request.deadlineMs), query, request);
       } catch (error) {
-        await waitOut(error, 'STALE_CATALOG', node, request.deadlineMs);
+        await waitToPlanAgain(error, 'catalog', context.clock, request.deadlineMs);
         await tables.syncCatalog(request.deadlineMs);
       }
     }

@@ -8,7 +8,7 @@ import { StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { systemClock as clock } from '../../runtime/clock.js';
 import { tlsDial } from '../../rpc/dial.js';
 import { pack } from '../../storage-node/sql/executor/packing.js';
-import { packReleaseForm } from '../../storage-node/sql/executor/release-continuations.js';
+import { packReleaseForm } from '../../storage-node/previous-release/sql/continuations.js';
 import { packPrepared } from '../../storage-node/sql/executor/tokens.js';
 import { callRaw, openRaw, RPCS } from '../support/raw-call.js';
 import { eventually, PATIENT_MS, spawnKvstore, startStore } from '../support/store.js';

@@ -9,7 +9,7 @@ import { checkLimit } from '../../../model/limits.js';
 import type { Cancel, Clock } from '../../../runtime/clock.js';
 import { MAX_WAIT_MS, watchArrival } from '../arrival.js';
 import { type RequestBudget, RequestMemory } from '../request-memory.js';
-import { statusOf } from './call-status.js';
+import { statusOf } from '../../../rpc/call-status.js';
 
 const PREFIX_BYTES = 5;
 /** Above the frames that our client fills with small calls. */

@@ -11,7 +11,7 @@ import type { RequestLayer } from '../request-layer.js';
 import type { RequestMemory } from '../request-memory.js';
 import type { Outbox } from '../unread-replies.js';
 import { memoryOf } from './call-memory.js';
-import { statusOf, unreadable } from './call-status.js';
+import { statusOf, unreadable } from '../../../rpc/call-status.js';
 import type { MessageGate } from './message-gate.js';
 
 /** The stream is not read while this much waits for a caller that is not reading. */

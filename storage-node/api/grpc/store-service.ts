@@ -19,7 +19,7 @@ import type { ServiceContext } from '../../service-context.js';
 import { RELAY_HEADER } from '../forwarder.js';
 import type { RequestLayer } from '../request-layer.js';
 import { memoryOf } from './call-memory.js';
-import { statusOf, unreadable } from './call-status.js';
+import { statusOf, unreadable } from '../../../rpc/call-status.js';
 import { MultiplexedStream } from './multiplexed-stream.js';
 
 /** A call is given up this long before its deadline, so that the reason reaches the caller in time. */

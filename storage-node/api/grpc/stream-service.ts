@@ -15,13 +15,13 @@ import {
   type SubscribeResponse,
 } from '../../../proto/gen/kvstore/v1/streams.js';
 import type { Clock } from '../../../runtime/clock.js';
-import { asStoreError } from '../../tables/peers/peer-failure.js';
+import { asStoreError } from '../../replication/refusals.js';
 import { Admission } from '../admission.js';
 import type { RequestLayer } from '../request-layer.js';
 import { required } from '../translation.js';
 import { bytesIn, type Outbox } from '../unread-replies.js';
 import { memoryOf } from './call-memory.js';
-import { statusOf } from './call-status.js';
+import { statusOf } from '../../../rpc/call-status.js';
 import { callerOf } from './store-service.js';
 
 /** Each holds up to two pages for each shard. */

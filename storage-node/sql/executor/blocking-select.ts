@@ -5,8 +5,8 @@ import type { SelectPlan } from '../planner/plan.js';
 import { markBetween } from '../sorting/sort-mark.js';
 import type { QueryPage } from '../sql.js';
 import { Gathering, type SortedRow } from './gathering.js';
-import { carry, takeCarried } from './release-carrying.js';
-import { markLastKey } from './release-continuations.js';
+import { carry, takeCarried } from '../../previous-release/sql/carrying.js';
+import { markLastKey } from '../../previous-release/sql/continuations.js';
 import { ResultWindow } from './result-window.js';
 import type { Run } from './run.js';
 

@@ -2,7 +2,8 @@
 import type { Consistency } from '../../../model/consistency.js';
 import type { MapValue, Value } from '../../../model/value.js';
 import { type Execution, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
-import { asStoreError, errorOfPlain, type PlainFailure, plainFailureOf } from '../../tables/peers/peer-failure.js';
+import { errorOf, failureOf } from '../../../rpc/failures.js';
+import { asStoreError } from '../../replication/refusals.js';
 import type { PeerHandlers } from '../../tables/peers/peers.js';
 import type { Query, QueryContext, QueryPage } from '../sql.js';
 import type { SqlNode } from './node.js';
@@ -32,7 +33,7 @@ export async function askHolder(run: Run): Promise<QueryPage | undefined> {
   const answer = await node.tables.peers
     .callNode(shard, name, SqlServiceService.continueQuery, request, deadlineMs, context.actor)
     .catch(() => undefined);
-  if (answer?.failure) throw errorOfPlain(JSON.parse(answer.failure) as PlainFailure);
+  if (answer?.failure) throw errorOf(answer.failure);
   if (!answer?.page.length) return undefined;
   const [rows, continuation, readBytes] = unpack<[MapValue[], Buffer | undefined, number]>(answer.page);
   return { rows, continuation, readBytes, writtenBytes: 0 };
@@ -44,7 +45,7 @@ export function holderHandlers(
 ): Pick<PeerHandlers<typeof SqlServiceService>, 'continueQuery'> {
   return {
     async continueQuery({ execution, heldId, consistency, ...paging }, deadlineMs, actor) {
-      const nothing = { page: Buffer.alloc(0), failure: '' };
+      const nothing = { page: Buffer.alloc(0), failure: undefined };
       if (!held.get(heldId)) return nothing;
       const { statement, namespace, parameters } = execution as Execution;
       const [variables, positional] = unpack<Variables>(parameters);
@@ -61,7 +62,7 @@ export function holderHandlers(
         const page = await execute(query, { consistency: JSON.parse(consistency) as Consistency, deadlineMs, actor });
         return { ...nothing, page: pack([page.rows, page.continuation, page.readBytes]) };
       } catch (error) {
-        return { ...nothing, failure: JSON.stringify(plainFailureOf(asStoreError(error))) };
+        return { ...nothing, failure: failureOf(asStoreError(error)) };
       }
     },
   };

@@ -5,7 +5,6 @@ import { LIMITS } from '../../../model/limits.js';
 import { partitionOfShardKey } from '../../../model/partitioning.js';
 import type { MapValue, Value } from '../../../model/value.js';
 import type { Execution } from '../../../proto/gen/kvstore/internal/v1/sql.js';
-import { sleep } from '../../../runtime/clock.js';
 import { givesReleaseForm, secretIn, takesReleaseForm } from '../../tables/continuations/key.js';
 import { type Binding, isSealed, seal, unseal } from '../../tables/continuations/seal.js';
 import { defaultMathContext, isRounding, MAX_MATH_PRECISION } from '../eval/arithmetic.js';
@@ -19,24 +18,16 @@ import { checkOperands } from './operand-checks.js';
 import { StatementPacer } from './pacer.js';
 import { pack } from './packing.js';
 import { bindParameters } from './parameters.js';
-import { openReleaseForm, packReleaseForm } from './release-continuations.js';
+import { openReleaseForm, packReleaseForm } from '../../previous-release/sql/continuations.js';
 import { badContinuation, type Pending, type Progress, packProgress, unpackProgress } from './tokens.js';
 
 const DEFAULT_PAGE_ROWS = 1000;
-const RETRY_MS = 10;
 /** Large enough that time, not this, ends most pages. */
 const DEFAULT_READ_BYTES = 256 * 1024 * 1024;
 const MAX_RESTARTS = 5;
 const HELD_NAME_BYTES = 12;
 
 const invalid = (message: string) => new KVStoreError('INVALID_ARGUMENT', message);
-
-/** Waits a moment if the error is this passing one, and otherwise throws it. */
-export async function waitOut(error: unknown, code: KVStoreError['code'], { context }: SqlNode, deadlineMs: number) {
-  const passing = error instanceof KVStoreError && error.code === code;
-  if (!passing || context.clock.monotonicMs() + RETRY_MS >= deadlineMs) throw error;
-  await sleep(context.clock, RETRY_MS);
-}
 
 export class Run<P extends Plan = Plan> {
   readonly plan: P;

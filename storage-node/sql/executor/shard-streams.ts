@@ -2,11 +2,12 @@
 import { LIMITS } from '../../../model/limits.js';
 import { SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import type { Reservation } from '../../../runtime/memory-budget.js';
+import { waitToPlanAgain } from '../../routing/plan-again.js';
 import type { SelectPlan } from '../planner/plan.js';
 import { pack, unpack } from './packing.js';
 import { BatchMemory } from './query-memory.js';
 import type { Batch, Item } from './read-batch.js';
-import { type Run, waitOut } from './run.js';
+import type { Run } from './run.js';
 import type { Pending } from './tokens.js';
 import type { Cursor } from './walk.js';
 
@@ -124,7 +125,7 @@ export class ShardStreams {
       starved = asked.filter((_, i) => outcomes[i]?.status === 'rejected').map(({ stream }) => stream);
       for (const outcome of outcomes) {
         if (outcome.status === 'rejected')
-          await waitOut(outcome.reason, 'WRONG_SHARD', run.node, run.context.deadlineMs);
+          await waitToPlanAgain(outcome.reason, 'partitions', run.node.context.clock, run.context.deadlineMs);
       }
     }
   }

@@ -7,7 +7,7 @@ import type { Holdable } from './held-results.js';
 import type { Values } from './ordering.js';
 import { pack } from './packing.js';
 import { GroupMemory } from './query-memory.js';
-import { orBadContinuation } from './release-continuations.js';
+import { orBadContinuation } from '../../previous-release/sql/continuations.js';
 import { ResultWindow } from './result-window.js';
 import type { Run } from './run.js';
 import { ShardStreams } from './shard-streams.js';

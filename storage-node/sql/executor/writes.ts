@@ -9,6 +9,7 @@ import { fieldOf, JSON_TYPE } from '../../../model/type.js';
 import { type MapValue, type Value } from '../../../model/value.js';
 import { encodeAsJson } from '../../../model/wire-value.js';
 import { type Slice, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
+import { waitToPlanAgain } from '../../routing/plan-again.js';
 import type { CatalogTable } from '../../tables/catalog/table.js';
 import { type Bound, contains } from '../binder/bound.js';
 import { locate, located, queryError } from '../errors.js';
@@ -19,7 +20,7 @@ import type { QueryPage } from '../sql.js';
 import { assigned } from './assign.js';
 import { pack, unpack } from './packing.js';
 import { resultRow } from './projection.js';
-import { type Run, waitOut } from './run.js';
+import type { Run } from './run.js';
 import type { Pending } from './tokens.js';
 import type { Given, Outcome } from './write-batch.js';
 
@@ -61,7 +62,7 @@ async function send(
       return (await run.node.tables.peers.call(shard, SqlServiceService.writeBatch, request, { deadlineMs, actor }))
         .outcome;
     } catch (error) {
-      await waitOut(error, 'WRONG_SHARD', run.node, deadlineMs);
+      await waitToPlanAgain(error, 'partitions', run.node.context.clock, deadlineMs);
     }
   }
 }

@@ -5,7 +5,7 @@ import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { StoreReader } from '../../engine/replicated-store.js';
 import type { ShardTransaction } from '../../replication/shard.js';
 import type { SchemaOperation, TableState } from '../interfaces/schema-requests.js';
-import { errorOfPlain, type PlainFailure } from '../peers/peer-failure.js';
+import { type BriefFailure, errorOf } from '../../../rpc/failures.js';
 import { OPERATIONS } from '../stored/databases.js';
 import { packJson, unpackJson } from '../stored/json-record.js';
 import { prefixSpan } from '../stored/key-span.js';
@@ -29,7 +29,7 @@ export interface OperationRecord extends Effect {
   readonly statement: string;
   readonly ended: boolean;
   readonly result?: string;
-  readonly failure?: PlainFailure;
+  readonly failure?: BriefFailure;
   readonly userIds?: readonly number[] | undefined;
 }
 
@@ -41,7 +41,7 @@ export const noSuchOperation = (): KVStoreError =>
 
 export function operationOf(record: OperationRecord): SchemaOperation {
   const { id, statement, ended, table, result, failure, userIds, build } = record;
-  const error = ended && failure ? errorOfPlain(failure) : undefined;
+  const error = ended && failure ? errorOf(failure) : undefined;
   const state = error ? 'FAILED' : ended ? 'COMPLETE' : 'WORKING';
   return { id, statement, state, table, result, error, userIds, builtTableId: build?.tableId };
 }

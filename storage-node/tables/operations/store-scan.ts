@@ -1,7 +1,6 @@
 // Scans a table, an index or the raw keys over all shards, merged into key order. The continuation is only a position
 // in that order, so it stays right on any node, across failover and while partitions move.
 import type { Consistency } from '../../../model/consistency.js';
-import { KVStoreError } from '../../../model/errors.js';
 import { LIMITS } from '../../../model/limits.js';
 import {
   type RangeRecord,
@@ -9,8 +8,8 @@ import {
   type ReadRangeRequest,
   type ReadRangeResponse,
 } from '../../../proto/gen/kvstore/internal/v1/table.js';
-import { sleep } from '../../../runtime/clock.js';
 import { type Reservation, SMALL_BYTES } from '../../../runtime/memory-budget.js';
+import { waitToPlanAgain } from '../../routing/plan-again.js';
 import type { Actor } from '../actor.js';
 import { ScanContinuations, type ScanSource } from '../continuations/scan-continuations.js';
 import type { Page, Paging, ReadContext } from '../interfaces/operations.js';
@@ -23,7 +22,6 @@ import { PartitionReader } from './partition-reader.js';
 const DEFAULT_LIMIT = 1000;
 /** A page is given as it is after this many rounds of calls. */
 const MAX_ROUNDS = 8;
-const MOVE_WAIT_MS = 10;
 
 const positionOf = ({ position, key }: RangeRecord) => (position.length > 0 ? position : key);
 
@@ -111,9 +109,7 @@ async function readShards(
     try {
       return await Promise.all(shards.length === 1 ? shards.map(read) : shards.map((shard) => read(shard).then(keep)));
     } catch (error) {
-      const moving = error instanceof KVStoreError && error.code === 'WRONG_SHARD';
-      if (!moving || clock.monotonicMs() + MOVE_WAIT_MS >= deadlineMs) throw error;
-      await sleep(clock, MOVE_WAIT_MS);
+      await waitToPlanAgain(error, 'partitions', clock, deadlineMs);
     } finally {
       isOver = true;
       for (const page of held) page.release();

@@ -1,43 +1,27 @@
-// A KVStoreError as it crosses the peer port, in a trailer.
-import { Metadata, type ServiceError, type StatusObject, status } from '@grpc/grpc-js';
-import { type ErrorDetails, grpcStatusOf, isErrorCode, KVStoreError, messageOf } from '../../../model/errors.js';
-import { fromEngine } from '../../replication/refusals.js';
+// The status of a failed call on the peer port, and the error that its caller makes of it.
+import { type StatusObject, status } from '@grpc/grpc-js';
+import { KVStoreError } from '../../../model/errors.js';
+import { failureIn, statusOf } from '../../../rpc/call-status.js';
+import { errorOf, failureOf } from '../../../rpc/failures.js';
+import { addReleaseTrailer, releaseFailureIn } from '../../previous-release/failure-trailer.js';
 
-const TRAILER = 'kvstore-failure-bin';
-/** Trailers are headers, whose size is limited. */
+/** Trailers are headers, whose size is limited, though less between nodes than by other gRPC libraries. */
 const MAX_MESSAGE_LENGTH = 2000;
 
-export interface PlainFailure extends ErrorDetails {
-  readonly code: string;
-  readonly message: string;
-}
-
-export function asStoreError(thrown: unknown): KVStoreError {
-  const error = fromEngine(thrown);
-  return error instanceof KVStoreError ? error : new KVStoreError('INTERNAL', messageOf(error), { cause: error });
-}
-
-export function plainFailureOf({ code, message, mayHaveApplied, limit, position }: KVStoreError): PlainFailure {
-  return { code, message: message.slice(0, MAX_MESSAGE_LENGTH), mayHaveApplied, limit, ...(position && { position }) };
-}
-
-export const errorOfPlain = (failure: PlainFailure): KVStoreError =>
-  new KVStoreError(isErrorCode(failure.code) ? failure.code : 'INTERNAL', failure.message, failure);
-
-export function statusOf(error: KVStoreError): StatusObject {
-  const failure = plainFailureOf(error);
-  const metadata = new Metadata();
-  metadata.set(TRAILER, Buffer.from(JSON.stringify(failure)));
-  return { code: grpcStatusOf(error.code), details: failure.message.slice(0, 500), metadata };
+export function peerStatusOf(error: KVStoreError): StatusObject {
+  const failure = failureOf(error);
+  const answer = statusOf(failure, MAX_MESSAGE_LENGTH);
+  addReleaseTrailer(answer.metadata, { ...failure, message: answer.details });
+  return answer;
 }
 
 /** Undefined if the call failed on its way, and not in the other node. */
-export function reportedError(error: ServiceError): KVStoreError | undefined {
-  const [trailer] = error.metadata?.get(TRAILER) ?? [];
-  return trailer ? errorOfPlain(JSON.parse(trailer.toString()) as PlainFailure) : undefined;
+export function reportedError(answer: StatusObject): KVStoreError | undefined {
+  const failure = failureIn(answer) ?? releaseFailureIn(answer.metadata);
+  return failure && errorOf(failure);
 }
 
-export function transportError(address: string, { code, details }: ServiceError): KVStoreError {
+export function transportError(address: string, { code, details }: StatusObject): KVStoreError {
   const unknown = { mayHaveApplied: !details.includes('ECONNREFUSED') };
   if (code === status.DEADLINE_EXCEEDED)
     return new KVStoreError('TIMEOUT', `${address} did not answer in time.`, unknown);

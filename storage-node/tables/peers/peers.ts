@@ -2,16 +2,18 @@
 // When this node will do, the handler runs in this process.
 import { type handleUnaryCall, Metadata, type Server, type ServiceDefinition } from '@grpc/grpc-js';
 import type { Consistency } from '../../../model/consistency.js';
-import { type ErrorCode, KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
+import { KVStoreError, withMayHaveApplied } from '../../../model/errors.js';
+import { RETRIES } from '../../../rpc/retries.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { Cancel } from '../../../runtime/clock.js';
 import { Listeners } from '../../../runtime/listeners.js';
 import { below } from '../../../runtime/random.js';
+import { asStoreError } from '../../replication/refusals.js';
 import type { ServiceContext } from '../../service-context.js';
 import { type Actor, formatPass, type Pass, parsePass } from '../actor.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { Channels, type PeerMethod } from './channels.js';
-import { asStoreError, statusOf } from './peer-failure.js';
+import { peerStatusOf } from './peer-failure.js';
 
 const TARGET_HEADER = 'kvstore-target';
 const PASS_HEADER = 'kvstore-pass';
@@ -20,15 +22,6 @@ const MAX_CALL_MS = 10 * 60 * 1000;
 const GRACE_MS = 100;
 const MAX_BACKOFF_MS = 100;
 const HERE = 'here';
-/** What another node, or the same one a moment later, may not say. */
-const PASSING = new Set<ErrorCode>([
-  'NOT_MASTER',
-  'UNAVAILABLE',
-  'NOT_ENOUGH_REPLICAS',
-  'CONSISTENCY_NOT_MET',
-  'DATA_DAMAGED',
-  'OVERLOADED',
-]);
 
 export interface PeerCall {
   /** On the monotonic clock. */
@@ -94,7 +87,7 @@ export class Peers {
         };
         run().then(
           (response) => respond(null, response),
-          (error: unknown) => respond(statusOf(this.#logged(error, path))),
+          (error: unknown) => respond(peerStatusOf(this.#logged(error, path))),
         );
       };
     }
@@ -125,7 +118,7 @@ export class Peers {
       }
       mayHaveApplied ||= failure.mayHaveApplied;
       const backoffMs = Math.min(2 ** attempt, MAX_BACKOFF_MS);
-      if (this.#closed || !PASSING.has(failure.code) || clock.monotonicMs() + backoffMs >= deadlineMs) {
+      if (this.#closed || RETRIES[failure.code].peer === 'fail' || clock.monotonicMs() + backoffMs >= deadlineMs) {
         throw withMayHaveApplied(failure, mayHaveApplied);
       }
       await this.#pause(backoffMs);

@@ -15,6 +15,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { Failure } from "../../v1/request.js";
 
 /** What is the same for every call of one statement. */
 export interface Execution {
@@ -100,8 +101,8 @@ export interface ContinueQueryRequest {
 export interface ContinueQueryResponse {
   /** Packed. */
   page: Buffer;
-  /** As JSON. Unlike a failure of the call, it is no reason to start again elsewhere. */
-  failure: string;
+  /** Unlike a failure of the call, it is no reason to start again elsewhere. */
+  failure: Failure | undefined;
 }
 
 function createBaseExecution(): Execution {
@@ -886,7 +887,7 @@ export const ContinueQueryRequest: MessageFns<ContinueQueryRequest> = {
 };
 
 function createBaseContinueQueryResponse(): ContinueQueryResponse {
-  return { page: Buffer.alloc(0), failure: "" };
+  return { page: Buffer.alloc(0), failure: undefined };
 }
 
 export const ContinueQueryResponse: MessageFns<ContinueQueryResponse> = {
@@ -894,8 +895,8 @@ export const ContinueQueryResponse: MessageFns<ContinueQueryResponse> = {
     if (message.page.length !== 0) {
       writer.uint32(10).bytes(message.page);
     }
-    if (message.failure !== "") {
-      writer.uint32(18).string(message.failure);
+    if (message.failure !== undefined) {
+      Failure.encode(message.failure, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -921,12 +922,12 @@ export const ContinueQueryResponse: MessageFns<ContinueQueryResponse> = {
             message.page = Buffer.from(reader.bytes());
             continue;
           }
-          case 2: {
-            if (tag !== 18) {
+          case 3: {
+            if (tag !== 26) {
               break;
             }
 
-            message.failure = reader.string();
+            message.failure = Failure.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -947,7 +948,9 @@ export const ContinueQueryResponse: MessageFns<ContinueQueryResponse> = {
   fromPartial(object: DeepPartial<ContinueQueryResponse>): ContinueQueryResponse {
     const message = createBaseContinueQueryResponse();
     message.page = object.page ?? Buffer.alloc(0);
-    message.failure = object.failure ?? "";
+    message.failure = (object.failure !== undefined && object.failure !== null)
+      ? Failure.fromPartial(object.failure)
+      : undefined;
     return message;
   },
 };

@@ -1,11 +1,11 @@
 // Only for the rolling upgrade from 0.1.0, whose continuations carry the rows or groups of an unfinished sort.
-import type { SelectPlan } from '../planner/plan.js';
-import { payloadStartAt, recordBytesAt } from '../sorting/records.js';
-import type { Gathering, SortedRow } from './gathering.js';
-import { savedGroup } from './groups.js';
-import type { Keyed, Values } from './ordering.js';
-import { orBadContinuation } from './release-continuations.js';
-import type { Run } from './run.js';
+import type { SelectPlan } from '../../sql/planner/plan.js';
+import { payloadStartAt, recordBytesAt } from '../../sql/sorting/records.js';
+import type { Gathering, SortedRow } from '../../sql/executor/gathering.js';
+import { savedGroup } from '../../sql/executor/groups.js';
+import type { Keyed, Values } from '../../sql/executor/ordering.js';
+import { orBadContinuation } from './continuations.js';
+import type { Run } from '../../sql/executor/run.js';
 
 const MAX_CARRIED_BYTES = 256 * 1024;
 

@@ -1,8 +1,8 @@
 // Only for the rolling upgrade from 0.1.0, whose nodes read and write continuations in the clear and may be sent any
 // page of a query. tables/continuations/key.ts says for how long this form is given out and taken.
 import { KVStoreError } from '../../../model/errors.js';
-import type { SelectPlan } from '../planner/plan.js';
-import { sortKeyOf } from './ordering.js';
+import type { SelectPlan } from '../../sql/planner/plan.js';
+import { sortKeyOf } from '../../sql/executor/ordering.js';
 import {
   badContinuation,
   MAX_TOKEN_BYTES,
@@ -10,7 +10,7 @@ import {
   type Progress,
   packWithDigest,
   unpackWithDigest,
-} from './tokens.js';
+} from '../../sql/executor/tokens.js';
 
 const MAX_VALUES = 250_000;
 
