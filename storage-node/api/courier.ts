@@ -9,10 +9,11 @@ import type { Reply } from '../../proto/gen/kvstore/v1/store.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
 import { fromEngine } from '../replication/refusals.js';
+import type { Forwarder } from '../routing/forwarder.js';
+import { HERE, needsMaster, type Routes } from '../routing/routes.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Tables } from '../tables/tables.js';
-import type { Admission } from './admission.js';
-import { Forwarder } from './forwarder.js';
+import { Admission } from './admission.js';
 import type { Handlers, Plan, Sender } from './handler.js';
 import type { RequestMemory } from './request-memory.js';
 
@@ -36,8 +37,8 @@ export interface Answer {
 
 /** The longest wait between attempts. News of a master or a partition ends it early. */
 const RETRY_MS = 20;
-/** Stands for this node's address. */
-const HERE = '';
+/** For each shard, so that one without a master cannot take up the room that the others need. */
+const FORWARDING_CAPACITY = { requests: 2048, bytes: 64 * 1024 * 1024 };
 const NEEDS_NO_DATA = new Set<Method>(['getTopology', 'getStatus', 'login', 'renewToken', 'logout']);
 const NONE_LEFT = new KVStoreError('CONSISTENCY_NOT_MET', 'No node of the shard can serve a read of this consistency.');
 
@@ -52,8 +53,6 @@ interface Journey {
   admission: Admission | undefined;
 }
 
-const needsMaster = (consistency: Plan<unknown>['consistency']) => !consistency || consistency.kind === 'absolute';
-
 const answerOf = ({ $case }: Request, value: unknown): Answer => ({
   result: { $case, value } as Answer['result'],
   forwarded: false,
@@ -63,7 +62,9 @@ export class Courier {
   readonly #context: ServiceContext;
   readonly #tables: Tables;
   readonly #handlers: Handlers;
+  readonly #routes: Routes;
   readonly #forwarder: Forwarder;
+  readonly #admissions = new Map<number, Admission>();
   readonly #subscriptions: Cancel[];
   readonly #pause: SharedPause;
   #closed = false;
@@ -72,14 +73,14 @@ export class Courier {
     this.#context = context;
     this.#tables = tables;
     this.#handlers = handlers;
-    this.#forwarder = new Forwarder(context);
+    this.#routes = tables.peers.routes;
+    this.#forwarder = tables.peers.openForwarder();
     this.#pause = new SharedPause(context.clock, RETRY_MS);
     const changed = () => {
       this.#forwarder.refresh();
       this.#pause.end();
     };
-    const { topology, shard } = context;
-    this.#subscriptions = [topology.onChange(changed), shard.onRoleChange(changed), tables.onChange(changed)];
+    this.#subscriptions = [this.#routes.onChange(changed), tables.onChange(changed)];
     changed();
   }
 
@@ -180,17 +181,17 @@ export class Courier {
 
   #otherPlaceOf({ shard, consistency }: Required<Plan<unknown>>, journey: Journey): string {
     if (!journey.admission) {
-      const admission = this.#forwarder.admission(shard);
+      const admission = this.#admissionFor(shard);
       admission.enter(journey.inbound.sizeBytes);
       journey.admission = admission;
     }
     if (!consistency || needsMaster(consistency)) {
-      const master = this.#forwarder.masterOf(shard);
-      if (master) return master;
+      const master = this.#routes.masterOf(shard);
+      if (master && master !== HERE) return master;
       const message = `Shard ${shard} has no master. Retry; if this lasts, "kvstore status" shows which nodes are down.`;
       throw new KVStoreError('UNAVAILABLE', message);
     }
-    const reader = this.#forwarder.readerOf(shard, consistency, (journey.tried ??= new Set()));
+    const reader = this.#routes.readerOf(shard, consistency, (journey.tried ??= new Set()));
     if (reader) {
       journey.tried.add(reader);
       return reader;
@@ -199,9 +200,15 @@ export class Courier {
     throw NONE_LEFT;
   }
 
+  #admissionFor(shard: number): Admission {
+    const admission = this.#admissions.get(shard) ?? new Admission(FORWARDING_CAPACITY, `requests for shard ${shard}`);
+    this.#admissions.set(shard, admission);
+    return admission;
+  }
+
   /** This node has no data, as while it recovers or copies, and so cannot tell where the request belongs. */
   #relay(journey: Journey): Promise<Answer> {
-    const master = journey.inbound.entry === 'client' ? this.#forwarder.anyMaster() : undefined;
+    const master = journey.inbound.entry === 'client' ? this.#routes.anyMaster() : undefined;
     if (master) return this.#forward(master, journey, 'relay');
     throw new KVStoreError('UNAVAILABLE', 'The store is still starting. Retry in a moment.');
   }

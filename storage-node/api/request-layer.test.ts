@@ -4,6 +4,8 @@ import { KVStoreError } from '../../model/errors.js';
 import { systemClock } from '../../runtime/clock.js';
 import { silentLogger } from '../../runtime/testing/silent-logger.js';
 import { budgetsOn } from '../../test/support/budgets.js';
+import { MemoryNetwork } from '../routing/testing/memory-network.js';
+import { Peers } from '../tables/peers.js';
 import { RequestLayer } from './request-layer.js';
 
 const never = () => () => {};
@@ -20,7 +22,8 @@ function layerOf(run) {
     metrics,
     ...budgetsOn(systemClock),
   };
-  const tables = { partitionMap: { owners: [0, 1] }, onChange: never };
+  const peers = new Peers(context, new MemoryNetwork().join('a'));
+  const tables = { partitionMap: { owners: [0, 1] }, onChange: never, peers };
   const layer = new RequestLayer(context, tables, {
     put: (request) => ({ shard: request.shard, run: () => run(request) }),
   });

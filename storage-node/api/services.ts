@@ -3,6 +3,7 @@ import { GRPC_OPTIONS, WINDOW_BYTES } from '../../rpc/channel-options.js';
 import { StoreServiceService } from '../../proto/gen/kvstore/v1/store.js';
 import { Regions } from '../regions/regions.js';
 import { Backups } from '../backup/backups.js';
+import { GrpcTransport } from '../routing/grpc/grpc-transport.js';
 import { AccountDraft } from '../security/account-draft.js';
 import { Security } from '../security/security.js';
 import { parseSystemStatement } from '../security/statements.js';
@@ -32,7 +33,9 @@ import { streamHandlers } from './stream-handlers.js';
 const isForwarded = (path: string) => path === StoreServiceService.multiplex.path;
 
 export function createServices(context: ServiceContext): Services {
+  const transport = new GrpcTransport(context.clock, context.secure?.dial);
   const tables = createTables(context, {
+    transport,
     compileIndex,
     parseDdl,
     amend: (draft, ddl, request) => new AccountDraft(draft).follow(ddl, request),
@@ -77,12 +80,13 @@ export function createServices(context: ServiceContext): Services {
       service.serveStream(clients, 'client');
       service.serveStream(peers, 'peer');
       subscribers.serve(clients);
-      tables.register(peers);
-      serveLogBounds(tables.context, peers);
-      regions.register(peers);
-      backups.register(peers);
-      sql.register(peers);
-      security.register(peers);
+      transport.serveOn(peers);
+      tables.register();
+      serveLogBounds(tables.context);
+      regions.register();
+      backups.register();
+      sql.register();
+      security.register();
       serveReflection(clients);
       const setServing = serveHealth(clients);
       const stopWatching = tables.onChange(() => setServing(tables.partitionMap.owners.length > 0));

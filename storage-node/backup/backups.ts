@@ -1,6 +1,5 @@
 // A node's backup layer, as the request layer and the operator see it.
 import { isDeepStrictEqual } from 'node:util';
-import type { Server } from '@grpc/grpc-js';
 import { ABSOLUTE } from '../../model/consistency.js';
 import { KVStoreError, messageOf } from '../../model/errors.js';
 import { BackupServiceService } from '../../proto/gen/kvstore/internal/v1/backup.js';
@@ -90,20 +89,20 @@ export class Backups {
     await storePolicy(this.#context, { ...(policy ?? NO_POLICY), managed: false, keyFile }, deadlineMs);
   }
 
-  register(peerServer: Server): void {
+  register(): void {
     const { tables, self } = this.#context;
     const directing = (target: Target | undefined, deadlineMs: number) => {
       checkTarget(self, target);
       return this.#directing(deadlineMs);
     };
-    tables.peers.serve(peerServer, BackupSourceServiceService, this.#source);
-    tables.peers.serve(peerServer, ArchiveServiceService, {
+    tables.peers.serve(BackupSourceServiceService, this.#source);
+    tables.peers.serve(ArchiveServiceService, {
       archiveLast: async ({ name }, deadlineMs) => {
         await (await this.#directing(deadlineMs)).archiveLast(name);
         return {};
       },
     });
-    tables.peers.serve(peerServer, BackupServiceService, {
+    tables.peers.serve(BackupServiceService, {
       setPolicy: async ({ target, policy = NO_POLICY }, deadlineMs) => {
         await directing(target, deadlineMs);
         await storePolicy(this.#context, policy, deadlineMs);

@@ -8,7 +8,7 @@ import { noUsableData } from '../replication/refusals.js';
 import type { ShardLog } from '../replication/shard.js';
 import { committedGroups, pointAt } from '../streams/committed-log.js';
 import { durably } from '../tables/coordinator/term.js';
-import type { PeerHandlers } from '../tables/peers/peers.js';
+import type { PeerHandlers } from '../tables/peers.js';
 import type { BackupContext } from './backup-context.js';
 import { type Place, unlessDamaged } from './destination/destination.js';
 import { sha256Of } from './format/checksum.js';

@@ -1,5 +1,4 @@
 // Puts a node's part in table replicas together.
-import type { Server } from '@grpc/grpc-js';
 import { TableReplicaServiceService } from '../../proto/gen/kvstore/internal/v1/changes.js';
 import type { Cancel } from '../../runtime/clock.js';
 import type { Tables } from '../tables/tables.js';
@@ -26,8 +25,8 @@ export class Regions {
     this.receiver = new Receiver(tables.context);
   }
 
-  register(peerServer: Server): void {
-    this.#tables.peers.serve(peerServer, TableReplicaServiceService, {
+  register(): void {
+    this.#tables.peers.serve(TableReplicaServiceService, {
       mergeShardRows: (request, deadlineMs, actor) =>
         this.receiver.mergeHere(request, deadlineMs, actor).then(() => ({})),
       reportLinks: async (request, deadlineMs) => ({ links: await this.#links.report(request, deadlineMs) }),

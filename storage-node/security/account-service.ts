@@ -4,7 +4,7 @@ import type { AccountServiceService } from '../../proto/gen/kvstore/internal/v1/
 import type { Clock } from '../../runtime/clock.js';
 import { deleteCheckpointsOf } from '../streams/checkpoints.js';
 import { reusedId } from '../tables/exactly-once.js';
-import type { PeerHandlers } from '../tables/peers/peers.js';
+import type { PeerHandlers } from '../tables/peers.js';
 import type { Tables } from '../tables/tables.js';
 import { AccountDraft } from './account-draft.js';
 import { Accounts } from './accounts.js';

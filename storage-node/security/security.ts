@@ -1,5 +1,4 @@
 // Puts a node's users, logins, authorization and audit together.
-import type { Server } from '@grpc/grpc-js';
 import { KVStoreError } from '../../model/errors.js';
 import { AccountServiceService } from '../../proto/gen/kvstore/internal/v1/accounts.js';
 import type { LoginRequest, LoginResponse } from '../../proto/gen/kvstore/v1/login.js';
@@ -46,8 +45,8 @@ export class Security {
     if (self.shard === 0) this.#stopKeepingAdmin = keepAdmin(services, context);
   }
 
-  register(peerServer: Server): void {
-    this.#context.tables.peers.serve(peerServer, AccountServiceService, accountHandlers(this.#context));
+  register(): void {
+    this.#context.tables.peers.serve(AccountServiceService, accountHandlers(this.#context));
   }
 
   logIn(request: LoginRequest, { from }: Caller, deadlineMs: number): Promise<LoginResponse> {

@@ -85,8 +85,7 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
       };
     },
     execute,
-    register: (server) =>
-      tables.peers.serve(server, SqlServiceService, { ...shardHandlers(node), ...holderHandlers(node, execute) }),
+    register: () => tables.peers.serve(SqlServiceService, { ...shardHandlers(node), ...holderHandlers(node, execute) }),
     close: () => node.held.close(),
   };
 }

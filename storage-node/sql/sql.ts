@@ -1,5 +1,4 @@
 // SELECT, INSERT, UPSERT, UPDATE and DELETE, as the request layer calls them. Every call works on any node.
-import type { Server } from '@grpc/grpc-js';
 import type { Dialect } from '../../model/dialect.js';
 import type { MapValue, Value } from '../../model/value.js';
 import type { ReadContext, WriteContext } from '../tables/interfaces/operations.js';
@@ -76,6 +75,6 @@ export interface Sql {
   prepare(source: StatementSource, deadlineMs: number): Promise<PreparedStatement>;
   execute(query: Query, context: QueryContext): Promise<QueryPage>;
   /** Adds the service that nodes call on each other. */
-  register(peerServer: Server): void;
+  register(): void;
   close(): void;
 }

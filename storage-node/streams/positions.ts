@@ -1,5 +1,4 @@
 // Works out where a subscription starts in each shard's log.
-import type { Server } from '@grpc/grpc-js';
 import { ABSOLUTE } from '../../model/consistency.js';
 import { KVStoreError } from '../../model/errors.js';
 import { belongsTo, hasReached, placeIn, sameLog, startOf } from '../../model/log-place.js';
@@ -23,8 +22,8 @@ export function checkStore({ self }: TableContext, storeUid: string): void {
     throw positionGone('The position is from another store, or from before this one was restored.');
 }
 
-export const serveLogBounds = (context: TableContext, peerServer: Server): void =>
-  context.peers.serve(peerServer, LogServiceService, {
+export const serveLogBounds = (context: TableContext): void =>
+  context.peers.serve(LogServiceService, {
     getLogBounds: (_, deadlineMs) => logBounds(context, deadlineMs),
   });
 

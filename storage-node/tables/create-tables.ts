@@ -8,6 +8,7 @@ import {
   UsageServiceService,
 } from '../../proto/gen/kvstore/internal/v1/table.js';
 import { andThen } from '../../runtime/awaitable.js';
+import type { Transport } from '../routing/transport.js';
 import type { ServiceContext } from '../service-context.js';
 import type { Layout } from './catalog/layout.js';
 import { type Amend, catalogHandlers, editCatalog } from './coordinator/catalog-service.js';
@@ -24,7 +25,7 @@ import { Rows } from './operations/rows.js';
 import { readRange } from './operations/store-scan.js';
 import { TakenIdentities } from './operations/taken-identities.js';
 import { Warmer } from './operations/warmer.js';
-import { Peers } from './peers/peers.js';
+import { Peers } from './peers.js';
 import { SchemaFront } from './schema/schema-requests.js';
 import { StateKeeper } from './state-keeper.js';
 import { applyCatalog } from './steps/apply-catalog.js';
@@ -41,11 +42,15 @@ export interface TableDependencies {
   readonly compileIndex: IndexCompiler;
   readonly parseDdl: DdlParser;
   readonly amend?: Amend;
+  readonly transport: Transport;
 }
 
-export function createTables(services: ServiceContext, { compileIndex, parseDdl, amend }: TableDependencies): Tables {
+export function createTables(
+  services: ServiceContext,
+  { compileIndex, parseDdl, amend, transport }: TableDependencies,
+): Tables {
   const states = new StateKeeper(services, compileIndex);
-  const peers = new Peers(services);
+  const peers = new Peers(services, transport);
   const base = { ...services, states, peers, readers: new LogReaders(services.clock) };
   const usage = new UsageTracker(base);
   const context = {
@@ -84,15 +89,15 @@ export function createTables(services: ServiceContext, { compileIndex, parseDdl,
     peers,
     context: base,
 
-    register(server) {
-      peers.serve(server, LayoutServiceService, layoutHandlers(context, coordinator));
-      peers.serve(server, CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
-      peers.serve(server, RangeServiceService, {
+    register() {
+      peers.serve(LayoutServiceService, layoutHandlers(context, coordinator));
+      peers.serve(CatalogServiceService, catalogHandlers(context, coordinator, parseDdl, amend));
+      peers.serve(RangeServiceService, {
         readRange: (request, deadlineMs, actor) => readRange(context, request, deadlineMs, actor),
         sealsContinuations: () => ({}),
       });
-      peers.serve(server, UsageServiceService, { reportUsage: (request) => usage.report(request) });
-      peers.serve(server, StepServiceService, {
+      peers.serve(UsageServiceService, { reportUsage: (request) => usage.report(request) });
+      peers.serve(StepServiceService, {
         applyCatalog: (request, deadlineMs) => applyCatalog(context, request, deadlineMs),
         buildIndex: (request, deadlineMs) => buildIndex(context, request, deadlineMs),
         pullPartitions: (request, deadlineMs) => puller.pull(request, deadlineMs),

@@ -1,5 +1,4 @@
 // The table layer of one node, as the request layer and the SQL executor see it.
-import type { Server } from '@grpc/grpc-js';
 import type { LayoutStatus } from '../../proto/gen/kvstore/internal/v1/control.js';
 import type { Awaitable } from '../../runtime/awaitable.js';
 import type { Cancel } from '../../runtime/clock.js';
@@ -10,7 +9,7 @@ import type { CatalogTable } from './catalog/table.js';
 import type { LocalTables } from './interfaces/local.js';
 import type { KeyOperations, RowOperations } from './interfaces/operations.js';
 import type { SchemaOperation, SchemaRequest, SchemaRequests } from './interfaces/schema-requests.js';
-import type { Peers } from './peers/peers.js';
+import type { Peers } from './peers.js';
 import type { PartitionMap } from './shard-state.js';
 import type { TableContext } from './table-context.js';
 
@@ -38,7 +37,7 @@ export interface Tables {
   readonly context: TableContext;
 
   /** Adds the layout service and the service that nodes call on each other. */
-  register(peerServer: Server): void;
+  register(): void;
   layoutStatus(): LayoutStatus | undefined;
   close(): Promise<void>;
 }

@@ -1,9 +1,6 @@
 // The table and SQL layers of several real one-voter shards in this process, which call each other over loopback.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { promisify } from 'node:util';
-import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { Registry } from 'prom-client';
-import { GRPC_OPTIONS } from '../../rpc/channel-options.js';
 import { ABSOLUTE } from '../../model/consistency.js';
 import { formatJson, parseJson } from '../../model/json.js';
 import { LayoutServiceService } from '../../proto/gen/kvstore/internal/v1/layout.js';
@@ -12,6 +9,7 @@ import { Listeners } from '../../runtime/listeners.js';
 import { systemRandom } from '../../runtime/random.js';
 import { silentLogger } from '../../runtime/testing/silent-logger.js';
 import { openTestShard } from '../../storage-node/replication/testing/test-shard.js';
+import type { MemoryNetwork } from '../../storage-node/routing/testing/memory-network.js';
 import { createSql } from '../../storage-node/sql/create-sql.js';
 import { parseDdl } from '../../storage-node/sql/ddl/parse-ddl.js';
 import { compileIndex } from '../../storage-node/sql/indexes/compile-index.js';
@@ -19,6 +17,7 @@ import type { Query, Sql } from '../../storage-node/sql/sql.js';
 import { createTables } from '../../storage-node/tables/create-tables.js';
 import type { Tables } from '../../storage-node/tables/tables.js';
 import { budgetsOn } from './budgets.js';
+import { loopbackPort, memoryPort } from './peer-ports.js';
 
 export { compileIndex };
 
@@ -47,7 +46,9 @@ export interface ClusterShape {
   readonly memoryBytes?: number;
   readonly shardOptions?: (id: number) => Parameters<typeof openTestShard>[0];
   /** Adds a layer to each node whenever it starts, and gives what closes it. */
-  readonly attach?: (tables: Tables, server: Server) => () => void;
+  readonly attach?: (tables: Tables) => () => void;
+  /** The nodes call each other through this, and open no socket. */
+  readonly network?: MemoryNetwork;
   /** Runs once the shards are open. If it throws, they are closed again. */
   readonly beforeLayout?: () => void;
 }
@@ -61,7 +62,7 @@ class TableNode {
   /** Takes effect at the next start, as another Node.js would. */
   compileIndex = compileIndex;
   metrics!: Registry;
-  #server: Server | undefined;
+  #port: ReturnType<typeof loopbackPort> | undefined;
   #detach: (() => void) | undefined;
 
   constructor(
@@ -69,13 +70,15 @@ class TableNode {
     readonly topology,
     readonly attach: ClusterShape['attach'],
     readonly memoryBytes?: number,
+    readonly network?: MemoryNetwork,
   ) {}
 
   async start(): Promise<void> {
     const { self, shard, clock } = this.replica;
     this.metrics = new Registry();
     const runtime = { clock, random: systemRandom, logger: silentLogger, metrics: this.metrics };
-    const dependencies = { compileIndex: this.compileIndex, parseDdl };
+    const port = (this.#port = this.network ? memoryPort(this.network, `shard-${self.shard}`) : loopbackPort(clock));
+    const dependencies = { compileIndex: this.compileIndex, parseDdl, transport: port.transport };
     const context = {
       self,
       shard,
@@ -86,19 +89,17 @@ class TableNode {
     };
     this.tables = createTables(context, dependencies);
     this.sql = createSql(context, this.tables);
-    const server = (this.#server = new Server(GRPC_OPTIONS));
-    this.tables.register(server);
-    this.sql.register(server);
-    this.#detach = this.attach?.(this.tables, server);
-    const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
-    this.address = `127.0.0.1:${port}`;
+    this.tables.register();
+    this.sql.register();
+    this.#detach = this.attach?.(this.tables);
+    this.address = await port.open();
     this.topology.changed();
   }
 
   async stop(): Promise<void> {
     this.address = '';
     this.topology.changed();
-    this.#server?.forceShutdown();
+    this.#port?.close();
     this.#detach?.();
     this.sql.close();
     await this.tables.close();
@@ -139,6 +140,7 @@ export class TableCluster {
     shardOptions,
     memoryBytes,
     attach,
+    network,
     beforeLayout,
   }: ClusterShape = {}): Promise<TableCluster> {
     const cluster = new TableCluster();
@@ -152,7 +154,7 @@ export class TableCluster {
     };
     for (let id = 0; id < shards + spare; id++) {
       cluster.nodes.push(
-        new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach, memoryBytes),
+        new TableNode(await openTestShard({ id, ...shardOptions?.(id) }), topology, attach, memoryBytes, network),
       );
       await cluster.nodes[id].start();
     }

@@ -16,7 +16,7 @@ import type { Failure } from '../../../proto/gen/kvstore/v1/request.js';
 import { StoreServiceService } from '../../../proto/gen/kvstore/v1/store.js';
 import type { Caller } from '../../security/guard.js';
 import type { ServiceContext } from '../../service-context.js';
-import { RELAY_HEADER } from '../forwarder.js';
+import { RELAY_HEADER } from '../../routing/grpc/grpc-transport.js';
 import type { RequestLayer } from '../request-layer.js';
 import { memoryOf } from './call-memory.js';
 import { statusOf, unreadable } from '../../../rpc/call-status.js';

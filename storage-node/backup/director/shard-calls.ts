@@ -15,7 +15,7 @@ import {
 } from '../../../proto/gen/kvstore/internal/v1/backup_source.js';
 import { notMaster } from '../../replication/refusals.js';
 import type { Term } from '../../tables/coordinator/term.js';
-import type { PeerMethod } from '../../tables/peers/channels.js';
+import type { PeerMethod } from '../../routing/transport.js';
 import { PROGRESS, SEQUENCE_PREFIX } from '../../tables/stored/databases.js';
 import { unpackJson } from '../../tables/stored/json-record.js';
 import { prefixSpan } from '../../tables/stored/key-span.js';

@@ -49,14 +49,14 @@ export class BackedCluster {
       shards,
       spare,
       shardOptions: () => ({ storeUid, settings: { ...SMALL_FILES, ...settings } }),
-      attach(tables, server) {
+      attach(tables) {
         const { self, clock } = tables.context;
         const skewed = { __proto__: clock, nowMs: () => clock.nowMs() + (store.aheadMs[self.shard] ?? 0) };
         const backups = new Backups(
           { __proto__: tables, context: { ...tables.context, clock: skewed } },
           { anywhere: true, keyFile, open: (place) => store.#watched(place) },
         );
-        backups.register(server);
+        backups.register();
         store.layers[self.shard] = backups;
         return () => backups.close();
       },

@@ -4,7 +4,7 @@ import type { MapValue, Value } from '../../../model/value.js';
 import { type Execution, SqlServiceService } from '../../../proto/gen/kvstore/internal/v1/sql.js';
 import { errorOf, failureOf } from '../../../rpc/failures.js';
 import { asStoreError } from '../../replication/refusals.js';
-import type { PeerHandlers } from '../../tables/peers/peers.js';
+import type { PeerHandlers } from '../../tables/peers.js';
 import type { Query, QueryContext, QueryPage } from '../sql.js';
 import type { SqlNode } from './node.js';
 import { pack, unpack } from './packing.js';

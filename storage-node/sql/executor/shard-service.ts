@@ -8,7 +8,7 @@ import type { Execution, Slice, SqlServiceService } from '../../../proto/gen/kvs
 import type { CatalogTable } from '../../tables/catalog/table.js';
 import { IndexOutOfUse } from '../../tables/indexes/stamp.js';
 import type { RowTransaction } from '../../tables/interfaces/local.js';
-import type { PeerHandlers } from '../../tables/peers/peers.js';
+import type { PeerHandlers } from '../../tables/peers.js';
 import type { Plan } from '../planner/plan.js';
 import type { MathContext, Rounding } from '../sql.js';
 import { frameFor, type SqlNode } from './node.js';

@@ -9,7 +9,7 @@ import { Draft } from '../catalog/draft.js';
 import { exactlyOnce } from '../exactly-once.js';
 import type { DdlParser, NamespaceChange, RegionChange, TableChange } from '../interfaces/ddl.js';
 import type { SchemaRequest } from '../interfaces/schema-requests.js';
-import type { PeerHandlers } from '../peers/peers.js';
+import type { PeerHandlers } from '../peers.js';
 import { applyStatement } from '../schema/apply-statement.js';
 import { tableInfoOf } from '../schema/schema-requests.js';
 import type { ShardState } from '../shard-state.js';

@@ -12,7 +12,7 @@ import {
   withShard,
 } from '../catalog/layout.js';
 import { putNewKey } from '../continuations/key.js';
-import type { PeerHandlers } from '../peers/peers.js';
+import type { PeerHandlers } from '../peers.js';
 import type { TableContext } from '../table-context.js';
 import type { Coordinator } from './coordinator.js';
 import { durably } from './term.js';

@@ -7,7 +7,7 @@ import { CatalogServiceService, type NextIdentitiesRequest } from '../../../prot
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { CatalogTable } from '../catalog/table.js';
 import type { WriteContext } from '../interfaces/operations.js';
-import type { Peers } from '../peers/peers.js';
+import type { Peers } from '../peers.js';
 import type { GivenRow } from './given-row.js';
 
 const MAX_SEQUENCES = 10_000;
