@@ -221,6 +221,7 @@ export function cancelled(signal: AbortSignal, mayHaveApplied: boolean): KVStore
 
 function reasonOf({ details }: ServiceError): string {
   if (details.includes('ECONNREFUSED')) return 'nothing is listening there';
+  if (details.includes('Bandwidth exhausted')) return "replies lay unread while the node's memory budget was in use";
   if (details.includes('Name resolution failed')) return 'the host name is unknown';
   return details.replace(/\.?\s*(Resolution note:.*)?$/s, '') || 'the connection was lost';
 }

@@ -7,7 +7,7 @@ import { Queue } from './queue.js';
 const MIB = 1024 * 1024;
 /** A reservation up to this size may use the part that is kept back, and does not wait behind large ones. */
 export const SMALL_BYTES = 64 * 1024;
-const MAX_WAIT_MS = 60_000;
+const MAX_WAIT_MS = 20_000;
 const KEPT_SHARE = 1 / 8;
 /** Of the part for large reservations. */
 const MAX_CLAIM_SHARE = 7 / 8;
@@ -95,8 +95,8 @@ export class MemoryBudget {
   }
 
   /**
-   * Waits for room, in order, and rejects with the refusal at the deadline, which is in monotonic time, or after a
-   * minute. Hold little while you wait: two that each wait for the other's memory wait until one is refused.
+   * Waits for room, in order, and rejects with the refusal at the deadline, which is in monotonic time, or after
+   * 20 s. Hold little while you wait: two that each wait for the other's memory wait until one is refused.
    */
   wait(bytes: number, what: string, deadlineMs: number): Promise<Reservation> {
     const reservation = this.tryReserve(bytes);

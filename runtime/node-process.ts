@@ -7,6 +7,8 @@ const THREADS = 64;
 const DEFAULT_THREADS = 4;
 /** For commits, checkpoints, backups, metrics and the one password that is hashed at a time. */
 const KEPT_THREADS = 8;
+/** Half of what Linux allows a process by default. */
+const MAX_MAPPINGS = 32_768;
 const MIN_HEAP_MIB = 256;
 
 /** The limit of this process's container, or else the machine's memory. */
@@ -17,8 +19,11 @@ export function nodeEnvironment(memoryBytes: number | undefined): Record<string,
   const heapMib = memoryBytes && Math.max(MIN_HEAP_MIB, Math.floor((0.75 * memoryBytes) / MIB));
   return {
     UV_THREADPOOL_SIZE: String(THREADS),
-    // Left to itself, glibc learns to keep freed blocks of up to 32 MiB, which the container goes on paying for.
-    MALLOC_MMAP_THRESHOLD_: String(MIB),
+    // Left to itself, glibc grows its heap for blocks of up to 32 MiB and keeps them when they are freed, which the
+    // container goes on paying for. With these, a buffer that finds no room in the heap is mapped, and given back.
+    MALLOC_MMAP_THRESHOLD_: String(16 * 1024),
+    MALLOC_MMAP_MAX_: String(MAX_MAPPINGS),
+    MALLOC_TOP_PAD_: String(MIB),
     MALLOC_TRIM_THRESHOLD_: String(16 * MIB),
     ...(heapMib && { NODE_OPTIONS: `--max-old-space-size=${heapMib}` }),
   };

@@ -4,7 +4,7 @@ import type { Clock } from '../../runtime/clock.js';
 import { type MemoryBudget, type Reservation, SMALL_BYTES } from '../../runtime/memory-budget.js';
 
 /** A caller has this long to read its next message, and a millisecond more for each 4 KiB of it. */
-const PATIENCE_MS = 2000;
+const PATIENCE_MS = 5000;
 const BYTES_PER_MS = 4096;
 /** As it was encoded, and as the transport has framed it. */
 const COPIES = 2;

@@ -25,6 +25,8 @@ export interface PeerCall<Actor> {
   readonly consistency?: Consistency | undefined;
   /** For a call that is made for a user. Its handler must confirm it. */
   readonly actor?: Actor | undefined;
+  /** OVERLOADED goes to the caller at once, for a call that meets it only when it will last. */
+  readonly failsIfOverloaded?: boolean;
 }
 
 type Handler<Request, Response, Actor> = (request: Request, deadlineMs: number, actor?: Actor) => Awaitable<Response>;
@@ -88,7 +90,7 @@ export abstract class PeerCalls<Actor extends Pass> {
     shard: number,
     method: PeerMethod<Request, Response>,
     request: Request,
-    { deadlineMs, consistency, actor }: PeerCall<Actor>,
+    { deadlineMs, consistency, actor, failsIfOverloaded }: PeerCall<Actor>,
   ): Promise<Response> {
     const { clock } = this.#context;
     let mayHaveApplied = false;
@@ -108,7 +110,8 @@ export abstract class PeerCalls<Actor extends Pass> {
       }
       mayHaveApplied ||= failure.mayHaveApplied;
       const backoffMs = Math.min(2 ** attempt, MAX_BACKOFF_MS);
-      if (this.#closed || RETRIES[failure.code].peer === 'fail' || clock.monotonicMs() + backoffMs >= deadlineMs) {
+      const isFinal = RETRIES[failure.code].peer === 'fail' || (failsIfOverloaded && failure.code === 'OVERLOADED');
+      if (this.#closed || isFinal || clock.monotonicMs() + backoffMs >= deadlineMs) {
         throw withMayHaveApplied(failure, mayHaveApplied);
       }
       await this.#pause(backoffMs);

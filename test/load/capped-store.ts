@@ -1,29 +1,32 @@
-// One shard of three real nodes, each in a control group of its own that the kernel holds to 512 MiB.
+// A store of real nodes, each in a control group of its own that the kernel holds to 512 MiB.
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { hierarchies } from '../kube/cluster/cgroups.js';
 import { TestStore } from '../support/store.js';
 
 export const MIB = 2 ** 20;
 export const CAP_MIB = 512;
-const NODES = ['store-0-0', 'store-0-1', 'store-0-2'];
 const PRELOAD = fileURLToPath(new URL('start-nodes-capped.cjs', import.meta.url));
 
 export class CappedStore extends TestStore {
   readonly #groups: string;
+  readonly #shape: { shards: number; replicas: number };
+  readonly #nodes: string[];
   #atStart = { epoch: 0, pids: new Map<string, number>() };
 
-  constructor() {
+  constructor(shards = 1, replicas = 3) {
     super(mkdtempSync(join(tmpdir(), 'kvstore-load-')));
+    this.#shape = { shards, replicas };
+    this.#nodes = Array.from({ length: shards * replicas }, (_, i) => `store-${i % shards}-${Math.floor(i / shards)}`);
     const memory = hierarchies().find(({ controllers }) => controllers === 'memory');
     if (!memory) throw new Error('This suite needs root, and the memory controller of version 1 control groups.');
-    this.#groups = join(memory.mountPoint, memory.group, `kvstore-load-${process.pid}`);
+    this.#groups = join(memory.mountPoint, memory.group, basename(this.directory));
   }
 
   async open(): Promise<void> {
-    for (const name of NODES) {
+    for (const name of this.#nodes) {
       mkdirSync(join(this.#groups, name), { recursive: true });
       for (const file of ['memory.limit_in_bytes', 'memory.memsw.limit_in_bytes']) {
         // The second is there if swap is counted.
@@ -38,9 +41,10 @@ export class CappedStore extends TestStore {
     });
     // The cache has the share of its container that it has in a pod.
     const spec = await this.specArgs({ engine: { cachePercent: 25 } });
-    await this.start({ shards: 1, replicas: 3, args: [...spec, '--memory-mib', String(NODES.length * CAP_MIB)] });
-    const { epoch, master, replicas } = await this.settled();
-    this.#atStart = { epoch, pids: new Map([master, ...replicas].map(({ name, pid }) => [name, pid])) };
+    await this.start({ ...this.#shape, args: [...spec, '--memory-mib', String(this.#nodes.length * CAP_MIB)] });
+    const shards = await Promise.all(Array.from({ length: this.#shape.shards }, (_, shard) => this.settled(shard)));
+    const nodes = shards.flatMap(({ master, replicas }) => [master, ...replicas]);
+    this.#atStart = { epoch: shards[0].epoch, pids: new Map(nodes.map(({ name, pid }) => [name, pid])) };
     const uncapped = this.#strays();
     if (uncapped.length > 0) throw new Error(`${uncapped.join(', ')} did not start under the limit.`);
   }
@@ -62,7 +66,8 @@ export class CappedStore extends TestStore {
 
   async close(keepFiles: boolean): Promise<void> {
     await (keepFiles ? this.stop() : this.remove());
-    for (const name of [...NODES, '']) if (existsSync(join(this.#groups, name))) rmdirSync(join(this.#groups, name));
+    for (const name of [...this.#nodes, ''])
+      if (existsSync(join(this.#groups, name))) rmdirSync(join(this.#groups, name));
   }
 
   #strays(): string[] {
@@ -70,6 +75,6 @@ export class CappedStore extends TestStore {
       readFileSync(join(this.#groups, name, 'cgroup.procs'), 'utf8')
         .split('\n')
         .map(Number);
-    return NODES.filter((name) => !pidsIn(name).includes(this.#atStart.pids.get(name) as number));
+    return this.#nodes.filter((name) => !pidsIn(name).includes(this.#atStart.pids.get(name) as number));
   }
 }

@@ -27,7 +27,7 @@ export interface Scene {
 }
 
 const PICTURES = 8;
-const STALL_MS = 8000;
+const STALL_MS = 12_000;
 const SORTED_ROW_BYTES = 16 * 1024;
 const NEARLY_A_ROW = LIMITS.rowBytes - 64;
 const ONCE = { retry: { maxAttempts: 1 } };

@@ -1,11 +1,12 @@
 // For each limit in docs/limits.md, input that is past it.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Decimal } from '../../model/decimal.js';
 import { LIMITS } from '../../model/limits.js';
 import { SetRegionRequest } from '../../proto/gen/kvstore/v1/regions.js';
 import { OpenStreamRequest, SaveCheckpointRequest } from '../../proto/gen/kvstore/v1/streams.js';
-import { spawnKvstore } from '../support/store.js';
+import { eventually, spawnKvstore } from '../support/store.js';
 import { type CappedStore, MIB } from './capped-store.js';
 import type { Door } from './doors.js';
 
@@ -14,6 +15,8 @@ export interface Probe {
   readonly says: RegExp;
   /** For a limit that the other protocol has no way to reach. */
   readonly only?: Door['name'];
+  /** For a limit that a store of one shard cannot reach. */
+  readonly ownStore?: { shards: number; replicas: number };
   /** Brings the store up to the limit, once. */
   readonly before?: (store: CappedStore, grpc) => Promise<unknown>;
   readonly past: (door, store: CappedStore) => Promise<unknown>;
@@ -243,13 +246,21 @@ export const PROBES: Record<string, Probe[]> = {
       past: (door) => checkpoint(door, 'more'),
     },
   ],
-  // Last, because it leaves the store with many tables and much to do.
   'Table and system requests under way (more get the retryable `OVERLOADED`)': [
     {
       says: /1000/,
-      before: (_, grpc) => Promise.allSettled(times(1100, (i) => grpc.define(table(`queued${i}`), false))),
-      // One or another may take the place of a request that has just ended.
-      past: (door) => Promise.all(times(100, (i) => door.define(table(`${door.name}${i}`), false))),
+      // A request is under way until every shard has it, so this takes a store with a second shard, which is frozen.
+      ownStore: { shards: 2, replicas: 1 },
+      async before(store, grpc) {
+        const { master } = await store.settled(1);
+        process.kill(master.pid, 'SIGSTOP');
+        const isKnown = async () =>
+          (await store.client.status()).shards[1].replicas.every(({ role }) => role !== 'master');
+        await eventually('the frozen node is given no more clients', isKnown);
+        await sleep(3000);
+        await inTurn(1000, (i) => grpc.define(table(`queued${i}`), false));
+      },
+      past: (door) => door.define(table('more'), false),
     },
   ],
 };

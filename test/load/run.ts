@@ -10,7 +10,7 @@ import { CAP_MIB, CappedStore } from './capped-store.js';
 import { documentedLimits } from './documented-limits.js';
 import { GrpcDoor, HttpDoor } from './doors.js';
 import { HEAVY_USE, prepare } from './heavy-use.js';
-import { PROBES, prepareProbes } from './probes.js';
+import { PROBES, type Probe, prepareProbes } from './probes.js';
 
 const { values } = parseArgs({
   options: {
@@ -23,7 +23,7 @@ const { values } = parseArgs({
   },
 });
 const REFUSED_WITHIN_MS = 5000;
-const NAMES_ITS_LIMIT = /memory budget( for replies)? of \d+ MiB|the limit is \d+/;
+const NAMES_ITS_LIMIT = /memory budget( for replies)? of \d+ MiB|the limit is \d+|memory budget was in use/;
 const chosen = <T>(all: Record<string, T>) =>
   Object.entries(all).filter(([name]) => new RegExp(values.only).test(name));
 const problems = new Set<string>();
@@ -85,27 +85,40 @@ async function heavyUse(store: CappedStore): Promise<void> {
 
 async function pastEachLimit(store: CappedStore): Promise<void> {
   for (const limit of documentedLimits()) if (!PROBES[limit]) problems.add(`There is no probe of "${limit}".`);
-  const grpc = new GrpcDoor(store.endpoint);
   await prepareProbes(store);
   for (const [limit, probes] of chosen(PROBES)) {
     const tookMs = [];
-    for (const { says, only, before, past, after } of probes) {
-      await before?.(store, grpc);
-      for (const door of [grpc, new HttpDoor(store.httpEndpoint)].filter(({ name }) => (only ?? name) === name)) {
-        const startMs = performance.now();
-        const answer = await past(door, store).then(
-          () => 'It was accepted.',
-          ({ message }) => message,
-        );
-        tookMs.push(Math.round(performance.now() - startMs));
-        if (!says.test(answer)) problems.add(`${limit}, by ${door.name}: ${answer.slice(0, 300)}`);
-        if (tookMs.at(-1) > REFUSED_WITHIN_MS) problems.add(`${limit}, by ${door.name}: it took ${tookMs.at(-1)} ms.`);
+    for (const probe of probes) {
+      const own = probe.ownStore && new CappedStore(probe.ownStore.shards, probe.ownStore.replicas);
+      try {
+        await own?.open();
+        tookMs.push(...(await tryProbe(limit, probe, own ?? store)));
+      } finally {
+        await own?.close(false);
       }
-      await after?.(store);
     }
     console.log(`  ${limit}: ${tookMs.join(', ')} ms`);
   }
+}
+
+/** Gives how long each refusal took. */
+async function tryProbe(limit: string, { says, only, before, past, after }: Probe, store: CappedStore) {
+  const grpc = new GrpcDoor(store.endpoint);
+  const tookMs = [];
+  await before?.(store, grpc);
+  for (const door of [grpc, new HttpDoor(store.httpEndpoint)].filter(({ name }) => (only ?? name) === name)) {
+    const startMs = performance.now();
+    const answer = await past(door, store).then(
+      () => 'It was accepted.',
+      ({ message }) => message,
+    );
+    tookMs.push(Math.round(performance.now() - startMs));
+    if (!says.test(answer)) problems.add(`${limit}, by ${door.name}: ${answer.slice(0, 300)}`);
+    if (tookMs.at(-1) > REFUSED_WITHIN_MS) problems.add(`${limit}, by ${door.name}: it took ${tookMs.at(-1)} ms.`);
+  }
+  await after?.(store);
   grpc.client.close();
+  return tookMs;
 }
 
 const PARTS = { use: heavyUse, limits: pastEachLimit };

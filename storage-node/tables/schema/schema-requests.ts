@@ -47,7 +47,11 @@ export class SchemaFront implements SchemaRequests {
     const { clientId, number } = request.requestId ?? { clientId: random.bytes(12).toString('base64url'), number: 1 };
     const { actor, ...plain } = request;
     const message = { request: JSON.stringify({ ...plain, requestId: { clientId, number } }) };
-    const { operation } = await peers.call(0, CatalogServiceService.submitOperation, message, { deadlineMs, actor });
+    const { operation } = await peers.call(0, CatalogServiceService.submitOperation, message, {
+      deadlineMs,
+      failsIfOverloaded: true,
+      actor,
+    });
     return operationOf(JSON.parse(operation) as OperationRecord);
   }
 
