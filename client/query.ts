@@ -130,7 +130,7 @@ export function query<R>(
   const route = { affinity: {} };
   const pageFrom = ({ rows, continuation, readBytes, writtenBytes }: wire.QueryResponse, json = false) => {
     const items = rows.map((row) => (json ? jsonTextOf(row) : session.read(row)) as R);
-    return { ...pageOf(items, continuation), readBytes, writtenBytes };
+    return Object.assign(pageOf(items, continuation), { readBytes, writtenBytes });
   };
   if (!(typeof statement === 'string' ? isWriting(statement) : statement?.writes)) {
     return lazyResults(() => {

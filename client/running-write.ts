@@ -28,8 +28,8 @@ export class RunningWrite<S extends Step> {
   #over = false;
   /** The number of the step that each reader takes next. */
   readonly #readers = new Set<{ next: number }>();
-  /** Aborts, and is replaced, when a step arrives or is taken. */
-  #change: AbortController | undefined;
+  /** Each is called once, when a step next arrives or is taken. */
+  readonly #waiting: (() => void)[] = [];
   /** Nothing handles its rejection until a reader comes, so that a failure that nobody hears of is reported. */
   readonly #ended: Promise<void>;
 
@@ -57,7 +57,7 @@ export class RunningWrite<S extends Step> {
           this.#changed();
           yield step;
         } else if (this.#over) return;
-        else await new Promise((resolve) => this.#nextChange().addEventListener('abort', resolve));
+        else await new Promise<void>((resolve) => this.#waiting.push(resolve));
       }
     } finally {
       this.#readers.delete(reader);
@@ -89,19 +89,15 @@ export class RunningWrite<S extends Step> {
   async #dropOldest(patienceMs: number): Promise<void> {
     const deadlineMs = clock.monotonicMs() + patienceMs;
     while ([...this.#readers].some(({ next }) => next === this.#first) && clock.monotonicMs() < deadlineMs) {
-      await sleep(clock, deadlineMs - clock.monotonicMs(), this.#nextChange());
+      const change = new AbortController();
+      this.#waiting.push(() => change.abort());
+      await sleep(clock, deadlineMs - clock.monotonicMs(), change.signal);
     }
     this.#keptBytes -= bytesOf(this.#steps.get(this.#first) as S);
     this.#steps.delete(this.#first++);
   }
 
-  #nextChange(): AbortSignal {
-    return (this.#change ??= new AbortController()).signal;
-  }
-
   #changed(): void {
-    // With no reason, each abort would make an error and its stack.
-    this.#change?.abort('changed');
-    this.#change = undefined;
+    for (const wake of this.#waiting.splice(0)) wake();
   }
 }

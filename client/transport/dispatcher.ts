@@ -137,7 +137,7 @@ export class Dispatcher {
     if (this.#closing) throw closed();
     this.#writesInFlight++;
     try {
-      return await work({ ...options, underWay: true });
+      return await work(Object.assign({ underWay: true }, options));
     } finally {
       this.#writeEnded();
     }

@@ -17,7 +17,9 @@ export function queryHandlers(sql: Sql): Handlers<'query' | 'prepare'> {
       return { ...described, variables: [...variables] };
     }),
     query: anywhere(async (request: wire.QueryRequest, deadlineMs, sender) => {
-      const context = { ...writeContextOf(request, deadlineMs), consistency: consistencyFromWire(request.consistency) };
+      const context = Object.assign(writeContextOf(request, deadlineMs), {
+        consistency: consistencyFromWire(request.consistency),
+      });
       const {
         rows,
         continuation = NO_BYTES,

@@ -79,7 +79,10 @@ export class RequestLayer {
         memory = room instanceof Promise ? await room : room;
         if (memory.isLarge) await this.#context.turns.nextTurn();
         lentId = this.#identify(request.value, actor);
-        answer = await this.#courier.deliver(request, { ...inbound, actor, memory }, deadlineMs);
+        // Spelled out, because a spread that adds fields costs as much as the rest of a cached read.
+        const { entry, token, from, dialect, timeoutMs, routed, caller } = inbound;
+        const admitted = { entry, token, from, dialect, timeoutMs, routed, caller, sizeBytes, actor, memory };
+        answer = await this.#courier.deliver(request, admitted, deadlineMs);
         if (LOCAL_READS.has(request.$case)) actor.confirm(this.#tables.catalog);
       } finally {
         admission.leave(sizeBytes);

@@ -1,14 +1,8 @@
 // A call that this node has let in, as the layers beneath carry it along.
-import { encodeFrame } from '../../rpc/frames.js';
 import type { Request } from '../../rpc/methods.js';
-import { mayHoldPassword } from '../../model/credentials.js';
-import { Call } from '../../proto/gen/kvstore/v1/store.js';
-import { checksum } from '../engine/log/checksum.js';
 import type { Actor } from '../tables/actor.js';
 import type { Catalog } from '../tables/catalog/catalog.js';
-import { redacted } from './statements.js';
-
-const EMPTY_CALL = Call.fromPartial({});
+import { digestOf } from './request-digest.js';
 
 /** The guard's part in `Actor.confirm`. */
 interface Confirmer {
@@ -39,20 +33,4 @@ export class AdmittedCall implements Actor {
   confirm(catalog: Catalog): void {
     this.#guard?.confirm(this, catalog, () => this.#request);
   }
-}
-
-/** It leaves out what a retry may change. It is stored, so it also leaves out passwords, which could be guessed by it. */
-function digestOf({ $case, value }: Request): number {
-  const lasting = {
-    ...value,
-    requestId: undefined,
-    durability: undefined,
-    consistency: undefined,
-    format: 0,
-    waitMs: 0,
-  };
-  if ($case === 'submit' && mayHoldPassword(value.statement))
-    Object.assign(lasting, { statement: redacted(value.statement) });
-  const bytes = encodeFrame(Call, { ...EMPTY_CALL, request: { $case, value: lasting } as Request });
-  return checksum(bytes, 0, bytes.length);
 }

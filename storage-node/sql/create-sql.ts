@@ -60,7 +60,8 @@ export function createSql(context: ServiceContext, tables: Tables): Sql {
   }
 
   async function execute(query: Query, request: QueryContext): Promise<QueryPage> {
-    const source = { ...sourceOf(query.source), dialect: query.dialect };
+    const { statement, namespace } = sourceOf(query.source);
+    const source = { statement, namespace, dialect: query.dialect };
     for (;;) {
       try {
         return await runOrDetour(await planOf(source, request.deadlineMs), query, request);

@@ -13,8 +13,12 @@ export interface SqlNode {
 }
 
 export function frameFor({ context, tables }: SqlNode, settings: Omit<Environment, 'random' | 'placeOf'>): Frame {
+  const { parameters, dialect, mathContext, nowMs } = settings;
   return new Frame({
-    ...settings,
+    parameters,
+    dialect,
+    mathContext,
+    nowMs,
     random: context.random,
     placeOf: ({ table, key }) => ({ partition: tables.local.partitionOf(table, key), shard: context.shard.id }),
   });

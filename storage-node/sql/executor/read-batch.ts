@@ -64,8 +64,14 @@ export async function readBatch(
     return items.length + groups.size > slice.maxItems || isFull(bytes + groups.bytes);
   }
 
-  const options = { cursor: unpack<Cursor>(slice.cursor), maxReadBytes: slice.maxReadBytes, timed: true, visit };
-  const next = await new Walk(plan.scan, reader, frame, pacer, { ...options, expectedRows: slice.maxItems }).run();
+  const options = {
+    cursor: unpack<Cursor>(slice.cursor),
+    maxReadBytes: slice.maxReadBytes,
+    expectedRows: slice.maxItems,
+    timed: true,
+    visit,
+  };
+  const next = await new Walk(plan.scan, reader, frame, pacer, options).run();
   flushGroups();
   if (keep > 0 && keep <= items.length * MAX_KEPT_SHARE) items = await firstOf(plan, items, keep, pacer);
   return [items, next, reader.readBytes, bytes];

@@ -57,7 +57,7 @@ async function send(
   };
   for (;;) {
     const [shard, own] = [...run.byShard(partitions)][0] as [number, number[]];
-    const request = { ...common, slice: { partitions: own, cursor: pack(cursor), ...limits } };
+    const request = Object.assign({ slice: { partitions: own, cursor: pack(cursor), ...limits } }, common);
     try {
       return (await run.node.tables.peers.call(shard, SqlServiceService.writeBatch, request, { deadlineMs, actor }))
         .outcome;
