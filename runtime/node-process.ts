@@ -1,7 +1,10 @@
 // What a storage node's process must be given as it starts, because Node.js cannot change it afterwards.
 import { totalmem } from 'node:os';
 
-const MIB = 1024 * 1024;
+const KIB = 1024;
+const MIB = 1024 * KIB;
+/** With this much, a node can afford to keep small buffers, which saves a fifth of the time of a read. */
+const ROOMY_BYTES = 2048 * MIB;
 /** libuv has four unless it is told otherwise. An idle one costs a few pages. */
 const THREADS = 64;
 const DEFAULT_THREADS = 4;
@@ -21,7 +24,7 @@ export function nodeEnvironment(memoryBytes: number | undefined): Record<string,
     UV_THREADPOOL_SIZE: String(THREADS),
     // Left to itself, glibc grows its heap for blocks of up to 32 MiB and keeps them when they are freed, which the
     // container goes on paying for. With these, a buffer that finds no room in the heap is mapped, and given back.
-    MALLOC_MMAP_THRESHOLD_: String(16 * 1024),
+    MALLOC_MMAP_THRESHOLD_: String(memoryBytes && memoryBytes < ROOMY_BYTES ? 16 * KIB : 256 * KIB),
     MALLOC_MMAP_MAX_: String(MAX_MAPPINGS),
     MALLOC_TOP_PAD_: String(MIB),
     MALLOC_TRIM_THRESHOLD_: String(16 * MIB),
