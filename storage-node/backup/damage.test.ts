@@ -4,8 +4,9 @@ import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { until } from '../../test/support/table-cluster.js';
+import { isClaimed } from './format/claim.js';
 import { objectsOf, readManifest } from './format/documents.js';
-import { IDLE_FILE } from './format/names.js';
+import { CLAIM_FILE, IDLE_FILE } from './format/names.js';
 import { listBackups, listFolder } from './format/survey.js';
 import { planRestore } from './restore/plan.js';
 import { BackedCluster, ordersIn } from './testing/backed-cluster.js';
@@ -51,6 +52,16 @@ test('the latest point is restored from an older backup when the newest manifest
   expect(await booksOf(store, {})).toEqual([1, 2]);
   expect((await verifyBackup(store.destination)).problems).toEqual(named);
   await expect(planRestore(store.destination, { backupName: 'newer' })).rejects.toThrow(file);
+});
+
+test('a damaged claim is written again by its own store, and by no other', async () => {
+  const store = await archivedStore();
+  tear(store, CLAIM_FILE);
+  await archiveBook(store, 3);
+  await store.freeze();
+  expect(await booksOf(store, {})).toEqual([1, 2, 3]);
+  tear(store, CLAIM_FILE);
+  await expect(isClaimed(store.destination, 'a stranger')).rejects.toThrow('backups of another store');
 });
 
 test('without an archive, an older backup is named and never put in the place of the newest', async () => {

@@ -213,9 +213,10 @@ export class BackupRun {
     };
     let lost = await findLost();
     if (lost) missing(destination, lost.name);
-    await checkClaimed(destination, this.#calls.context.self.storeUid);
+    const { storeUid } = this.#calls.context.self;
+    await checkClaimed(destination, storeUid);
     await this.#calls.confirm();
-    await writeDocument(destination, file, manifest);
+    await writeDocument(destination, file, { ...manifest, storeUid } satisfies Manifest);
     lost = await findLost();
     if (!lost) return;
     await destination.remove(file);

@@ -69,6 +69,8 @@ export interface Manifest {
   readonly uploadedBytes: number;
   /** When it was complete, by the middle one of several clocks. Format 1 has none. */
   readonly agreedMs?: number;
+  /** Whose it is, in case the destination's claim is damaged. Format 1 has none. */
+  readonly storeUid?: string;
 }
 
 export interface ArchiveRecord {
