@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { coerce } from './coerce.js';
+import { coerce, defaultOf } from './coerce.js';
 import { ORACLE_DIALECT } from './dialect.js';
 import { formatJson, parseJson } from './json.js';
 import { BINARY, BOOLEAN, DOUBLE, FLOAT, INTEGER, LONG, NUMBER, STRING } from './type.js';
@@ -68,4 +68,8 @@ test.each([
 
 test.each(['{"a":1,"a":2}', '"\\ud83d"'])('the JSON %s is refused', (json) => {
   expect(() => parseJson(json)).toThrow('Invalid JSON');
+});
+
+test('a stored default with half of a surrogate pair reads as its rows would have stored it', () => {
+  expect(defaultOf({ name: 'mood', type: STRING, nullable: true, default: '"a\\ud83d"' })).toBe('a\ufffd');
 });

@@ -1,9 +1,9 @@
 // The one rule for turning a value into a type. It converts without loss, or refuses with the path of the field at
 // fault. Rows, keys, variables, literals, comparisons, updates, bounds and imports all come through here.
 import { convertNumber, parseNumberFor } from './convert-number.js';
-import { type Dialect, OWN_DIALECT } from './dialect.js';
+import { type Dialect, OWN_DIALECT, ROUNDING } from './dialect.js';
 import { KVStoreError } from './errors.js';
-import { excerpt, parseJson, textOf } from './json.js';
+import { excerpt, parseStoredDefault, textOf } from './json.js';
 import { exactLong, shortestFloat } from './numeric.js';
 import { Instant, parseInstant, parseTimestamp } from './timestamp.js';
 import { type Field, fieldIndex, formatType, type NumericKind, type RecordType, type Type } from './type.js';
@@ -77,7 +77,8 @@ const defaults = new WeakMap<Field, Value>();
 
 export function defaultOf(field: Field): Value {
   if (field.default === undefined) return null;
-  if (!defaults.has(field)) defaults.set(field, coerce(parseJson(field.default), field.type, field.name));
+  if (!defaults.has(field))
+    defaults.set(field, coerce(parseStoredDefault(field.default), field.type, field.name, ROUNDING));
   return defaults.get(field) as Value;
 }
 

@@ -24,6 +24,10 @@ export function parseJson(text: string, dialect = OWN_DIALECT, tally?: ValueTall
   return value;
 }
 
+/** A column's default, which is atomic. One that version 0.1 stored may hold half of a surrogate pair. */
+export const parseStoredDefault = (text: string): Value =>
+  text.startsWith('"') ? Buffer.from(JSON.parse(text) as string).toString() : parseJson(text);
+
 /** A number as it was written, for a reader that does not know yet what type it is to have. */
 export class Numeral {
   constructor(readonly text: string) {}

@@ -1,5 +1,5 @@
 // A schema as DESCRIBE AS JSON gives it, with the keys that Oracle NoSQL uses.
-import { formatJson, parseJson } from '../../../model/json.js';
+import { formatJson, parseJson, parseStoredDefault } from '../../../model/json.js';
 import { DEFAULT_NAMESPACE, type IndexSchema, type TableSchema, type Ttl } from '../../../model/table.js';
 import type { Field, Type } from '../../../model/type.js';
 import type { MapValue, Value } from '../../../model/value.js';
@@ -76,7 +76,11 @@ function columnJson({ uuidColumns, generatedUuid }: TableSchema, field: Field): 
 }
 
 export function fieldJson({ name, type, nullable, default: text, comment }: Field): MapValue {
-  return new Map([['name', name], ...typeJson(type), ...objectOf({ nullable, default: exact(text), comment })]);
+  return new Map([
+    ['name', name],
+    ...typeJson(type),
+    ...objectOf({ nullable, default: text && parseStoredDefault(text), comment }),
+  ]);
 }
 
 function typeJson(type: Type): MapValue {
