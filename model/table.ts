@@ -129,3 +129,10 @@ export function splitTableName(text: string, defaultNamespace?: string): { names
   if (colon < 0) return { namespace: defaultNamespace || DEFAULT_NAMESPACE, name: text };
   return { namespace: text.slice(0, colon), name: text.slice(colon + 1) };
 }
+
+/** Whether the sequence would have a value left after moving past this one. */
+export function canPass({ increment, min, max }: Identity, value: bigint): boolean {
+  const step = BigInt(increment);
+  const end = step < 0n ? min : max;
+  return step !== 0n && (end === undefined || (BigInt(end) - value) / step >= 1n);
+}

@@ -3,7 +3,7 @@
 import type { Clock } from '../../runtime/clock.js';
 
 /** A jump up to this is believed at once. */
-const SMALL_JUMP_MS = 60_000;
+export const SMALL_JUMP_MS = 60_000;
 /** A larger one is believed once it has lasted as long as it is large, or this long. */
 const MAX_DOUBT_MS = 24 * 60 * 60 * 1000;
 

@@ -2,11 +2,12 @@
 import { KVStoreError } from '../../model/errors.js';
 import { checkLimit, LIMITS } from '../../model/limits.js';
 import type { ShardTransaction } from '../replication/shard.js';
-import type { Index } from './catalog/table.js';
+import type { Index, CatalogTable } from './catalog/table.js';
 import { removeStamp } from './indexes/stamp.js';
+import { getWithHidden } from './steps/hidden.js';
 import { NO_BYTES, RAW_KEYS } from './stored/databases.js';
 import type { StoredRecord } from './stored/stored-record.js';
-import type { StoredRow } from './stored/stored-row.js';
+import { StoredRow } from './stored/stored-row.js';
 
 /** What the log adds to each record, roughly. */
 const OVERHEAD_BYTES = 16;
@@ -17,14 +18,26 @@ export class RecordWriter {
   writtenBytes = 0;
   readonly #transaction: ShardTransaction;
   readonly #maxBytes: number;
+  /** By table and key. */
+  #hidden: Map<string, StoredRow> | undefined;
 
   constructor(transaction: ShardTransaction, maxBytes: number = LIMITS.transactionBytes) {
     this.#transaction = transaction;
     this.#maxBytes = maxBytes;
   }
 
+  /**
+   * For a key that has no row and may get one. A row that only a jump of the clock has expired still has its index
+   * entries, which would show again when the clock comes back, so a put of that key removes them.
+   */
+  async findHidden(table: CatalogTable, key: Buffer): Promise<undefined> {
+    const bytes = table.indexes.length > 0 && (await getWithHidden(this.#transaction, table.database, key));
+    if (bytes) (this.#hidden ??= new Map()).set(placeOf(table, key), new StoredRow(table, key, bytes));
+  }
+
   /** Both rows are of the shard's current version of the table. Refuses a row that does not suit an index. */
-  putRow(row: StoredRow, previous: StoredRow | undefined): void {
+  putRow(row: StoredRow, visible: StoredRow | undefined): void {
+    const previous = visible ?? this.#hidden?.get(placeOf(row.table, row.key));
     let indexBytes = 0;
     for (const index of row.table.indexes) {
       const keys = index.keysOf(row);
@@ -88,6 +101,8 @@ export class RecordWriter {
     checkLimit(this.writtenBytes, this.#maxBytes, 'With its index entries, this atomic write', 'bytes or more');
   }
 }
+
+const placeOf = ({ id }: CatalogTable, key: Buffer) => `${id}/${key.toString('latin1')}`;
 
 const sizeOf = (keys: readonly Buffer[]) => keys.reduce((sum, key) => sum + key.length, 0);
 

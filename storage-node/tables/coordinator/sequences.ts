@@ -1,7 +1,7 @@
 // Hands out identity values. One node does so for the whole store, so they come in order. It reserves CACHE of them
 // with each write, and those it has not used when its term ends are skipped.
 import { KVStoreError } from '../../../model/errors.js';
-import type { Identity } from '../../../model/table.js';
+import { canPass, type Identity } from '../../../model/table.js';
 import type { NextIdentitiesRequest, NextIdentitiesResponse } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Actor } from '../actor.js';
 import type { CatalogTable } from '../catalog/table.js';
@@ -88,9 +88,8 @@ export class Sequences {
   /** Moves the sequence past the value, unless that would use it up. Gives how far it has got. */
   async #pass(tableId: number, value: bigint, deadlineMs: number): Promise<bigint> {
     const { identity } = identityOf(this.#context.states.applied, tableId);
+    if (!canPass(identity, value)) return value;
     const increment = BigInt(identity.increment);
-    const end = increment < 0n ? identity.min : identity.max;
-    if (increment === 0n || (end !== undefined && (BigInt(end) - value) / increment < 1n)) return value;
     for (;;) {
       const block = this.#current(tableId);
       if (!block) {

@@ -4,17 +4,18 @@ import { KVStoreError } from '../../../model/errors.js';
 import { partitionOfKey } from '../../../model/partitioning.js';
 import type { Value } from '../../../model/value.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import type { ShardTransaction } from '../../replication/shard.js';
+import type { ShardTime, ShardTransaction } from '../../replication/shard.js';
 import type { CatalogTable } from '../catalog/table.js';
 import { type RequestId, reusedId } from '../exactly-once.js';
 import type { CompletedRow, LocalTables, PutSettings, RowReader, RowTransaction } from '../interfaces/local.js';
 import type { ReadContext, WriteContext } from '../interfaces/operations.js';
 import { RecordWriter } from '../record-writer.js';
+import { mayHide } from '../steps/hidden.js';
 import type { StoredRow } from '../stored/stored-row.js';
 import { generateValues } from './generated-values.js';
 import { GivenRow, wholeOf } from './given-row.js';
 import type { OperationContext } from './operation-context.js';
-import { PartitionReader, type ReaderContext } from './partition-reader.js';
+import { PartitionReader } from './partition-reader.js';
 import { type PartitionWrite, writePartitions } from './partition-write.js';
 import type { WriteScope } from './point-writes.js';
 import { deleteRow, EncodedRow, packMetadata } from './row-write.js';
@@ -84,18 +85,27 @@ class PartitionTransaction extends PartitionReader implements RowTransaction {
   readonly withNewIdentity: GivenRow[] = [];
   readonly #scope: WriteScope;
   readonly #transaction: ShardTransaction;
+  readonly #time: ShardTime;
   readonly #admitted = new Set<number>();
   /** Of the key that was last read and had no row. A put cannot wait for a read, and follows one of its key. */
   #tombstone: Buffer | undefined;
 
-  constructor(transaction: ShardTransaction, scope: WriteScope, partitions: readonly number[], context: ReaderContext) {
+  constructor(
+    transaction: ShardTransaction,
+    scope: WriteScope,
+    partitions: readonly number[],
+    context: OperationContext,
+  ) {
     super(transaction, () => scope.state, partitions, context);
     this.#scope = scope;
+    this.#time = context.shard.time;
     this.#transaction = transaction;
   }
 
   override get(table: CatalogTable, key: Buffer): Awaitable<StoredRow | undefined> {
-    const row = super.get(table, key);
+    let row = super.get(table, key);
+    if (mayHide(this.#time))
+      row = andThen(row, (found) => found ?? this.#scope.writer.findHidden(this.state.current(table), key));
     if (!this.state.current(table).schema.replicas) return row;
     const keep = (tombstone: Buffer | undefined) => void (this.#tombstone = tombstone);
     return andThen(row, (found) => found ?? andThen(this.#transaction.get(table.tombstones, key), keep));

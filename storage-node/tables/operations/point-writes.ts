@@ -38,7 +38,7 @@ export interface PointWrite<Stored extends StoredRecord> {
   /** Called first of all in the transaction, to take up the shard's version of the table. */
   bind(state: ShardState): void;
   /** In place of a plain read of the key. */
-  read?(transaction: ShardTransaction): Awaitable<Buffer | undefined>;
+  read?(transaction: ShardTransaction, scope: WriteScope): Awaitable<Buffer | undefined>;
   open(bytes: Buffer): Stored;
   /** Called before any condition is tested, with what the key has. */
   check?(previous: Stored | undefined): void;
@@ -129,7 +129,7 @@ export class PointWrites<Stored extends StoredRecord> implements PartitionWrite<
     found: (Stored | undefined)[],
   ): Awaitable<BatchResult<Stored>> {
     for (let write = this.#writes[found.length]; write; write = this.#writes[found.length]) {
-      const bytes = write.read ? write.read(transaction) : transaction.get(write.database, write.key);
+      const bytes = write.read ? write.read(transaction, scope) : transaction.get(write.database, write.key);
       if (bytes instanceof Promise) {
         this.#warmer.missed();
         return bytes.then((late) => {

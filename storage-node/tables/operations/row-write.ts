@@ -4,11 +4,12 @@ import { checkLimit, LIMITS } from '../../../model/limits.js';
 import type { Value } from '../../../model/value.js';
 import { HEAVY, ValueTally } from '../../../model/value-tally.js';
 import { type Awaitable, andThen } from '../../../runtime/awaitable.js';
-import type { ShardTransaction } from '../../replication/shard.js';
+import type { ShardTime, ShardTransaction } from '../../replication/shard.js';
 import type { CatalogTable } from '../catalog/table.js';
 import type { RowDelete, RowPut, TtlChange } from '../interfaces/operations.js';
 import { buryRow, putRegionalRow } from '../regions/local-writes.js';
 import type { ShardState } from '../shard-state.js';
+import { mayHide } from '../steps/hidden.js';
 import { expiryOf } from '../stored/expiry.js';
 import { noteChange } from '../stored/notes.js';
 import { packRecord } from '../stored/stored-record.js';
@@ -16,6 +17,7 @@ import { type Row, StoredRow } from '../stored/stored-row.js';
 import { packValue } from '../stored/value-codec.js';
 import type { UsageTracker } from '../usage/usage.js';
 import type { GivenRow } from './given-row.js';
+import type { OperationContext } from './operation-context.js';
 import type { PointWrite, WriteScope } from './point-writes.js';
 import { checkIdentityKept, keptCounters } from './replaced-row.js';
 import { IdentityTaken } from './taken-identities.js';
@@ -121,14 +123,16 @@ export class RowWrite implements PointWrite<StoredRow> {
   readonly generated: Value | undefined;
   readonly #encoded: EncodedRow | undefined;
   readonly #usage: UsageTracker;
+  readonly #time: ShardTime;
   #table: CatalogTable;
   #tombstone: Buffer | undefined;
 
   /** `subject` is the row to put, or the key to delete. */
-  constructor(request: RowPut | RowDelete, subject: EncodedRow | Buffer, usage: UsageTracker) {
+  constructor(request: RowPut | RowDelete, subject: EncodedRow | Buffer, { usage, shard }: OperationContext) {
     this.request = request;
     this.#table = request.table;
     this.#usage = usage;
+    this.#time = shard.time;
     this.#encoded = subject instanceof EncodedRow ? subject : undefined;
     this.database = request.table.database;
     this.key = subject instanceof EncodedRow ? subject.key : subject;
@@ -142,8 +146,10 @@ export class RowWrite implements PointWrite<StoredRow> {
     if (this.#encoded) this.#usage.checkStorage(table);
   }
 
-  read(transaction: ShardTransaction): Awaitable<Buffer | undefined> {
-    const bytes = transaction.get(this.database, this.key);
+  read(transaction: ShardTransaction, { writer }: WriteScope): Awaitable<Buffer | undefined> {
+    let bytes = transaction.get(this.database, this.key);
+    if (this.#table.indexes.length > 0 && mayHide(this.#time))
+      bytes = andThen(bytes, (found) => found ?? writer.findHidden(this.#table, this.key));
     if (!this.#table.schema.replicas) return bytes;
     const keep = (tombstone: Buffer | undefined) => void (this.#tombstone = tombstone);
     return andThen(bytes, (found) => found ?? andThen(transaction.get(this.#table.tombstones, this.key), keep));

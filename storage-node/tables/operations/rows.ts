@@ -152,20 +152,22 @@ export class Rows implements RowOperations {
         waiting.filter((row) => row.awaitsShardKey),
         options,
       );
+    const write = (partition: number) =>
+      andThen(waiting.length > 0 && generateValues(this.#context, waiting, options), () => {
+        const writes = requests.map((request, i) => this.#encode(request, subjects[i] as Subject));
+        return writePoints(this.#context, partition, writes, options);
+      });
     return andThen(early, () =>
-      this.#routed((requests[0] as Request).table, sharedShardKey(requests, subjects), (partition) =>
-        andThen(waiting.length > 0 && generateValues(this.#context, waiting, options), () => {
-          const writes = requests.map((request, i) => this.#encode(request, subjects[i] as Subject));
-          const write = () => writePoints(this.#context, partition, writes, options);
-          if (!requests.some(({ table }) => table.schema.identity)) return andThen(write(), finish);
-          const { identities } = this.#context;
-          const checked = () => {
-            identities.checkPassed(subjects.filter((subject) => subject instanceof GivenRow));
-            return write();
-          };
-          return identities.around(checked, options).then(finish);
-        }),
-      ),
+      this.#routed((requests[0] as Request).table, sharedShardKey(requests, subjects), (partition) => {
+        if (!requests.some(({ table }) => table.schema.identity)) return andThen(write(partition), finish);
+        const { identities } = this.#context;
+        // The given values are passed first, so that none of them is generated for another row of the batch.
+        const checked = () => {
+          identities.checkPassed(subjects.filter((subject) => subject instanceof GivenRow));
+          return write(partition);
+        };
+        return identities.around(checked, options).then(finish);
+      }),
     );
   }
 
@@ -173,7 +175,7 @@ export class Rows implements RowOperations {
     return new RowWrite(
       request,
       subject instanceof GivenRow ? new EncodedRow(subject, request.metadata) : subject,
-      this.#context.usage,
+      this.#context,
     );
   }
 

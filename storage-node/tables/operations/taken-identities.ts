@@ -2,7 +2,7 @@
 // write itself finds the other row, and another value is generated. Anywhere else nothing would, so a value that a
 // writer chooses first moves the sequence past it.
 import { KVStoreError } from '../../../model/errors.js';
-import type { Identity } from '../../../model/table.js';
+import { canPass, type Identity } from '../../../model/table.js';
 import { CatalogServiceService, type NextIdentitiesRequest } from '../../../proto/gen/kvstore/internal/v1/table.js';
 import type { Awaitable } from '../../../runtime/awaitable.js';
 import type { CatalogTable } from '../catalog/table.js';
@@ -49,6 +49,7 @@ export class TakenIdentities {
     for (const { table, generated, rules, identity: value } of rows) {
       const { identity, primaryKey } = table.schema;
       if (!identity || identity.cycle || value === undefined || generated !== undefined) continue;
+      if (!canPass(identity, value)) continue;
       const isKey = primaryKey.length === 1 && primaryKey[0] === identity.column;
       if (rules.dialect?.repeatsIdentities || (isKey && !rules.overridesIdentity)) continue;
       if (isAhead(identity, value, furthest.get(table) ?? this.#passed.get(identity.sequenceId)))

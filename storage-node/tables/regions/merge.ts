@@ -29,6 +29,7 @@ export async function mergeRow(
   const { key } = incoming;
   const bytes = await transaction.get(table.database, key);
   const previous = bytes && new StoredRow(table, key, bytes);
+  if (!previous) await scope.writer.findHidden(table, key);
   const tombstone = previous ? undefined : await transaction.get(table.tombstones, key);
   const record = previous ?? (tombstone && new StoredRecord(tombstone));
   // Or the stores would hand an old tombstone back and forth for ever.

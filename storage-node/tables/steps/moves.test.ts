@@ -28,6 +28,22 @@ async function expectTidy(name) {
   }
 }
 
+it('a write over a row that a jump of every clock hides leaves none of its index entries', async () => {
+  store = await TableCluster.start({ partitions: PARTITIONS });
+  await store.ddl('CREATE TABLE t (id INTEGER, n INTEGER, PRIMARY KEY (id)) USING TTL 1 DAYS');
+  await store.ddl('CREATE INDEX by_n ON t (n)');
+  await Promise.all(ids(4).map((id) => store.put('t', { id, n: id })));
+  onTestFinished(() => vi.useRealTimers());
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 5 * 86_400_000 });
+  expect(await store.scan('t')).toEqual([]);
+  await store.put('t', { id: 0, n: 70 });
+  await store.put('t', { id: 1, n: 1 });
+  await store.query('INSERT INTO t VALUES (2, 72)');
+  vi.useRealTimers();
+  expect(await store.scan('t')).toHaveLength(4);
+  await expectTidy('t');
+});
+
 describe('a move', () => {
   it('and an index build keep the rows that a jump of every clock hides meanwhile', async () => {
     store = await TableCluster.start({ spare: 1, partitions: PARTITIONS });

@@ -26,6 +26,7 @@ import { StoredRow } from '../stored/stored-row.js';
 import type { TableContext } from '../table-context.js';
 import { lastTakeover, recordTakeover } from './handover.js';
 import { START } from './move-order.js';
+import { getWithHidden } from './hidden.js';
 
 interface Progress {
   readonly moveId: number;
@@ -156,7 +157,7 @@ class Pull {
       const place = gone ? undefined : await keyForMovedRequest(transaction, key, value);
       return place && writer.put(database, place, value, this.#context.shard.time.stampMs() + REQUEST_MEMORY_MS);
     }
-    const old = await transaction.get(database, key);
+    const old = await getWithHidden(transaction, database, key);
     const table = state.catalog.byId(tableIdOf(database) ?? 0);
     if (!table) return;
     const previous = old && new StoredRow(table, key, old);
