@@ -8,6 +8,7 @@ import { failOnLostOutput, reportFailure } from './failure.js';
 import { register as registerNode } from './node-command.js';
 import { register as registerOffline } from './offline-commands.js';
 import { register as registerOperator } from './operator-command.js';
+import { refuseRepeatedOptions } from './options.js';
 import { register as registerRegions } from './region-commands.js';
 import { register as registerSql } from './sql-command.js';
 import { register as registerStatus } from './status-command.js';
@@ -29,6 +30,7 @@ registerBackup(program);
 registerOffline(program);
 registerNode(program);
 registerOperator(program);
+refuseRepeatedOptions(program);
 
 failOnLostOutput();
 try {

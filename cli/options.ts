@@ -1,5 +1,5 @@
 // Argument parsers that several commands share.
-import { InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 
 /** A parser for an option that takes a whole number between the bounds, both included. */
 export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
@@ -20,6 +20,23 @@ export const collect = (value: string, earlier: string[] = []): string[] => [...
 export function once(value: string, earlier: string | undefined): string {
   if (earlier !== undefined) throw new InvalidArgumentError('Give it only once.');
   return value;
+}
+
+/** A wrapper that starts a server may set an option that its caller then overrides. */
+const SERVERS = new Set(['up', 'node', 'operator']);
+
+const takesOneValue = ({ required, description }: Option) => required && !description.endsWith('may be repeated');
+
+/** Has every subcommand refuse a second value for an option that takes one, which would replace the first in silence. */
+export function refuseRepeatedOptions(command: Command): void {
+  for (const option of command.options.filter(takesOneValue)) {
+    const values = new Set<string>();
+    command.on(`option:${option.name()}`, (value: string) => {
+      if (values.add(value).size > 1)
+        command.error(`error: option '${option.flags}' has two values. Give it only once.`);
+    });
+  }
+  for (const each of command.commands) if (!SERVERS.has(each.name())) refuseRepeatedOptions(each);
 }
 
 export const encodingOption = (): Option =>

@@ -32,7 +32,7 @@ export function register(program: Command): void {
       .option('--local-only', "change only this store's side, and call no other")
       .option(
         '--login <region=dir>',
-        "log in there with that folder's credentials, for this request only; repeatable",
+        "log in there with that folder's credentials, for this request only; may be repeated",
         addLogin,
       )
       .action((table: string, where: string, flags) =>

@@ -65,7 +65,9 @@ export class ValueReader {
     if (type.kind === 'JSON') return text === '' ? null : this.read(writtenInCell(text), type, place);
     // NULL and None are base64 as well, so an export puts those in quotes.
     if (type.kind === 'BINARY' && !quoted && isNullMark(text)) return null;
-    const isJson = (type.kind === 'ARRAY' || holdsObjects(type)) && !isNothing(text.trim());
+    // One mark for NULL is also what an array of JSON can be.
+    const isArray = type.kind === 'ARRAY' && type.element.kind === 'JSON' && text.trim() === '[null]';
+    const isJson = isArray || ((type.kind === 'ARRAY' || holdsObjects(type)) && !isNothing(text.trim()));
     return this.read(isJson ? parseWrittenJson(text) : text, type, place);
   }
 

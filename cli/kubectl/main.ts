@@ -2,7 +2,7 @@
 // `kubectl kvstore`: looks at and operates a store on Kubernetes.
 import { Command, Option } from 'commander';
 import { failOnLostOutput, reportFailure } from '../failure.js';
-import { wholeNumber } from '../options.js';
+import { refuseRepeatedOptions, wholeNumber } from '../options.js';
 import { Cluster, type ClusterFlags } from './cluster.js';
 import { acceptDataLoss, compare, replace, restart, switchover } from './requests.js';
 import { submit, type WaitFlags } from './submit.js';
@@ -78,5 +78,6 @@ requestCommand('accept-data-loss', 'let a shard that has lost its majority for g
     return submit(new Cluster(flags), store, flags, (status) => acceptDataLoss(status, flags.shard));
   });
 
+refuseRepeatedOptions(program);
 failOnLostOutput();
 await program.parseAsync().catch(reportFailure);

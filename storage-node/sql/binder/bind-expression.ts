@@ -12,6 +12,7 @@ import {
   exactly,
   expectOperand,
   involvesDecimal,
+  termsOfSum,
   withArrayOpened,
   withComparedCandidates,
   withComparedOperands,
@@ -246,9 +247,11 @@ function bindCall(expression: Of<'call'>, scope: Scope): Bound {
     checkArgumentCount(expression, name === 'count' ? 0 : 1, 1);
     const expected =
       name === 'sum' || name === 'avg' ? 'a number' : name === 'min' || name === 'max' ? 'ordered' : 'anything';
-    const args = expression.args.map((arg) =>
-      expectType(bindScalar(arg, scope, 'another aggregate function'), expected, `The argument of ${name}`),
-    );
+    const args = expression.args
+      .map((arg) =>
+        expectType(bindScalar(arg, scope, 'another aggregate function'), expected, `The argument of ${name}`),
+      )
+      .map((arg) => (expected === 'a number' ? termsOfSum(arg, name, scope) : arg));
     return {
       kind: 'aggregate',
       name,
@@ -268,7 +271,8 @@ function bindCall(expression: Of<'call'>, scope: Scope): Bound {
     const what = `Argument ${i + 1} of ${name}`;
     if (expected !== 'a row') {
       if (scope.dialect.takesAnyOperand) return expectType(arg, expected, what);
-      return expectOperand(arg, definition.needs?.[i] ?? expected, what, scope);
+      const checked = expectOperand(arg, definition.needs?.[i] ?? expected, what, scope);
+      return name === 'seq_sum' || name === 'seq_avg' ? termsOfSum(checked, name, scope) : checked;
     }
     if (arg.kind !== 'row') throw queryError(arg.at, `${name} takes the alias of a table, as in ${name}($t).`);
     return arg;

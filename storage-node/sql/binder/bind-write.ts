@@ -7,9 +7,10 @@ import { bindScalar } from './bind-expression.js';
 import { bindFrom, type From, type Member, type Naming } from './bind-from.js';
 import { bindProjection, type Projection } from './bind-select.js';
 import { type Bound, fieldNameOf, operand } from './bound.js';
-import { assignedTo } from './operands.js';
+import { checkedPair } from './operands.js';
 import type { Scope } from './scope.js';
 import { elementType, expectType, innermostType, isWildcard } from './static-types.js';
+import { assignedTo } from './written-values.js';
 
 interface BoundWrite {
   readonly from: From;
@@ -48,6 +49,7 @@ export function bindWrite(
   const from = bindFrom({ sources, variables: [], where: 'where' in write ? write.where : undefined }, outer, naming);
   const common = { from, returning: write.returning && bindProjection(write.returning, from, at) };
   const member = from.members[0] as Member;
+  for (const condition of from.where) checkNegations(condition, false);
   if (write.kind === 'DELETE') return { ...common, kind: write.kind };
   if (write.kind === 'UPDATE') {
     if (write.ttls.length > 1 && !outer.dialect.skipsClauses) throw queryError(at, 'The TTL is set twice.');
@@ -61,6 +63,14 @@ export function bindWrite(
       : [];
   });
   return { ...common, kind: write.kind, values, ttls: write.ttl ? [bindTtl(write.ttl, outer)] : [] };
+}
+
+/** Oracle's dialect takes a comparison of unlike types for false, so beneath a NOT it would change the rows it names. */
+function checkNegations(condition: Bound, negated: boolean): void {
+  const { args } = condition;
+  const compares = condition.kind === 'compare' || (condition.kind === 'in' && condition.width === 1);
+  for (const other of negated && compares ? args.slice(1) : []) checkedPair(operand(condition), 'IN', other);
+  for (const arg of args) checkNegations(arg, negated || condition.kind === 'not');
 }
 
 const bindTtl = (ttl: Ast.TtlClause, scope: Scope): Ast.TtlClause<Bound> =>

@@ -2,7 +2,7 @@
 // that could never work. It runs before any row is read, so an empty table gives the same errors as a full one.
 import { coerce, toJsonValue, toTimestamp } from '../../../model/coerce.js';
 import { convertNumber, parseNumberFor } from '../../../model/convert-number.js';
-import { Decimal } from '../../../model/decimal.js';
+import { Decimal, parseDecimal } from '../../../model/decimal.js';
 import { OWN_DIALECT, ROUNDING } from '../../../model/dialect.js';
 import { excerpt } from '../../../model/json.js';
 import { parseNumeric, toDouble } from '../../../model/numeric.js';
@@ -27,7 +27,7 @@ type Convert = BoundOf<'convert'>['convert'];
 const PLAIN = new Set<Bound['kind']>(['constant', 'parameter', 'array', 'map', 'field', 'filter']);
 const STORED = new Set<Bound['kind']>(['field', 'filter', 'slice', 'slot']);
 
-function converted(input: Bound, type: Type, scope: Scope, convert: Convert): Bound {
+export function converted(input: Bound, type: Type, scope: Scope, convert: Convert): Bound {
   if (input.kind === 'constant') {
     const { value } = input;
     return value === undefined ? input : { ...input, type, value: located(input.at, () => convert(value, 0)) };
@@ -62,7 +62,7 @@ function comparedWith(target: Bound, operator: Test, other: Bound, scope: Scope)
   return converted(given, type, scope, (value) => comparand(value, target, operator));
 }
 
-function checkedPair(a: Bound, operator: Test, b: Bound): Bound {
+export function checkedPair(a: Bound, operator: Test, b: Bound): Bound {
   const unordered = [a, b].find(({ type }) => ['MAP', 'RECORD', 'BINARY'].includes(type.kind));
   if (unordered && /[<>]/.test(operator)) {
     throw queryError(b.at, `${describe(unordered)} is of type ${unordered.type.kind}, which has no order.`);
@@ -168,6 +168,16 @@ export function expectOperand(input: Bound, expected: Expectation | 'a time', wh
   });
 }
 
+/** A sum passes over what is no number, but a number that was stored as text would leave its total short. */
+export function termsOfSum(input: Bound, name: string, scope: Scope): Bound {
+  if (scope.dialect.takesAnyOperand || !isWildcard(input.type)) return input;
+  return converted(input, input.type, scope, (value) =>
+    typeof value === 'string' && parseDecimal(value)
+      ? refuse(`${name} met the text ${excerpt(value)}. CAST it to NUMBER, or leave it out with IS OF TYPE (NUMBER).`)
+      : value,
+  );
+}
+
 const isCalculation = ({ kind }: Bound) => kind === 'arithmetic' || kind === 'negate';
 
 export const involvesDecimal = (expression: Bound): boolean =>
@@ -181,19 +191,4 @@ export function exactly(expression: Bound): Bound {
   if (expression.kind !== 'arithmetic') return { ...expression, args, type: (args[0] as Bound).type };
   const isReal = expression.type.kind === 'FLOAT' || expression.type.kind === 'DOUBLE';
   return { ...expression, args, exact: true, type: isReal ? NUMBER : expression.type };
-}
-
-/**
- * Prepares a value for the place that a statement writes it to. Two results have no exact value to lose, and are
- * rounded: a reading of the clock, and what is calculated from a FLOAT.
- */
-export function assignedTo(type: Type, value: Bound, scope: Scope): Bound {
-  if (scope.dialect.castsAssignments) return value;
-  if (type.kind === 'INTEGER' || type.kind === 'LONG' || type.kind === 'NUMBER') return exactly(value);
-  const isRounded =
-    type.kind === 'FLOAT'
-      ? contains(value, (part) => part !== value && part.type.kind === 'FLOAT')
-      : type.kind === 'TIMESTAMP' &&
-        contains(value, (part) => part.kind === 'call' && part.name.startsWith('current_'));
-  return isRounded ? converted(value, type, scope, (item) => coerce(item, type, 'The value', ROUNDING)) : value;
 }

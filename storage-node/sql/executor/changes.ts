@@ -11,7 +11,7 @@ import {
   type Value,
 } from '../../../model/value.js';
 import type { BoundChange } from '../binder/bind-write.js';
-import type { Bound } from '../binder/bound.js';
+import { type Bound, operand } from '../binder/bound.js';
 import { describe } from '../binder/describe.js';
 import { located, refuse } from '../errors.js';
 import { evaluatorOf, singleOf } from '../eval/evaluator.js';
@@ -72,6 +72,16 @@ function valuesOf({ value }: BoundChange, frame: Frame): Value[] {
   return items;
 }
 
+/** A path of fields alone names one value. Any other expression may well select none. */
+const namesOneValue = (value: Bound): boolean =>
+  value.kind === 'row' || (value.kind === 'field' && namesOneValue(operand(value)));
+
+function partsToAdd(change: BoundChange, frame: Frame): Value[] {
+  const values = valuesOf(change, frame);
+  if (values.length === 0 && namesOneValue(change.value as Bound)) skipEmpty(change, frame);
+  return values;
+}
+
 function set(target: Target, change: BoundChange, frame: Frame): boolean {
   const value = packed(evaluatorOf(change.value as Bound)(frame));
   if (value === undefined) return skipEmpty(change, frame);
@@ -88,7 +98,7 @@ function add(target: Target, change: BoundChange, frame: Frame): boolean {
   const array = isNew ? [] : target.item;
   if (!Array.isArray(array)) return skip(frame, `ADD needs an array, not ${excerpt(array ?? null)}.`);
   const type = partType(target.type);
-  const elements = valuesOf(change, frame).flatMap((value): Value[] => {
+  const elements = partsToAdd(change, frame).flatMap((value): Value[] => {
     if (value !== null || type.kind === 'JSON') return [assigned(value, type, dialect)];
     skip(frame, `NULL cannot be added to ${describe(change.target)}, which holds no nulls.`);
     return [];
@@ -96,6 +106,8 @@ function add(target: Target, change: BoundChange, frame: Frame): boolean {
   const given = change.position && singleOf(change.position, frame, 'A position');
   const position =
     given === undefined || isNull(given) ? array.length : (assigned(given, INTEGER, dialect, 'A position') as number);
+  if (position < 0 || position > array.length)
+    skip(frame, `ADD needs a position from 0 to ${array.length}, not ${position}. Leave it out to add at the end.`);
   for (const element of [...elements, ...array.splice(Math.max(position, 0))]) array.push(element);
   if (isNew && elements.length > 0) replace(target, array, frame);
   return elements.length > 0;
@@ -106,7 +118,7 @@ function put(target: Target, change: BoundChange, frame: Frame): boolean {
   const map = isNew ? (new Map() as MapValue) : target.item;
   if (!(map instanceof Map)) return skip(frame, `PUT needs an object to put fields in, not ${excerpt(map ?? null)}.`);
   const type = partType(target.type);
-  const members = valuesOf(change, frame).flatMap((value) => {
+  const members = partsToAdd(change, frame).flatMap((value) => {
     if (!isObject(value)) skip(frame, `PUT takes an object of fields, not ${excerpt(value)}.`);
     return isObject(value) ? [...membersOf(value)] : [];
   });

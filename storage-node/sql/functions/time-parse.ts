@@ -30,9 +30,10 @@ const ZONE_NAMES = new Map<string, string>([
   ),
 ]);
 
-export function parseTime(text: string, pattern: string): Instant {
+/** With `guesses`, a day that its month lacks is taken for the month's last. */
+export function parseTime(text: string, pattern: string, guesses: boolean): Instant {
   const reading = read(parseTimePattern(pattern), { rest: text, values: {} });
-  const local = reading?.rest === '' ? localSeconds(reading.values) : undefined;
+  const local = reading?.rest === '' ? localSeconds(reading.values, guesses) : undefined;
   if (!reading || local === undefined) {
     return refuse(`${JSON.stringify(text.slice(0, 80))} is not a date in the pattern ${JSON.stringify(pattern)}.`);
   }
@@ -84,20 +85,23 @@ function readField(field: PatternField, next: PatternPart | undefined, reading: 
   return digits;
 }
 
-function localSeconds(values: Reading['values']): number | undefined {
+function localSeconds(values: Reading['values'], guesses: boolean): number | undefined {
   const { H, k, K, h, a, m = 0, s = 0, n = 0 } = values;
   const ofHalfDay = K ?? (h !== undefined && h <= 12 ? h % 12 : h) ?? 0;
   const hour = H ?? (k === 24 ? 0 : k) ?? ofHalfDay + 12 * (a ?? 0);
-  const midnight = dateSeconds(values);
+  const midnight = dateSeconds(values, guesses);
   if (midnight === undefined || hour > 23 || ofHalfDay > 11 || m > 59 || s > 59 || n >= 1e9) return undefined;
   const weekday = new Date(midnight * 1000).getUTCDay() + 1;
   return weekday === (values.E ?? weekday) ? midnight + hour * 3600 + m * 60 + s : undefined;
 }
 
-function dateSeconds({ u, y, G, M, d, D, Y, w, E }: Reading['values']): number | undefined {
+function dateSeconds({ u, y, G, M, d, D, Y, w, E }: Reading['values'], guesses: boolean): number | undefined {
   if (Y !== undefined && w && E) return firstWeekStart(Y, SUNDAY_WEEKS) + ((w - 1) * 7 + E - 1) * DAY_SECONDS;
   const year = u ?? (G === 0 && y !== undefined ? 1 - y : y);
   if (year === undefined) return undefined;
-  if (M && d) return M > 12 || d > 31 ? undefined : epochSeconds(year, M, Math.min(d, daysInMonth(year, M)));
+  if (M && d) {
+    const last = daysInMonth(year, M);
+    return M > 12 || d > (guesses ? 31 : last) ? undefined : epochSeconds(year, M, Math.min(d, last));
+  }
   return D && epochSeconds(year, 1, D) < epochSeconds(year + 1, 1, 1) ? epochSeconds(year, 1, D) : undefined;
 }

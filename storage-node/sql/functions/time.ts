@@ -168,7 +168,7 @@ export const TIME_FUNCTIONS: Library = {
       const text = typeof value === 'number' || typeof value === 'bigint' ? String(value) : value;
       if (typeof text !== 'string') return null;
       if (pattern === undefined) return readTime(text) ?? notATime(text);
-      return typeof pattern === 'string' ? parseTime(text, pattern) : null;
+      return typeof pattern === 'string' ? parseTime(text, pattern, frame.environment.dialect.guessesText) : null;
     },
   },
 };

@@ -35,7 +35,8 @@ function usesTimeZones(field: IndexedField): boolean {
 }
 
 const readsTimeFromText = ({ call, input }: IndexedField) =>
-  call !== undefined && Object.hasOwn(TIME_FUNCTIONS, call.name) && (input.kind === 'STRING' || input.kind === 'JSON');
+  call?.name === 'parse_to_timestamp' ||
+  (Object.hasOwn(TIME_FUNCTIONS, call?.name ?? '') && (input.kind === 'STRING' || input.kind === 'JSON'));
 
 const rounds = (field: IndexedField) =>
   callsOneOf(field, 'round', 'trunc') ||

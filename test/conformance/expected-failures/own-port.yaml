@@ -49,6 +49,7 @@ takesAnyOperand:
     299 30 300 301 302 303 304 306 307 309 310 311 312 313 314 316 318 319 32 320 321 322 324 326 327 328 329 330 331
     332 333 334 335 337 338 339 34 340 341 342 346 35 36 37 38 39 41 42 43 55 71 86
   in_expr: ext_q13 q08
+  nested_arrays: unnest07
   time: time15
   uuid: q14
 dropsAbsentKeys:
@@ -76,7 +77,7 @@ skipsClauses:
   insert: ups03r ups05r
   map_index: upd14 upd15
   queryspec: upd01 upd03
-  upd: ttl03 ttl04 ttl05 ttl42 upd05 upd13 upd17 upd22 upd29
+  upd: ttl03 ttl04 ttl05 ttl42 upd05 upd13 upd17 upd22 upd29 upd31
 countsTakenKeys:
   idc_insert_upsert: 2
   idc_sg: 35
