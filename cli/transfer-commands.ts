@@ -1,7 +1,7 @@
 // `kvstore import` and `kvstore export`.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { clientOptionsOf, consistencyOption, durabilityOption, withClientOptions } from './client-options.js';
-import { collect, encodingOption, wholeNumber } from './options.js';
+import { collect, encodingOption, once, wholeNumber } from './options.js';
 
 const FORMATS = ['jsonl', 'json', 'csv'];
 
@@ -32,7 +32,7 @@ export function register(program: Command): void {
     .description("write a table's rows, in key order")
     .argument('<table>')
     .addOption(new Option('--format <format>', "by default, the output's extension, or jsonl").choices(FORMATS))
-    .option('-o, --output <file>', 'write to a file instead of standard output')
+    .option('-o, --output <file>', 'write to a file instead of standard output', once)
     .option('--exact', 'in CSV, leave text that a spreadsheet would run as a formula as it is')
     .option('--bom', 'start CSV with a byte-order mark, by which Excel knows UTF-8')
     .addOption(consistencyOption())
