@@ -119,9 +119,12 @@ export function keysOrNone(index: Index, row: StoredRow): readonly Buffer[] {
   }
 }
 
+/** Both lists are ascending. */
 function without(keys: readonly Buffer[], others: readonly Buffer[]): readonly Buffer[] {
   if (keys.length === 0 || others.length === 0) return keys;
-  if (others.length <= 8) return keys.filter((key) => !others.some((other) => other.equals(key)));
-  const excluded = new Set(others.map((key) => key.toString('latin1')));
-  return keys.filter((key) => !excluded.has(key.toString('latin1')));
+  let next = 0;
+  return keys.filter((key) => {
+    while (next < others.length && key.compare(others[next] as Buffer) > 0) next++;
+    return !others[next]?.equals(key);
+  });
 }

@@ -113,7 +113,7 @@ export class Index {
     return this.schema.id + this.compiled.keyForm * 2 ** 28;
   }
 
-  /** A row's entries: each is an index key followed by the primary key, with no value. */
+  /** A row's entries, in ascending order: each is an index key followed by the primary key, with no value. */
   keysOf(row: StoredRow): Buffer[] {
     const { compiled } = this;
     const { name, noNulls } = this.schema;
@@ -126,7 +126,7 @@ export class Index {
       keys.push(Buffer.concat([key, row.key]));
     }
     if (keys.length <= 1) return keys;
-    const distinct = [...new Map(keys.map((key) => [key.toString('latin1'), key])).values()];
+    const distinct = keys.sort((a, b) => a.compare(b)).filter((key, i) => !keys[i - 1]?.equals(key));
     checkLimit(distinct.length, LIMITS.indexEntriesPerRow, 'The row', `entries in index ${name}`);
     return distinct;
   }
