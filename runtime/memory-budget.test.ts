@@ -51,3 +51,12 @@ test('holders give way, and no more of them than must', () => {
   expect(budget.tryReserve(2 * MIB)).toBeDefined();
   expect(held.map(({ bytes }) => bytes / MIB)).toEqual([0, 3]);
 });
+
+test('what is withheld keeps large work from running side by side, but not alone, and not small work', () => {
+  const budget = budgetOf8();
+  budget.withhold(3 * MIB);
+  const alone = budget.reserve(3 * MIB, 'The sort');
+  expect(budget.tryReserve(2 * MIB)).toBeUndefined();
+  expect(alone.tryResize(7 * MIB)).toBe(true);
+  expect(budget.tryReserve(SMALL_BYTES)).toBeDefined();
+});

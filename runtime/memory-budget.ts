@@ -8,6 +8,8 @@ const MIB = 1024 * 1024;
 /** A reservation up to this size may use the part that is kept back, and does not wait behind large ones. */
 export const SMALL_BYTES = 64 * 1024;
 const MAX_WAIT_MS = 20_000;
+/** Of the time that is left. The rest is for the work, or for the refusal to reach a caller who is still listening. */
+const WAITING_SHARE = 0.5;
 const KEPT_SHARE = 1 / 8;
 /** Of the part for large reservations. */
 const MAX_CLAIM_SHARE = 7 / 8;
@@ -41,6 +43,7 @@ export class MemoryBudget {
   /** Bounded by the requests that the node admits. */
   readonly #waiting = new Queue<Waiter>();
   #usedBytes = 0;
+  #withheldBytes = 0;
   #isReclaiming = false;
   #willAskAgain = false;
 
@@ -95,14 +98,14 @@ export class MemoryBudget {
   }
 
   /**
-   * Waits for room, in order, and rejects with the refusal at the deadline, which is in monotonic time, or after
+   * Waits for room, in order, and rejects with the refusal halfway to the deadline, which is in monotonic time, or after
    * 20 s. Hold little while you wait: two that each wait for the other's memory wait until one is refused.
    */
   wait(bytes: number, what: string, deadlineMs: number): Promise<Reservation> {
     const reservation = this.tryReserve(bytes);
     if (reservation) return Promise.resolve(reservation);
     if (bytes > this.largeBytes) return Promise.reject(this.refusal(bytes, what));
-    const waitMs = Math.min(Math.max(0, deadlineMs - this.#clock.monotonicMs()), MAX_WAIT_MS);
+    const waitMs = Math.min(Math.max(0, deadlineMs - this.#clock.monotonicMs()) * WAITING_SHARE, MAX_WAIT_MS);
     return new Promise((resolve, reject) => {
       const cancel = this.#clock.after(waitMs, () => {
         this.#waiting.remove((other) => other === waiter);
@@ -119,6 +122,11 @@ export class MemoryBudget {
       this.#waiting.push(waiter);
       this.#serve();
     });
+  }
+
+  /** Lets less large work run side by side, for as long as the process holds more than its reservations say. */
+  withhold(bytes: number): void {
+    this.#withheldBytes = Math.min(bytes, this.largeBytes / 2);
   }
 
   /** Holders are asked in the order that they were added. */
@@ -155,7 +163,10 @@ export class MemoryBudget {
   }
 
   #makeRoom(moreBytes: number, totalBytes: number): boolean {
-    const roomBytes = (totalBytes <= SMALL_BYTES ? this.limitBytes : this.largeBytes) - moreBytes;
+    // Whatever is withheld, one piece of work can run alone.
+    const isAlone = this.#usedBytes - (totalBytes - moreBytes) <= this.limitBytes * KEPT_SHARE;
+    const largeBytes = this.largeBytes - (isAlone ? 0 : this.#withheldBytes);
+    const roomBytes = (totalBytes <= SMALL_BYTES ? this.limitBytes : largeBytes) - moreBytes;
     if (this.#usedBytes <= roomBytes) return true;
     if (roomBytes < 0 || this.#isReclaiming) return false;
     this.#isReclaiming = true;

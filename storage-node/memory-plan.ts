@@ -16,6 +16,9 @@ const WORK_SHARE = 0.8;
 /** Of the work's memory. More replies under way than this would not leave any sooner. */
 const REPLIES = { share: 0.75, maxBytes: 256 * MIB };
 const CHECK_MS = 20;
+/** An excess counts for half after about 14 s. */
+const FADING = 0.999;
+const LEAST_CACHE_BYTES = 8 * MIB;
 
 export interface MemoryPlan {
   /** All that the process may use. */
@@ -48,7 +51,8 @@ export function budgetsOf(clock: Clock, workBytes: number) {
 
 /**
  * Has the cache give way to work, and collects garbage before the container runs out. V8 alone would not: it goes by
- * its heap, and most of a node's garbage is buffers.
+ * its heap, and most of a node's garbage is buffers. Some memory has no reservation, such as groups on their way to
+ * replicas. When a collection shows the process to be larger than planned, the cache and work make up for that.
  */
 export function keepToPlan(
   { processBytes, sharedBytes, workBytes }: MemoryPlan,
@@ -61,8 +65,11 @@ export function keepToPlan(
   const collect = runInNewContext('gc') as () => void;
   const garbageBytes = garbageOf(processBytes);
   let leastBytes = 0;
+  let excessBytes = 0;
   return every(clock, CHECK_MS, () => {
-    limitCache(sharedBytes - Math.min(memory.usedBytes, workBytes));
+    excessBytes *= FADING;
+    memory.withhold(excessBytes);
+    limitCache(Math.max(sharedBytes - Math.min(memory.usedBytes, workBytes) - excessBytes, LEAST_CACHE_BYTES));
     // What is reserved may be about to be allocated, all within one turn.
     if (process.memoryUsage.rss() + memory.usedBytes < processBytes - garbageBytes) return;
     // What the last collection could not free is in use, and collecting again would only take time.
@@ -71,6 +78,7 @@ export function keepToPlan(
     if (bytes < leastBytes + garbageBytes / 4) return;
     collect();
     leastBytes = allocatedBytes();
+    excessBytes = Math.max(excessBytes, process.memoryUsage.rss() - (processBytes - 1.25 * garbageBytes));
   });
 }
 
