@@ -1,4 +1,5 @@
 // JSON text to values and back, with every digit kept. NaN, Infinity and -Infinity are bare words.
+import { isWellFormed } from '../runtime/known-options.js';
 import { type Dialect, OWN_DIALECT } from './dialect.js';
 import { KVStoreError } from './errors.js';
 import { formatNumeric, parseNumeric } from './numeric.js';
@@ -70,9 +71,6 @@ export function excerpt(value: Value): string {
   const text = formatJson(value);
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
 }
-
-/** UTF-8 has no spelling for half of a surrogate pair, so it would silently become another character. */
-export const isWellFormed = (text: string): boolean => (text as string & { isWellFormed(): boolean }).isWellFormed();
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;

@@ -1,5 +1,5 @@
 // Conversions between the five numeric kinds, and between numbers and their text.
-import { Decimal, formatDecimal, parseDecimal } from './decimal.js';
+import { checkDecimal, Decimal, formatDecimal, parseDecimal } from './decimal.js';
 import { Double, Float, type Numeric } from './value.js';
 
 export const MIN_LONG = -(2n ** 63n);
@@ -8,11 +8,15 @@ export const MAX_LONG = 2n ** 63n - 1n;
 export const fitsInteger = (value: bigint): boolean => value >= -2147483648n && value <= 2147483647n;
 export const fitsLong = (value: bigint): boolean => value >= MIN_LONG && value <= MAX_LONG;
 
-/** The narrowest of INTEGER, LONG and NUMBER that holds the whole number. */
-function narrowest(value: bigint): Numeric {
-  if (fitsInteger(value)) return Number(value);
-  return fitsLong(value) ? value : new Decimal(value.toString());
+/** The narrowest of INTEGER, LONG and NUMBER, from `least` on, that holds the whole number. */
+export function narrowest(value: bigint, least: 'INTEGER' | 'LONG' = 'INTEGER'): Numeric {
+  if (least === 'INTEGER' && fitsInteger(value)) return Number(value);
+  return fitsLong(value) ? value : checkDecimal(new Decimal(String(value)));
 }
+
+/** A LONG that a double may not hold exactly. */
+export const isBeyondDoubles = (value: Numeric): boolean =>
+  typeof value === 'bigint' && !Number.isSafeInteger(Number(value));
 
 /** The nearest double. */
 export function toDouble(value: Numeric): number {

@@ -1,7 +1,7 @@
 // The arithmetic operators. A chain of them is worked out in the widest kind among all its operands.
 import { checkDecimal, Decimal, MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
 import type { Dialect } from '../../../model/dialect.js';
-import { fitsInteger, fitsLong, formatNumeric, toDecimal, toDouble } from '../../../model/numeric.js';
+import { formatNumeric, isBeyondDoubles, narrowest, toDecimal, toDouble } from '../../../model/numeric.js';
 import { NUMERIC_KINDS, type NumericKind } from '../../../model/type.js';
 import { Double, Float, kindOf, type Numeric } from '../../../model/value.js';
 import { refuse } from '../errors.js';
@@ -60,10 +60,10 @@ export function calculate(
   switch (needsDecimals ? 'NUMBER' : widest) {
     case 'INTEGER': {
       const result = fold(toDouble, dialect.wrapsAround ? wrappingStep : integerStep);
-      return (result | 0) === result ? result | 0 : widened(fold(toBigInt, longStep), 'INTEGER');
+      return (result | 0) === result ? result | 0 : narrowest(fold(toBigInt, longStep), 'INTEGER');
     }
     case 'LONG':
-      if (!dialect.wrapsAround) return widened(fold(toBigInt, longStep), 'LONG');
+      if (!dialect.wrapsAround) return narrowest(fold(toBigInt, longStep), 'LONG');
       return fold(toBigInt, (a, operator, b) => BigInt.asIntN(64, longStep(a, operator, b)));
     case 'FLOAT':
       return new Float(
@@ -81,17 +81,9 @@ export function calculate(
 
 const toBigInt = (operand: Numeric) => BigInt(operand as number | bigint);
 
-const isBeyondDoubles = (operand: Numeric) => typeof operand === 'bigint' && !Number.isSafeInteger(Number(operand));
-
-/** The narrowest kind, from `least` on, that holds the whole number. */
-export function widened(value: bigint, least: 'INTEGER' | 'LONG'): Numeric {
-  if (least === 'INTEGER' && fitsInteger(value)) return Number(value);
-  return fitsLong(value) ? value : checkDecimal(new Decimal(String(value)));
-}
-
 export function negate(value: Numeric, { wrapsAround }: Dialect): Numeric {
-  if (typeof value === 'number') return wrapsAround ? -value | 0 : widened(-BigInt(value), 'INTEGER');
-  if (typeof value === 'bigint') return wrapsAround ? BigInt.asIntN(64, -value) : widened(-value, 'LONG');
+  if (typeof value === 'number') return wrapsAround ? -value | 0 : narrowest(-BigInt(value), 'INTEGER');
+  if (typeof value === 'bigint') return wrapsAround ? BigInt.asIntN(64, -value) : narrowest(-value, 'LONG');
   if (value instanceof Decimal) return checkDecimal(value.neg());
   return value instanceof Float ? new Float(-value.value) : new Double(-value.value);
 }

@@ -1,7 +1,7 @@
 // Mathematical functions. An argument from JSON that is not a number makes the result NULL.
 import { checkDecimal, Decimal, MAX_DECIMAL_DIGITS } from '../../../model/decimal.js';
 import { type Dialect, ORACLE_DIALECT, OWN_DIALECT } from '../../../model/dialect.js';
-import { toDecimal, toDouble } from '../../../model/numeric.js';
+import { isBeyondDoubles, toDecimal, toDouble } from '../../../model/numeric.js';
 import { ANYJSONATOMIC, DOUBLE, isNumericKind, NUMBER, type Type } from '../../../model/type.js';
 import { Double, Float, isNumeric, type Numeric } from '../../../model/value.js';
 import { refuse } from '../errors.js';
@@ -50,7 +50,7 @@ function roundedKind([type]: readonly Type[]): Type {
 const toDigits = (makeWhole: (size: number) => number, rounding: Decimal.Rounding): SqlFunction => ({
   ...numeric(2, roundedKind, (value, given = 0) => {
     const real = toDouble(value);
-    const isDecimal = value instanceof Decimal || (typeof value === 'bigint' && !Number.isSafeInteger(real));
+    const isDecimal = value instanceof Decimal || isBeyondDoubles(value);
     const places = Math.trunc(toDouble(given));
     if (Number.isNaN(places)) refuse('The number of places cannot be NaN.');
     if (!isDecimal && (places === 0 || !Number.isFinite(real)))

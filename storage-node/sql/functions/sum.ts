@@ -1,8 +1,8 @@
 // A running sum that is rounded only when it is read, so the order of its terms, and their shards, make no difference.
 import { Decimal } from '../../../model/decimal.js';
-import { fitsLong } from '../../../model/numeric.js';
+import { fitsLong, narrowest } from '../../../model/numeric.js';
 import { Double, type Numeric, type Value } from '../../../model/value.js';
-import { addExactly, calculate, finiteDecimal, type Rules, roundDecimal, widened } from '../eval/arithmetic.js';
+import { addExactly, calculate, finiteDecimal, type Rules, roundDecimal } from '../eval/arithmetic.js';
 
 export class Sum {
   private count = 0;
@@ -36,7 +36,7 @@ export class Sum {
   total(rules: Rules): Numeric | null {
     if (this.count === 0) return null;
     const total = this.totalWith(rules.dialect.wrapsAround ? BigInt.asIntN(64, this.whole) : this.whole, rules);
-    return typeof total === 'bigint' ? widened(total, 'LONG') : total;
+    return typeof total === 'bigint' ? narrowest(total, 'LONG') : total;
   }
 
   average(rules: Rules): Numeric | null {

@@ -1,6 +1,6 @@
 // Splits a statement into tokens. Keywords are plain words here, since nearly all of them may also be names.
 import { KVStoreError } from '../../../model/errors.js';
-import { isWellFormed } from '../../../model/json.js';
+import { isWellFormed } from '../../../runtime/known-options.js';
 import { errorAt, type Position } from '../errors.js';
 
 const MAX_STATEMENT_CHARACTERS = 1 << 20;
